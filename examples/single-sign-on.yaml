@@ -1,4 +1,4 @@
-# The OAuth provider over OpenLDAP, for two applications.
+# The OAuth provider over OpenLDAP, for two GeneXus applications.
 listen: 127.0.0.1:8080
 backends:
   people:
@@ -21,12 +21,16 @@ idp:
   applications:
     - client_id: shop
       client_secret_env: SHOP_SECRET
+      gam_remote: true  # it logs in with GAM's type GAMRemote
       redirect_uris: [https://shop.example.test/oauth/gam/callback]
       sign_out_url: https://shop.example.test/oauth/gam/signout
       after_sign_out_uris: [https://shop.example.test/]
       scopes: [gam_user_data, gam_user_roles]
     - client_id: crm
       client_secret_env: CRM_SECRET
+      gam_remote: true
+      encryption_key_env: GAM_KEY
+      password_grant: true  # for GAMRemoteREST
       redirect_uris: [https://crm.example.test/oauth/gam/callback]
       sign_out_url: https://crm.example.test/oauth/gam/signout
       after_sign_out_uris: [https://crm.example.test/]

@@ -114,7 +114,7 @@ func (r *Repository) changed(row store.User, change UserChange, passwordHash str
 	}
 	row.PasswordHash = cmp.Or(passwordHash, row.PasswordHash)
 	if change.Email != nil {
-		row.Email, row.EmailUnverified = strings.TrimSpace(*change.Email), false
+		row.SetEmail(strings.TrimSpace(*change.Email), false, r.config.Now())
 	}
 	if change.ExternalID != nil {
 		row.ExternalID, row.ExternalIDWriter, row.RemoteGUID = *change.ExternalID, "", ""

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"net/url"
 	"regexp"
 	"slices"
 	"time"
@@ -131,6 +132,12 @@ type PasswordProvider interface {
 type RedirectProvider interface {
 	AuthorizationURL(callback, state, verifier string) string
 	IdentifyCode(ctx context.Context, callback, code, verifier string) (Identity, error)
+}
+
+// CallbackProvider is a RedirectProvider that reads the callback's query itself, because its code or its errors
+// come in a form of their own. The caller has checked the state.
+type CallbackProvider interface {
+	IdentifyCallback(ctx context.Context, callback string, query url.Values, verifier string) (Identity, error)
 }
 
 var typeName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_.-]{0,59}$`)

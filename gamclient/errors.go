@@ -36,6 +36,7 @@ const (
 	ErrWrongClientSecret           Code = 116
 	ErrTokenNotRenewable           Code = 168
 	ErrCallbackMismatch            Code = 222
+	ErrNoEncryptionKey             Code = 231
 	ErrScopeMissing                Code = 232
 	ErrAttributesNotAllowed        Code = 233
 	ErrRolesNotAllowed             Code = 234
@@ -43,6 +44,7 @@ const (
 	ErrClientNotFound              Code = 236
 	ErrBadImpersonation            Code = 242
 	ErrCodeNotFound                Code = 291
+	ErrWrongEncryptionKey          Code = 292
 	ErrBadGrantType                Code = 293
 	ErrInitialPropertiesNotAllowed Code = 350
 	ErrApplicationDataNotAllowed   Code = 351
@@ -79,6 +81,7 @@ var messages = map[Code]string{
 	ErrWrongClientSecret:           "The client secret is wrong.",
 	ErrTokenNotRenewable:           "The token cannot be renewed again.",
 	ErrCallbackMismatch:            "The redirect URI does not match.",
+	ErrNoEncryptionKey:             "The request is encrypted, but this application has no key.",
 	ErrScopeMissing:                "The request must name its scopes.",
 	ErrAttributesNotAllowed:        "This application may not read attributes.",
 	ErrRolesNotAllowed:             "This application may not read roles.",
@@ -86,6 +89,7 @@ var messages = map[Code]string{
 	ErrClientNotFound:              "There is no such application.",
 	ErrBadImpersonation:            "That authentication type cannot be impersonated.",
 	ErrCodeNotFound:                "The authorization code is not valid.",
+	ErrWrongEncryptionKey:          "The request cannot be read with this application's key.",
 	ErrBadGrantType:                "That grant or response type is not supported.",
 	ErrInitialPropertiesNotAllowed: "This application may not read initial properties.",
 	ErrApplicationDataNotAllowed:   "This application may not read application data.",

@@ -33,6 +33,31 @@ type Grant struct {
 	SignOutURL   string
 	SignOutPlace int
 	SignedOut    time.Time
+
+	// InitialProperties are those of this application's own sign-in, which other applications of the session do not see.
+	InitialProperties []InitialProperty
+	// Abandoned says that the application's own session has ended, so a sign-out has nothing to visit there.
+	Abandoned bool
+}
+
+func (g Grant) row() store.Grant {
+	return store.Grant{
+		ID: g.ID, SessionID: g.SessionID, Step: g.Step, Revoked: g.Revoked, Browser: g.Browser,
+		ClientID: g.ClientID, Scopes: g.Scopes, RedirectURI: g.RedirectURI, CodeChallenge: g.CodeChallenge,
+		Created: g.Created, Expires: g.Expires, RefreshExpires: g.RefreshExpires,
+		SignOutNext: g.SignOutNext, SignOutURL: g.SignOutURL, SignOutPlace: g.SignOutPlace, SignedOut: g.SignedOut,
+		InitialProperties: propertyRows(g.InitialProperties), Abandoned: g.Abandoned,
+	}
+}
+
+func grantOf(row store.Grant) Grant {
+	return Grant{
+		ID: row.ID, SessionID: row.SessionID, Step: row.Step, Revoked: row.Revoked, Browser: row.Browser,
+		ClientID: row.ClientID, Scopes: row.Scopes, RedirectURI: row.RedirectURI, CodeChallenge: row.CodeChallenge,
+		Created: row.Created, Expires: row.Expires, RefreshExpires: row.RefreshExpires,
+		SignOutNext: row.SignOutNext, SignOutURL: row.SignOutURL, SignOutPlace: row.SignOutPlace, SignedOut: row.SignedOut,
+		InitialProperties: propertiesOf(row.InitialProperties), Abandoned: row.Abandoned,
+	}
 }
 
 // SignOutMode says how far a sign-out reaches.
@@ -47,7 +72,7 @@ const (
 
 // AddGrant stores a new grant.
 func (r *Repository) AddGrant(ctx context.Context, grant Grant) error {
-	return r.write(ctx, func(tx store.Tx) error { return tx.InsertGrant(store.Grant(grant)) })
+	return r.write(ctx, func(tx store.Tx) error { return tx.InsertGrant(grant.row()) })
 }
 
 // Grant returns a grant with its session, or [ErrTokenNotFound].
@@ -59,7 +84,7 @@ func (r *Repository) Grant(ctx context.Context, id string) (grant Grant, session
 		}
 		sessionRow, user, err := tx.Session(row.SessionID)
 		row.Revoked = row.Revoked || r.isOver(sessionRow, user)
-		grant, session = Grant(row), r.sessionOf(sessionRow, user)
+		grant, session = grantOf(row), r.sessionOf(sessionRow, user)
 		return err
 	})
 	if errors.Is(err, store.ErrNotFound) {
@@ -71,22 +96,48 @@ func (r *Repository) Grant(ctx context.Context, id string) (grant Grant, session
 // AdvanceGrant stores a grant whose Step was raised by one. Of several calls that race, on any instances, one reports true.
 func (r *Repository) AdvanceGrant(ctx context.Context, grant Grant) (advanced bool, err error) {
 	err = r.write(ctx, func(tx store.Tx) error {
-		advanced, err = tx.AdvanceGrant(store.Grant(grant))
+		advanced, err = tx.AdvanceGrant(grant.row())
 		return err
 	})
 	return advanced && err == nil, err
 }
 
-// RevokeGrants revokes grants, and stores their sign-out fields.
+// RevokeGrants revokes grants, and stores the sign-out fields of those that have any.
 func (r *Repository) RevokeGrants(ctx context.Context, grants ...Grant) error {
 	return r.write(ctx, func(tx store.Tx) error {
 		for _, grant := range grants {
-			if err := tx.RevokeGrant(store.Grant(grant)); err != nil {
+			if err := changeGrant(tx, grant.ID, func(row *store.Grant) {
+				row.Revoked = true
+				if !grant.SignedOut.IsZero() || grant.SignOutNext != "" || grant.SignOutURL != "" {
+					row.SignOutNext, row.SignOutURL, row.SignOutPlace = grant.SignOutNext, grant.SignOutURL, grant.SignOutPlace
+					row.SignedOut = grant.SignedOut
+				}
+			}); err != nil {
 				return err
 			}
 		}
 		return nil
 	})
+}
+
+// AbandonGrant notes that the application's own session has ended. It revokes nothing.
+func (r *Repository) AbandonGrant(ctx context.Context, id string) error {
+	return r.write(ctx, func(tx store.Tx) error {
+		return changeGrant(tx, id, func(row *store.Grant) { row.Abandoned = true })
+	})
+}
+
+// changeGrant starts from the row as it is now, so that no other instance's change is undone. A swept one needs none.
+func changeGrant(tx store.Tx, id string, change func(*store.Grant)) error {
+	row, err := tx.Grant(id)
+	if errors.Is(err, store.ErrNotFound) {
+		return nil
+	}
+	if err != nil {
+		return err
+	}
+	change(&row)
+	return tx.UpdateGrant(row)
 }
 
 // SignOut ends, in one transaction, all that a sign-out from this grant reaches.
@@ -114,10 +165,10 @@ func (r *Repository) SignOut(ctx context.Context, from Grant, mode SignOutMode) 
 			}
 			if row.SignedOut.IsZero() && (row.ClientID == from.ClientID || mode == "" || mode == SignOutAll) {
 				row.Revoked, row.SignedOut = true, r.config.Now()
-				if err := tx.RevokeGrant(row); err != nil {
+				if err := tx.UpdateGrant(row); err != nil {
 					return err
 				}
-				signedOut = append(signedOut, Grant(row))
+				signedOut = append(signedOut, grantOf(row))
 			}
 		}
 		return nil

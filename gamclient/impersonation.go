@@ -37,6 +37,14 @@ type Identity struct {
 	sentName, sentEmail string
 }
 
+// says reports whether a yes-or-no property is true. GAM ignores the letter case of its id.
+func (i Identity) says(id contract.PropertyID) bool {
+	return slices.ContainsFunc(i.Properties, func(property contract.Property) bool {
+		yes, _ := strconv.ParseBool(strings.ToLower(strings.TrimSpace(property.Value)))
+		return yes && strings.EqualFold(strings.TrimSpace(string(property.ID)), string(id))
+	})
+}
+
 // target is the type that this type's users belong to.
 func (t AuthenticationType) target() string { return cmp.Or(t.Impersonate, t.Name) }
 
@@ -46,6 +54,9 @@ func (t AuthenticationType) isExternal() bool { return t.Authenticator != nil }
 func (r *Repository) enter(ctx context.Context, t AuthenticationType, identity Identity, options SessionOptions) (session Session, err error) {
 	if identity, err = t.accept(identity); err != nil {
 		return Session{}, err
+	}
+	if identity.says(contract.PropertyMustChangePassword) && !identity.says(contract.PropertyIsBlocked) {
+		return Session{}, ErrPasswordMustChange.Because("the type %s has sent MustChangePassword", t.Name)
 	}
 	var flagged error
 	err = r.write(ctx, func(tx store.Tx) error {
@@ -177,13 +188,13 @@ func (r *Repository) overwrite(row store.User, t AuthenticationType, identity Id
 	row.Type, row.DeviceHash = t.target(), ""
 	row.ExternalID, row.ExternalIDWriter, row.RemoteGUID = identity.ExternalID, t.Name, identity.GUID
 	row.BlockedBy = withoutType(row.BlockedBy, t)
-	if blocked, _ := strconv.ParseBool(contract.User{Properties: identity.Properties}.Property(contract.PropertyIsBlocked)); blocked {
+	if identity.says(contract.PropertyIsBlocked) {
 		row.BlockedBy = append(row.BlockedBy, t.Name)
 	}
 	row.FirstName, row.LastName, row.Attributes = identity.FirstName, identity.LastName, identity.Attributes
 	// A remote provider's silence about the email means a scope that was not granted, not an address that is gone.
 	if identity.Email != "" || t.isExternal() {
-		row.Email, row.EmailUnverified = identity.Email, identity.EmailUnverified
+		row.SetEmail(identity.Email, identity.EmailUnverified, r.config.Now())
 	}
 	accepted := contract.PropertyIDs()
 	row.Properties = slices.DeleteFunc(slices.Clone(identity.Properties), func(p contract.Property) bool { return !slices.Contains(accepted, p.ID) })

@@ -70,7 +70,7 @@ func (r *Repository) logged(ctx context.Context, typeName, name string, options 
 	defer cancel()
 	var session Session
 	t, known := r.config.authenticationType(typeName)
-	err := options.validate()
+	err := options.Validate()
 	if !known {
 		err = ErrAuthenticationTypeNotFound.Because("there is no authentication type %.60q", typeName)
 	}

@@ -231,3 +231,14 @@ func TestAdministration(t *testing.T) {
 		equal(t, "after a deletion", [2]gamclient.Code{f.sessionCode(session.Token), codeOf(f.DeleteUser(t.Context(), other.GUID))}, [2]gamclient.Code{14, 8})
 	})
 }
+
+func TestMustChangePasswordRefusesTheLogin(t *testing.T) {
+	f := open(t, testserver.SQLite(t), gamclient.Config{AuthenticationTypes: staff("")})
+	for properties, want := range map[string]gamclient.Code{
+		"MustChangePassword=true": 23, "mustchangepassword=True": 23, "MustChangePassword=false": 0, "MustChangePassword=1 isblocked=true": 10,
+	} {
+		session, err := f.Login(t.Context(), credentials("staff", "ana", append(strings.Fields(properties), "code=1")...))
+		equal(t, properties, codeOf(err), want)
+		equal(t, "a session", session.Token != "", want == 0)
+	}
+}

@@ -50,8 +50,12 @@ var parts = []part{
 // Scopes is a list of scopes, spelled as they were asked for.
 type Scopes []string
 
+var encodedPlus = strings.NewReplacer("%2B", "+", "%2b", "+")
+
 // ParseScopes splits on "+", and on the space that form decoding makes of it.
+// It also splits on %2B, since GAMRemoteREST encodes its scopes twice.
 func ParseScopes(text string) Scopes {
+	text = encodedPlus.Replace(text)
 	return strings.FieldsFunc(text, func(r rune) bool { return r == '+' || r == ' ' })
 }
 

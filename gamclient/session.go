@@ -46,7 +46,8 @@ type SessionOptions struct {
 	DeviceID string
 }
 
-func (o SessionOptions) validate() error {
+// Validate refuses initial properties that are over GAM's sizes. Every login calls it.
+func (o SessionOptions) Validate() error {
 	if len(o.InitialProperties) > maxInitialProperties {
 		return ErrInvalidInput.Because("there are more than %d initial properties", maxInitialProperties)
 	}
@@ -69,9 +70,7 @@ func (r *Repository) startSession(tx store.Tx, user store.User, authenticationTy
 		TokenHash: digest(token), UserGUID: user.GUID, Type: authenticationType, ApplicationData: applicationData,
 		Expires: r.config.Now().Add(r.config.SessionLifetime).UnixMilli(),
 	}
-	for _, property := range options.InitialProperties {
-		row.InitialProperties = append(row.InitialProperties, store.Property(property))
-	}
+	row.InitialProperties = propertyRows(options.InitialProperties)
 	session := r.sessionOf(row, user)
 	session.Token = token
 	return session, tx.InsertSession(row)
@@ -86,11 +85,24 @@ func sessionIf(session Session, err error) (Session, error) {
 }
 
 func (r *Repository) sessionOf(row store.Session, user store.User) Session {
-	session := Session{ID: row.TokenHash, User: r.userOf(user), AuthenticationType: row.Type, ApplicationData: row.ApplicationData, Expires: time.UnixMilli(row.Expires)}
-	for _, property := range row.InitialProperties {
-		session.InitialProperties = append(session.InitialProperties, InitialProperty(property))
+	return Session{
+		ID: row.TokenHash, User: r.userOf(user), AuthenticationType: row.Type, Expires: time.UnixMilli(row.Expires),
+		ApplicationData: row.ApplicationData, InitialProperties: propertiesOf(row.InitialProperties),
 	}
-	return session
+}
+
+func propertyRows(properties []InitialProperty) (rows []store.Property) {
+	for _, property := range properties {
+		rows = append(rows, store.Property(property))
+	}
+	return rows
+}
+
+func propertiesOf(rows []store.Property) (properties []InitialProperty) {
+	for _, row := range rows {
+		properties = append(properties, InitialProperty(row))
+	}
+	return properties
 }
 
 // isOver also covers a type that was taken out of the configuration, which is how a provider is distrusted.

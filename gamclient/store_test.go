@@ -70,6 +70,7 @@ func TestFormat1Opens(t *testing.T) {
 		testserver.Check(t, err)
 		got := fmt.Sprintf("%s\n%s\n%+v\n%s\n%s\nadmin %d, blocked %d, locked %d\n", f.GUID(), text, grant, anonymous.User.GUID, f.login("staff", "renamed", "code=500").User.GUID,
 			f.try("", "admin", right), f.try("", "blocked", right), f.try("staff", "guessed", right))
+		got = strings.Replace(got, " InitialProperties:[] Abandoned:false}", "}", 1) // Fields that format 1 lacks.
 		equal(t, "what was read", got, testserver.ReadFile(t, "testdata/format1.txt"))
 	})
 }

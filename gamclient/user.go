@@ -44,7 +44,7 @@ func (u User) Property(id contract.PropertyID) string {
 }
 
 func (r *Repository) newRow() store.User {
-	return store.User{GUID: uuid.NewString(), PseudonymSeed: rand.Text(), Created: r.config.Now().UTC().Truncate(time.Second)}
+	return store.User{GUID: uuid.NewString(), PseudonymSeed: rand.Text(), Created: r.config.Now().UTC()}
 }
 
 func (r *Repository) userOf(row store.User) User {
@@ -52,7 +52,7 @@ func (r *Repository) userOf(row store.User) User {
 		GUID: row.GUID, AuthenticationType: row.Type, Name: row.Name, Email: row.Email, EmailVerified: row.Email != "" && !row.EmailUnverified,
 		ExternalID: row.ExternalID, FirstName: row.FirstName, LastName: row.LastName, Properties: row.Properties, Attributes: row.Attributes,
 		Blocked: row.Blocked || len(row.BlockedBy) > 0, Inactive: row.Inactive, Anonymous: row.DeviceHash != "", HasPassword: row.PasswordHash != "",
-		Created: row.Created, pseudonymSeed: row.PseudonymSeed,
+		Created: row.Created.Truncate(time.Second), pseudonymSeed: row.PseudonymSeed,
 	}
 	for _, name := range row.Roles {
 		if role, configured := r.config.role(name); configured {

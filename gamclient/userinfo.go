@@ -20,7 +20,8 @@ type Application struct {
 	RequireScopes bool
 	// DoNotShareUserIDs withholds the GUID, and replaces the external id with one made for this application.
 	DoNotShareUserIDs bool
-	// GAMRemote refuses scopes that do not identify the user, as GAMRemote and GAMRemoteREST need.
+	// GAMRemote says that the application is a GAM, which logs in with its type GAMRemote or GAMRemoteREST.
+	// Its scopes must identify the user, and it is told only what it can store without mistaking one user for another.
 	GAMRemote bool
 }
 
@@ -46,6 +47,10 @@ func (a Application) UserID(user User) string {
 	if !a.DoNotShareUserIDs {
 		return user.GUID
 	}
+	return a.pseudonym(user)
+}
+
+func (a Application) pseudonym(user User) string {
 	return uuid.NewHash(sha256.New(), uuid.Nil, []byte(user.pseudonymSeed+"\x00"+user.GUID+"\x00"+a.ClientID), 8).String()
 }
 
@@ -105,11 +110,20 @@ var profileKeys = []profileKey{
 	{name: "timezone", field: func(i *UserInfo) **string { return &i.Timezone }, property: contract.PropertyTimezone},
 }
 
-// UserInfo returns what these scopes release of a session and its user. It reads nothing but its arguments.
+// UserInfo returns what these scopes release of a session and its user. It reads nothing but its arguments,
+// so for a GAMRemote application use [Repository.UserInfo].
 func (a Application) UserInfo(session Session, requested Scopes) (UserInfo, error) {
+	info, _, err := a.release(session, requested)
+	if err == nil && a.GAMRemote {
+		a.identifyToGAM(&info, session.User)
+	}
+	return info, err
+}
+
+func (a Application) release(session Session, requested Scopes) (info UserInfo, withheld []string, err error) {
 	scopes, err := a.GrantScopes(requested)
 	if err != nil {
-		return UserInfo{}, err
+		return UserInfo{}, nil, err
 	}
 	granted, user := scopes.expand(), session.User
 	if a.DoNotShareUserIDs {
@@ -121,19 +135,12 @@ func (a Application) UserInfo(session Session, requested Scopes) (UserInfo, erro
 	if !user.EmailVerified && !granted.releases("user_verified_email") {
 		user.Email = "" // The application could not tell that it must not trust it.
 	}
-	info := profile(user, granted)
+	info = profile(user, granted)
 	if a.DoNotShareUserIDs {
 		info.GUID = nil
 	}
 	if slices.ContainsFunc(granted, func(scope string) bool { return wholeOf(scope) == ScopeAttributes }) {
-		info.Attributes = []contract.Attribute{}
-		for _, attribute := range user.Attributes {
-			// An attribute that is called email does not come with the scope user_email.
-			if single := "user_" + attribute.ID; granted.releases(ScopeAttributes) || wholeOf(single) == ScopeAttributes && granted.releases(single) {
-				attribute.MultiValues = append([]contract.MultiValue{}, attribute.MultiValues...)
-				info.Attributes = append(info.Attributes, attribute)
-			}
-		}
+		info.Attributes = a.attributes(user, granted)
 	}
 	if granted.releases(ScopeRoles) {
 		info.Roles = []string{}
@@ -149,7 +156,24 @@ func (a Application) UserInfo(session Session, requested Scopes) (UserInfo, erro
 	if granted.releases(ScopeApplicationData) {
 		info.ApplicationData = &session.ApplicationData
 	}
-	return info, nil
+	if a.GAMRemote {
+		withheld = fitForGAM(&info, session.User)
+	}
+	return info, withheld, nil
+}
+
+func (a Application) attributes(user User, granted expanded) []contract.Attribute {
+	attributes := []contract.Attribute{}
+	for _, attribute := range user.Attributes {
+		// An attribute that is called email does not come with the scope user_email.
+		single := "user_" + attribute.ID
+		isReleased := granted.releases(ScopeAttributes) || wholeOf(single) == ScopeAttributes && granted.releases(single)
+		if isReleased && (a.GAMRemote || !isCleared(attribute)) {
+			attribute.MultiValues = append([]contract.MultiValue{}, attribute.MultiValues...)
+			attributes = append(attributes, attribute)
+		}
+	}
+	return attributes
 }
 
 func profile(user User, granted expanded) UserInfo {

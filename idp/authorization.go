@@ -1,33 +1,39 @@
 package idp
 
 import (
+	"maps"
 	"net/http"
 	"net/url"
 	"regexp"
 	"slices"
 
 	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/internal/gamoauth"
 )
 
-// maxRequestBytes lets a request fit in a cookie during a visit to a remote provider.
-const maxRequestBytes = 2500
+const (
+	maxRequestBytes = 16 << 10
+	// maxCarriedBytes lets a request fit in a cookie during a visit to a remote provider. Only a request that
+	// makes no such visit may pass it, and only by its initial properties.
+	maxCarriedBytes = 2500
+)
 
 // authorization is an application's request to sign a person in, checked.
 type authorization struct {
 	app                               *Application
 	redirectURI, state, codeChallenge string
 	scopes                            gamclient.Scopes
+	properties                        []gamclient.InitialProperty
 	// query is the request as it came, to be carried through the login and checked again.
 	query url.Values
 }
 
 var s256Challenge = regexp.MustCompile(`^[A-Za-z0-9_-]{43}$`)
 
-// readAuthorization never leads to a redirect on error: RFC 9700 warns that this would make an open redirector.
 func (p *Provider) readAuthorization(rawQuery string) (authorization, error) {
 	query, err := url.ParseQuery(rawQuery)
 	if err != nil || len(query.Encode()) > maxRequestBytes {
-		return authorization{}, gamclient.ErrInvalidInput.Because("the request is not URL-encoded, or is longer than %d bytes", maxRequestBytes)
+		return authorization{}, gamclient.ErrInvalidInput.Because("the request is not URL-encoded, or is longer than %d KiB", maxRequestBytes>>10)
 	}
 	if err := refuseRepeats(query); err != nil {
 		return authorization{}, err
@@ -36,22 +42,65 @@ func (p *Provider) readAuthorization(rawQuery string) (authorization, error) {
 	if err != nil {
 		return authorization{}, err
 	}
-	a := authorization{app: app, query: query, redirectURI: query.Get("redirect_uri"), state: query.Get("state"), codeChallenge: query.Get("code_challenge")}
-	fromGAM, responseType, method := query.Get("oauth") == "auth", query.Get("response_type"), query.Get("code_challenge_method")
+	fields, err := app.unpack(query, func(string) gamoauth.Layout { return gamoauth.SignIn })
+	if err != nil {
+		return authorization{}, err
+	}
+	a := authorization{app: app, query: query, redirectURI: fields.Get("redirect_uri"), state: fields.Get("state")}
 	switch {
+	case sizeWithoutProperties(fields) > maxCarriedBytes:
+		return a, gamclient.ErrInvalidInput.Because("without its initial properties, the request is longer than %d bytes", maxCarriedBytes)
 	case !slices.Contains(app.RedirectURIs, a.redirectURI):
 		return a, gamclient.ErrCallbackMismatch.Because("%.200q is not among the redirect_uris of %s", a.redirectURI, app.ClientID)
-	case responseType != "code" && (responseType != "" || !fromGAM):
-		return a, gamclient.ErrBadGrantType.Because("the request needs response_type=code or oauth=auth")
 	case a.state == "":
 		return a, gamclient.ErrStateNotFound.Because("the request has no state")
-	case (app.RequirePKCE || method != "" || a.codeChallenge != "") && (method != "S256" || !s256Challenge.MatchString(a.codeChallenge)):
-		return a, gamclient.ErrInvalidInput.Because("PKCE needs a code_challenge with code_challenge_method=S256")
 	}
-	rules := app.Application
+	err = a.readWishes(fields)
+	return a, a.refuse(err)
+}
+
+func sizeWithoutProperties(fields url.Values) int {
+	fields = maps.Clone(fields)
+	fields.Del("initial_properties")
+	fields.Del("key")
+	return len(fields.Encode())
+}
+
+// readWishes reads what is asked for, once it is known who asks.
+func (a *authorization) readWishes(fields url.Values) (err error) {
+	fromGAM, responseType := fields.Get("oauth") == "auth", fields.Get("response_type")
+	if responseType != "code" && (responseType != "" || !fromGAM) {
+		return gamclient.ErrBadGrantType.Because("the request needs response_type=code or oauth=auth")
+	}
+	a.codeChallenge = fields.Get("code_challenge")
+	method := fields.Get("code_challenge_method")
+	usesPKCE := a.app.RequirePKCE || method != "" || a.codeChallenge != ""
+	if usesPKCE && (method != "S256" || !s256Challenge.MatchString(a.codeChallenge)) {
+		return gamclient.ErrInvalidInput.Because("PKCE needs a code_challenge with code_challenge_method=S256")
+	}
+	if a.properties, err = readInitialProperties(fields); err != nil {
+		return err
+	}
+	rules := a.app.Application
 	rules.GAMRemote = rules.GAMRemote || fromGAM
-	a.scopes, err = rules.GrantScopes(gamclient.ParseScopes(query.Get("scope")))
-	return a, err
+	a.scopes, err = rules.GrantScopes(gamclient.ParseScopes(fields.Get("scope")))
+	return err
+}
+
+// callbackError is a refusal that the application shows itself.
+type callbackError struct {
+	error
+	redirectURI, state string
+}
+
+func (e callbackError) Unwrap() error { return e.error }
+
+// refuse sends an error back to a GAM. Any other application's stays on our page, as RFC 9700 advises.
+func (a authorization) refuse(err error) error {
+	if err == nil || !a.app.GAMRemote {
+		return err
+	}
+	return callbackError{err, a.redirectURI, a.state}
 }
 
 // browserID is what is stored of a browser's cookie.
@@ -63,15 +112,23 @@ func (p *Provider) sendCode(w http.ResponseWriter, r *http.Request, a authorizat
 	grant := gamclient.Grant{
 		ID: newGrantID(), SessionID: session.ID, Browser: p.browserID(p.cookies.knowBrowser(w, r)),
 		ClientID: a.app.ClientID, Scopes: a.scopes, RedirectURI: a.redirectURI, CodeChallenge: a.codeChallenge,
-		Created: now, Expires: now.Add(codeLifetime),
+		InitialProperties: a.properties, Created: now, Expires: now.Add(codeLifetime),
 	}
-	if err := p.repository.AddGrant(r.Context(), grant); err != nil {
-		return err
+	answer := url.Values{"state": {a.state}, "code": {p.signer.token(forCode, grant.ID, 0)}}
+	var err error
+	if a.app.encrypts(a.query) {
+		answer, err = gamoauth.Callback.Pack(a.app.Key, answer)
+	}
+	if err == nil {
+		err = p.repository.AddGrant(r.Context(), grant)
+	}
+	if err != nil {
+		return a.refuse(err)
 	}
 	if session.Token != "" {
 		p.cookies.set(w, p.cookies.session, session.Token)
 	}
 	p.config.Logger.InfoContext(r.Context(), "sign-in", "client_id", grant.ClientID, "guid", session.User.GUID, "user", session.User.Name, "scope", a.scopes.String())
-	redirect(w, r, withQuery(a.redirectURI, url.Values{"state": {a.state}, "code": {p.signer.token(forCode, grant.ID, 0)}}))
+	redirect(w, r, withQuery(a.redirectURI, answer))
 	return nil
 }

@@ -17,14 +17,18 @@ func (p *Provider) planVisits(signedOut []gamclient.Grant, starter *Application,
 	var visits []gamclient.Grant
 	planned := map[string]bool{starter.ClientID: true}
 	for _, grant := range signedOut {
-		if app, err := p.application(grant.ClientID); err != nil || app.SignOutURL == "" || grant.Step == 0 || planned[grant.ClientID] {
+		app, err := p.application(grant.ClientID)
+		if err != nil || app.SignOutURL == "" || grant.Step == 0 || planned[grant.ClientID] {
+			continue
+		}
+		if planned[grant.ClientID] = true; p.hasEndedThere(app, grant) {
 			continue
 		}
 		if len(visits) > 0 {
 			visits[len(visits)-1].SignOutNext = grant.ID
 		}
 		grant.SignOutURL, grant.SignOutPlace = end, len(visits)
-		visits, planned[grant.ClientID] = append(visits, grant), true
+		visits = append(visits, grant)
 	}
 	return visits
 }
@@ -47,22 +51,40 @@ func (p *Provider) continueSignOut(w http.ResponseWriter, r *http.Request, visit
 	return p.visit(w, r, next)
 }
 
-// visit sends the parameters of both forms, since an application's form is not known before it answers.
-func (p *Provider) visit(w http.ResponseWriter, r *http.Request, grant gamclient.Grant) error {
-	app, err := p.application(grant.ClientID)
-	if err != nil || app.SignOutURL == "" {
-		return p.continueSignOut(w, r, grant.ID) // The configuration has changed since the chain was planned.
-	}
+// hasEndedThere reports that a visit would find no session. A GAM would then stop the chain at an error.
+//
+// A GAM whose token's time is up may have dropped its session without a word. If it has not, it does at its next
+// request, when the refresh is refused.
+func (p *Provider) hasEndedThere(app *Application, grant gamclient.Grant) bool {
+	return grant.Abandoned || app.GAMRemote && !p.config.Now().Before(grant.Expires)
+}
+
+func (p *Provider) visitQuery(app *Application, grant gamclient.Grant) url.Values {
 	query := url.Values{
 		"redirect_uri": {p.base + "/signout"},
 		"token":        {p.signer.token(forAccess, grant.ID, grant.Step)},
 		"state":        {p.signer.token(forSignOut, grant.ID, 0)},
 	}
-	if app.Key != nil {
-		query = url.Values{"key": {app.Key.Encrypt(query.Encode())}} // GeneXus's sample client insists on exactly these three.
+	if app.GAMRemote {
+		query.Set("oauth", "signout") // A GAM refuses a visit that has key= or our repository.
+	} else {
+		if app.Key != nil {
+			query = url.Values{"key": {app.Key.Encrypt(query.Encode())}} // GeneXus's sample insists on exactly these three.
+		}
+		query.Set("repository", p.repository.GUID())
 	}
-	maps.Copy(query, url.Values{"client_id": {app.ClientID}, "repository": {p.repository.GUID()}, "server_ip": {"0"}, "first_call": {"0"}})
-	address := withQuery(app.SignOutURL, query)
+	// Any other application gets the parameters of both forms, since its form is not known before it answers.
+	maps.Copy(query, url.Values{"client_id": {app.ClientID}, "server_ip": {"0"}, "first_call": {"0"}})
+	return query
+}
+
+func (p *Provider) visit(w http.ResponseWriter, r *http.Request, grant gamclient.Grant) error {
+	app, err := p.application(grant.ClientID)
+	// The configuration may have changed since the chain was planned, or the application's session have ended.
+	if err != nil || app.SignOutURL == "" || p.hasEndedThere(app, grant) {
+		return p.continueSignOut(w, r, grant.ID)
+	}
+	address := withQuery(app.SignOutURL, p.visitQuery(app, grant))
 	if grant.SignOutPlace > 0 && grant.SignOutPlace%pauseAfter == 0 {
 		t := p.texts(r)
 		w.Header().Set("Refresh", "0; url="+address)

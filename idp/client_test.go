@@ -36,7 +36,7 @@ func TestMiddleware(t *testing.T) {
 	}
 	token := s.password("shop").Access
 	expect("Bearer "+token, "200 ana")
-	expect("", `401 {"error":{"code":"112"`)
+	expect("", `401 {"error":{"code":"112","message":"There is no such access token."},"Code":112,`)
 	expect(s.password("shop", "scope", "gam_user_data").Access, `403 {"error":{"code":"234"`)
 	expect(s.signIn(testserver.NewBrowser(t), "crm").Access, `401 {"error":{"code":"112"`)
 	testserver.NewBrowser(t).Open(app.SignOutURL(token, "", ""))

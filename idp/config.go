@@ -56,7 +56,8 @@ type Application struct {
 	SignOutURL string
 	// SignOutMode is the reach of a sign-out that this application starts.
 	SignOutMode gamclient.SignOutMode
-	// Key, if set, carries sign-out parameters as key=, under Encrypt64.
+	// Key is the application's key for Encrypt64. A GAMRemote application may use it at every step, and any other
+	// gets and sends its sign-out parameters under it.
 	Key           *contract.Key
 	PasswordGrant bool
 	RequirePKCE   bool

@@ -76,7 +76,7 @@ func New(repository *gamclient.Repository, config Config) (*Provider, error) {
 	for _, method := range []string{"GET", "POST"} {
 		p.route(method, "/userinfo", p.serveUserInfo, sendErrorJSON)
 		p.route(method, "/v2.0/userinfo", p.serveUserInfo, sendErrorJSON)
-		p.route(method, "/signout", p.serveSignOut, p.sendErrorPage)
+		p.route(method, "/signout", p.serveSignOut, p.sendSignOutError)
 	}
 	return p, nil
 }
@@ -106,6 +106,7 @@ func (p *Provider) route(method, name string, serve func(http.ResponseWriter, *h
 	p.routes.HandleFunc(method+" "+p.basePath+name, func(w http.ResponseWriter, r *http.Request) {
 		err := parseForm(w, r)
 		if err == nil {
+			p.noticeGAM(r, name)
 			err = serve(w, r)
 		}
 		if err == nil {
@@ -114,6 +115,10 @@ func (p *Provider) route(method, name string, serve func(http.ResponseWriter, *h
 		failure := asFailure(err)
 		if _, logged := errors.AsType[loggedError](err); !logged {
 			p.config.Logger.WarnContext(r.Context(), "request refused", "route", name, "code", int(failure.Code), "cause", failure.Cause)
+		}
+		if back, goesBack := errors.AsType[callbackError](err); goesBack {
+			sendErrorToCallback(w, r, back, failure)
+			return
 		}
 		refuse(w, r, failure)
 	})

@@ -37,13 +37,17 @@ func (p *Provider) CallbackURL(authenticationType string) string {
 }
 
 // startRemoteSignIn keeps the visit in a cookie, which the state signs. So only this browser can finish it, on any instance.
-func (p *Provider) startRemoteSignIn(w http.ResponseWriter, r *http.Request, a authorization, t gamclient.AuthenticationType) {
+func (p *Provider) startRemoteSignIn(w http.ResponseWriter, r *http.Request, a authorization, t gamclient.AuthenticationType) error {
+	if len(a.query.Encode()) > maxCarriedBytes {
+		return a.refuse(gamclient.ErrInvalidInput.Because("a request that goes on to %s must fit in a cookie, and this one is longer than %d bytes", t.Name, maxCarriedBytes))
+	}
 	visit := strings.Join([]string{
 		encoding.EncodeToString([]byte(t.Name)), strconv.FormatInt(p.config.Now().Add(stepLifetime).Unix(), 10),
 		rand.Text(), encoding.EncodeToString([]byte(a.query.Encode())),
 	}, ".")
 	p.cookies.set(w, p.cookies.remote, visit)
 	redirect(w, r, t.RedirectProvider.AuthorizationURL(p.CallbackURL(t.Name), p.remoteState(visit), p.signer.signText(forVerifier, visit)))
+	return nil
 }
 
 // remoteState is cut to the 40 characters that GAM holds.
@@ -72,12 +76,7 @@ func (p *Provider) finishRemoteSignIn(w http.ResponseWriter, r *http.Request) er
 	if err != nil {
 		return err
 	}
-	var identity gamclient.Identity
-	if code := r.Form.Get("code"); code == "" {
-		err = gamclient.ErrCodeNotFound.Because("the provider sent no code, but the error %.60q", r.Form.Get("error"))
-	} else {
-		identity, err = t.RedirectProvider.IdentifyCode(r.Context(), callback, code, p.signer.signText(forVerifier, visit))
-	}
+	identity, err := identifyCallback(r, t.RedirectProvider, callback, p.signer.signText(forVerifier, visit))
 	var session gamclient.Session
 	if err != nil {
 		p.config.Logger.WarnContext(r.Context(), "request refused", "route", "/callback", "authentication_type", t.Name, "cause", err)
@@ -86,4 +85,14 @@ func (p *Provider) finishRemoteSignIn(w http.ResponseWriter, r *http.Request) er
 	}
 	p.retrySignIn(w, r, a, loginForm{}, err)
 	return nil
+}
+
+func identifyCallback(r *http.Request, provider gamclient.RedirectProvider, callback, verifier string) (gamclient.Identity, error) {
+	if reader, readsItself := provider.(gamclient.CallbackProvider); readsItself {
+		return reader.IdentifyCallback(r.Context(), callback, r.Form, verifier)
+	}
+	if r.Form.Get("code") == "" {
+		return gamclient.Identity{}, gamclient.ErrCodeNotFound.Because("the provider sent no code, but the error %.60q", r.Form.Get("error"))
+	}
+	return provider.IdentifyCode(r.Context(), callback, r.Form.Get("code"), verifier)
 }

@@ -21,7 +21,7 @@ func (p *Provider) showSignIn(w http.ResponseWriter, r *http.Request) error {
 			return p.sendCode(w, r, a, session)
 		}
 		if errors.Is(err, gamclient.ErrStorage) {
-			return err
+			return a.refuse(err)
 		}
 	}
 	p.sendLoginPage(w, r, http.StatusOK, a, loginForm{Type: a.query.Get(typeField)})
@@ -40,10 +40,12 @@ func (p *Provider) submitSignIn(w http.ResponseWriter, r *http.Request) error {
 		return nil
 	}
 	if t, known := p.redirectType(form.Type); known {
-		p.startRemoteSignIn(w, r, a, t)
-		return nil
+		return p.startRemoteSignIn(w, r, a, t)
 	}
-	session, err := p.repository.Login(r.Context(), gamclient.Credentials{AuthenticationType: form.Type, Name: form.Username, Password: r.PostForm.Get("password")})
+	session, err := p.repository.Login(r.Context(), gamclient.Credentials{
+		AuthenticationType: form.Type, Name: form.Username, Password: r.PostForm.Get("password"),
+		Parameters: customParameters(a.properties),
+	})
 	if err != nil {
 		p.retrySignIn(w, r, a, form, err)
 		return nil

@@ -11,10 +11,14 @@ import (
 	"strings"
 
 	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/internal/gamoauth"
 )
 
 // serveSignOut starts a sign-out, or continues one when an application comes back with the state that it was given.
 func (p *Provider) serveSignOut(w http.ResponseWriter, r *http.Request) error {
+	if isExpiry(r) {
+		return p.expireToken(w, r)
+	}
 	parameters, err := p.signOutParameters(r.Form)
 	if err != nil {
 		return err
@@ -40,10 +44,14 @@ func (p *Provider) signOutParameters(form url.Values) (url.Values, error) {
 	if app.Key == nil {
 		return nil, gamclient.ErrInvalidInput.Because("the sign-out is encrypted, but %s has no encryption_key", app.ClientID)
 	}
-	// A + that was not URL-encoded arrives as a space.
-	plain, err := app.Key.Decrypt(strings.ReplaceAll(form.Get("key"), " ", "+"))
+	plain, err := gamoauth.Decrypt(app.Key, form)
 	if err != nil {
 		return nil, gamclient.ErrInvalidInput.Because("key= of %s cannot be read: %w", app.ClientID, err)
+	}
+	// A GAM escapes nothing, so its address has a colon. GeneXus's sample for other applications escapes it.
+	literal, err := gamoauth.SignOut.Unpack(form, plain)
+	if app.GAMRemote && err == nil && strings.Contains(literal.Get("redirect_uri"), ":") {
+		return literal, nil
 	}
 	packed, err := url.ParseQuery(plain)
 	if err != nil || packed.Has("client_id") && packed.Get("client_id") != app.ClientID {
@@ -127,8 +135,8 @@ func signOutEnd(app *Application, parameters url.Values) (string, error) {
 	switch {
 	case end != "" && !slices.Contains(app.AfterSignOutURIs, end):
 		return "", gamclient.ErrBadSignOutURL.Because("%.200q is not among the after_sign_out_uris of %s", end, app.ClientID)
-	case len(state) > maxRequestBytes:
-		return "", gamclient.ErrInvalidInput.Because("the state is longer than %d bytes", maxRequestBytes)
+	case len(state) > maxCarriedBytes:
+		return "", gamclient.ErrInvalidInput.Because("the state is longer than %d bytes", maxCarriedBytes)
 	case end == "" || state == "" || isOlderForm:
 		return end, nil
 	}

@@ -4,14 +4,14 @@ import (
 	"cmp"
 	"context"
 	"crypto/sha256"
-	"encoding/json"
 	"errors"
 	"net/http"
 	"net/url"
-	"strconv"
+	"slices"
 	"strings"
 
 	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/internal/gamoauth"
 )
 
 type tokenReply struct {
@@ -20,14 +20,7 @@ type tokenReply struct {
 	ExpiresIn    int    `json:"expires_in"`
 	RefreshToken string `json:"refresh_token"`
 	Scope        string `json:"scope"`
-	UserGUID     string `json:"user_guid"`
-}
-
-type errorReply struct {
-	Error struct {
-		Code    string `json:"code"`
-		Message string `json:"message"`
-	} `json:"error"`
+	UserGUID     string `json:"user_guid,omitempty"`
 }
 
 // grantType checks a request's proof and returns the grant as it is now stored.
@@ -43,49 +36,61 @@ func (p *Provider) serveTokenV2(w http.ResponseWriter, r *http.Request) error {
 
 // issue serves a route's own grant type and refresh_token. It reads only the body, so no secret works from a URL.
 func (p *Provider) issue(w http.ResponseWriter, r *http.Request, name string, prove grantType) error {
-	app, err := p.authenticateClient(r)
+	app, form, err := p.authenticateClient(r)
 	if err != nil {
 		return err
 	}
-	asked := r.PostForm.Get("grant_type")
+	asked := form.Get("grant_type")
 	if asked == "refresh_token" {
 		prove = p.renew
 	} else if asked != name {
 		return gamclient.ErrBadGrantType.Because("this route takes the grant_type %s or refresh_token, not %.40q", name, asked)
 	}
-	grant, session, err := prove(r.Context(), app, r.PostForm)
+	grant, session, err := prove(r.Context(), app, form)
 	if err != nil {
 		return err
 	}
 	reply := tokenReply{
 		AccessToken: p.signer.token(forAccess, grant.ID, grant.Step), TokenType: "Bearer", ExpiresIn: int(p.config.TokenLifetime.Seconds()),
-		Scope: gamclient.Scopes(grant.Scopes).String(), UserGUID: app.UserID(session.User),
+		Scope: gamclient.Scopes(grant.Scopes).String(), UserGUID: app.tokenUserID(session, grant.Scopes),
 	}
 	if !grant.RefreshExpires.IsZero() {
 		reply.RefreshToken = p.signer.token(forRefresh, grant.ID, grant.Step)
 	}
 	p.config.Logger.InfoContext(r.Context(), "token issued", "client_id", app.ClientID, "grant_type", asked, "guid", session.User.GUID, "user", session.User.Name)
-	sendJSON(w, http.StatusOK, reply)
+	sendReply(w, r, app, reply)
 	return nil
 }
 
-func (p *Provider) authenticateClient(r *http.Request) (*Application, error) {
-	id, secret := r.PostForm.Get("client_id"), r.PostForm.Get("client_secret")
-	rawSecret := secret
-	if basicID, basicSecret, has := r.BasicAuth(); has {
+// authenticateClient also returns the form, with the fields that were inside key=.
+func (p *Provider) authenticateClient(r *http.Request) (*Application, url.Values, error) {
+	id := r.PostForm.Get("client_id")
+	basicID, basicSecret, isBasic := r.BasicAuth()
+	if isBasic {
 		// RFC 6749 URL-encodes both, and many clients do not.
 		decodedID, _ := url.QueryUnescape(basicID)
 		if id != "" && id != decodedID {
-			return nil, gamclient.ErrInvalidInput.Because("the form and the Authorization header name different clients")
+			return nil, nil, gamclient.ErrInvalidInput.Because("the form and the Authorization header name different clients")
 		}
-		id, rawSecret = decodedID, basicSecret
-		secret, _ = url.QueryUnescape(basicSecret)
+		id = decodedID
 	}
 	app, err := p.application(id)
-	if err == nil && !sameSecret(secret, app.ClientSecret) && !sameSecret(rawSecret, app.ClientSecret) {
-		return nil, gamclient.ErrWrongClientSecret.Because("wrong secret for the application %s", app.ClientID)
+	if err != nil {
+		return nil, nil, err
 	}
-	return app, err
+	form, err := app.unpack(r.PostForm, gamoauth.TokenLayout)
+	if err != nil {
+		return nil, nil, err
+	}
+	given := []string{form.Get("client_secret")}
+	if isBasic {
+		decodedSecret, _ := url.QueryUnescape(basicSecret)
+		given = []string{basicSecret, decodedSecret}
+	}
+	if !slices.ContainsFunc(given, func(secret string) bool { return sameSecret(secret, app.ClientSecret) }) {
+		return nil, nil, gamclient.ErrWrongClientSecret.Because("wrong secret for the application %s", app.ClientID)
+	}
+	return app, form, nil
 }
 
 // redeem finds the grant of a code or refresh token. One that was used before has leaked, so all that it gave is revoked.
@@ -120,6 +125,7 @@ func (p *Provider) revokeReused(ctx context.Context, grant gamclient.Grant, refu
 func (p *Provider) nextStep(grant gamclient.Grant) gamclient.Grant {
 	now := p.config.Now()
 	grant.Step++
+	grant.Abandoned = false
 	grant.Expires = now.Add(p.config.TokenLifetime)
 	if p.config.MaxRenewals > 0 {
 		grant.RefreshExpires = now.Add(refreshLifetime)
@@ -173,6 +179,10 @@ func (p *Provider) renew(ctx context.Context, app *Application, form url.Values)
 	default:
 		grant, err = p.advance(ctx, grant, gamclient.ErrBadRefreshToken)
 	}
+	if err != nil && app.GAMRemote && grant.ClientID == app.ClientID {
+		// A GAM ends its own session after any refused refresh.
+		err = cmp.Or(p.repository.AbandonGrant(context.WithoutCancel(ctx), grant.ID), err)
+	}
 	return grant, session, err
 }
 
@@ -188,28 +198,13 @@ func (p *Provider) checkPassword(ctx context.Context, app *Application, form url
 		return grant, session, err
 	}
 	credentials := gamclient.Credentials{AuthenticationType: form.Get(typeField), Name: form.Get("username"), Password: form.Get("password")}
-	if json.Unmarshal([]byte(cmp.Or(form.Get("initial_properties"), "[]")), &credentials.InitialProperties) != nil {
-		return grant, session, gamclient.ErrInvalidInput.Because(`initial_properties is not JSON like [{"Id":"a","Token":"","Value":"b"}]`)
+	if credentials.InitialProperties, err = readInitialProperties(form); err != nil {
+		return grant, session, err
 	}
+	credentials.Parameters = customParameters(credentials.InitialProperties)
 	if session, err = p.repository.Login(ctx, credentials); err != nil {
 		return grant, session, loggedError{err}
 	}
 	grant = p.nextStep(gamclient.Grant{ID: newGrantID(), SessionID: session.ID, ClientID: app.ClientID, Scopes: scopes, Created: p.config.Now()})
 	return grant, session, p.repository.AddGrant(ctx, grant)
-}
-
-func sendJSON[Reply tokenReply | errorReply | gamclient.UserInfo](w http.ResponseWriter, status int, reply Reply) {
-	w.Header().Set("Content-Type", "application/json; charset=utf-8")
-	w.WriteHeader(status)
-	_ = json.NewEncoder(w).Encode(reply) // A caller that hung up cannot be told.
-}
-
-func sendErrorJSON(w http.ResponseWriter, _ *http.Request, failure *gamclient.Error) {
-	var reply errorReply
-	reply.Error.Code, reply.Error.Message = strconv.Itoa(int(failure.Code)), cmp.Or(failure.ServiceMessage, failure.Code.Error())
-	status := httpStatus(failure.Code)
-	if status == http.StatusUnauthorized {
-		w.Header().Set("WWW-Authenticate", "Bearer")
-	}
-	sendJSON(w, status, reply)
 }

@@ -61,7 +61,7 @@ func TestUserInfoTakesTheTokenInGAMsWays(t *testing.T) {
 	s.clock.Pass(30*time.Minute - time.Second)
 	s.expect("in its last second", s.userInfo(tokens.Access), "")
 	s.clock.Pass(time.Second)
-	if got := s.userInfo(tokens.Access).page; got.Status != 401 || got.Body != `{"error":{"code":"103","message":"Token expired, log in again."}}`+"\n" {
+	if got := s.userInfo(tokens.Access).page; got.Status != 401 || got.Body != `{"error":{"code":"103","message":"Token expired, log in again."},"Code":103,"Message":"Token expired, log in again."}`+"\n" {
 		t.Errorf("HTTP %d %s", got.Status, got.Body)
 	}
 }

@@ -10,7 +10,11 @@ import (
 )
 
 func (p *Provider) serveUserInfo(w http.ResponseWriter, r *http.Request) error {
-	id, step, genuine := p.signer.readToken(forAccess, accessToken(r))
+	token, sender, err := p.presentedToken(r)
+	if err != nil {
+		return err
+	}
+	id, step, genuine := p.signer.readToken(forAccess, token)
 	if !genuine {
 		return gamclient.ErrTokenNotFound.Because("the access token is missing, or was not issued here")
 	}
@@ -20,6 +24,8 @@ func (p *Provider) serveUserInfo(w http.ResponseWriter, r *http.Request) error {
 		return gamclient.ErrTokenExpired.Because("the access token is long expired, or its user was deleted")
 	case err != nil:
 		return err
+	case sender != nil && sender.ClientID != grant.ClientID:
+		return gamclient.ErrTokenNotFound.Because("the token belongs to %s, not to %s", grant.ClientID, sender.ClientID)
 	case grant.Revoked, step != grant.Step:
 		return gamclient.ErrTokenRevoked.Because("the access token of %s was revoked or renewed", grant.ClientID)
 	case !p.config.Now().Before(grant.Expires):
@@ -29,15 +35,33 @@ func (p *Provider) serveUserInfo(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return gamclient.ErrTokenRevoked.Because("the application %s no longer exists", grant.ClientID)
 	}
-	info, err := app.UserInfo(session, grant.Scopes)
+	if len(grant.InitialProperties) > 0 {
+		session.InitialProperties = grant.InitialProperties
+	}
+	info, err := p.repository.UserInfo(r.Context(), app.Application, session, grant.Scopes)
 	if err != nil {
 		return err
 	}
 	// GAM's body says neither whose token it is nor what it allows, and an API needs both.
 	w.Header().Set("X-OAuth-Client-Id", url.QueryEscape(grant.ClientID))
 	w.Header().Set("X-OAuth-Scopes", gamclient.Scopes(grant.Scopes).String())
-	sendJSON(w, http.StatusOK, info)
+	sendReply(w, r, app, info)
 	return nil
+}
+
+// presentedToken also returns the application that encrypted the token, if one did.
+func (p *Provider) presentedToken(r *http.Request) (token string, sender *Application, err error) {
+	app, err := p.application(r.PostForm.Get("client_id"))
+	switch {
+	case !r.PostForm.Has("key"), accessToken(r) != "" && (err != nil || !app.GAMRemote):
+		return accessToken(r), nil, nil
+	case err != nil:
+		return "", nil, err
+	case !app.GAMRemote:
+		return "", nil, nil
+	}
+	token, err = app.decrypt(r.PostForm)
+	return token, app, err
 }
 
 // accessToken never reads the URL, which ends up in logs.

@@ -1,17 +1,20 @@
 package remote
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"net/http"
 	"net/url"
-	"slices"
+	"strconv"
 	"strings"
 
 	"golang.org/x/oauth2"
 
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/internal/gamoauth"
+	"github.com/gambridge/gambridge/internal/secrets"
 )
 
 // GAM is another GAM, or another gambridge. As a [gamclient.RedirectProvider] it is GAMRemote,
@@ -21,6 +24,8 @@ type GAM struct {
 	URL          string
 	ClientID     string
 	ClientSecret string
+	// Key is the application's encryption key at the provider, if it has one.
+	Key *contract.Key
 	// Scopes is gam_user_data when empty.
 	Scopes gamclient.Scopes
 	// AuthenticationType and Repository choose among the provider's own. Both are optional.
@@ -32,79 +37,164 @@ type GAM struct {
 
 func (g *GAM) route(path string) string { return strings.TrimSuffix(g.URL, "/") + "/oauth/gam/" + path }
 
-// parameters are those that both ways in share.
-func (g *GAM) parameters() url.Values {
-	values := url.Values{"client_id": {g.ClientID}, "scope": {gamclient.ScopeUserData}}
-	for name, value := range map[string]string{"scope": g.Scopes.String(), "authentication_type_name": g.AuthenticationType, "repository": g.Repository} {
-		if value != "" {
-			values.Set(name, value)
-		}
+// clientFields are those of every request.
+func (g *GAM) clientFields() url.Values {
+	fields := url.Values{"client_id": {g.ClientID}}
+	if g.Repository != "" {
+		fields.Set("repository", g.Repository)
 	}
-	return values
+	return fields
+}
+
+// loginFields are those that both ways in share.
+func (g *GAM) loginFields() url.Values {
+	fields := g.clientFields()
+	fields.Set("scope", cmp.Or(g.Scopes.String(), gamclient.ScopeUserData))
+	if g.AuthenticationType != "" {
+		fields.Set("authentication_type_name", g.AuthenticationType)
+	}
+	return fields
+}
+
+func (g *GAM) pack(layout gamoauth.Layout, fields url.Values) (url.Values, error) {
+	if g.Key == nil {
+		return fields, nil
+	}
+	return layout.Pack(g.Key, fields)
 }
 
 // AuthorizationURL implements [gamclient.RedirectProvider].
 func (g *GAM) AuthorizationURL(callback, state, verifier string) string {
-	query := g.parameters()
+	query := g.loginFields()
 	query.Set("oauth", "auth")
 	query.Set("response_type", "code")
 	query.Set("redirect_uri", callback)
 	query.Set("state", state)
 	query.Set("code_challenge", oauth2.S256ChallengeFromVerifier(verifier))
 	query.Set("code_challenge_method", "S256")
+	// Nothing here is secret, so an address that key= cannot carry goes as it is.
+	if packed, err := g.pack(gamoauth.SignIn, query); err == nil {
+		query = packed
+	}
 	return g.route("signin") + "?" + query.Encode()
 }
 
-// IdentifyCode implements [gamclient.RedirectProvider].
+// IdentifyCallback implements [gamclient.CallbackProvider].
+func (g *GAM) IdentifyCallback(ctx context.Context, callback string, query url.Values, verifier string) (gamclient.Identity, error) {
+	if query.Has("error_code") {
+		code, _ := strconv.Atoi(query.Get("error_code"))
+		return gamclient.Identity{}, refusal("sign-in", http.StatusFound, code, secrets.Screen(query.Get("error_message"), g.ClientSecret))
+	}
+	if query.Has("key") {
+		if g.Key == nil {
+			return gamclient.Identity{}, errUnexpectedlyEncrypted
+		}
+		plain, err := gamoauth.Decrypt(g.Key, query)
+		if err == nil {
+			query, err = gamoauth.Callback.Unpack(query, plain)
+		}
+		if err != nil {
+			return gamclient.Identity{}, gamclient.ErrServiceFailed.Because("key= of the callback cannot be read: %w", err)
+		}
+	}
+	if query.Get("code") == "" {
+		return gamclient.Identity{}, gamclient.ErrCodeNotFound.Because("the provider sent no code")
+	}
+	return g.spendCode(ctx, callback, query.Get("code"), query.Get("state"), verifier)
+}
+
+// IdentifyCode implements [gamclient.RedirectProvider]. With a Key the code comes encrypted, so use IdentifyCallback.
 func (g *GAM) IdentifyCode(ctx context.Context, callback, code, verifier string) (gamclient.Identity, error) {
-	token, err := exchange(ctx, oauth2.Config{
-		ClientID: g.ClientID, ClientSecret: g.ClientSecret, RedirectURL: callback,
-		Endpoint: oauth2.Endpoint{TokenURL: g.route("access_token"), AuthStyle: oauth2.AuthStyleInParams},
-	}, g.HTTPClient, code, oauth2.VerifierOption(verifier))
+	return g.spendCode(ctx, callback, code, "", verifier)
+}
+
+func (g *GAM) spendCode(ctx context.Context, callback, code, state, verifier string) (gamclient.Identity, error) {
+	form := g.clientFields()
+	form.Set("grant_type", "authorization_code")
+	form.Set("client_secret", g.ClientSecret)
+	form.Set("redirect_uri", callback)
+	form.Set("code", code)
+	form.Set("code_verifier", verifier)
+	if g.Key != nil {
+		form.Set("state", state)
+	}
+	form, err := g.pack(gamoauth.Code, form)
+	if err != nil {
+		return gamclient.Identity{}, gamclient.ErrServiceFailed.Because("%w", err)
+	}
+	token, err := g.token(ctx, "access_token", form, code)
 	if err != nil {
 		return gamclient.Identity{}, err
 	}
-	return g.identify(ctx, "userinfo", token)
+	return g.identify(ctx, call{address: g.route("userinfo"), form: url.Values{"access_token": {token}}}, token)
 }
 
-// aboutTheUser are the provider's refusals that hold here too. Any other is a fault in the settings.
-var aboutTheUser = []gamclient.Code{
-	gamclient.ErrIdentificationNotValid, gamclient.ErrUserUnknown, gamclient.ErrUserInactive, gamclient.ErrUserBlocked,
-	gamclient.ErrWrongCredentials, gamclient.ErrPasswordMustChange, gamclient.ErrPasswordExpired,
-}
-
-// IdentifyPassword implements [gamclient.PasswordProvider].
+// IdentifyPassword implements [gamclient.PasswordProvider]. The login's parameters become initial properties.
 func (g *GAM) IdentifyPassword(ctx context.Context, login contract.Login) (gamclient.Identity, error) {
-	form := g.parameters()
+	form := g.loginFields()
 	form.Set("grant_type", "password")
 	form.Set("client_secret", g.ClientSecret)
 	form.Set("username", login.Name)
 	form.Set("password", login.Password)
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, g.route("v2.0/access_token"), strings.NewReader(form.Encode()))
-	if err != nil {
-		return gamclient.Identity{}, gamclient.ErrServiceFailed.Because("the provider's URL is not valid")
+	if g.Key == nil {
+		form.Set("scope", strings.ReplaceAll(form.Get("scope"), "+", "%2B")) // GAM encodes it twice on this route.
 	}
-	request.Header.Set("Content-Type", "application/x-www-form-urlencoded")
-	status, text, err := contract.Call(direct(g.HTTPClient), request)
-	if err != nil {
-		return gamclient.Identity{}, gamclient.ErrServiceNotResponding.Because("getting a token: %w", err)
+	if len(login.Parameters) > 0 {
+		form.Set("initial_properties", initialProperties(login.Parameters))
 	}
-	refusal := gamCode(text)
-	if code := gamclient.Code(refusal); slices.Contains(aboutTheUser, code) {
-		return gamclient.Identity{}, code.Because("the provider refused the login")
+	form, err := g.pack(gamoauth.Password, form)
+	if err != nil {
+		return gamclient.Identity{}, gamclient.ErrWrongCredentials.Because("the login was not sent: %w", err)
+	}
+	token, err := g.token(ctx, "v2.0/access_token", form, login.Password)
+	if err != nil {
+		return gamclient.Identity{}, err
+	}
+	return g.identify(ctx, call{address: g.route("v2.0/userinfo")}, token)
+}
+
+func initialProperties(parameters []contract.Parameter) string {
+	type property struct {
+		ID    string `json:"Id"`
+		Token string `json:",omitempty"`
+		Value string
+	}
+	properties := make([]property, len(parameters))
+	for i, parameter := range parameters {
+		properties[i] = property(parameter)
+	}
+	var text strings.Builder
+	encoder := json.NewEncoder(&text)
+	encoder.SetEscapeHTML(false)
+	_ = encoder.Encode(properties) // Strings always encode.
+	return strings.TrimSpace(text.String())
+}
+
+// token returns an access token. proof is the password or the code, to be kept out of errors.
+func (g *GAM) token(ctx context.Context, route string, form url.Values, proof string) (string, error) {
+	text, err := g.ask(ctx, call{route: "token", address: g.route(route), form: form}, proof)
+	if err != nil {
+		return "", err
 	}
 	var reply struct {
 		AccessToken string `json:"access_token"`
 	}
-	if status != http.StatusOK || json.Unmarshal(text, &reply) != nil || reply.AccessToken == "" {
-		return gamclient.Identity{}, failure("token", status, refusal.text())
+	if json.Unmarshal(text, &reply) != nil || reply.AccessToken == "" {
+		return "", failure("token", http.StatusOK, "the reply has no access_token")
 	}
-	return g.identify(ctx, "v2.0/userinfo", reply.AccessToken)
+	return reply.AccessToken, nil
 }
 
-// identify sends the bare token, as GAM's documentation does.
-func (g *GAM) identify(ctx context.Context, route, token string) (gamclient.Identity, error) {
-	text, err := fetchUserInfo(ctx, g.HTTPClient, g.route(route), token)
+// identify reads the user info. plain is the route's request for when there is no key.
+func (g *GAM) identify(ctx context.Context, plain call, token string) (gamclient.Identity, error) {
+	request := call{route: "user info", address: plain.address, form: plain.form, bearer: token}
+	if g.Key != nil {
+		request.bearer = ""
+		request.form = url.Values{"client_id": {g.ClientID}, "repository": {g.repositoryOf(token)}, "key": {g.Key.Encrypt(token)}}
+	} else if request.form != nil && g.Repository != "" {
+		request.form.Set("repository", g.Repository)
+	}
+	text, err := g.ask(ctx, request, token)
 	if err != nil {
 		return gamclient.Identity{}, err
 	}
@@ -113,4 +203,12 @@ func (g *GAM) identify(ctx context.Context, route, token string) (gamclient.Iden
 		return gamclient.Identity{}, gamclient.ErrServiceFailed.Because("reading the user info: %w", err)
 	}
 	return info.Identity(), nil
+}
+
+// repositoryOf does as GAM's client does: a real GAM's tokens start with its repository's GUID and a !.
+func (g *GAM) repositoryOf(token string) string {
+	if repository, _, found := strings.Cut(token, "!"); found && g.Repository == "" {
+		return repository
+	}
+	return g.Repository
 }

@@ -101,11 +101,11 @@ func (o *OAuth2) AuthorizationURL(callback, state, verifier string) string {
 
 // IdentifyCode implements [gamclient.RedirectProvider].
 func (o *OAuth2) IdentifyCode(ctx context.Context, callback, code, verifier string) (gamclient.Identity, error) {
-	token, err := exchange(ctx, o.config(callback), o.HTTPClient, code, oauth2.VerifierOption(verifier))
+	token, err := o.exchange(ctx, callback, code, verifier)
 	if err != nil {
 		return gamclient.Identity{}, err
 	}
-	info, err := fetchUserInfo(ctx, o.HTTPClient, o.UserInfoURL, "Bearer "+token)
+	info, err := o.userInfo(ctx, token)
 	if err != nil {
 		return gamclient.Identity{}, err
 	}

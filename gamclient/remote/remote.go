@@ -6,14 +6,10 @@ package remote
 import (
 	"cmp"
 	"context"
-	"encoding/json"
-	"errors"
 	"net/http"
-	"strconv"
+	"net/url"
 	"strings"
 	"time"
-
-	"golang.org/x/oauth2"
 
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient"
@@ -28,58 +24,40 @@ func direct(client *http.Client) *http.Client {
 	return &own
 }
 
-// exchange returns the access token for a code. Its errors leave out the reply, which could echo a secret.
-func exchange(ctx context.Context, config oauth2.Config, client *http.Client, code string, options ...oauth2.AuthCodeOption) (string, error) {
-	token, err := config.Exchange(context.WithValue(ctx, oauth2.HTTPClient, direct(client)), code, options...)
-	if refusal, refused := errors.AsType[*oauth2.RetrieveError](err); refused {
-		return "", failure("token", refusal.Response.StatusCode, refusal.ErrorCode+gamCode(refusal.Body).text())
-	}
-	if err != nil {
-		return "", gamclient.ErrServiceNotResponding.Because("getting a token: %w", err)
-	}
-	return token.AccessToken, nil
+// call is one request to a provider. It is a POST if it has a form.
+type call struct {
+	// route names it in errors.
+	route   string
+	address string
+	form    url.Values
+	bearer  string
 }
 
-func fetchUserInfo(ctx context.Context, client *http.Client, address, authorization string) ([]byte, error) {
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, address, nil)
-	if err != nil {
-		return nil, gamclient.ErrServiceFailed.Because("the user info URL is not valid")
+func (c call) send(ctx context.Context, client *http.Client) (status int, body []byte, err error) {
+	method := http.MethodGet
+	if c.form != nil {
+		method = http.MethodPost
 	}
-	request.Header.Set("Authorization", authorization)
+	request, err := http.NewRequestWithContext(ctx, method, c.address, strings.NewReader(c.form.Encode()))
+	if err != nil {
+		return 0, nil, gamclient.ErrServiceFailed.Because("the address of the provider's %s route is not valid", c.route)
+	}
 	request.Header.Set("Accept", "application/json")
-	status, text, err := contract.Call(direct(client), request)
-	if err != nil {
-		return nil, gamclient.ErrServiceNotResponding.Because("getting the user info: %w", err)
+	request.Header.Set("Content-Type", "application/x-www-form-urlencoded") // GAM's documentation asks for it on a GET too.
+	if c.bearer != "" {
+		request.Header.Set("Authorization", "Bearer "+c.bearer)
 	}
-	if status != http.StatusOK {
-		return nil, failure("user info", status, gamCode(text).text())
+	if status, body, err = contract.Call(direct(client), request); err != nil {
+		return 0, nil, gamclient.ErrServiceNotResponding.Because("asking the provider's %s route: %w", c.route, err)
 	}
-	return text, nil
+	return status, body, nil
 }
 
+// failure is a refusal that is not about the person. reason must have been screened for secrets.
 func failure(route string, status int, reason string) error {
 	code := gamclient.ErrServiceFailed
 	if status >= http.StatusInternalServerError {
 		code = gamclient.ErrServiceNotResponding
 	}
-	return code.Because("the provider's %s route answered HTTP %d %.60q", route, status, reason)
-}
-
-// replyCode is the code of another GAM's error body, or 0.
-type replyCode gamclient.Code
-
-func gamCode(body []byte) replyCode {
-	var reply struct {
-		Error struct{ Code json.RawMessage }
-	}
-	_ = json.Unmarshal(body, &reply) // Any other body has no code.
-	code, _ := strconv.Atoi(strings.Trim(string(reply.Error.Code), `"`))
-	return replyCode(code)
-}
-
-func (c replyCode) text() string {
-	if c == 0 {
-		return ""
-	}
-	return "error " + strconv.Itoa(int(c)) + ": " + gamclient.Code(c).Error()
+	return code.Because("the provider's %s route answered HTTP %d: %s", route, status, cmp.Or(reason, "no reason"))
 }

@@ -13,7 +13,6 @@ import (
 	"errors"
 	"net/http"
 	"net/url"
-	"strconv"
 	"strings"
 	"time"
 
@@ -21,6 +20,7 @@ import (
 
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/internal/gamoauth"
 )
 
 const defaultTimeout = 15 * time.Second
@@ -63,15 +63,12 @@ func (a *App) UserInfo(ctx context.Context, token string, scopes ...string) (gam
 		return gamclient.UserInfo{}, gamclient.ErrServiceNotResponding.Because("asking the provider: %w", err)
 	}
 	defer response.Body.Close()
-	var reply struct {
-		gamclient.UserInfo
-		errorBody
-	}
+	var info gamclient.UserInfo
 	text, err := contract.ReadText(response.Body, contract.MaxReplyBytes, "")
 	if err == nil {
-		err = json.Unmarshal(text, &reply)
+		err = json.Unmarshal(text, &info)
 	}
-	code, _ := strconv.Atoi(reply.Error.Code)
+	code, _ := gamoauth.ReadError(text)
 	switch {
 	case err != nil, response.StatusCode != http.StatusOK && (code == 0 || response.StatusCode >= http.StatusInternalServerError):
 		err = gamclient.ErrServiceNotResponding.Because("the provider answered HTTP %d, without user info", response.StatusCode)
@@ -85,14 +82,7 @@ func (a *App) UserInfo(ctx context.Context, token string, scopes ...string) (gam
 	if err != nil {
 		return gamclient.UserInfo{}, err
 	}
-	return reply.UserInfo, nil
-}
-
-type errorBody struct {
-	Error struct {
-		Code    string `json:"code"`
-		Message string `json:"message"`
-	} `json:"error"`
+	return info, nil
 }
 
 type userKey struct{}
@@ -130,9 +120,5 @@ func refuse(w http.ResponseWriter, code gamclient.Code) {
 		status = http.StatusUnauthorized
 		w.Header().Set("WWW-Authenticate", "Bearer")
 	}
-	var body errorBody
-	body.Error.Code, body.Error.Message = strconv.Itoa(int(code)), code.Error()
-	w.Header().Set("Content-Type", "application/json; charset=utf-8")
-	w.WriteHeader(status)
-	_ = json.NewEncoder(w).Encode(body) // A caller that hung up cannot be told.
+	gamoauth.SendError(w, status, int(code), code.Error())
 }

@@ -36,6 +36,12 @@ func (c *Config) readIDP(s *section, allowPlaintext bool) {
 		if !a.has("scopes") {
 			app.Scopes = gamclient.Scopes{gamclient.ScopeUserData}
 		}
+		if app.GAMRemote && len(app.RedirectURIs) > 0 && app.SignOutURL == "" {
+			c.warn("application %s has no sign_out_url, so it stays signed in when another signs out; a GAM's ends in /oauth/gam/signout", app.ClientID)
+		}
+		if app.GAMRemote && app.RequirePKCE {
+			c.warn("application %s has require_pkce, and GAM 18 was not seen to send PKCE", app.ClientID)
+		}
 		c.IDP.Applications = append(c.IDP.Applications, app)
 		if !slices.Contains(a.failed, "client_id") && !slices.Contains(a.failed, "client_secret") {
 			sound.Applications = append(sound.Applications, app)

@@ -113,6 +113,7 @@ func (r *Repository) readGAMRemote(s *section, t gamclient.AuthenticationType) *
 	provider := &remote.GAM{
 		URL: s.address("url", ""), ClientID: s.required("client_id"), ClientSecret: s.requiredSecret("client_secret"), Scopes: s.scopes(),
 		AuthenticationType: s.text("remote_authentication_type"), Repository: s.text("remote_repository"),
+		Key: s.encryptionKey("encryption_key"),
 	}
 	provider.HTTPClient = r.httpClient(s, t.Name, provider.URL)
 	if roles := (gamclient.Scopes{gamclient.ScopeRoles}); t.Function == gamclient.AuthenticationAndRoles && len(provider.Scopes) == 0 {

@@ -20,6 +20,9 @@ type Grant struct {
 	SignOutURL     string    `json:"sign_out_url,omitempty"`
 	SignOutPlace   int       `json:"sign_out_place,omitempty"`
 	SignedOut      time.Time `json:"signed_out,omitzero"`
+
+	InitialProperties []Property `json:"initial_properties,omitempty"`
+	Abandoned         bool       `json:"abandoned,omitempty"`
 }
 
 const selectGrants = "SELECT id, session_id, step, revoked, details FROM gambridge_grants WHERE "
@@ -30,7 +33,7 @@ func grantTargets(g *Grant) []any {
 
 // Grant returns one grant.
 func (t Tx) Grant(id string) (Grant, error) {
-	return one(all(t, grantTargets, selectGrants+"id = $1", id))
+	return one(all(t, grantTargets, selectGrants+"id = $1"+t.forUpdate, id))
 }
 
 // Grants returns those of a session together with those of a browser.
@@ -57,12 +60,12 @@ func (t Tx) AdvanceGrant(g Grant) (advanced bool, err error) {
 	return changed == 1, err
 }
 
-// RevokeGrant revokes a grant and writes its details.
-func (t Tx) RevokeGrant(g Grant) error {
+// UpdateGrant writes a grant that this transaction has locked.
+func (t Tx) UpdateGrant(g Grant) error {
 	if err := t.keepSessionFor(g); err != nil {
 		return err
 	}
-	_, err := t.exec("UPDATE gambridge_grants SET revoked = TRUE, details = $2 WHERE id = $1", g.ID, detailsOf(g))
+	_, err := t.exec("UPDATE gambridge_grants SET revoked = $2, details = $3 WHERE id = $1", g.ID, g.Revoked, detailsOf(g))
 	return err
 }
 

@@ -15,7 +15,9 @@ type User struct {
 	Name            string `json:"name"`
 	Email           string `json:"email,omitempty"`
 	EmailUnverified bool   `json:"email_unverified,omitempty"`
-	ExternalID      string `json:"external_id,omitempty"`
+	// EmailSince is when Email was last changed, if that is known.
+	EmailSince time.Time `json:"email_since,omitzero"`
+	ExternalID string    `json:"external_id,omitempty"`
 	// ExternalIDWriter is the authentication type that wrote ExternalID, or empty for an administrator.
 	ExternalIDWriter string `json:"external_id_writer,omitempty"`
 	// NameWriter is the remote type whose provider chose Name, if one did.
@@ -38,6 +40,22 @@ type User struct {
 	// PseudonymSeed keeps one application from working out the id that another one is given.
 	PseudonymSeed string    `json:"pseudonym_seed"`
 	Created       time.Time `json:"created"`
+}
+
+// SetEmail also notes since when the user has had it.
+func (u *User) SetEmail(email string, unverified bool, now time.Time) {
+	if Key(email) != Key(u.Email) {
+		u.EmailSince = now.UTC()
+	}
+	u.Email, u.EmailUnverified = email, unverified
+}
+
+// HasEmailSince takes an email whose age is not known to be as old as its user.
+func (u User) HasEmailSince() time.Time {
+	if u.EmailSince.IsZero() {
+		return u.Created
+	}
+	return u.EmailSince
 }
 
 // Key ignores letter case, but leaves look-alikes such as the Kelvin sign distinct from the letters that they would fold to.

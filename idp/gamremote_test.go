@@ -1,0 +1,385 @@
+package idp_test
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/idp"
+	"github.com/gambridge/gambridge/internal/testserver"
+)
+
+// gamSite has made each application a GAM, with a key that it may or may not use.
+func gamSite(t *testing.T, change func(*gamclient.Config, *idp.Config)) *site {
+	return newSite(t, testserver.SQLite(t), func(r *gamclient.Config, c *idp.Config) {
+		for i := range c.Applications {
+			app := &c.Applications[i]
+			base := "https://" + app.ClientID + ".test/oauth/gam/"
+			app.GAMRemote, app.PasswordGrant, app.Key = true, true, testserver.Key(t, testserver.GAM18Key)
+			app.RedirectURIs, app.SignOutURL = []string{base + "callback"}, base+"signout"
+		}
+		if change != nil {
+			change(r, c)
+		}
+	})
+}
+
+func (s *site) gam(name string, key *contract.Key) *testserver.GAMApp {
+	return &testserver.GAMApp{
+		T: s.t, Provider: s.url, Home: "https://" + name + ".test", ClientID: name, Secret: secretOf(name), Key: key, Scopes: testserver.AllGAMScopes,
+	}
+}
+
+func withAndWithoutAKey(t *testing.T, test func(t *testing.T, key *contract.Key)) {
+	t.Run("plain", func(t *testing.T) { test(t, nil) })
+	t.Run("key", func(t *testing.T) { test(t, testserver.Key(t, testserver.GAM18Key)) })
+}
+
+// gamSignIn types ana's password if it is asked for, and returns GAM's error or 0.
+func gamSignIn(browser *testserver.Browser, app *testserver.GAMApp) int {
+	page := browser.Open(app.SignInURL())
+	if page.Status == http.StatusOK {
+		page = browser.Submit(page, "username", "ana", "password", right)
+	}
+	return app.Callback(page)
+}
+
+func expectGAM(t testing.TB, what string, got, want int) {
+	t.Helper()
+	if got != want {
+		t.Fatalf("%s: GAM reports %d, want %d", what, got, want)
+	}
+}
+
+func (s *site) addUser(user gamclient.NewUser) gamclient.User {
+	s.t.Helper()
+	s.clock.Pass(time.Millisecond)
+	added, err := s.repository.AddUser(s.t.Context(), user)
+	testserver.Check(s.t, err)
+	return added
+}
+
+// recording keeps the logins that reach the directory.
+func recording(logins chan<- contract.Login) func(*gamclient.Config, *idp.Config) {
+	return func(r *gamclient.Config, _ *idp.Config) {
+		r.AuthenticationTypes[0].Authenticator = contract.AuthenticatorFunc(func(ctx context.Context, login contract.Login) (contract.Result, error) {
+			logins <- login
+			return directory(ctx, login)
+		})
+	}
+}
+
+func TestGAMLogsInAndRefreshes(t *testing.T) {
+	const value = "north & a=b+c%20ñ&state=x"
+	withAndWithoutAKey(t, func(t *testing.T, key *contract.Key) {
+		logins := make(chan contract.Login, 1)
+		app := gamSite(t, recording(logins)).gam("shop", key)
+		app.InitialProperties = `[{"Id":"Branch","Value":"` + value + `"}]`
+		for name, logIn := range map[string]func() int{
+			"GAMRemote":     func() int { return gamSignIn(testserver.NewBrowser(t), app) },
+			"GAMRemoteREST": func() int { return app.LogIn("ana", right, "staff") },
+		} {
+			expectGAM(t, name, logIn(), 0)
+			user := app.Session.User
+			got := fmt.Sprintln(user.Username, user.Email, user.Roles, user.InitialProperties, (<-logins).Parameters)
+			if want := fmt.Sprintf("ana ana@example.test [sales] [{Branch %s}] [{Branch  %[1]s}]\n", value); got != want {
+				t.Errorf("%s: got %swant %s", name, got, want)
+			}
+			for _, want := range []int{0, 0, 168} {
+				expectGAM(t, name+", a refresh", app.Renew(), want)
+			}
+		}
+	})
+}
+
+func TestGAMsPasswordsArriveAsTheyWereTyped(t *testing.T) {
+	withAndWithoutAKey(t, func(t *testing.T, key *contract.Key) {
+		s := gamSite(t, nil)
+		app := s.gam("shop", key)
+		for i, password := range []string{"a+b%41 ñ€", "a=b==", "100%", "a&b=c&", "x&scope=user_email&username=y"} {
+			name := s.addUser(gamclient.NewUser{Name: fmt.Sprint("user", i), Password: password}).Name
+			expectGAM(t, password, app.LogIn(name, password, "local"), 0)
+		}
+		expectGAM(t, "a password read as escaped", app.LogIn("user0", "a bA ñ€", "local"), 11)
+		expectGAM(t, "a type hidden in the name", app.LogIn("ana&authentication_type_name=staff", right, "local"), 11)
+		if code := app.LogIn("ana", right+"&authentication_type_name=staff", "local"); code == 0 {
+			t.Error("a type hidden in the password beat the application's")
+		}
+	})
+}
+
+func TestGAMReadsOurErrors(t *testing.T) {
+	withAndWithoutAKey(t, func(t *testing.T, key *contract.Key) {
+		s := gamSite(t, func(_ *gamclient.Config, c *idp.Config) { c.Applications[1].Scopes = gamclient.Scopes{"gam_user_data"} })
+		app := s.gam("shop", key)
+		expectGAM(t, "a wrong password", app.LogIn("ana", "guess", ""), 11)
+		app.Secret = "old"
+		expectGAM(t, "a wrong secret", app.LogIn("ana", right, ""), 116)
+		expectGAM(t, "a wrong secret with a code", gamSignIn(testserver.NewBrowser(t), app), 116)
+		expectGAM(t, "too many scopes", gamSignIn(testserver.NewBrowser(t), s.gam("crm", key)), 234)
+		app.Scopes = "zz"
+		expectGAM(t, "an unknown scope", gamSignIn(testserver.NewBrowser(t), app), 235)
+		app.Scopes, app.InitialProperties = "gam_user_data", "[{"
+		expectGAM(t, "broken properties", gamSignIn(testserver.NewBrowser(t), app), 1000)
+		app.Home = "https://evil.test"
+		s.expectErrorPage("another callback", testserver.NewBrowser(t).Open(app.SignInURL()), "222")
+	})
+}
+
+func TestKeysThatDoNotFit(t *testing.T) {
+	s := gamSite(t, func(_ *gamclient.Config, c *idp.Config) { c.Applications[1].Key = nil })
+	for name, want := range map[string]int{"shop": 292, "crm": 231} {
+		app := s.gam(name, testserver.Key(t, testserver.RecordedKey))
+		expectGAM(t, name, app.LogIn("ana", right, ""), want)
+		s.expectErrorPage(name, testserver.NewBrowser(t).Open(app.SignInURL()), fmt.Sprint(want))
+	}
+	packed := testserver.Key(t, testserver.GAM18Key).Encrypt(s.password("shop").Access)
+	s.expect("another application's token", s.read(testserver.NewBrowser(t).SendForm(s.route("userinfo"), form("client_id", "wiki", "key", packed))), "112")
+}
+
+func TestEveryoneLogsInUnderEveryScopeAsThemselves(t *testing.T) {
+	long := strings.Repeat("x", 100)
+	people := []gamclient.NewUser{
+		{Name: "whole", Email: "whole@example.test", ExternalID: "1"}, {Name: "bare"}, {Name: "bare2"},
+		{Name: "refused", Email: "a--b@example.test"}, {Name: "long1", Email: long + "1@x.test", ExternalID: long + "1"},
+		{Name: "long2", Email: long + "2@x.test", ExternalID: long + "2"}, {Name: "sameid", ExternalID: "1"},
+	}
+	s := gamSite(t, func(_ *gamclient.Config, c *idp.Config) { c.Applications[1].DoNotShareUserIDs = true })
+	for _, person := range people {
+		person.Password = right
+		s.addUser(person)
+	}
+	for _, name := range []string{"shop", "crm"} {
+		for _, scopes := range []string{"gam_user_data", "user_email", "user_guid", "user_external_id"} {
+			app := s.gam(name, nil)
+			app.Scopes = scopes
+			for _, person := range people {
+				expectGAM(t, fmt.Sprintln(name, scopes, person.Name), app.LogIn(person.Name, right, "local"), 0)
+			}
+			if len(app.Users) != len(people) {
+				t.Errorf("%s, %s: %d people became %d users", name, scopes, len(people), len(app.Users))
+			}
+		}
+	}
+}
+
+func TestAnEmailGoesToItsFirstOwnerAlone(t *testing.T) {
+	s := gamSite(t, func(r *gamclient.Config, _ *idp.Config) {
+		r.AuthenticationTypes = append(r.AuthenticationTypes, gamclient.AuthenticationType{Name: "web", Kind: gamclient.KindOAuth2})
+	})
+	app := s.gam("shop", nil)
+	emailOf := func(name, authenticationType string) string {
+		s.clock.Pass(time.Millisecond)
+		expectGAM(t, name, app.LogIn(name, right, authenticationType), 0)
+		return app.Session.User.Email
+	}
+	veteran := s.addUser(gamclient.NewUser{Name: "veteran", Password: right})
+	first := s.addUser(gamclient.NewUser{Name: "first", Email: "ANA@example.test", Password: right})
+	if got := [2]string{emailOf("ana", "staff"), emailOf("first", "local")}; got != [2]string{"", "ANA@example.test"} || len(app.Users) != 2 {
+		t.Errorf("got %q, and %d users", got, len(app.Users))
+	}
+	if !strings.Contains(s.log.String(), "the email: the local user first") {
+		t.Errorf("the log does not say why:\n%s", s.log)
+	}
+
+	// An old account must not get at a newer one's by taking its address.
+	testserver.Check(t, s.repository.DeleteUser(t.Context(), first.GUID))
+	_, err := s.repository.UpdateUser(t.Context(), veteran.GUID, gamclient.UserChange{Email: new("ana@example.test")})
+	testserver.Check(t, err)
+	if got := emailOf("veteran", "local"); got != "" {
+		t.Errorf("the late owner got %q", got)
+	}
+
+	for _, identity := range []gamclient.Identity{{ExternalID: "7", Email: "x@example.test", EmailUnverified: true}, {ExternalID: "8", Email: "bare@NoMail.com"}} {
+		session, err := s.repository.LoginVerified(t.Context(), "web", identity, gamclient.SessionOptions{})
+		testserver.Check(t, err)
+		info, err := s.repository.UserInfo(t.Context(), gamclient.Application{Scopes: gamclient.Scopes{"gam_user_data"}, GAMRemote: true}, session, nil)
+		if err != nil || *info.Email != "" || !*info.VerifiedEmail {
+			t.Errorf("%s: got %q, %v", identity.Email, *info.Email, err)
+		}
+	}
+}
+
+func TestGAMGetsNoRoleTwiceOrCut(t *testing.T) {
+	long := strings.Repeat("r", 100)
+	s := gamSite(t, func(r *gamclient.Config, _ *idp.Config) {
+		r.Roles = []gamclient.Role{{Name: "A", ExternalID: "sales"}, {Name: "B", ExternalID: "sales "}, {Name: "C", ExternalID: long + "x"}}
+	})
+	s.addUser(gamclient.NewUser{Name: "bob", Password: right, Roles: []string{"A", "B", "C"}})
+	app := s.gam("shop", nil)
+	if expectGAM(t, "bob", app.LogIn("bob", right, "local"), 0); fmt.Sprint(app.Session.User.Roles) != "[sales]" {
+		t.Errorf("got %q", app.Session.User.Roles)
+	}
+}
+
+func TestOnlyAGAMIsToldOfEmptyAttributes(t *testing.T) {
+	session := gamclient.Session{User: gamclient.User{GUID: "g", Attributes: []contract.Attribute{{ID: "Company"}, {ID: "Phones", IsMultiValue: true}}}}
+	for isGAM, want := range map[bool]int{true: 2, false: 0} {
+		info, err := gamclient.Application{Scopes: gamclient.Scopes{"fullcontrol"}, GAMRemote: isGAM}.UserInfo(session, nil)
+		if err != nil || len(info.Attributes) != want {
+			t.Errorf("GAM %v: got %v, %v", isGAM, info.Attributes, err)
+		}
+	}
+}
+
+func TestASignOutEndsTheSessionAtEachGAM(t *testing.T) {
+	const home = "https://shop.test/bye?a=1+2&b=%41"
+	withAndWithoutAKey(t, func(t *testing.T, key *contract.Key) {
+		s := gamSite(t, func(_ *gamclient.Config, c *idp.Config) { c.Applications[0].AfterSignOutURIs = []string{home} })
+		browser, shop, crm, wiki := testserver.NewBrowser(t), s.gam("shop", key), s.gam("crm", key), s.gam("wiki", key)
+		for _, app := range []*testserver.GAMApp{shop, crm, wiki} {
+			s.clock.Pass(time.Second)
+			expectGAM(t, app.ClientID, gamSignIn(browser, app), 0)
+		}
+		expectGAM(t, "a refresh", crm.Renew(), 0)
+		page := browser.Open(shop.SignOutURL(home))
+		for _, app := range []*testserver.GAMApp{wiki, crm} {
+			next, code := app.Visit(page)
+			expectGAM(t, "the visit to "+app.ClientID, code, 0)
+			page = browser.Open(next)
+		}
+		if page.Location != home || browser.Open(shop.SignInURL()).Status != http.StatusOK {
+			t.Errorf("it ends at %s, or the browser is still signed in", page.Location)
+		}
+	})
+}
+
+func TestASignOutSkipsAGAMWhoseSessionHasEnded(t *testing.T) {
+	for name, c := range map[string]struct {
+		renewals int
+		end      func(s *site, crm *testserver.GAMApp)
+	}{
+		"oauth=expire":      {0, func(_ *site, crm *testserver.GAMApp) { crm.Renew() }},
+		"a refused refresh": {1, func(_ *site, crm *testserver.GAMApp) { _, _ = crm.Renew(), crm.Renew() }},
+		"its time is up":    {1, func(s *site, _ *testserver.GAMApp) { s.clock.Pass(30 * time.Minute) }},
+	} {
+		s := gamSite(t, func(_ *gamclient.Config, config *idp.Config) { config.MaxRenewals = c.renewals })
+		browser, shop, crm := testserver.NewBrowser(t), s.gam("shop", nil), s.gam("crm", nil)
+		for _, app := range []*testserver.GAMApp{crm, shop, crm} {
+			s.clock.Pass(time.Second)
+			expectGAM(t, app.ClientID, gamSignIn(browser, app), 0)
+		}
+		c.end(s, crm)
+		if got := browser.Open(shop.SignOutURL("https://shop.test/")).Location; got != "https://shop.test/" {
+			t.Errorf("%s: it goes to %s", name, got)
+		}
+	}
+}
+
+func TestTheLogNamesAMissingGAMRemote(t *testing.T) {
+	const advice = "set gam_remote: true"
+	s := newSite(t, testserver.SQLite(t), func(_ *gamclient.Config, c *idp.Config) { c.Applications[1].GAMRemote = true })
+	s.signIn(testserver.NewBrowser(t), "shop")
+	s.gam("crm", nil).LogIn("ana", right, "")
+	if strings.Contains(s.log.String(), advice) {
+		t.Fatalf("needless advice:\n%s", s.log)
+	}
+	app := s.gam("shop", testserver.Key(t, testserver.GAM18Key))
+	s.expectErrorPage("a sign-in with a key", testserver.NewBrowser(t).Open(app.SignInURL()), "222")
+	expectGAM(t, "REST with a key", app.LogIn("ana", right, ""), 116)
+	expectGAM(t, "REST, whose scopes are encoded twice", s.gam("shop", nil).LogIn("ana", right, ""), 0)
+	if got := strings.Count(s.log.String(), advice); got != 3 {
+		t.Errorf("advice %d times in:\n%s", got, s.log)
+	}
+}
+
+func TestExpireEndsOneToken(t *testing.T) {
+	s := newSite(t, testserver.SQLite(t), nil)
+	browser, caller := testserver.NewBrowser(t), testserver.NewBrowser(t)
+	tokens := s.signInEverywhere(browser)
+	for _, token := range []string{"unknown", tokens["crm"].Refresh, tokens["wiki"].Access, tokens["wiki"].Access} {
+		caller.Header.Set("Authorization", token)
+		if page := caller.SendForm(s.route("signout?oauth=expire&server_ip=1"), nil); page.Status != http.StatusOK || page.Body != "" {
+			t.Errorf("HTTP %d %s", page.Status, page.Body)
+		}
+	}
+	s.expect("the token", s.userInfo(tokens["wiki"].Access), "102")
+	s.expect("its refresh token", s.refresh("wiki", tokens["wiki"].Refresh), "101")
+	s.expect("another application's", s.userInfo(tokens["crm"].Access), "")
+	if !s.isSignedIn(browser) {
+		t.Error("the provider's session has ended too")
+	}
+	s.expectVisit(browser.Open(s.signOutURL("shop", tokens["shop"].Access)), "crm", tokens["crm"].Access)
+}
+
+func TestInitialPropertiesStayWithTheirApplication(t *testing.T) {
+	s := newSite(t, testserver.SQLite(t), nil)
+	browser := testserver.NewBrowser(t)
+	long := strings.Repeat("ñ", 400)
+	for _, c := range []struct{ app, sent, want string }{
+		{"shop", `[{"Id":"a","Value":"` + long + `"},{"Id":"b","Token":"t","Value":"2"}]`, "[{a  " + long + "} {b t 2}]"},
+		{"crm", `[{"Id":"c","Value":"3"}]`, "[{c  3}]"},
+		{"wiki", "-", "[]"},
+	} {
+		tokens := s.refresh(c.app, s.exchange(c.app, s.code(browser, c.app, "initial_properties", c.sent)).Refresh)
+		if got := fmt.Sprint(s.userInfo(tokens.Access).InitialProperties); got != c.want {
+			t.Errorf("%s: got %s", c.app, got)
+		}
+	}
+	s.expectErrorPage("too long", browser.Open(s.signInURL("shop", "initial_properties", `[{"Value":"x`+long+`"}]`)), "1000")
+}
+
+func TestAFailedBasicLoginGetsABasicChallenge(t *testing.T) {
+	s := newSite(t, testserver.SQLite(t), nil)
+	for _, credentials := range []string{"c2hvcDpndWVzcw==", "bm9ib2R5Omd1ZXNz"} { // shop:guess and nobody:guess
+		caller := testserver.NewBrowser(t)
+		caller.Header.Set("Authorization", "Basic "+credentials)
+		page := caller.SendForm(s.route("access_token"), form("grant_type", "refresh_token"))
+		if page.Status != http.StatusUnauthorized || !strings.HasPrefix(page.Header.Get("WWW-Authenticate"), "Basic realm=") {
+			t.Errorf("HTTP %d %v", page.Status, page.Header)
+		}
+	}
+}
+
+// GAM's own requests, byte for byte. Those that hold one of GAM's codes or tokens cannot be replayed.
+func TestRecordedRequestsOfGAM(t *testing.T) {
+	s := newSite(t, testserver.SQLite(t), func(r *gamclient.Config, c *idp.Config) {
+		r.DefaultAuthenticationType = ""
+		for _, name := range []string{"web", "keyed", "mask"} {
+			app := application(name)
+			app.GAMRemote, app.PasswordGrant, app.DoNotShareUserIDs = true, true, name == "mask"
+			app.ClientSecret, app.Key = testserver.GAM18Secret, testserver.Key(t, testserver.GAM18Key)
+			app.RedirectURIs = []string{"http://127.0.0.1:8082/oauth/gam/callback"}
+			c.Applications = append(c.Applications, app)
+		}
+	})
+	for name, password := range map[string]string{"ana": "Made-up-pass1", "nomail": "Made-up-pass1", "plus": "a+b%41 ñ€"} {
+		s.addUser(gamclient.NewUser{Name: name, Password: password})
+	}
+	replay := func(browser *testserver.Browser, file string, at int) (got, recorded testserver.Page) {
+		e := testserver.Exchanges(t, file)[at]
+		body := strings.NewReplacer("71988e73-9ea8-4912-8bcb-250b0cac1522", s.repository.GUID(), "7b8231d6-3db7-4e3f-b88a-103548389434", "").Replace(e.Body)
+		return browser.Send(e.Method, s.url+e.Target, e.Header.Get("Content-Type"), body), e.Answer
+	}
+	for file, places := range map[string][]int{"rest-plain.http": {0, 3}, "rest-key.http": {0}, "narrow-user-info.http": {0, 2, 4}} {
+		for _, at := range places {
+			got, recorded := replay(testserver.NewBrowser(t), file, at)
+			if got.Status != http.StatusOK || strings.HasPrefix(got.Body, "{") != strings.HasPrefix(recorded.Body, "{") ||
+				strings.Contains(got.Body, "user_guid") != strings.Contains(recorded.Body, "user_guid") {
+				t.Errorf("%s, %d: HTTP %d %s", file, at, got.Status, got.Body)
+			}
+		}
+	}
+	for at := range 2 {
+		if got, recorded := replay(testserver.NewBrowser(t), "error-body.http", at); got.Status != recorded.Status || got.Body != recorded.Body+"\n" {
+			t.Errorf("HTTP %d %s", got.Status, got.Body)
+		}
+	}
+	for file, carrier := range map[string]string{"remote-plain.http": "code", "remote-key.http": "key"} {
+		browser := testserver.NewBrowser(t)
+		page, _ := replay(browser, file, 0)
+		back := browser.Submit(page, "username", "ana", "password", "Made-up-pass1").Query()
+		if len(back) != 2 || !back.Has(carrier) || back.Get("state") != testserver.Exchanges(t, file)[1].Fields().Get("state") {
+			t.Errorf("%s: it comes back with %v", file, back)
+		}
+	}
+	got, recorded := replay(testserver.NewBrowser(t), "signin-refusals.http", 0)
+	if got.Query().Get("error_code") != "235" || got.Query().Get("state") != recorded.Query().Get("state") {
+		t.Errorf("a refusal goes to %s", got.Location)
+	}
+}
