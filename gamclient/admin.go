@@ -117,7 +117,8 @@ func (r *Repository) changed(row store.User, change UserChange, passwordHash str
 		row.SetEmail(strings.TrimSpace(*change.Email), false, r.config.Now())
 	}
 	if change.ExternalID != nil {
-		row.ExternalID, row.ExternalIDWriter, row.RemoteGUID = *change.ExternalID, "", ""
+		row.SetExternalID(*change.ExternalID, "", r.config.Now())
+		row.RemoteGUID = ""
 	}
 	if change.Roles != nil {
 		row.Roles = nil

@@ -64,12 +64,12 @@ func withholdShared(tx store.Tx, info *UserInfo, user User) (notes []string, err
 	return notes, nil
 }
 
-// rivalOf returns a holder of the same value who is at least as old as the user, or has had that email as long.
+// rivalOf returns a holder of the same value who is at least as old as the user, or has had it as long.
 func rivalOf(guid string, holders []store.User, index store.UserIndex) (store.User, bool) {
 	user, _ := find(holders, func(holder store.User) bool { return holder.GUID == guid })
 	return find(holders, func(other store.User) bool {
 		isYounger := user.GUID != "" && other.Created.After(user.Created)
-		cameLater := index != store.ByEmail || other.HasEmailSince().After(user.HasEmailSince())
+		cameLater := other.HasSince(index).After(user.HasSince(index))
 		return other.GUID != guid && (!isYounger || !cameLater)
 	})
 }
@@ -87,12 +87,14 @@ func fitForGAM(info *UserInfo, user User) (notes []string) {
 			withhold(info.Email, "email", "it is not verified")
 		case err != nil:
 			withhold(info.Email, "email", err.Error())
+		case store.Key(user.Email) != strings.ToLower(user.Email):
+			withhold(info.Email, "email", "it has a look-alike of a letter, which GAM may take for that letter")
 		case strings.HasSuffix(strings.ToLower(user.Email), placeholderDomain):
 			withhold(info.Email, "email", "GAM gives such addresses to users who have none")
 		}
 	}
-	if info.ExternalID != nil && !gamlimit.Fits(*info.ExternalID, gamlimit.Code) {
-		withhold(info.ExternalID, "external id", "GAM would cut it")
+	if id := valueOr(info.ExternalID, ""); !gamlimit.Fits(id, gamlimit.Code) || strings.TrimSpace(id) != id {
+		withhold(info.ExternalID, "external id", "GAM would cut or trim it")
 	}
 	if info.Username != nil && !gamlimit.Fits(*info.Username, gamlimit.Login) {
 		withhold(info.Username, "user name", "GAM would cut it")

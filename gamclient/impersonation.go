@@ -186,7 +186,8 @@ func withoutType(names []string, t AuthenticationType) []string {
 
 func (r *Repository) overwrite(row store.User, t AuthenticationType, identity Identity) store.User {
 	row.Type, row.DeviceHash = t.target(), ""
-	row.ExternalID, row.ExternalIDWriter, row.RemoteGUID = identity.ExternalID, t.Name, identity.GUID
+	row.SetExternalID(identity.ExternalID, t.Name, r.config.Now())
+	row.RemoteGUID = identity.GUID
 	row.BlockedBy = withoutType(row.BlockedBy, t)
 	if identity.says(contract.PropertyIsBlocked) {
 		row.BlockedBy = append(row.BlockedBy, t.Name)

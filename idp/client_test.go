@@ -47,14 +47,19 @@ func TestMiddleware(t *testing.T) {
 
 func TestSignOutHandler(t *testing.T) {
 	key := testserver.Key(t, testserver.RecordedKey)
-	s := newSite(t, testserver.SQLite(t), func(_ *gamclient.Config, c *idp.Config) { c.Applications[1].Key = key })
+	s := newSite(t, testserver.SQLite(t), func(_ *gamclient.Config, c *idp.Config) {
+		c.Applications[1].Key, c.Applications[2].Key, c.Applications[2].GAMRemote = key, key, true
+	})
 	browser := testserver.NewBrowser(t)
 	tokens := s.signInEverywhere(browser)
 	page := browser.Open((&client.App{ProviderURL: s.url, ClientID: "shop"}).SignOutURL(tokens["shop"].Access, "https://shop.test/", "bye"))
-	for _, app := range []*client.App{{ProviderURL: s.url, ClientID: "wiki"}, {ProviderURL: s.url, ClientID: "crm", Key: key}} {
+	for _, app := range []*client.App{{ProviderURL: s.url, ClientID: "wiki", Key: key}, {ProviderURL: s.url, ClientID: "crm", Key: key}} {
 		var forgotten string
 		handler := app.SignOutHandler(func(_ http.ResponseWriter, _ *http.Request, token string) { forgotten += token })
 		refused := call(t, handler, "/?client_id=other&token=t&state=s", "").Code
+		if plain := call(t, handler, "/?client_id=crm&token=t&state=s", "").Code; plain != http.StatusBadRequest {
+			t.Errorf("%s: a plain visit to an application with a key gives HTTP %d", app.ClientID, plain)
+		}
 		back := call(t, handler, strings.Replace(page.Location, "redirect_uri=http", "redirect_uri=evil", 1), "").Header().Get("Location")
 		if refused != http.StatusBadRequest || forgotten != tokens[app.ClientID].Access || !strings.HasPrefix(back, s.route("signout?")) {
 			t.Fatalf("%s: HTTP %d, forgot %q, went to %s", app.ClientID, refused, forgotten, back)

@@ -13,8 +13,8 @@ func isExpiry(r *http.Request) bool { return r.Form.Get("oauth") == "expire" }
 
 // expireToken ends one token and nothing else. As in GAM, an unknown one gets the same empty answer.
 func (p *Provider) expireToken(w http.ResponseWriter, r *http.Request) error {
-	if id, _, genuine := p.signer.readToken(forAccess, accessToken(r)); genuine {
-		err := p.endGrant(context.WithoutCancel(r.Context()), id)
+	if id, step, genuine := p.signer.readToken(forAccess, accessToken(r)); genuine {
+		err := p.endGrant(context.WithoutCancel(r.Context()), id, step)
 		if err != nil && !errors.Is(err, gamclient.ErrTokenNotFound) {
 			return err
 		}
@@ -23,9 +23,9 @@ func (p *Provider) expireToken(w http.ResponseWriter, r *http.Request) error {
 	return nil
 }
 
-func (p *Provider) endGrant(ctx context.Context, id string) error {
+func (p *Provider) endGrant(ctx context.Context, id string, step int) error {
 	grant, session, err := p.repository.Grant(ctx, id)
-	if err != nil {
+	if err != nil || step != grant.Step { // A token from before a refresh has ended already.
 		return err
 	}
 	if err := p.repository.RevokeGrants(ctx, gamclient.Grant{ID: id}); err != nil {

@@ -106,9 +106,9 @@ func TestGAMsPasswordsArriveAsTheyWereTyped(t *testing.T) {
 			expectGAM(t, password, app.LogIn(name, password, "local"), 0)
 		}
 		expectGAM(t, "a password read as escaped", app.LogIn("user0", "a bA ñ€", "local"), 11)
-		expectGAM(t, "a type hidden in the name", app.LogIn("ana&authentication_type_name=staff", right, "local"), 11)
-		if code := app.LogIn("ana", right+"&authentication_type_name=staff", "local"); code == 0 {
-			t.Error("a type hidden in the password beat the application's")
+		const otherType = "&authentication_type_name=staff"
+		if app.LogIn("ana"+otherType, right, "local") == 0 || app.LogIn("ana", right+otherType, "local") == 0 {
+			t.Error("a type that was typed beat the application's")
 		}
 	})
 }
@@ -143,11 +143,13 @@ func TestKeysThatDoNotFit(t *testing.T) {
 }
 
 func TestEveryoneLogsInUnderEveryScopeAsThemselves(t *testing.T) {
-	long := strings.Repeat("x", 100)
+	long := strings.Repeat("x.", 49) + "xx"
 	people := []gamclient.NewUser{
 		{Name: "whole", Email: "whole@example.test", ExternalID: "1"}, {Name: "bare"}, {Name: "bare2"},
 		{Name: "refused", Email: "a--b@example.test"}, {Name: "long1", Email: long + "1@x.test", ExternalID: long + "1"},
 		{Name: "long2", Email: long + "2@x.test", ExternalID: long + "2"}, {Name: "sameid", ExternalID: "1"},
+		{Name: "kim", Email: "kim@x.test", ExternalID: "77"}, {Name: "kelvin", Email: "\u212Aim@x.test", ExternalID: "77 "},
+		{Name: long + "1"}, {Name: long + "2"},
 	}
 	s := gamSite(t, func(_ *gamclient.Config, c *idp.Config) { c.Applications[1].DoNotShareUserIDs = true })
 	for _, person := range people {
@@ -155,7 +157,7 @@ func TestEveryoneLogsInUnderEveryScopeAsThemselves(t *testing.T) {
 		s.addUser(person)
 	}
 	for _, name := range []string{"shop", "crm"} {
-		for _, scopes := range []string{"gam_user_data", "user_email", "user_guid", "user_external_id"} {
+		for _, scopes := range []string{"gam_user_data", "user_email", "user_guid", "user_external_id", "user_username"} {
 			app := s.gam(name, nil)
 			app.Scopes = scopes
 			for _, person := range people {
@@ -189,10 +191,10 @@ func TestAnEmailGoesToItsFirstOwnerAlone(t *testing.T) {
 
 	// An old account must not get at a newer one's by taking its address.
 	testserver.Check(t, s.repository.DeleteUser(t.Context(), first.GUID))
-	_, err := s.repository.UpdateUser(t.Context(), veteran.GUID, gamclient.UserChange{Email: new("ana@example.test")})
+	_, err := s.repository.UpdateUser(t.Context(), veteran.GUID, gamclient.UserChange{Email: new("ana@example.test"), ExternalID: new("500")})
 	testserver.Check(t, err)
-	if got := emailOf("veteran", "local"); got != "" {
-		t.Errorf("the late owner got %q", got)
+	if got := emailOf("veteran", "local"); got != "" || app.Session.User.ExternalID != "" {
+		t.Errorf("the late owner got %+v", app.Session.User)
 	}
 
 	for _, identity := range []gamclient.Identity{{ExternalID: "7", Email: "x@example.test", EmailUnverified: true}, {ExternalID: "8", Email: "bare@NoMail.com"}} {
@@ -292,7 +294,9 @@ func TestExpireEndsOneToken(t *testing.T) {
 	s := newSite(t, testserver.SQLite(t), nil)
 	browser, caller := testserver.NewBrowser(t), testserver.NewBrowser(t)
 	tokens := s.signInEverywhere(browser)
-	for _, token := range []string{"unknown", tokens["crm"].Refresh, tokens["wiki"].Access, tokens["wiki"].Access} {
+	stale := tokens["crm"].Access
+	tokens["crm"] = s.refresh("crm", tokens["crm"].Refresh)
+	for _, token := range []string{"unknown", stale, tokens["crm"].Refresh, tokens["wiki"].Access, tokens["wiki"].Access} {
 		caller.Header.Set("Authorization", token)
 		if page := caller.SendForm(s.route("signout?oauth=expire&server_ip=1"), nil); page.Status != http.StatusOK || page.Body != "" {
 			t.Errorf("HTTP %d %s", page.Status, page.Body)
@@ -382,4 +386,32 @@ func TestRecordedRequestsOfGAM(t *testing.T) {
 	if got.Query().Get("error_code") != "235" || got.Query().Get("state") != recorded.Query().Get("state") {
 		t.Errorf("a refusal goes to %s", got.Location)
 	}
+}
+
+func TestTheVisitHasTheFieldsOfGAMsOwn(t *testing.T) {
+	s := gamSite(t, nil)
+	for _, file := range []string{"sign-out-plain.http", "sign-out-key.http", "sign-out-key-stand-in.http"} {
+		browser, shop, crm := testserver.NewBrowser(t), s.gam("shop", nil), s.gam("crm", testserver.Key(t, testserver.GAM18Key))
+		expectGAM(t, "both", gamSignIn(browser, shop)+gamSignIn(browser, crm), 0)
+		got, want := browser.Open(shop.SignOutURL("https://shop.test/")).Query(), testserver.Exchanges(t, file)[1].Fields()
+		for _, own := range []string{"client_id", "redirect_uri", "token", "state"} {
+			want.Set(own, got.Get(own))
+		}
+		if got.Encode() != want.Encode() {
+			t.Errorf("%s: got %s, want %s", file, got.Encode(), want.Encode())
+		}
+	}
+}
+
+func TestFieldsInAnotherOrder(t *testing.T) {
+	s, key := gamSite(t, nil), testserver.Key(t, testserver.GAM18Key)
+	for _, packed := range []string{
+		"client_secret=" + secretOf("shop") + "&grant_type=password&username=ana&password=" + right,
+		"grant_type=password&username=ana&client_secret=" + secretOf("shop") + "&password=" + right,
+	} {
+		s.expect("a login", s.read(testserver.NewBrowser(t).SendForm(s.route("v2.0/access_token"), form("client_id", "shop", "key", key.Encrypt(packed)))), "292")
+	}
+	token := s.password("shop").Access
+	testserver.NewBrowser(t).Open(s.route("signout?") + form("client_id", "shop", "key", key.Encrypt("redirect_uri=https://shop.test/&state=s&token="+token)).Encode())
+	s.expect("a sign-out", s.userInfo(token), "102")
 }

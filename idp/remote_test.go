@@ -142,3 +142,9 @@ func TestACallbackBelongsToOneBrowserTypeAndMoment(t *testing.T) {
 	browser.Open(good)
 	s.expectErrorPage("twice", browser.Open(good), "530")
 }
+
+func TestARequestThatCannotFitInTheCookieIsRefused(t *testing.T) {
+	s, browser := remoteSite(t, gamclient.KindGoogle, mockProvider(t, remote.Google(), `{"sub":"1"}`)), testserver.NewBrowser(t)
+	page := browser.Open(s.signInURL("shop", "initial_properties", `[{"Value":"`+strings.Repeat("ñ", 400)+`"}]`))
+	s.expectErrorPage("large properties", browser.Submit(page, "authentication_type_name", "web"), "1000")
+}

@@ -48,9 +48,9 @@ func (p *Provider) signOutParameters(form url.Values) (url.Values, error) {
 	if err != nil {
 		return nil, gamclient.ErrInvalidInput.Because("key= of %s cannot be read: %w", app.ClientID, err)
 	}
-	// A GAM escapes nothing, so its address has a colon. GeneXus's sample for other applications escapes it.
+	// A GAM escapes nothing and keeps its order. GeneXus's sample for other applications escapes the address.
 	literal, err := gamoauth.SignOut.Unpack(form, plain)
-	if app.GAMRemote && err == nil && strings.Contains(literal.Get("redirect_uri"), ":") {
+	if app.GAMRemote && err == nil && !strings.Contains(strings.ToUpper(literal.Get("redirect_uri")), "%3A%2F") {
 		return literal, nil
 	}
 	packed, err := url.ParseQuery(plain)

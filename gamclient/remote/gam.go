@@ -144,7 +144,11 @@ func (g *GAM) IdentifyPassword(ctx context.Context, login contract.Login) (gamcl
 	}
 	form, err := g.pack(gamoauth.Password, form)
 	if err != nil {
-		return gamclient.Identity{}, gamclient.ErrWrongCredentials.Because("the login was not sent: %w", err)
+		code := gamclient.ErrInvalidInput // Not the person's fault, so not a guess.
+		if !gamoauth.CanPack(login.Name) || !gamoauth.CanPack(login.Password) {
+			code = gamclient.ErrWrongCredentials
+		}
+		return gamclient.Identity{}, code.Because("the login was not sent: %w", err)
 	}
 	token, err := g.token(ctx, "v2.0/access_token", form, login.Password)
 	if err != nil {

@@ -151,6 +151,9 @@ func TestWhatIsTypedCannotAddAFieldUnderAKey(t *testing.T) {
 		_, err := withKey(t, replaying(t, false)).IdentifyPassword(t.Context(), typed)
 		expectError(t, err, 11, "was not sent")
 	}
+	sound := contract.Login{Name: "ana", Password: "x", Parameters: []contract.Parameter{{ID: "Back", Value: "/p?a=1&state=2"}}}
+	_, err := withKey(t, replaying(t, false)).IdentifyPassword(t.Context(), sound)
+	expectError(t, err, 1000, "initial_properties holds &")
 }
 
 func TestAnErrorThatRepeatsThePassword(t *testing.T) {

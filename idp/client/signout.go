@@ -19,7 +19,7 @@ func (a *App) SignOutHandler(forget func(w http.ResponseWriter, r *http.Request,
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		query := r.URL.Query()
 		isOurs := query.Get("client_id") == a.ClientID
-		if a.Key != nil && query.Has("key") { // With gam_remote, the visit is plain.
+		if isGAMsForm := query.Get("oauth") == "signout"; a.Key != nil && !isGAMsForm { // With gam_remote, it is plain.
 			// What cannot be read leaves no token, and is refused below.
 			plain, _ := a.Key.Decrypt(query.Get("key"))
 			query, _ = url.ParseQuery(plain)

@@ -3,7 +3,6 @@
 package gamoauth
 
 import (
-	"errors"
 	"fmt"
 	"maps"
 	"net/url"
@@ -58,12 +57,10 @@ func (l Layout) Unpack(outside url.Values, plain string) (url.Values, error) {
 	for len(field) > 0 {
 		name, later := field[0], field[1:]
 		rest = rest[len("&"+name+"="):]
-		if name == "username" {
-			// Whoever types a name must not be able to set the fields after the password.
-			_, at = later[:1].next(rest)
-			field, _ = later.next(rest[at:])
-		} else {
-			field, at = later.next(rest)
+		field, at = later.next(rest)
+		// Out of order, a secret would end up in a value that is logged, and a typed name could set later fields.
+		if isFreeText := name == "password" || name == "initial_properties"; !isFreeText && !CanPack(rest[:at]) {
+			return nil, fmt.Errorf("the fields after %s are not in GAM's order (%s)", name, strings.Join(l, ", "))
 		}
 		fields.Set(name, rest[:at])
 		rest = rest[at:]
@@ -83,12 +80,12 @@ func (l Layout) next(text string) (from Layout, at int) {
 	return from, at
 }
 
-// ErrLooksLikeAField refuses a value that the other end would take apart.
-var ErrLooksLikeAField = errors.New("it holds & and the name of one of GAM's fields, which key= cannot carry")
-
 var fieldStart = regexp.MustCompile(`(?i)&\s*(grant_type|client_id|client_secret|scope|username|password|state|code|` +
 	`authentication_type_name|initial_properties|additional_parameters|repository\w*|redirect_uri|refresh_token|` +
-	`request_token_type|api_key|otp_step|use_2fa)\s*=`)
+	`token|first_call|request_token_type|api_key|otp_step|use_2fa)\s*=`)
+
+// CanPack reports whether the other end would read value as one field.
+func CanPack(value string) bool { return !fieldStart.MatchString(value) }
 
 // Pack moves the layout's fields into key=, and returns what is then sent.
 func (l Layout) Pack(key *contract.Key, fields url.Values) (url.Values, error) {
@@ -98,8 +95,8 @@ func (l Layout) Pack(key *contract.Key, fields url.Values) (url.Values, error) {
 		if !fields.Has(name) {
 			continue
 		}
-		if fieldStart.MatchString(fields.Get(name)) {
-			return nil, fmt.Errorf("%s: %w", name, ErrLooksLikeAField)
+		if !CanPack(fields.Get(name)) {
+			return nil, fmt.Errorf("%s holds & and the name of one of GAM's fields, which key= cannot carry", name)
 		}
 		inside = append(inside, name+"="+fields.Get(name))
 		outside.Del(name)

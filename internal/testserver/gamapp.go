@@ -171,7 +171,8 @@ func asStored(id string) string {
 func (a *GAMApp) store(info *GAMUserInfo) *GAMUserInfo {
 	same := func(a, b string) bool { return a != "" && strings.EqualFold(asStored(a), asStored(b)) }
 	for _, user := range a.Users {
-		if same(user.GUID, info.GUID) || same(user.ExternalID, info.ExternalID) || same(user.Email, info.Email) {
+		byNameAlone := cmp.Or(info.GUID, info.ExternalID, info.Email) == "" && same(user.Username, info.Username)
+		if same(user.GUID, info.GUID) || same(user.ExternalID, info.ExternalID) || same(user.Email, info.Email) || byNameAlone {
 			*user = *info
 			return user
 		}

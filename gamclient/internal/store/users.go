@@ -18,6 +18,8 @@ type User struct {
 	// EmailSince is when Email was last changed, if that is known.
 	EmailSince time.Time `json:"email_since,omitzero"`
 	ExternalID string    `json:"external_id,omitempty"`
+	// ExternalIDSince is when ExternalID was last changed, if that is known.
+	ExternalIDSince time.Time `json:"external_id_since,omitzero"`
 	// ExternalIDWriter is the authentication type that wrote ExternalID, or empty for an administrator.
 	ExternalIDWriter string `json:"external_id_writer,omitempty"`
 	// NameWriter is the remote type whose provider chose Name, if one did.
@@ -50,12 +52,24 @@ func (u *User) SetEmail(email string, unverified bool, now time.Time) {
 	u.Email, u.EmailUnverified = email, unverified
 }
 
-// HasEmailSince takes an email whose age is not known to be as old as its user.
-func (u User) HasEmailSince() time.Time {
-	if u.EmailSince.IsZero() {
+// SetExternalID also notes who wrote it, and since when the user has had it.
+func (u *User) SetExternalID(id, writer string, now time.Time) {
+	if id != u.ExternalID {
+		u.ExternalIDSince = now.UTC()
+	}
+	u.ExternalID, u.ExternalIDWriter = id, writer
+}
+
+// HasSince tells since when the user has had their email or external id. If that is not known, it is from the start.
+func (u User) HasSince(index UserIndex) time.Time {
+	since := u.ExternalIDSince
+	if index == ByEmail {
+		since = u.EmailSince
+	}
+	if since.IsZero() {
 		return u.Created
 	}
-	return u.EmailSince
+	return since
 }
 
 // Key ignores letter case, but leaves look-alikes such as the Kelvin sign distinct from the letters that they would fold to.
