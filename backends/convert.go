@@ -11,6 +11,7 @@ import (
 	"golang.org/x/text/language"
 
 	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/yesno"
 )
 
 // DateOrder says which comes first in a date that ends with its year.
@@ -24,17 +25,7 @@ const (
 
 // ParseBool reads the ways in which tables and directories say yes and no,
 // in English, Spanish and Portuguese. It guesses nothing else.
-func ParseBool(text string) (bool, error) {
-	switch strings.ToLower(strings.TrimSpace(text)) {
-	case "1", "true", "t", "y", "yes", "on", "s", "si", "sí", "sim", "v", "verdadero", "verdadeiro",
-		"active", "activo", "ativo", "enabled", "habilitado":
-		return true, nil
-	case "0", "false", "f", "n", "no", "off", "não", "nao", "falso",
-		"inactive", "inactivo", "inativo", "disabled", "deshabilitado", "desabilitado":
-		return false, nil
-	}
-	return false, fmt.Errorf("%.40q is neither yes nor no", text)
-}
+func ParseBool(text string) (bool, error) { return yesno.Parse(text) }
 
 // convert puts a property's value in GAM's form.
 func convert(id contract.PropertyID, value string, order DateOrder) (string, error) {

@@ -12,6 +12,7 @@ import (
 	"strings"
 
 	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/gamlimit"
 )
 
 // Mapping says what a source returns beyond code, names and email.
@@ -50,6 +51,7 @@ type PropertyMapping struct {
 }
 
 // AttributeMapping fills one attribute from Value, or a multi-valued one from Values.
+// It is sent even when empty, since GAM keeps the old value of an attribute that is left out.
 type AttributeMapping struct {
 	ID string
 	Value
@@ -71,7 +73,7 @@ func (m Mapping) Validate() error {
 		}
 	}
 	checkID := func(id string) {
-		if id == "" || cut(id, contract.MaxIDLength) != id {
+		if id == "" || !gamlimit.Fits(id, contract.MaxIDLength) {
 			problems = append(problems, fmt.Errorf("attributes: the id %q must have 1 to %d characters", id, contract.MaxIDLength))
 		}
 	}

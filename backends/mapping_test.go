@@ -63,7 +63,6 @@ func TestWhatCannotBeCutOrUnderstoodRefuses(t *testing.T) {
 		"no code":         Mapping{}.Apply(Record{}, contract.Login{}),
 		"code is longer":  Mapping{}.Apply(Record{Code: long}, contract.Login{}),
 		"XML forbids":     Mapping{}.Apply(Record{Code: "5\x0100"}, contract.Login{}),
-		"the role":        Mapping{}.Apply(Record{Code: "1", Groups: []Group{{Name: long}}}, contract.Login{}),
 		"ApplicationData": Mapping{ApplicationData: []NamedValue{{"a", field}}}.Apply(recordOf(strings.Repeat("x", 64<<10)), contract.Login{}),
 		"IsBlocked":       Mapping{Properties: []PropertyMapping{{"IsBlocked", field}}}.Apply(recordOf("perhaps"), contract.Login{}),
 	} {
@@ -82,6 +81,7 @@ func TestSeveralValuesAreAllKept(t *testing.T) {
 	}.Apply(record, contract.Login{})
 	want := []contract.Attribute{
 		{ID: "One", IsMultiValue: true, Value: "a", MultiValues: []contract.MultiValue{{ID: "One", Value: "a"}, {ID: "One_2", Value: `"b"`}}},
+		{ID: "Absent"},
 		{ID: "Many", IsMultiValue: true, Value: "Many", MultiValues: []contract.MultiValue{{ID: "k", Value: "c"}, {ID: "f", Value: "a"}, {ID: "f_2", Value: `"b"`}}},
 	}
 	if diff := cmp.Diff(want, got.User.Attributes); diff != "" || got.ApplicationData != `{"z":["a","\"b\""],"a":""}` || !slices.Equal(got.User.Roles, []string{"z", "a"}) {

@@ -5,10 +5,9 @@ import (
 	"encoding/json"
 	"fmt"
 	"slices"
-	"strconv"
-	"unicode/utf16"
 
 	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/gamlimit"
 )
 
 // Record is what a source knows about a person whose password was right.
@@ -28,13 +27,13 @@ type Record struct {
 }
 
 // Apply makes the result of a login from its record. A value over GAM's size
-// is cut and noted. A code, a role or ApplicationData would change meaning if
-// cut, so the login is refused instead.
+// is cut and noted. A code or ApplicationData would change meaning if cut, so
+// the login is refused instead. What only GAM cannot store is left to [contract.Answer].
 func (m Mapping) Apply(record Record, login contract.Login) contract.Result {
 	switch {
 	case record.Code == "":
 		return contract.Refuse(contract.StatusMisconfigured, "the user has no code")
-	case cut(record.Code, contract.MaxValueLength) != record.Code:
+	case !gamlimit.Fits(record.Code, contract.MaxValueLength):
 		return contract.Refuse(contract.StatusMisconfigured, "the user's code is longer than %d characters", contract.MaxValueLength)
 	case contract.CleanText(record.Code) != record.Code:
 		return contract.Refuse(contract.StatusMisconfigured, "the user's code %q holds characters that XML forbids; without them it could be someone else's", record.Code)
@@ -48,7 +47,7 @@ func (m Mapping) Apply(record Record, login contract.Login) contract.Result {
 		Code:       record.Code,
 		FirstName:  b.fit("FirstName", record.FirstName, contract.MaxValueLength),
 		LastName:   b.fit("LastName", record.LastName, contract.MaxValueLength),
-		Email:      b.fit("Email", record.Email, contract.MaxValueLength),
+		Email:      b.email(),
 		Properties: b.properties(),
 		Attributes: b.attributes(),
 		Roles:      b.roles(member),
@@ -110,45 +109,60 @@ func (b *builder) properties() []contract.Property {
 func (b *builder) attributes() []contract.Attribute {
 	var attributes []contract.Attribute
 	for _, mapped := range b.mapping.Attributes {
-		if len(mapped.Values) > 0 {
-			attribute := contract.Attribute{ID: mapped.ID, IsMultiValue: true, Value: mapped.ID}
-			for _, source := range mapped.Values {
-				attribute.MultiValues = append(attribute.MultiValues, numbered(source.ID, b.values(source.Value))...)
-			}
-			if len(attribute.MultiValues) > 0 {
-				attributes = append(attributes, attribute)
-			}
-		} else if values := b.values(mapped.Value); len(values) == 1 {
-			attributes = append(attributes, contract.Attribute{ID: mapped.ID, Value: values[0]})
-		} else if len(values) > 1 {
-			// Value stays readable for an application that expects one, and none is lost.
-			attributes = append(attributes, contract.Attribute{ID: mapped.ID, IsMultiValue: true, Value: values[0], MultiValues: numbered(mapped.ID, values)})
-		}
+		attributes = append(attributes, b.attribute(mapped))
 	}
 	attributes = append(attributes, b.record.Attributes...)
 	for i := range attributes {
 		attribute := &attributes[i]
 		attribute.Value = b.fit(attribute.ID, attribute.Value, contract.MaxValueLength)
 		attribute.MultiValues = slices.Clone(attribute.MultiValues)
+		ids := make([]string, len(attribute.MultiValues))
 		for j, value := range attribute.MultiValues {
-			attribute.MultiValues[j].ID = b.fit("an id in "+attribute.ID, value.ID, contract.MaxIDLength)
+			ids[j] = b.fit("an id in "+attribute.ID, value.ID, contract.MaxIDLength)
 			attribute.MultiValues[j].Value = b.fit(attribute.ID, value.Value, contract.MaxValueLength)
+		}
+		for j, id := range gamlimit.DistinctIDs(ids, contract.MaxIDLength) {
+			attribute.MultiValues[j].ID = id
 		}
 	}
 	return attributes
 }
 
-// numbered gives the values of one field the ids id, id_2, id_3.
-func numbered(id string, values []string) []contract.MultiValue {
-	items := make([]contract.MultiValue, len(values))
-	for i, value := range values {
-		items[i] = contract.MultiValue{ID: id, Value: value}
-		if i > 0 {
-			suffix := "_" + strconv.Itoa(i+1)
-			items[i].ID = cut(id, contract.MaxIDLength-len(suffix)) + suffix
+// attribute keeps an empty list multi-valued, or GAM would leave its old values in place.
+func (b *builder) attribute(mapped AttributeMapping) contract.Attribute {
+	attribute := contract.Attribute{ID: mapped.ID}
+	addAll := func(id string, values []string) {
+		attribute.IsMultiValue = true
+		for _, value := range values {
+			attribute.MultiValues = append(attribute.MultiValues, contract.MultiValue{ID: id, Value: value})
 		}
 	}
-	return items
+	if len(mapped.Values) > 0 {
+		for _, source := range mapped.Values {
+			addAll(source.ID, b.values(source.Value))
+		}
+		if len(attribute.MultiValues) > 0 {
+			attribute.Value = mapped.ID
+		}
+		return attribute
+	}
+	values := b.values(mapped.Value)
+	if len(values) > 0 {
+		attribute.Value = values[0] // It stays readable for an application that expects one value.
+	}
+	if len(values) > 1 {
+		addAll(mapped.ID, values)
+	}
+	return attribute
+}
+
+// email does not drop the characters that XML forbids, since what is left could be someone else's address.
+func (b *builder) email() string {
+	if contract.CleanText(b.record.Email) != b.record.Email {
+		b.notes = append(b.notes, "the email was left out: it holds characters that XML forbids")
+		return ""
+	}
+	return b.fit("Email", b.record.Email, contract.MaxValueLength)
 }
 
 // applicationData is written by hand because a Go map would lose the order of the keys.
@@ -183,24 +197,11 @@ func quote[Text string | []string](value Text) []byte {
 
 func (b *builder) fit(what, value string, limit int) string {
 	value = contract.CleanText(value)
-	short := cut(value, limit)
+	short := gamlimit.Cut(value, limit)
 	if short != value {
 		if note := fmt.Sprintf("%s was cut to %d characters", what, limit); !slices.Contains(b.notes, note) {
 			b.notes = append(b.notes, note)
 		}
 	}
 	return short
-}
-
-// cut keeps whole characters, up to limit UTF-16 units.
-func cut(value string, limit int) string {
-	if len(value) <= limit {
-		return value
-	}
-	for i, r := range value {
-		if limit -= utf16.RuneLen(r); limit < 0 {
-			return value[:i]
-		}
-	}
-	return value
 }

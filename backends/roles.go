@@ -1,7 +1,6 @@
 package backends
 
 import (
-	"fmt"
 	"strings"
 
 	"github.com/gambridge/gambridge/contract"
@@ -38,9 +37,6 @@ func (b *builder) roles(member membership) []string {
 	given := map[string]bool{"": true}
 	give := func(role string) {
 		role = contract.CleanText(role)
-		if cut(role, contract.MaxValueLength) != role {
-			b.refusal = fmt.Sprintf("the role %.40q… is longer than %d characters", role, contract.MaxValueLength)
-		}
 		if !given[role] {
 			given[role] = true
 			roles = append(roles, role)

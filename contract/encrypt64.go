@@ -8,6 +8,7 @@ import (
 	"encoding/hex"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -81,16 +82,21 @@ func Encrypting(next Authenticator, key *Key) Authenticator {
 
 // Decrypting decrypts name and password with the first key that fits both. If none does the answer is
 // [StatusMisconfigured] and next is not asked, because noise would count towards a lockout.
+// It also applies the limit of [Answer] to the name, whose length Answer cannot see.
 func Decrypting(next Authenticator, key *Key, previous ...*Key) Authenticator {
+	ask := func(ctx context.Context, plain Login) (Result, error) {
+		result, err := next.Authenticate(ctx, plain)
+		return refuseLongName(result, plain.Name), err
+	}
 	return AuthenticatorFunc(func(ctx context.Context, login Login) (Result, error) {
 		plain, err := key.decryptLogin(login)
 		if err == nil {
-			return next.Authenticate(ctx, plain)
+			return ask(ctx, plain)
 		}
 		for _, old := range previous {
 			if plain, err := old.decryptLogin(login); err == nil {
-				result, err := next.Authenticate(ctx, plain)
-				result.Notes = append(result.Notes, "the caller still uses the previous key")
+				result, err := ask(ctx, plain)
+				result.Notes = append(slices.Clip(result.Notes), "the caller still uses the previous key")
 				return result, err
 			}
 		}

@@ -7,6 +7,7 @@ import (
 )
 
 // GAM's sizes. Lengths count UTF-16 units, as its .NET and Java runtimes do.
+// GAM stores less of some values; see [Answer].
 const (
 	MaxIDLength             = 60
 	MaxTokenLength          = 40

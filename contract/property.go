@@ -1,6 +1,7 @@
 package contract
 
 // Property sets one of the fields that GAM keeps for every user. Its JSON form is GAM's.
+// A birthday is YYYY-MM-DD here; handlers and clients convert it to and from GAM's YYYY/MM/DD.
 type Property struct {
 	ID    PropertyID `json:"Id"`
 	Value string     `json:"Value"`

@@ -3,6 +3,8 @@ package contract
 import (
 	"context"
 	"fmt"
+
+	"github.com/gambridge/gambridge/internal/gamlimit"
 )
 
 // Result is the answer to a [Login].
@@ -71,6 +73,13 @@ func Refuse(status Status, format string, args ...any) Result {
 // Answer asks an authenticator and makes its answer fit to send. GAM shows a
 // fault as one generic error, so an outage becomes [StatusUnavailable]. A
 // refusal loses any user data, and gets an English message if it needs one.
+//
+// GAM silently cuts what is too long, and then finds users and roles by what
+// is left. So a Code or a login name of over 100 characters gives
+// [StatusMisconfigured]. A role or a name property that long, and an email or
+// a birthday that GAM would not store, are left out, and the first name is cut
+// to 60. Each of these adds to Notes. Roles come once each, the ids of
+// multi-values are distinct, and IsBlocked stays only when it is true.
 func Answer(ctx context.Context, authenticator Authenticator, login Login) Result {
 	result, err := authenticator.Authenticate(ctx, login)
 	switch {
@@ -78,6 +87,11 @@ func Answer(ctx context.Context, authenticator Authenticator, login Login) Resul
 		result = Result{Status: StatusUnavailable, Backend: result.Backend, Cause: err.Error()}
 	case result.Status < StatusOK:
 		result = Refuse(StatusMisconfigured, "the authenticator gave no status")
+	case result.Status == StatusOK:
+		result = fitToGAM(result)
+	}
+	if !gamlimit.LooksEncrypted(login.Name) { // Otherwise Decrypting has measured it.
+		result = refuseLongName(result, login.Name)
 	}
 	if result.Status != StatusOK {
 		result.User, result.ApplicationData = User{}, ""

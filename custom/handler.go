@@ -15,13 +15,15 @@ import (
 	"strconv"
 
 	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/wire"
 )
 
 // Handler answers a POST in the request's own version. A request that cannot
 // be read gets HTTP 400 or 413, with status 9 and the reason as its message.
 type Handler struct {
 	Authenticator contract.Authenticator
-	// Logger gets a line for each request that cannot be read. Nil logs nothing.
+	// Logger gets a line for each request that cannot be read, and for each
+	// login that [contract.Answer] has to change or refuse. Nil logs nothing.
 	Logger *slog.Logger
 }
 
@@ -31,7 +33,7 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, "This is a login service for GAM. POST a login.", http.StatusMethodNotAllowed)
 		return
 	}
-	reply, err := answer(r.Context(), h.Authenticator, r.Body, r.Header.Get("Content-Type"))
+	reply, err := h.answer(r.Context(), r.Body, r.Header.Get("Content-Type"))
 	header := w.Header()
 	header.Set("Content-Type", "application/json; charset=utf-8")
 	header.Set("Content-Length", strconv.Itoa(len(reply)))
@@ -52,15 +54,16 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 // Serve reads one request from in and writes one reply to out. A request that
 // cannot be read gets status 9, and the reason is returned too.
 func Serve(ctx context.Context, authenticator contract.Authenticator, in io.Reader, out io.Writer) error {
-	reply, err := answer(ctx, authenticator, in, "")
+	handler := Handler{Authenticator: authenticator}
+	reply, err := handler.answer(ctx, in, "")
 	_, writeErr := out.Write(reply)
 	return errors.Join(err, writeErr)
 }
 
-func answer(ctx context.Context, authenticator contract.Authenticator, in io.Reader, contentType string) ([]byte, error) {
+func (h *Handler) answer(ctx context.Context, in io.Reader, contentType string) ([]byte, error) {
 	login, err := readRequest(in, contentType)
 	if err != nil {
 		return Reply(contract.Version2, contract.Result{Status: contract.StatusMisconfigured, Message: err.Error()}), err
 	}
-	return Reply(login.Version, contract.Answer(ctx, authenticator, login)), nil
+	return Reply(login.Version, wire.Answer(ctx, h.Logger, h.Authenticator, login)), nil
 }

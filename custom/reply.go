@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/wire"
 )
 
 // refusal is the whole of a refusal, and the head of a successful reply.
@@ -55,7 +56,7 @@ func Reply(version contract.Version, result contract.Result) []byte {
 	}
 	// Empty collections are [] and never null, as in the replies that GAM was seen to read.
 	out := reply2{refusal: head, User: user, ApplicationData: result.ApplicationData}
-	out.User.Properties = append([]contract.Property{}, user.Properties...)
+	out.User.Properties = wire.WriteProperties(user.Properties)
 	out.User.Roles = append([]string{}, user.Roles...)
 	out.User.Attributes = append([]contract.Attribute{}, user.Attributes...)
 	for i, attribute := range user.Attributes {
@@ -106,7 +107,7 @@ func readReply(text []byte) (contract.Result, error) {
 	}
 	user := contract.User{Code: string(in.User.Code), FirstName: string(in.User.FirstName), LastName: string(in.User.LastName), Email: string(in.User.Email)}
 	for _, property := range in.User.Properties {
-		user.Properties = append(user.Properties, contract.Property{ID: contract.PropertyID(property.ID), Value: string(property.Value)})
+		user.Properties = append(user.Properties, wire.ReadProperty(string(property.ID), string(property.Value)))
 	}
 	for _, item := range in.User.Attributes {
 		multi, _ := strconv.ParseBool(string(item.IsMultiValue))

@@ -95,10 +95,19 @@ func TestTextStaysText(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		raw := rapid.StringOf(rapid.OneOf(rapid.Rune(), rapid.SampledFrom([]rune("<>&\"']\r\n\t \x01\uFFFE")))).Draw(t, "text")
 		clean := contract.CleanText(raw)
-		backend := &testserver.Spy{Result: contract.Result{Status: 1, ApplicationData: raw, User: contract.User{FirstName: raw, Roles: []string{raw}}}}
+		user := contract.User{LastName: raw, Attributes: []contract.Attribute{{ID: "A", Value: raw}}}
+		backend := &testserver.Spy{Result: contract.Result{Status: 1, ApplicationData: raw, User: user}}
 		got, err := clientOf(&soap.Handler{Authenticator: backend}).Authenticate(t.Context(), contract.Login{Name: "a", Password: clean})
-		if err != nil || backend.Logins[0].Password != clean || got.ApplicationData != clean || got.User.FirstName != clean || got.User.Roles[0] != clean {
-			t.Fatalf("got %+v, %v", got, err)
+		if err != nil {
+			t.Fatal(err)
+		}
+		arrived := []string{
+			backend.Logins[0].Password, got.ApplicationData, got.User.LastName, got.User.Attributes[0].Value,
+		}
+		for _, text := range arrived {
+			if text != clean {
+				t.Fatalf("got %q, want %q", arrived, clean)
+			}
 		}
 	})
 }

@@ -15,6 +15,7 @@ import (
 	"strings"
 
 	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/wire"
 	"github.com/gambridge/gambridge/wsdl"
 )
 
@@ -25,7 +26,8 @@ import (
 type Handler struct {
 	Authenticator contract.Authenticator
 	ItemNames     wsdl.ItemNames
-	// Logger gets a line for each request that cannot be read. Nil logs nothing.
+	// Logger gets a line for each request that cannot be read, and for each
+	// login that [contract.Answer] has to change or refuse. Nil logs nothing.
 	Logger *slog.Logger
 }
 
@@ -54,7 +56,7 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 func (h *Handler) serveLogin(w http.ResponseWriter, r *http.Request) {
 	login, spoken, err := readLogin(r)
 	if err == nil {
-		result := contract.Answer(r.Context(), h.Authenticator, login)
+		result := wire.Answer(r.Context(), h.Logger, h.Authenticator, login)
 		send(w, http.StatusOK, spoken, writeReply(spoken, login.Version, h.ItemNames, result))
 		return
 	}

@@ -9,6 +9,7 @@ import (
 	"github.com/beevik/etree"
 
 	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/wire"
 	"github.com/gambridge/gambridge/wsdl"
 )
 
@@ -40,7 +41,8 @@ func (w *writer) user(version contract.Version, names wsdl.Names, user contract.
 		writeCollection(w, "Roles", names.RoleItem, user.Roles, func(role string) { w.leaf("RoleCode", role) })
 		return
 	}
-	writeCollection(w, "Properties", names.PropertyItem, user.Properties, func(property contract.Property) {
+	properties := wire.WriteProperties(user.Properties)
+	writeCollection(w, "Properties", names.PropertyItem, properties, func(property contract.Property) {
 		w.leaf("Id", string(property.ID))
 		w.leaf("Value", property.Value)
 	})
@@ -106,7 +108,7 @@ func (r *reader) user(element *etree.Element) contract.User {
 		LastName: r.text(element, "LastName"), Email: r.text(element, "Email"),
 	}
 	for _, item := range r.items(element, "Properties") {
-		user.Properties = append(user.Properties, contract.Property{ID: contract.PropertyID(r.text(item, "Id")), Value: r.text(item, "Value")})
+		user.Properties = append(user.Properties, wire.ReadProperty(r.text(item, "Id"), r.text(item, "Value")))
 	}
 	for _, item := range r.items(element, "Attributes") {
 		multi, _ := strconv.ParseBool(strings.TrimSpace(r.text(item, "IsMultiValue")))

@@ -2,7 +2,6 @@ package app
 
 import (
 	"context"
-	"encoding/base64"
 	"fmt"
 	"log/slog"
 	"strings"
@@ -10,6 +9,7 @@ import (
 
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/internal/config"
+	"github.com/gambridge/gambridge/internal/gamlimit"
 )
 
 // LoginTimeout bounds a login through every backend of a chain.
@@ -44,7 +44,9 @@ func (e *Endpoint) Authenticator(form string) contract.Authenticator {
 		}
 		result := contract.Answer(ctx, next, login)
 		result.Message = e.settings.Messages[result.Status]
-		if e.settings.Key == nil && result.Status != contract.StatusOK && looksEncrypted(login.Name) && looksEncrypted(login.Password) {
+		looksEncrypted := gamlimit.LooksEncrypted(login.Name) && gamlimit.LooksEncrypted(login.Password)
+		lacksKey := e.settings.Key == nil && looksEncrypted
+		if lacksKey && result.Status != contract.StatusOK {
 			result.Notes = append(result.Notes, "the login looks encrypted; give this endpoint GAM's encryption key")
 		}
 		e.record(ctx, form, login.Version, name, result, time.Since(start))
@@ -61,11 +63,6 @@ func (e *Endpoint) ask(ctx context.Context, login contract.Login) (contract.Resu
 	ctx, cancel := context.WithTimeout(ctx, LoginTimeout)
 	defer cancel()
 	return e.chain.Authenticate(ctx, login)
-}
-
-func looksEncrypted(text string) bool {
-	raw, err := base64.StdEncoding.DecodeString(text)
-	return err == nil && len(raw) > 0 && len(raw)%16 == 0
 }
 
 func (e *Endpoint) record(ctx context.Context, form string, version contract.Version, name string, result contract.Result, took time.Duration) {

@@ -18,7 +18,9 @@ const OpenLDAPService = "cn=service,dc=example,dc=test"
 // OpenLDAPOptions changes the usual server, which has the memberof and ppolicy overlays and a size limit of 500.
 type OpenLDAPOptions struct {
 	// Global holds lines for slapd.conf, in which $CERT is the server's certificate file.
-	Global          string
+	Global string
+	// Access holds rules that come before the usual one, by which every user reads everything.
+	Access          string
 	WithoutMemberOf bool
 	// Certificate is for a replica, which must be trusted like the first server.
 	Certificate *Certificate
@@ -45,6 +47,7 @@ directory %s
 dbnosync
 index objectClass,uid,mail,member,uniqueMember,memberUid eq
 access to attrs=userPassword by anonymous auth by * none
+%s
 access to * by users read by * none
 %s
 overlay ppolicy
@@ -94,7 +97,8 @@ func StartOpenLDAP(t testing.TB, options OpenLDAPOptions) *Directory {
 	if options.WithoutMemberOf {
 		overlay = ""
 	}
-	conf := strings.ReplaceAll(fmt.Sprintf(slapdConf, d.KeyFile, options.Global, dir, overlay), "$CERT", d.CertFile)
+	conf := fmt.Sprintf(slapdConf, d.KeyFile, options.Global, dir, options.Access, overlay)
+	conf = strings.ReplaceAll(conf, "$CERT", d.CertFile)
 	d.Process = NewProcess(t, secure, slapd, "-d", "0", "-f", WriteFile(t, dir, "slapd.conf", conf), "-h", d.PlainURL+" "+d.URL)
 	d.Start(t)
 	// Over the plain port, since a test may have restricted TLS.
