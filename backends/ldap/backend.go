@@ -32,6 +32,7 @@ type Backend struct {
 	attributes []string
 	replicas   *replicas
 	groups     *groupFinder
+	emails     *emailGuard
 }
 
 // New checks the configuration. It connects only when first used, so that a server can start during an outage.
@@ -47,6 +48,9 @@ func New(config Config) (*Backend, error) {
 	})
 	var err error
 	if b.groups, err = newGroupFinder(&b.config); err != nil {
+		return nil, err
+	}
+	if b.emails, err = newEmailGuard(&b.config, b.groups.root); err != nil {
 		return nil, err
 	}
 	if b.replicas, err = newReplicas(&b.config); err != nil {
@@ -171,10 +175,19 @@ func (b *Backend) admit(ctx context.Context, search searcher, verdict contract.R
 		}
 		b.config.Mapping.TraceGroups(ctx, groups)
 	}
-	return b.config.Mapping.Apply(backends.Record{
+	result := b.config.Mapping.Apply(backends.Record{
 		Code: code, Name: value(entry, b.config.NameAttribute), Email: value(entry, b.config.EmailAttribute),
 		FirstName: value(entry, b.config.FirstNameAttribute), LastName: value(entry, b.config.LastNameAttribute),
 		Field:  func(name string) []string { return values(entry, name) },
 		Groups: groups,
-	}, login), nil
+	}, login)
+	objection, err := b.emails.objection(ctx, search, entry.DN, result.User.Email)
+	if err != nil {
+		return contract.Result{}, fmt.Errorf("looking for others with the email of %s: %w", entry.DN, err)
+	}
+	if objection != "" {
+		result.User.Email = ""
+		result.Notes = append(result.Notes, "the email was left out (shared_emails): "+objection)
+	}
+	return result, nil
 }

@@ -54,6 +54,8 @@ type Config struct {
 	FirstNameAttribute string
 	LastNameAttribute  string
 	EmailAttribute     string
+	// SharedEmails is [OmitSharedEmails] when empty.
+	SharedEmails SharedEmails
 
 	// GroupBaseDN limits the groups that count. Empty means the whole tree that BaseDN is in.
 	GroupBaseDN       string
@@ -89,6 +91,9 @@ func (c Config) Validate() error {
 	}
 	if _, err := ldap.ParseDN(c.GroupBaseDN); err != nil {
 		problems = append(problems, fmt.Errorf("group_base_dn: %q is not a DN", c.GroupBaseDN))
+	}
+	if c.SharedEmails != OmitSharedEmails && c.SharedEmails != SendSharedEmails {
+		problems = append(problems, fmt.Errorf("shared_emails: it is omit or send, not %q", c.SharedEmails))
 	}
 	for _, field := range c.Mapping.Fields() {
 		if strings.EqualFold(field, "userPassword") || strings.EqualFold(field, "unicodePwd") {
@@ -140,6 +145,7 @@ func (c Config) withDefaults() Config {
 	c.FirstNameAttribute = cmp.Or(c.FirstNameAttribute, "givenName")
 	c.LastNameAttribute = cmp.Or(c.LastNameAttribute, "sn")
 	c.EmailAttribute = cmp.Or(c.EmailAttribute, "mail")
+	c.SharedEmails = cmp.Or(c.SharedEmails, OmitSharedEmails)
 	c.MemberOfAttribute = cmp.Or(c.MemberOfAttribute, "memberOf")
 	c.Timeout = cmp.Or(c.Timeout, defaultTimeout)
 	c.MaxConnections = cmp.Or(c.MaxConnections, defaultMaxConnections)

@@ -4,7 +4,7 @@
 //	backend, err := sql.New(sql.Config{
 //		Driver:    sql.PostgreSQL,
 //		DSN:       dsn,
-//		UserQuery: "SELECT id AS code, pass AS password_hash FROM users WHERE login = :login",
+//		UserQuery: "SELECT id AS code, pass AS password_hash FROM users WHERE lower(login) = lower(:login)",
 //	})
 package sql
 
@@ -146,7 +146,7 @@ func (b *Backend) checkColumns(columns []string) error {
 	if b.config.Password.IsDigest() && b.config.Password.SaltOrder == "" && slices.Contains(columns, columnSalt) {
 		return errors.New("user_query returns a salt, but password has no salt_order; set it to salt_first or salt_last")
 	}
-	for _, name := range append(needed, columnName, columnActive, columnEmail) {
+	for _, name := range append(needed, columnName, columnActive, columnEmail, columnEmailIsShared) {
 		if at := slices.Index(columns, strings.ToLower(name)); at >= 0 && slices.Contains(columns[at+1:], columns[at]) {
 			return fmt.Errorf("user_query returns the column %q twice", name)
 		}
@@ -185,11 +185,29 @@ func (b *Backend) admit(ctx context.Context, login contract.Login, user table) (
 		if err != nil {
 			return b.failure("attribute_queries: "+attribute.ID, err)
 		}
-		if items := multiValues(values); len(items) > 0 {
-			record.Attributes = append(record.Attributes, contract.Attribute{ID: attribute.ID, IsMultiValue: true, Value: attribute.ID, MultiValues: items})
+		list := contract.Attribute{ID: attribute.ID, IsMultiValue: true, MultiValues: multiValues(values)}
+		if len(list.MultiValues) > 0 {
+			list.Value = attribute.ID
 		}
+		record.Attributes = append(record.Attributes, list)
 	}
-	return b.config.Mapping.Apply(record, login), nil
+	return withoutSharedEmail(b.config.Mapping.Apply(record, login), user), nil
+}
+
+// withoutSharedEmail exists because GAM gives two people with one email the same account.
+func withoutSharedEmail(result contract.Result, user table) contract.Result {
+	if result.User.Email == "" || !slices.Contains(user.columns, columnEmailIsShared) {
+		return result
+	}
+	objection := "someone else has it too, and GAM would give both one account"
+	if isShared, err := backends.ParseBool(user.first(columnEmailIsShared).text); err != nil {
+		objection = err.Error() + "; make the column give 1 or 0"
+	} else if !isShared {
+		return result
+	}
+	result.User.Email = ""
+	result.Notes = append(result.Notes, "the email was left out (email_is_shared): "+objection)
+	return result
 }
 
 func multiValues(values table) []contract.MultiValue {

@@ -19,13 +19,10 @@ func (b *Backend) Ping(ctx context.Context) error {
 	return b.checkColumns(user.columns)
 }
 
-// Check connects and runs every query with NULL parameters.
+// Check connects and runs every query with NULL parameters. It warns of a query that would miss
+// a name with capitals, since GAM sends names in lower case.
 func (b *Backend) Check(ctx context.Context) []backends.Step {
-	probe := "SELECT 1"
-	if b.config.Driver == Oracle {
-		probe += " FROM dual"
-	}
-	_, err := b.query(ctx, statement{text: probe}, arguments{}, 1)
+	_, err := b.query(ctx, statement{text: b.selectValues("1")}, arguments{}, 1)
 	steps := []backends.Step{b.step("connection", "connected with the driver "+string(b.config.Driver), err)}
 	if err != nil {
 		return steps
@@ -43,17 +40,32 @@ func (b *Backend) Check(ctx context.Context) []backends.Step {
 		steps = append(steps, backends.Step{
 			Name: "columns", Detail: detail, Unwise: allActive, Err: b.checkColumns(user.columns),
 			Hint: "make the select list fit, with each column once, as in SELECT id AS code, pass AS password_hash",
-		})
+		}, b.checkCapitals(ctx, "user_query", b.config.UserQuery))
+	}
+	warnOfCapitals := func(key, query string) {
+		if step := b.checkCapitals(ctx, key, query); step.Unwise {
+			steps = append(steps, step)
+		}
 	}
 	if b.config.RolesQuery != "" {
 		_, err := b.query(ctx, b.statements.roles, arguments{}, maxRows)
 		steps = append(steps, b.step("roles_query", "runs", err))
+		warnOfCapitals("roles_query", b.config.RolesQuery)
 	}
 	for i, attribute := range b.config.AttributeQueries {
 		_, err := b.query(ctx, b.statements.attributes[i], arguments{}, maxRows)
 		steps = append(steps, b.step("attribute "+attribute.ID, "runs", err))
+		warnOfCapitals("the query of "+attribute.ID, attribute.Query)
 	}
 	return steps
+}
+
+// selectValues returns a query for one row from no table.
+func (b *Backend) selectValues(values string) string {
+	if b.config.Driver == Oracle {
+		return "SELECT " + values + " FROM dual"
+	}
+	return "SELECT " + values
 }
 
 func (b *Backend) step(name, detail string, err error) backends.Step {

@@ -21,6 +21,7 @@ type Config struct {
 	DSN    string
 	// UserQuery returns at most one row. It needs the columns code and
 	// password_hash; name, active, first_name, last_name, email and salt are optional.
+	// So is email_is_shared: unless it says no, the email is left out.
 	UserQuery string
 	// RolesQuery returns a group in the first column of each row.
 	RolesQuery       string
@@ -45,15 +46,16 @@ type AttributeQuery struct {
 
 // The columns of UserQuery that have a meaning.
 const (
-	columnCode       = "code"
-	columnName       = "name"
-	columnHash       = "password_hash"
-	columnSalt       = "salt"
-	columnPasswordOK = "password_ok"
-	columnActive     = "active"
-	columnFirstName  = "first_name"
-	columnLastName   = "last_name"
-	columnEmail      = "email"
+	columnCode          = "code"
+	columnName          = "name"
+	columnHash          = "password_hash"
+	columnSalt          = "salt"
+	columnPasswordOK    = "password_ok"
+	columnActive        = "active"
+	columnFirstName     = "first_name"
+	columnLastName      = "last_name"
+	columnEmail         = "email"
+	columnEmailIsShared = "email_is_shared"
 )
 
 // Validate reports every mistake that shows without a connection.

@@ -26,6 +26,7 @@ type arguments struct {
 // table is a query's result, with column names in lower case.
 type table struct {
 	columns []string
+	types   []string
 	rows    [][]cell
 }
 
@@ -126,10 +127,11 @@ func (b *Backend) read(ctx context.Context, text string, values []any, limit int
 	for i, column := range types {
 		result.columns = append(result.columns, strings.ToLower(column.Name()))
 		blank[i] = cell{columnType: strings.ToUpper(column.DatabaseTypeName()), bytesAreBinary: b.config.Driver == SQLite}
+		result.types = append(result.types, blank[i].columnType)
 	}
 	for rows.Next() {
 		if len(result.rows) == limit {
-			return table{}, errTooManyRows
+			return result, errTooManyRows // The rows so far still serve as a sample.
 		}
 		row, targets := slices.Clone(blank), make([]any, len(types))
 		for i := range row {

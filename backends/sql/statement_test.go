@@ -9,6 +9,18 @@ import (
 
 var anyParameter = []string{parameterLogin, parameterCode}
 
+func FuzzComparisons(f *testing.F) {
+	f.Add("WITH a AS (SELECT :login) SELECT 1 FROM t JOIN u ON (u.n = :login) WHERE lower(:login) IN (t.a, [b])")
+	f.Add("SELECT ) FROM :login = ((")
+	f.Fuzz(func(t *testing.T, query string) {
+		for _, found := range engines[SQLite].syntax.comparisons(query) {
+			if !containsWord(found.condition, ":login") {
+				t.Errorf("%q gives the condition %q", query, join(found.condition))
+			}
+		}
+	})
+}
+
 func TestParametersLeaveCastsQuotesAndCommentsAlone(t *testing.T) {
 	for _, c := range []struct {
 		driver      Driver

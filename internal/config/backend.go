@@ -72,6 +72,7 @@ func readLDAP(s *section) *ldap.Config {
 		DirectGroupsOnly: s.flag("direct_groups_only"), GroupCache: -1,
 		Mapping: readMapping(s), Timeout: s.duration("timeout"), MaxConnections: s.number("max_connections", 0, 1, 1000),
 	}
+	config.SharedEmails = choice(s, "shared_emails", ldap.OmitSharedEmails, ldap.SendSharedEmails)
 	if text := s.text("group_cache"); text != "0" && text != "0s" {
 		config.GroupCache = s.duration("group_cache")
 	}

@@ -111,8 +111,13 @@ func wholeUser(t *testing.T, open Open) {
 		}
 	}
 	sparse := Expect(t, backend, "sparse", password, contract.StatusOK).User
-	if sparse.Code == "" || sparse.Code == first.User.Code || sparse.Email != "" || sparse.FirstName != "" || len(sparse.Attributes)+len(sparse.Roles) > 0 {
+	hasOwnCode := sparse.Code != "" && sparse.Code != first.User.Code
+	isBare := sparse.Email+sparse.FirstName == "" && len(sparse.Roles) == 0
+	if !hasOwnCode || !isBare {
 		t.Errorf("the sparse user is %+v", sparse)
+	}
+	if diff := cmp.Diff([]contract.Attribute{{ID: "Phones", IsMultiValue: true}}, sparse.Attributes); diff != "" {
+		t.Errorf("an empty list must be sent, so that GAM clears it:\n%s", diff)
 	}
 }
 

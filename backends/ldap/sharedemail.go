@@ -1,0 +1,133 @@
+package ldap
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/go-ldap/ldap/v3"
+	lru "github.com/hashicorp/golang-lru/v2"
+
+	"github.com/gambridge/gambridge/backends"
+)
+
+// SharedEmails says what happens to an email that another person in the directory also has.
+// GAM gives two people with one email the same account.
+type SharedEmails string
+
+// The choices.
+const (
+	OmitSharedEmails SharedEmails = "omit"
+	SendSharedEmails SharedEmails = "send"
+)
+
+const (
+	cachedEmails  = 50_000
+	keepEmailsFor = time.Hour
+	// maxHolders leaves room for the person, for copies of their entry, and for someone else.
+	maxHolders = 10
+)
+
+// emailGuard decides whether a person's email may be sent.
+type emailGuard struct {
+	config *Config
+	// root finds the top of the tree. Someone outside base_dn may reach the same GAM through another backend.
+	root  func(context.Context, searcher) (string, error)
+	now   func() time.Time
+	cache *lru.Cache[heldEmail, emailVerdict]
+}
+
+type heldEmail struct{ dn, address string }
+
+type emailVerdict struct {
+	objection string
+	until     time.Time
+}
+
+func newEmailGuard(config *Config, root func(context.Context, searcher) (string, error)) (*emailGuard, error) {
+	cache, err := lru.New[heldEmail, emailVerdict](cachedEmails)
+	return &emailGuard{config: config, root: root, now: time.Now, cache: cache}, err
+}
+
+// objection says why the entry at dn must not send this address, or returns "". The error is an outage.
+func (g *emailGuard) objection(ctx context.Context, search searcher, dn, address string) (string, error) {
+	if address == "" || g.config.SharedEmails == SendSharedEmails {
+		return "", nil
+	}
+	key, asked := heldEmail{dn, address}, g.now()
+	if known, found := g.cache.Get(key); found && asked.Before(known.until) {
+		return known.objection, nil
+	}
+	other, err := g.otherHolder(ctx, search, dn, address)
+	if err != nil {
+		if !leavesDoubt(err) {
+			return "", err
+		}
+		return fmt.Sprintf("the directory does not tell whether someone else has it: %v", err), nil
+	}
+	objection := ""
+	if other != "" {
+		objection = other + " has it too, and GAM would give both one account"
+	}
+	g.cache.Add(key, emailVerdict{objection, asked.Add(keepEmailsFor)})
+	return objection, nil
+}
+
+var (
+	errNotSearchable = errors.New("a search for it does not find even this person")
+	errOthersHidden  = errors.New("this person can see nobody else's email; use a service account")
+	errOnlyCopies    = errors.New("the search ends among copies of this person's entry")
+)
+
+// leavesDoubt tells a search that gave no verdict from an outage.
+func leavesDoubt(err error) bool {
+	isOurs := errors.Is(err, errNotSearchable) || errors.Is(err, errOthersHidden) || errors.Is(err, errOnlyCopies)
+	return isOurs || !isServerFailure(err) || ldap.IsErrorWithCode(err, ldap.LDAPResultTimeLimitExceeded)
+}
+
+// otherHolder returns the DN of another person with the address, or "". It ignores user_filter and the state
+// of accounts, since someone who cannot log in today may have a user in GAM already.
+func (g *emailGuard) otherHolder(ctx context.Context, search searcher, dn, address string) (string, error) {
+	root, err := g.root(ctx, search)
+	if err != nil {
+		return "", err
+	}
+	isOther := func(entry *ldap.Entry) bool {
+		isCopy := g.config.Preset == FreeIPA && isWithin(entry.DN, "cn=compat,"+root)
+		return !isCopy && !strings.EqualFold(entry.DN, dn)
+	}
+	// A user_filter may admit entries that the preset does not take for people. Then every entry counts.
+	for _, people := range []string{presets[g.config.Preset].person, "(objectClass=*)"} {
+		filter := "(&(" + g.config.EmailAttribute + "=" + ldap.EscapeFilter(address) + ")" + people + ")"
+		backends.Trace(ctx, "email", "%s in %s", filter, root)
+		holders, err := search(ctx, query{root, ldap.ScopeWholeSubtree, filter, noAttributes, maxHolders})
+		switch at := slices.IndexFunc(holders, isOther); {
+		case err != nil:
+			return "", fmt.Errorf("searching %s: %w", root, err)
+		case at >= 0:
+			return holders[at].DN, nil
+		case len(holders) == maxHolders:
+			return "", errOnlyCopies
+		case len(holders) > 0:
+			return "", g.proveOthersVisible(ctx, search, people)
+		}
+	}
+	return "", errNotSearchable
+}
+
+// proveOthersVisible is for a direct bind, where finding nobody means nothing if users may read only themselves.
+func (g *emailGuard) proveOthersVisible(ctx context.Context, search searcher, people string) error {
+	if g.config.BindDN != "" {
+		return nil
+	}
+	// An attribute that may not be searched is neither present nor absent.
+	filter := fmt.Sprintf("(&(%s=*)%s(|(%[3]s=*)(!(%[3]s=*))))", g.config.NameAttribute, people, g.config.EmailAttribute)
+	visible, err := search(ctx, query{g.config.BaseDN, ldap.ScopeWholeSubtree, filter, noAttributes, 2})
+	if err == nil && len(visible) < 2 {
+		return errOthersHidden
+	}
+	return err
+}
