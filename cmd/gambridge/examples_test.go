@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -25,7 +26,9 @@ func tryExample(t *testing.T, name string, d *testserver.Directory, password str
 		testserver.Check(t, os.Rename(os.Getenv("USERS_DSN"), filepath.Join(dir, "users.db")))
 	}
 	testserver.WriteFile(t, dir, "gambridge.yaml", text)
-	run(t, dir, "", []string{"check"}, 0)
+	if output := run(t, dir, "", []string{"check"}, 0); strings.Contains(output, "would miss") {
+		t.Error(output)
+	}
 	run(t, dir, password, strings.Fields("login ana --password-stdin --param Branch=7"), 0, append(holds, `"sales"`)...)
 }
 
@@ -33,7 +36,11 @@ func TestSQLExamples(t *testing.T) {
 	for name, create := range map[string]func(testing.TB) testserver.Database{"sqlite.yaml": testserver.SQLite, "postgres.yaml": testserver.PostgreSQL, "mariadb.yaml": testserver.MariaDB} {
 		t.Run(name, func(t *testing.T) {
 			t.Setenv("USERS_DSN", exampleUsers(t, create(t)).DSN)
-			tryExample(t, name, nil, "ana-demo", `"Code": "500"`, `"555 0100"`)
+			tryExample(t, name, nil, "ana-demo", `"Code": "500"`, `"555 0100"`, `"ana@example.test"`)
+			db := exampleUsers(t, create(t))
+			addNamesake(t, db)
+			t.Setenv("USERS_DSN", db.DSN)
+			tryExample(t, name, nil, "ana-demo", `"Value": "Ana"`, `"Email": ""`, "(email_is_shared)")
 		})
 	}
 }
@@ -82,4 +89,27 @@ func TestAdapters(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestEverySampleQueryFindsANameWithCapitals(t *testing.T) {
+	db, dir := exampleUsers(t, testserver.SQLite(t)), t.TempDir()
+	addNamesake(t, db)
+	pages := []string{run(t, dir, "", []string{"init", "--help"}, 0)}
+	for _, file := range []string{"docs/sql.md", "backends/sql/backend.go", "internal/demo/config.yaml"} {
+		pages = append(pages, testserver.ReadFile(t, filepath.Join(testserver.Root(), file)))
+	}
+	sample := regexp.MustCompile(`FROM users WHERE [^'"\n]*:login[^'"\n]*`)
+	for _, page := range pages {
+		samples := sample.FindAllString(page, -1)
+		if len(samples) == 0 {
+			t.Errorf("no query in %.80q", page)
+		}
+		for _, query := range samples {
+			testserver.WriteFile(t, dir, "gambridge.yaml", plainEndpoint+sample.ReplaceAllString(sqlBackend(db), query))
+			run(t, dir, "ana-demo", strings.Fields("login Ana --password-stdin"), 0)
+		}
+	}
+	testserver.WriteFile(t, dir, "gambridge.yaml", plainEndpoint+sqlBackend(db))
+	run(t, dir, "ana-demo", strings.Fields("login Ana --password-stdin"), 1, "2 unknown_user")
+	run(t, dir, "", []string{"check"}, 0, "warn  users capitals:", "write lower(login) = lower(:login)")
 }

@@ -30,7 +30,7 @@ func initCommand() *cobra.Command {
 		Example: `  gambridge init
   gambridge init --url ldaps://dc1.corp.example --ca-file ca.pem --bind-dn svc-gam@corp.example
   gambridge init --driver postgres --dsn postgres://gam@db.corp.example/erp \
-    --user-query 'SELECT id AS code, pass AS password_hash FROM users WHERE login = :login'`,
+    --user-query 'SELECT id AS code, pass AS password_hash FROM users WHERE lower(login) = lower(:login)'`,
 	}
 	file, password, flags := addConfigFlag(command), addPasswordFlag(command), command.Flags()
 	var o initOptions

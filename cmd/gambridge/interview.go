@@ -117,7 +117,18 @@ func (i *interview) askDatabase(driver sql.Driver) {
 			columns += ", " + optional[0] + " AS " + optional[1]
 		}
 	}
+	if i.email != "" {
+		columns += ",\n" + emailIsShared(i.table, i.email)
+	}
 	d.UserQuery = "SELECT " + columns + "\nFROM " + i.table + "\nWHERE lower(rtrim(" + i.login + ")) = lower(:login)"
+}
+
+// emailIsShared returns that column in SQL that every engine reads. The innermost query renames
+// the email, so that the name as it was typed means the user's own row, and the table needs no alias.
+func emailIsShared(table, email string) string {
+	address := "lower(ltrim(rtrim(" + email + ")))"
+	return "  CASE WHEN (SELECT count(*) FROM (SELECT " + address + " AS address_in_use FROM " + table + ") everyone\n" +
+		"    WHERE address_in_use = " + address + ") > 1 THEN 1 ELSE 0 END AS email_is_shared"
 }
 
 func (i *interview) askSalt() {

@@ -18,6 +18,7 @@ import (
 	"github.com/gambridge/gambridge/custom"
 	"github.com/gambridge/gambridge/internal/app"
 	"github.com/gambridge/gambridge/internal/config"
+	"github.com/gambridge/gambridge/internal/gamlimit"
 	"github.com/gambridge/gambridge/internal/inspect"
 	"github.com/gambridge/gambridge/wsdl"
 )
@@ -33,7 +34,7 @@ func loginCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use: "login NAME", Short: "Trace one login, or try any login service as GAM would", Args: oneArgument,
 		Long: `Trace one login through the configured backends, and show what GAM would get. The repository's own
-rules, such as a block, are not applied.
+rules, such as a block, are not applied. The name is trimmed and put in lower case, as GAM does.
 
 With --url, call that service as GAM would, and report what GAM would reject or silently drop.
 Add --config to use an endpoint's key and item names. It exits with 0 only for a clean status 1.`,
@@ -54,6 +55,10 @@ Add --config to use an endpoint's key and item names. It exits with 0 only for a
 		if err != nil {
 			return err
 		}
+		if login.Name != args[0] {
+			change := fmt.Sprintf("%q, trimmed and in lower case as GAM sends it", login.Name)
+			printStep(command.OutOrStdout(), "login", change)
+		}
 		ask := func() (contract.Login, error) {
 			login.Password, err = password.read(command, "Password of "+args[0])
 			return login, err
@@ -67,7 +72,7 @@ Add --config to use an endpoint's key and item names. It exits with 0 only for a
 }
 
 func (o *loginOptions) login(name string) (contract.Login, error) {
-	login := contract.Login{Name: name, Version: o.Version}
+	login := contract.Login{Name: gamlimit.AsSent(name), Version: o.Version}
 	switch {
 	case o.Version != contract.Version2 && o.Version != contract.Version1:
 		return login, errors.New("--version is 2.0 or 1.0")
@@ -134,6 +139,9 @@ func (o *loginOptions) callService(command *cobra.Command, ask func() (contract.
 		printStep(out, "REJECTED", finding)
 	}
 	if len(report.Rejected) > 0 {
+		for _, finding := range report.Dropped {
+			printStep(out, "DROPPED", finding)
+		}
 		printStep(out, "reply", report.Start)
 		return errReported
 	}

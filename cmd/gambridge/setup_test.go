@@ -28,7 +28,8 @@ func TestFirstLoginAgainstActiveDirectory(t *testing.T) {
 	run(t, dir, right, []string{"init", "--url", d.URL, "--bind-dn", testserver.SambaService, "--password-stdin"}, 1, "untrusted CA")
 	// The first round lacks the CA, and the second has a wrong password. Enter keeps the other answers.
 	answers := strings.Join([]string{"AD", d.URL, "", testserver.SambaService, "typo", "", "", d.CertFile, "", "", "", "yes", "", "", "", right, "", ""}, "\n")
-	run(t, dir, answers, []string{"init"}, 0, "untrusted CA", "FAIL  main service bind", "is active-directory, with the base DN DC=ad,DC=example,DC=test", "Base URL                /gam/")
+	run(t, dir, answers, []string{"init"}, 0, "untrusted CA", "FAIL  main service bind",
+		"is active-directory, with the base DN DC=ad,DC=example,DC=test", "Base URL                /gam\n")
 	path := filepath.Join(dir, "gambridge.yaml")
 	if info, err := os.Stat(path); err != nil || info.Mode().Perm() != 0o600 {
 		t.Errorf("%v, %v", info, err)
@@ -58,7 +59,7 @@ func TestFirstLoginAgainstPostgreSQL(t *testing.T) {
 	dsn := strings.Replace(db.DSN, "//postgres@", "//gam@", 1)
 	run(t, dir, "", []string{"init", "--driver", "postgres", "--dsn", strings.Replace(dsn, "@", ":x@", 1)}, 1, "leave the password out")
 	run(t, dir, strings.Join([]string{"postgresql", "postgres", dsn, password, "", "", "", "old_digest", "sha256", "salt", "", "mail", "active", "", ""}, "\r\n"), []string{"init"}, 0, `did you mean "postgres"`)
-	run(t, dir, "", []string{"check"}, 0, "columns: code, name, password_hash, salt, email, active")
+	run(t, dir, "", []string{"check"}, 0, "columns: code, name, password_hash, salt, email, active, email_is_shared")
 	run(t, dir, "ana-demo", strings.Fields("login ANA --password-stdin"), 0, `"Email": "ana@example.test"`)
 	run(t, dir, "guess", strings.Fields("login ana --password-stdin"), 1, "3 wrong_password", "does not match the stored one (sha256)")
 	expectMends(t, testserver.ReadFile(t, filepath.Join(dir, "gambridge.yaml")), [][3]string{

@@ -9,8 +9,9 @@ backends:
     dsn: users.db
     user_query: |
       SELECT id AS code, login AS name, pass AS password_hash, active, first_name, last_name,
-             mail AS email, tel, firm, home, job, branch
-      FROM users WHERE login = :login OR mail = :login
+             mail AS email, tel, firm, home, job, branch,
+             (SELECT count(*) FROM users other WHERE lower(other.mail) = lower(users.mail)) > 1 AS email_is_shared
+      FROM users WHERE lower(:login) IN (lower(login), lower(mail))
     roles_query: SELECT role FROM user_roles WHERE user_id = :code ORDER BY position
     properties: {Phone: tel}
     attributes: {Company: firm, Phones: [Home, Job]}

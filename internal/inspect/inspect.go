@@ -12,11 +12,9 @@ import (
 	"slices"
 	"strings"
 	"time"
-	"unicode/utf16"
 
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/custom"
-	"github.com/gambridge/gambridge/internal/suggest"
 	"github.com/gambridge/gambridge/soap"
 	"github.com/gambridge/gambridge/wsdl"
 )
@@ -37,7 +35,7 @@ type Service struct {
 type Report struct {
 	// Result holds only what GAM would keep.
 	Result contract.Result
-	// Rejected lists what fails the call, and Dropped what is silently lost or misread.
+	// Rejected lists what fails the call or the login, and Dropped what is silently lost or misread.
 	Rejected, Dropped []string
 	// Start is how a rejected reply begins.
 	Start string
@@ -75,7 +73,7 @@ func (s Service) Login(ctx context.Context, login contract.Login) (Report, error
 	case err != nil:
 		report.reject("%v", err)
 	default:
-		report.keep(result)
+		report.keep(login, result, filter.birthdays)
 	}
 	if len(report.Rejected) > 0 {
 		// An error page may repeat the request.
@@ -98,10 +96,11 @@ func (s Service) withoutPassword(text, password string) string {
 
 // asGAMReads takes out of a reply what GAM would not see, before our lenient client reads it.
 type asGAMReads struct {
-	service  Service
-	report   Report
-	answered bool
-	text     []byte
+	service   Service
+	report    Report
+	answered  bool
+	text      []byte
+	birthdays []string
 }
 
 func (f *asGAMReads) RoundTrip(request *http.Request) (*http.Response, error) {
@@ -123,48 +122,8 @@ func (f *asGAMReads) RoundTrip(request *http.Request) (*http.Response, error) {
 	} else {
 		text = f.report.readSOAP(text, response.StatusCode, f.service)
 	}
+	f.birthdays = sentBirthdays(text, f.service.JSON)
 	filtered := *response
 	filtered.Header, filtered.Body = http.Header{"Content-Type": {"text/plain; charset=utf-8"}}, io.NopCloser(bytes.NewReader(text))
 	return &filtered, nil
-}
-
-// keep applies the rules that both wire forms share.
-func (r *Report) keep(result contract.Result) {
-	checkSize := func(what, value string, limit int) {
-		if len(utf16.Encode([]rune(value))) > limit {
-			r.drop("%s is longer than GAM's %d characters", what, limit)
-		}
-	}
-	if result.Status > contract.StatusInactive && result.Message == "" {
-		r.drop("status %d has no WSMessage, so the person is told nothing", result.Status)
-	}
-	if result.Status == contract.StatusOK && result.User.Code == "" {
-		r.drop("Code is empty, so the user gets no external id")
-	}
-	if len(result.ApplicationData) > contract.MaxApplicationDataBytes {
-		r.drop("ApplicationData is larger than GAM's %d bytes", contract.MaxApplicationDataBytes)
-	}
-	result.User.Properties = slices.DeleteFunc(result.User.Properties, func(p contract.Property) bool {
-		known := slices.Contains(contract.PropertyIDs(), p.ID)
-		switch {
-		case p.ID == "DefaultRoleId":
-			r.drop("GAM ignores the property DefaultRoleId; send the main role first in Roles")
-		case !known:
-			r.drop("GAM has no property %q; %s", p.ID, suggest.Mend(string(p.ID), contract.PropertyIDs()))
-		case p.ID == contract.PropertyGender && !slices.Contains([]string{"N", "F", "M"}, p.Value):
-			r.drop("Gender is N, F or M, not %q", p.Value)
-		case p.ID == contract.PropertyLanguage && p.Value != "" && len(p.Value) != 3:
-			r.drop("Language is a three-letter ISO 639 code, not %q", p.Value)
-		}
-		checkSize("the property "+string(p.ID), p.Value, contract.MaxValueLength)
-		return !known
-	})
-	for _, attribute := range result.User.Attributes {
-		checkSize("an attribute's id", attribute.ID, contract.MaxIDLength)
-		for _, value := range attribute.MultiValues {
-			checkSize("an id in "+attribute.ID, value.ID, contract.MaxIDLength)
-			checkSize("a value of "+attribute.ID, value.Value, contract.MaxValueLength)
-		}
-	}
-	r.Result = result
 }

@@ -66,11 +66,8 @@ func TestEachRuleOfTheWire(t *testing.T) {
 	} {
 		service := Service{Version: contract.Version(c.file[:3]), ItemNames: wsdl.GAM16, JSON: strings.HasSuffix(c.file, "json")}
 		got := inspectReply(t, service, strings.ReplaceAll(testserver.Recorded(t, "reply-"+c.file), c.old, c.new))
-		for want, findings := range map[*string][]string{&c.rejected: got.Rejected, &c.dropped: got.Dropped} {
-			if (*want == "") != (len(findings) == 0) || !strings.Contains(strings.Join(findings, "\n"), *want) {
-				t.Errorf("%s as %.20s: got %q, want %q", c.old, c.new, findings, *want)
-			}
-		}
+		expectFinding(t, c.old, got.Rejected, c.rejected)
+		expectFinding(t, c.old, got.Dropped, c.dropped)
 		if c.old == "Email" && got.Result.User.Email != "" {
 			t.Error("the result holds an address that GAM would lose")
 		}

@@ -11,11 +11,16 @@ import (
 	"github.com/gambridge/gambridge/internal/suggest"
 )
 
-// readSOAP returns the reply without the elements that GAM would pass over.
-func (r *Report) readSOAP(text []byte, status int, service Service) []byte {
+func newDocument() *etree.Document {
 	document := etree.NewDocument()
 	document.ReadSettings.MaxDepth = contract.MaxDepth
 	document.WriteSettings.CanonicalText = true
+	return document
+}
+
+// readSOAP returns the reply without the elements that GAM would pass over.
+func (r *Report) readSOAP(text []byte, status int, service Service) []byte {
+	document := newDocument()
 	err := document.ReadFromBytes(text)
 	if fault := document.FindElement("/Envelope/Body/Fault"); fault != nil {
 		reason := ""

@@ -45,7 +45,8 @@ func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		s.Extra.ServeHTTP(w, r)
 	default:
 		if r.Method == http.MethodPost {
-			g.Logger.WarnContext(r.Context(), "request refused", "path", config.ShortPath(asked), "cause", "no endpoint has this path; GAM's base URL must be an endpoint's path with a / at the end")
+			g.Logger.WarnContext(r.Context(), "request refused", "path", config.ShortPath(asked),
+				"cause", "no endpoint has this path; GAM's base URL must be an endpoint's path, such as /gam")
 		}
 		http.NotFound(w, r)
 	}

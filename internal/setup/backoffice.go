@@ -5,7 +5,6 @@ import (
 	"io"
 	"net"
 	"os"
-	"strings"
 )
 
 // PrintBackOffice writes the value of each field of GAM's External Web Service authentication type.
@@ -29,7 +28,7 @@ func (d Draft) PrintBackOffice(w io.Writer) {
 		{"Private encryption key", d.Key},
 		{"Server name", host},
 		{"Server port", port},
-		{"Base URL", strings.TrimSuffix(c.Endpoints[0].Path, "/") + "/"},
+		{"Base URL", c.Endpoints[0].Path},
 		{"Secure protocol", secure},
 		{"Timeout", "30"},
 		{"Web service package", "(leave empty)"},
