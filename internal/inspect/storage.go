@@ -20,7 +20,7 @@ func (r *Report) keep(login contract.Login, result contract.Result, birthdays []
 		r.drop("ApplicationData is larger than GAM's %d bytes", contract.MaxApplicationDataBytes)
 	}
 	if user := &result.User; result.Status == contract.StatusOK {
-		r.cutIdentifier("the login name", login.Name, gamlimit.Login)
+		r.cut("the login name", login.Name, gamlimit.Login, merges)
 		user.Code = r.code(user.Code)
 		user.FirstName = r.cut("FirstName", user.FirstName, gamlimit.FirstName)
 		user.Email = r.email(user.Email)
@@ -36,17 +36,12 @@ func (r *Report) keep(login contract.Login, result contract.Result, birthdays []
 	r.Result = result
 }
 
-func (r *Report) cut(what, value string, limit int) string {
-	if !gamlimit.Fits(value, limit) {
-		r.drop("%s is longer than GAM's %d characters", what, limit)
-	}
-	return gamlimit.Cut(value, limit)
-}
+// merges is what follows when a value that GAM finds users by is cut.
+const merges = "; it is cut, so two people can become one user"
 
-// cutIdentifier is for the values that GAM finds a user by.
-func (r *Report) cutIdentifier(what, value string, limit int) string {
+func (r *Report) cut(what, value string, limit int, consequence ...string) string {
 	if !gamlimit.Fits(value, limit) {
-		r.drop("%s is longer than GAM's %d characters; it is cut, so two people can become one user", what, limit)
+		r.drop("%s is longer than GAM's %d characters%s", what, limit, strings.Join(consequence, ""))
 	}
 	return gamlimit.Cut(value, limit)
 }
@@ -57,11 +52,11 @@ func (r *Report) code(code string) string {
 	} else if strings.TrimSpace(code) != code {
 		r.drop("Code starts or ends with a space, without which it could be someone else's")
 	}
-	return r.cutIdentifier("Code", code, gamlimit.Code)
+	return r.cut("Code", code, gamlimit.Code, merges)
 }
 
 func (r *Report) email(address string) string {
-	stored := r.cutIdentifier("the email", address, gamlimit.Email)
+	stored := r.cut("the email", address, gamlimit.Email, merges)
 	if err := gamlimit.CheckEmail(stored); stored != "" && err != nil {
 		r.reject("the email %q fails the login: %v; leave it out", stored, err)
 	}
@@ -110,7 +105,7 @@ func (r *Report) readsProperty(property contract.Property, birthdays []string) b
 		r.drop("GAM ignores the property DefaultRoleId; send the main role first in Roles")
 		return false
 	case contract.PropertyName:
-		r.cutIdentifier("the property name", value, gamlimit.Login)
+		r.cut("the property name", value, gamlimit.Login, merges)
 		return true
 	case contract.PropertyBirthday:
 		return r.readsBirthday(value, birthdays)
@@ -123,11 +118,12 @@ func (r *Report) readsProperty(property contract.Property, birthdays []string) b
 			r.drop("Language is a three-letter ISO 639 code, not %q", value)
 		}
 	case contract.PropertyIsBlocked:
-		if isYes {
+		switch {
+		case isYes:
 			r.reject("IsBlocked is true, so GAM refuses the login (error 10)")
-		} else if notYesOrNo == nil {
+		case notYesOrNo == nil:
 			r.drop("IsBlocked is false, which lifts a block that GAM's administrator has set; send it only when true")
-		} else {
+		default:
 			r.drop("IsBlocked is %.40q, which GAM may take for false and lift a block; send it only when true", value)
 		}
 	case contract.PropertyMustChangePassword:
