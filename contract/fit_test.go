@@ -1,6 +1,7 @@
 package contract_test
 
 import (
+	"context"
 	"fmt"
 	"strings"
 	"testing"
@@ -77,6 +78,18 @@ func TestALoginNameIsMeasuredAsItWasTyped(t *testing.T) {
 		keyed := contract.Answer(t.Context(), contract.Decrypting(source, key), contract.Login{Name: key.Encrypt(name)})
 		if plain.Status != want || keyed.Status != want {
 			t.Errorf("%d characters give %s, and %s with a key", length, plain.Status, keyed.Status)
+		}
+	}
+}
+
+func TestABlockHoldsInVersion1(t *testing.T) {
+	for value, want := range map[string]contract.Status{"true": contract.StatusInactive, "false": contract.StatusOK} {
+		source := contract.AuthenticatorFunc(func(context.Context, contract.Login) (contract.Result, error) {
+			user := contract.User{Code: "1", Properties: []contract.Property{{ID: contract.PropertyIsBlocked, Value: value}}}
+			return contract.Result{Status: contract.StatusOK, User: user}, nil
+		})
+		if got := contract.Answer(t.Context(), source, contract.Login{Name: "ana", Version: contract.Version1}); got.Status != want {
+			t.Errorf("IsBlocked %s gives %v", value, got.Status)
 		}
 	}
 }

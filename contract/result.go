@@ -79,7 +79,8 @@ func Refuse(status Status, format string, args ...any) Result {
 // [StatusMisconfigured]. A role or a name property that long, and an email or
 // a birthday that GAM would not store, are left out, and the first name is cut
 // to 60. Each of these adds to Notes. Roles come once each, the ids of
-// multi-values are distinct, and IsBlocked stays only when it is true.
+// multi-values are distinct, and IsBlocked stays only when it is true. Version
+// 1.0 cannot carry it, and gets [StatusInactive] instead.
 func Answer(ctx context.Context, authenticator Authenticator, login Login) Result {
 	result, err := authenticator.Authenticate(ctx, login)
 	switch {
@@ -89,6 +90,9 @@ func Answer(ctx context.Context, authenticator Authenticator, login Login) Resul
 		result = Refuse(StatusMisconfigured, "the authenticator gave no status")
 	case result.Status == StatusOK:
 		result = fitToGAM(result)
+	}
+	if login.Version == Version1 && result.Status == StatusOK && result.User.Property(PropertyIsBlocked) != "" {
+		result.Status, result.Cause = StatusInactive, "IsBlocked is true, and version 1.0 has no properties to say so"
 	}
 	if !gamlimit.LooksEncrypted(login.Name) { // Otherwise Decrypting has measured it.
 		result = refuseLongName(result, login.Name)
