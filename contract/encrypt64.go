@@ -14,6 +14,8 @@ import (
 	"unicode/utf8"
 
 	"golang.org/x/crypto/twofish" //nolint:staticcheck // GeneXus fixes the cipher.
+
+	"github.com/gambridge/gambridge/internal/secrets"
 )
 
 // Key is a key for GeneXus's Encrypt64: Twofish in ECB mode, padded with spaces, in Base64.
@@ -75,8 +77,11 @@ func isNoise(r rune) bool { return unicode.IsControl(r) && r != '\t' && r != '\n
 // Encrypting encrypts name and password before next sees them, as GAM does when it has a key.
 func Encrypting(next Authenticator, key *Key) Authenticator {
 	return AuthenticatorFunc(func(ctx context.Context, login Login) (Result, error) {
-		login.Name, login.Password = key.Encrypt(login.Name), key.Encrypt(login.Password)
-		return next.Authenticate(ctx, login)
+		password := login.Password
+		login.Name, login.Password = key.Encrypt(login.Name), key.Encrypt(password)
+		result, err := next.Authenticate(ctx, login)
+		// The service may quote what it has decrypted, which next cannot know.
+		return result, secrets.Quoted(err, password)
 	})
 }
 
@@ -85,6 +90,9 @@ func Encrypting(next Authenticator, key *Key) Authenticator {
 // It also applies the limit of [Answer] to the name, whose length Answer cannot see.
 func Decrypting(next Authenticator, key *Key, previous ...*Key) Authenticator {
 	ask := func(ctx context.Context, plain Login) (Result, error) {
+		if wasDecrypted, isWatched := ctx.Value(decryptionKey{}).(*bool); isWatched {
+			*wasDecrypted = true
+		}
 		result, err := next.Authenticate(ctx, plain)
 		return refuseLongName(result, plain.Name), err
 	}
@@ -102,6 +110,17 @@ func Decrypting(next Authenticator, key *Key, previous ...*Key) Authenticator {
 		}
 		return Refuse(StatusMisconfigured, "%v; give GAM and this endpoint the same encryption key", err), nil
 	})
+}
+
+type decryptionKey struct{}
+
+// watchDecryption returns a flag that [Decrypting] sets. Calls of [Answer] inside one another share it.
+func watchDecryption(ctx context.Context) (_ context.Context, wasDecrypted *bool) {
+	if shared, isWatched := ctx.Value(decryptionKey{}).(*bool); isWatched {
+		return ctx, shared
+	}
+	wasDecrypted = new(false)
+	return context.WithValue(ctx, decryptionKey{}, wasDecrypted), wasDecrypted
 }
 
 func (k *Key) decryptLogin(login Login) (plain Login, err error) {

@@ -80,6 +80,9 @@ func (f *fitter) properties(given []Property) ([]Property, error) {
 	var kept []Property
 	for _, property := range given {
 		isEmpty := strings.TrimSpace(property.Value) == ""
+		if strings.EqualFold(string(property.ID), string(PropertyIsBlocked)) { // GAM ignores the case of an id.
+			property.ID = PropertyIsBlocked
+		}
 		switch property.ID {
 		case PropertyIsBlocked:
 			blocked, err := yesno.Parse(property.Value)

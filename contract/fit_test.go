@@ -93,3 +93,16 @@ func TestABlockHoldsInVersion1(t *testing.T) {
 		}
 	}
 }
+
+func TestALongNameThatLooksEncryptedIsStillTooLong(t *testing.T) {
+	source := contract.AuthenticatorFunc(func(context.Context, contract.Login) (contract.Result, error) {
+		user := contract.User{Code: "1", Properties: []contract.Property{{ID: "isblocked", Value: "false"}}}
+		return contract.Result{Status: contract.StatusOK, User: user}, nil
+	})
+	for length, want := range map[int]contract.Status{100: contract.StatusOK, 128: contract.StatusMisconfigured} {
+		got := contract.Answer(t.Context(), source, contract.Login{Name: strings.Repeat("a", length)})
+		if got.Status != want || len(got.User.Properties) > 0 {
+			t.Errorf("%d characters: %+v", length, got)
+		}
+	}
+}

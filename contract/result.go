@@ -3,8 +3,6 @@ package contract
 import (
 	"context"
 	"fmt"
-
-	"github.com/gambridge/gambridge/internal/gamlimit"
 )
 
 // Result is the answer to a [Login].
@@ -82,6 +80,7 @@ func Refuse(status Status, format string, args ...any) Result {
 // multi-values are distinct, and IsBlocked stays only when it is true. Version
 // 1.0 cannot carry it, and gets [StatusInactive] instead.
 func Answer(ctx context.Context, authenticator Authenticator, login Login) Result {
+	ctx, wasDecrypted := watchDecryption(ctx)
 	result, err := authenticator.Authenticate(ctx, login)
 	switch {
 	case err != nil:
@@ -94,7 +93,7 @@ func Answer(ctx context.Context, authenticator Authenticator, login Login) Resul
 	if login.Version == Version1 && result.Status == StatusOK && result.User.Property(PropertyIsBlocked) != "" {
 		result.Status, result.Cause = StatusInactive, "IsBlocked is true, and version 1.0 has no properties to say so"
 	}
-	if !gamlimit.LooksEncrypted(login.Name) { // Otherwise Decrypting has measured it.
+	if !*wasDecrypted { // Otherwise the name here is not the real one, which Decrypting has measured.
 		result = refuseLongName(result, login.Name)
 	}
 	if result.Status != StatusOK {

@@ -11,7 +11,7 @@ backends:
     dsn_env: USERS_DSN  # postgres://gam:PASSWORD@db.example.test/erp?sslmode=verify-full
     user_query: |
       SELECT id AS code, login AS name, pass AS password_hash, active, mail AS email, tel, born,
-        (SELECT count(*) FROM users other WHERE lower(other.mail) = lower(users.mail)) > 1 AS email_is_shared
+        (SELECT count(*) FROM users other WHERE lower(trim(other.mail)) = lower(trim(users.mail))) > 1 AS email_is_shared
       FROM users WHERE lower(login) = lower(:login)
     roles_query: SELECT role FROM user_roles WHERE user_id = :code ORDER BY place
     properties: {Phone: tel, Birthday: born}

@@ -14,7 +14,7 @@ backends:
     dsn: users.db
     user_query: |
       SELECT id AS code, login AS name, pass AS password_hash, active, mail AS email, tel,
-        (SELECT count(*) FROM users other WHERE lower(other.mail) = lower(users.mail)) > 1 AS email_is_shared
+        (SELECT count(*) FROM users other WHERE lower(trim(other.mail)) = lower(trim(users.mail))) > 1 AS email_is_shared
       FROM users WHERE lower(login) = lower(:login)
     roles_query: SELECT role FROM user_roles WHERE user_id = :code ORDER BY place
     properties: {Phone: tel, Language: {constant: es}}

@@ -10,7 +10,7 @@ backends:
     user_query: |
       SELECT id AS code, login AS name, pass AS password_hash, active, first_name, last_name,
              mail AS email, tel, firm, home, job, branch,
-             (SELECT count(*) FROM users other WHERE lower(other.mail) = lower(users.mail)) > 1 AS email_is_shared
+             (SELECT count(*) FROM users other WHERE lower(trim(other.mail)) = lower(trim(users.mail))) > 1 AS email_is_shared
       FROM users WHERE lower(:login) IN (lower(login), lower(mail))
     roles_query: SELECT role FROM user_roles WHERE user_id = :code ORDER BY position
     properties: {Phone: tel}

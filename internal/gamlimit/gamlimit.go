@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"regexp"
 	"strings"
+	"unicode"
 	"unicode/utf16"
 )
 
@@ -49,8 +50,16 @@ func CheckEmail(address string) error {
 		return fmt.Errorf("it is longer than GAM's %d characters", Email)
 	case !emailPattern.MatchString(address), strings.ContainsFunc(address, needsTwoUnits):
 		return errors.New("GAM does not take it for an address (error 62)")
+	case strings.ContainsFunc(address, isLookAlike):
+		return errors.New("it has a look-alike of a letter, which GAM may take for that letter")
 	}
 	return nil
+}
+
+// isLookAlike finds such as the Kelvin sign, whose lower case is the k of another address.
+func isLookAlike(r rune) bool {
+	lower := unicode.ToLower(r)
+	return lower != r && unicode.ToUpper(lower) != r
 }
 
 // Roles returns the ids that are safe to send, in their order, and those that are too long.

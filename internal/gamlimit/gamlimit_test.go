@@ -18,7 +18,7 @@ func TestEmailsAsGAMJudgedThem(t *testing.T) {
 	}
 	refused := []string{
 		"", "x@corp", "a--b@x.y", "x@xn--ida.example", "a..b@x.y", "a@x..y", ".a@x.y", "a&b@x.y", "a=b@x.y", "a#b@x.y", "a%b@x.y",
-		"o’neil@x.y", "a b@x.y", "a@x.y,b@x.y", "a@x.y;b@x.y", "a@x.y\n", "𝐚@x.y", strings.Repeat("a", 97) + "@x.y",
+		"o’neil@x.y", "a b@x.y", "a@x.y,b@x.y", "a@x.y;b@x.y", "a@x.y\n", "𝐚@x.y", "\u212Aim@x.y", strings.Repeat("a", 97) + "@x.y",
 	}
 	for _, address := range refused {
 		if CheckEmail(address) == nil {

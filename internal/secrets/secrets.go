@@ -46,6 +46,25 @@ func Error(err error, secrets ...string) error {
 	return errors.New(withheld)
 }
 
+var quotation = regexp.MustCompile(`"(?:[^"\\]|\\.)*"`)
+
+// Quoted is Error for an error of ours, in which only what stands in quotation marks is another program's.
+func Quoted(err error, secrets ...string) error {
+	if err == nil {
+		return nil
+	}
+	text := quotation.ReplaceAllStringFunc(err.Error(), func(quote string) string {
+		if Screen(quote, secrets...) == withheld {
+			return withheld
+		}
+		return quote
+	})
+	if text == err.Error() {
+		return err
+	}
+	return errors.New(text)
+}
+
 func quotes(text, secret string) bool {
 	if secret == "" {
 		return false

@@ -32,3 +32,23 @@ func TestOtherTextIsKeptAndCut(t *testing.T) {
 		t.Errorf("got %d bytes", len(got))
 	}
 }
+
+func TestDSNsThatWouldBeMisread(t *testing.T) {
+	for dsn, isRefused := range map[string]bool{
+		"postgres://u:p@ss/w@host/db": true, "postgres://u:12/w@host/db": true, "postgres://u:p#w@host": true, "postgres://u:p?w@host": true,
+		"postgres://u:p@ss?a=w@host/db": true, "postgres://u:p@ss/x?a=w@host:5432": true, "sqlserver://u:p@ss?a=w@host?database=x": true,
+		"postgres://u:p%40ss%2Fw@host/db": false, "postgres://u:p@ss@host/db": false, "host=db password=p@ss/w": false,
+		"postgres://host/db?user=a@b.test&sslrootcert=/ca.pem": false,
+	} {
+		if err := CheckDSN(dsn); (err != nil) != isRefused {
+			t.Errorf("%s: %v", dsn, err)
+		}
+	}
+	for dsn, isRefused := range map[string]bool{
+		"postgres://u:p@host/db": true, "host=db password=p": true, "u:p@tcp(host)/db": true, `C:\gam\gam.db`: false, "file:///gam.db?_pwd=1": false,
+	} {
+		if err := CheckFileDSN(dsn); (err != nil) != isRefused {
+			t.Errorf("%s: %v", dsn, err)
+		}
+	}
+}

@@ -1,0 +1,216 @@
+package guess
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"time"
+
+	"github.com/gambridge/gambridge/contract"
+)
+
+// Attempt is one login on its way through the count. Only that login's goroutine uses it.
+type Attempt struct {
+	Counter *Counter
+	Login   contract.Login
+	// Store is the counter's own memory when nil.
+	Store Store
+	// Scope is where the name was typed, unless a chain names its first source.
+	Scope string
+	// Keep is a rule that another way in applies to the same failures, so they must last for it.
+	Keep Rule
+	// IsLastSource makes an unknown user count at once, where nobody will call Settle.
+	IsLastSource bool
+	// Now is time.Now when nil.
+	Now func() time.Time
+
+	rules       []Rule
+	source      string
+	readAs      string
+	account     string
+	isAccounted bool
+}
+
+// Check is a password check. Its status says whether it was a guess.
+type Check func() (contract.Result, error)
+
+type attemptKey struct{}
+
+// Into returns a context in which sources find the attempt.
+func (a *Attempt) Into(ctx context.Context) context.Context {
+	return context.WithValue(ctx, attemptKey{}, a)
+}
+
+// From returns the context's attempt, or nil.
+func From(ctx context.Context) *Attempt {
+	a, _ := ctx.Value(attemptKey{}).(*Attempt)
+	return a
+}
+
+// Asking tells the context's attempt which source comes next. The first one is the scope, so that all the ways in
+// that lead to it treat an invented name as one.
+func Asking(ctx context.Context, source string) {
+	if a := From(ctx); a != nil {
+		if a.source == "" {
+			a.Scope = source
+		}
+		a.source = source
+	}
+}
+
+// ReadAs tells the context's attempt how a source reads the typed name, such as ana for CORP\ana.
+func ReadAs(ctx context.Context, name string) {
+	if a := From(ctx); a != nil {
+		a.readAs = cmp.Or(a.readAs, name)
+	}
+}
+
+// Obey adds rules.
+func (a *Attempt) Obey(rules ...Rule) {
+	a.rules = append(a.rules, slices.DeleteFunc(slices.Clone(rules), func(rule Rule) bool { return rule.Failures == 0 })...)
+}
+
+// Account returns the key of the account whose password was checked.
+func (a *Attempt) Account() string { return a.account }
+
+// ByID runs check for the source's account with this id, unless that has used up its failures.
+func (a *Attempt) ByID(ctx context.Context, id string, check Check) (contract.Result, error) {
+	who := a.byName(a.Login.Name)
+	who.Account, who.Known = AccountKey(cmp.Or(a.source, a.Scope), id), true
+	return a.run(ctx, who, check)
+}
+
+// ByName is ByID for a source that tells the id only after a right password. Spellings that it may take for one
+// share a count. They may also be different people, so a right password clears only its own spelling's failures.
+func (a *Attempt) ByName(ctx context.Context, name string, check Check) (contract.Result, error) {
+	return a.run(ctx, a.byName(name), check)
+}
+
+// Settle counts an answer that no account was counted for, such as an unknown user, against the name. That name is
+// then refused just as a real one is. Call it wherever the answer must not tell who exists.
+func (a *Attempt) Settle(ctx context.Context, result contract.Result) (contract.Result, error) {
+	if a.isAccounted || result.Status == contract.StatusMisconfigured || result.Status == contract.StatusUnavailable {
+		return result, nil
+	}
+	a.IsLastSource = true
+	return a.ByName(ctx, a.Login.Name, func() (contract.Result, error) { return result, nil })
+}
+
+func (a *Attempt) byName(name string) Who {
+	return Who{Account: spellingKey(a.Scope, name), Name: NameKey(cmp.Or(a.readAs, name)), Scope: a.Scope}
+}
+
+// Barred refuses a password that has failed on too many accounts. Ask it before any source.
+func (a *Attempt) Barred() (refusal contract.Result, barred bool) {
+	if a.Counter.Limits().SamePassword.Failures == 0 || !a.Counter.sprays.isBarred(a.Login.Password, a.now()) {
+		return contract.Result{}, false
+	}
+	return sprayed, true
+}
+
+var sprayed = contract.Result{
+	Status: contract.StatusThrottled, Cause: "this password has failed on too many accounts (throttle.same_password)",
+}
+
+func (a *Attempt) run(ctx context.Context, who Who, check Check) (result contract.Result, err error) {
+	a.account, a.isAccounted = who.Account, true
+	turn := a.Counter.turns.hold(who.Account)
+	defer a.Counter.turns.release(who.Account)
+	refusal, err := turn.begin(ctx, func() (standing, error) { return a.standing(ctx, who) })
+	if err != nil || refusal != "" {
+		return throttled(refusal, err)
+	}
+	defer turn.end(func() {
+		if result.Status == contract.StatusUnknownUser && !a.IsLastSource {
+			a.isAccounted = false // The next source may know the name.
+		} else if err == nil && result.Status != 0 {
+			result, err = a.record(context.WithoutCancel(ctx), who, result) // Hanging up must not make a guess free.
+		}
+	})
+	return check()
+}
+
+// record reads the count again, because other processes and other spellings may have used it up during the check.
+// The verdict is then withheld, right or wrong. So is one that cannot be counted.
+func (a *Attempt) record(ctx context.Context, who Who, verdict contract.Result) (contract.Result, error) {
+	s, err := a.standing(ctx, who)
+	if err != nil || s.room == 0 {
+		return throttled(s.refusal, err)
+	}
+	if isGuess(verdict) {
+		return a.addFailure(ctx, who, verdict)
+	}
+	if refusal, barred := a.Barred(); barred {
+		return refusal, nil
+	}
+	if verdict.Status == contract.StatusOK && s.hasOwn {
+		if err := a.store().Clear(ctx, who.Account); err != nil {
+			return contract.Result{}, err
+		}
+	}
+	return verdict, nil
+}
+
+func (a *Attempt) addFailure(ctx context.Context, who Who, verdict contract.Result) (contract.Result, error) {
+	now, keep := a.now(), a.Keep.reach()
+	for _, rule := range a.rules {
+		keep = max(keep, rule.reach())
+	}
+	if len(a.rules) > 0 { // With no limit, the rows would have none either.
+		if err := a.store().Add(ctx, Failure{who, now, now.Add(keep)}); err != nil {
+			return contract.Result{}, err
+		}
+	}
+	// Invented names go by their folded form, so that spellings of one are one account here as well.
+	account := who.Account
+	if !who.Known {
+		account = who.Scope + who.Name
+	}
+	if rule := a.Counter.Limits().SamePassword; rule.Failures > 0 && a.Counter.sprays.add(a.Login.Password, account, rule, now) {
+		return sprayed, nil
+	}
+	return verdict, nil
+}
+
+func isGuess(verdict contract.Result) bool {
+	failed := []contract.Status{contract.StatusWrongPassword, contract.StatusUnknownUser, contract.StatusLocked}
+	return verdict.BeforePassword || slices.Contains(failed, verdict.Status)
+}
+
+func throttled(cause string, err error) (contract.Result, error) {
+	if err != nil {
+		return contract.Result{}, err
+	}
+	return contract.Result{Status: contract.StatusThrottled, Cause: cause}, nil
+}
+
+func (a *Attempt) standing(ctx context.Context, who Who) (standing, error) {
+	if len(a.rules) == 0 {
+		return standingOf(who, nil, nil, time.Time{}), nil
+	}
+	failures, err := a.store().Failures(ctx, who)
+	return standingOf(who, failures, a.rules, a.now()), err
+}
+
+func (a *Attempt) store() Store {
+	if a.Store == nil {
+		return &a.Counter.memory
+	}
+	return a.Store
+}
+
+func (a *Attempt) now() time.Time {
+	if a.Now == nil {
+		return time.Now()
+	}
+	return a.Now()
+}
+
+// Ask runs the login through a source that is told of the attempt, under the counter's throttle.
+func (a *Attempt) Ask(ctx context.Context, source contract.Authenticator) (contract.Result, error) {
+	if refusal, barred := a.Barred(); barred {
+		return refusal, nil
+	}
+	a.Obey(a.Counter.Limits().Throttle)
+	return source.Authenticate(a.Into(ctx), a.Login)
+}

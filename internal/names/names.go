@@ -1,0 +1,30 @@
+// Package names holds what is done to a typed login name in more than one place.
+package names
+
+import (
+	"strings"
+	"unicode"
+
+	"golang.org/x/text/cases"
+	"golang.org/x/text/unicode/norm"
+
+	"github.com/gambridge/gambridge/contract"
+)
+
+// Fold drops all that a directory or a collation may ignore: case, accents, width, spaces and invisible characters.
+func Fold(name string) string {
+	if !strings.ContainsFunc(name, func(r rune) bool { return r <= ' ' || r > '~' }) {
+		return strings.ToLower(name)
+	}
+	return strings.Map(func(r rune) rune {
+		if unicode.IsSpace(r) || unicode.In(r, unicode.Mn, unicode.C) {
+			return -1
+		}
+		return r
+	}, cases.Fold().String(norm.NFKD.String(name)))
+}
+
+// ForLog cuts a name that was refused for its length.
+func ForLog(name string) string {
+	return strings.ToValidUTF8(name[:min(len(name), contract.MaxNameLength)], "")
+}
