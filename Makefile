@@ -15,6 +15,7 @@ lint:
 	@unformatted=$$(gofmt -l .); test -z "$$unformatted" || { echo "run gofmt on: $$unformatted"; exit 1; }
 	go vet ./...
 	go tool -modfile=lint.mod golangci-lint run
+	.ci/api
 
 tools:
 	.ci/install test

@@ -1,15 +1,18 @@
 package backends
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"iter"
 	"slices"
 	"strings"
 
 	"github.com/google/uuid"
 
 	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/guess"
 )
 
 // Link is one source in a [Chain].
@@ -68,6 +71,7 @@ func (c *Chain) Authenticate(ctx context.Context, login contract.Login) (contrac
 	var causes []string
 	for i, link := range c.links {
 		Trace(ctx, "backend", "asking %s", link.Name)
+		guess.Asking(ctx, link.Name)
 		result, err := link.Authenticator.Authenticate(ctx, login)
 		result.Backend = link.Name
 		if err != nil {
@@ -85,6 +89,54 @@ func (c *Chain) Authenticate(ctx context.Context, login contract.Login) (contrac
 		causes = append(causes, link.Name+": "+result.Cause)
 	}
 	return contract.Result{Status: contract.StatusUnknownUser, Cause: strings.Join(causes, "; ")}, nil
+}
+
+// owners yields each source that could have given this code, with the code as that source has it.
+func (c *Chain) owners(code string) iter.Seq2[Link, string] {
+	return func(yield func(Link, string) bool) {
+		for i, link := range c.links {
+			own := code
+			if c.code(i, own) != code {
+				own = strings.TrimPrefix(code, c.prefixes[i])
+			}
+			if c.code(i, own) == code && !yield(link, own) {
+				return
+			}
+		}
+	}
+}
+
+// CanRecheck implements [contract.Rechecker].
+func (c *Chain) CanRecheck(code string) bool {
+	owners := 0
+	for link, own := range c.owners(code) {
+		if source, can := link.Authenticator.(contract.Rechecker); can && source.CanRecheck(own) {
+			return true
+		}
+		owners++
+	}
+	return owners == 0 // Its source has left the chain, which Recheck will tell.
+}
+
+// Recheck implements [contract.Rechecker]. It asks only the sources that the code could come from.
+func (c *Chain) Recheck(ctx context.Context, code string, login contract.Login) (contract.Result, error) {
+	result := contract.Refuse(contract.StatusUnknownUser, "no backend of the chain gives such a code")
+	var doubt error
+	for link, own := range c.owners(code) {
+		source, can := link.Authenticator.(contract.Rechecker)
+		if !can || !source.CanRecheck(own) {
+			doubt = cmp.Or(doubt, fmt.Errorf("%s: %w", link.Name, contract.ErrCannotRecheck))
+			continue
+		}
+		answer, err := source.Recheck(ctx, own, login)
+		if answer.Backend = link.Name; answer.User.Code == own {
+			answer.User.Code = code
+		}
+		if result = answer; err != nil || answer.Status != contract.StatusUnknownUser {
+			return answer, err
+		}
+	}
+	return result, doubt
 }
 
 func (c *Chain) code(i int, code string) string {

@@ -19,10 +19,17 @@ const (
 // would tell a stranger that an account does or does not exist. All these
 // answers take as long as the slowest of the last 16 real password checks.
 //
-// throttle counts by name, so that unknown names reach [contract.StatusThrottled] as
-// real ones do. Give it the backends' limit, but do not share it with them.
+// Unknown names are counted too, and reach [contract.StatusThrottled] as real ones do. For a login that does not come
+// through a repository, throttle counts them: give it the backends' limit, but do not share it with them.
 func HideUnknownUsers(next contract.Authenticator, throttle *Throttle) contract.Authenticator {
-	return &hider{next: next, throttle: throttle}
+	hiding := &hider{next: next, throttle: throttle}
+	if source, can := next.(contract.Rechecker); can {
+		return struct {
+			*hider
+			contract.Rechecker
+		}{hiding, source}
+	}
+	return hiding
 }
 
 type hider struct {
@@ -41,23 +48,38 @@ func (h *hider) Authenticate(ctx context.Context, login contract.Login) (contrac
 		return refusal, nil
 	}
 	start := time.Now()
-	result, err := h.throttle.AttemptName(ctx, login.Name, func() (contract.Result, error) {
-		asked := time.Now()
-		result, err := h.next.Authenticate(ctx, login)
-		switch {
-		case err != nil:
-		case result.Status == contract.StatusUnknownUser, result.Status == contract.StatusLocked, result.BeforePassword:
-			result = disguise(result)
-		case result.Status == contract.StatusOK, result.Status == contract.StatusWrongPassword:
-			h.record(time.Since(asked))
-		}
-		return result, err
-	})
-	if err == nil && result.Status == contract.StatusWrongPassword {
+	result, err := h.askCounting(ctx, login)
+	// A real name is throttled sooner than an invented one is found to be, so that answer waits too.
+	if err == nil && (result.Status == contract.StatusWrongPassword || result.Status == contract.StatusThrottled) {
 		select {
 		case <-time.After(h.pace() - time.Since(start)):
 		case <-ctx.Done():
 		}
+	}
+	return result, err
+}
+
+func (h *hider) askCounting(ctx context.Context, login contract.Login) (contract.Result, error) {
+	attempt := h.throttle.join(ctx)
+	if attempt == nil {
+		return h.throttle.AttemptName(ctx, login.Name, func() (contract.Result, error) { return h.ask(ctx, login) })
+	}
+	result, err := h.ask(ctx, login)
+	if err != nil {
+		return result, err
+	}
+	return attempt.Settle(ctx, result)
+}
+
+func (h *hider) ask(ctx context.Context, login contract.Login) (contract.Result, error) {
+	asked := time.Now()
+	result, err := h.next.Authenticate(ctx, login)
+	switch {
+	case err != nil:
+	case result.Status == contract.StatusUnknownUser, result.Status == contract.StatusLocked, result.BeforePassword:
+		result = disguise(result)
+	case result.Status == contract.StatusOK, result.Status == contract.StatusWrongPassword:
+		h.record(time.Since(asked))
 	}
 	return result, err
 }

@@ -69,24 +69,16 @@ func TestParallelAttempts(t *testing.T) {
 	}
 }
 
-func TestAFloodOfNamesIsBoundedAndFreesNobody(t *testing.T) {
+func TestAFloodOfNamesFreesNobody(t *testing.T) {
 	throttle := NewThrottle(5, time.Hour)
 	for range 5 {
 		attempt(t, throttle, "ana", contract.StatusWrongPassword, 0)
 	}
-	for i := range 2 * maxThrottled {
+	for i := range 100_000 {
 		attempt(t, throttle, strconv.Itoa(i), contract.StatusUnknownUser, 0)
 	}
-	if got := attempt(t, throttle, "ana", contract.StatusOK, 0); got != contract.StatusThrottled || len(throttle.accounts) > maxThrottled {
-		t.Errorf("ana is %v, with %d accounts in memory", got, len(throttle.accounts))
-	}
-}
-
-func TestFoldName(t *testing.T) {
-	for _, spelling := range []string{"JOSÉ PAZ", " jose\u0301  paz", "ｊｏｓｅpaz", "jo\u00adse\u200b paz"} {
-		if got := foldName(spelling); got != "josepaz" {
-			t.Errorf("%q folds to %q", spelling, got)
-		}
+	if got := attempt(t, throttle, "ana", contract.StatusOK, 0); got != contract.StatusThrottled {
+		t.Errorf("ana is %v", got)
 	}
 }
 

@@ -65,7 +65,7 @@ func (r *Repository) UpdateUser(ctx context.Context, guid string, change UserCha
 				}
 			}
 			if change.Password != nil || change.Blocked != nil {
-				if err := tx.ClearFailures(store.Account{ID: guid}); err != nil {
+				if err := r.clearGuesses(tx, after); err != nil {
 					return err
 				}
 			}
@@ -107,10 +107,11 @@ func (r *Repository) changed(row store.User, change UserChange, passwordHash str
 	row.Name = strings.TrimSpace(valueOr(change.Name, row.Name))
 	row.Blocked, row.Inactive = valueOr(change.Blocked, row.Blocked), valueOr(change.Inactive, row.Inactive)
 	if change.Name != nil {
-		row.NameWriter = ""
+		row.NameWriter, row.NameIsTyped = "", false
 	}
-	if change.Blocked != nil {
-		row.BlockedBy = nil
+	for _, link := range row.Links {
+		link.Blocked = link.Blocked && change.Blocked == nil
+		row = row.WithLink(link)
 	}
 	row.PasswordHash = cmp.Or(passwordHash, row.PasswordHash)
 	if change.Email != nil {
@@ -118,7 +119,6 @@ func (r *Repository) changed(row store.User, change UserChange, passwordHash str
 	}
 	if change.ExternalID != nil {
 		row.SetExternalID(*change.ExternalID, "", r.config.Now())
-		row.RemoteGUID = ""
 	}
 	if change.Roles != nil {
 		row.Roles = nil

@@ -42,17 +42,3 @@ func (r *Repository) anonymousUser(tx store.Tx, deviceID string) (store.User, er
 	row.Type, row.Name, row.DeviceHash = Local, "anonymous-"+row.GUID, digest(deviceID)
 	return row, tx.InsertUser(row)
 }
-
-// claimAnonymous returns the device's anonymous user, to become a real one. Its sessions
-// end, since they were had without a password and must not become the real user's.
-func claimAnonymous(tx store.Tx, deviceID string) (row store.User, found bool, err error) {
-	if deviceID == "" {
-		return row, false, nil
-	}
-	users, err := tx.Users(store.ByDevice, digest(deviceID), "")
-	if err != nil || len(users) == 0 {
-		return row, false, err
-	}
-	_, err = tx.EndSessions(users[0].GUID)
-	return users[0], true, err
-}

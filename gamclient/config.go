@@ -1,6 +1,7 @@
 package gamclient
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -11,6 +12,8 @@ import (
 	"time"
 
 	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/gamclient/internal/store"
+	"github.com/gambridge/gambridge/internal/secrets"
 )
 
 // Local is the authentication type of users whose password the repository keeps. It always exists.
@@ -32,6 +35,10 @@ type Config struct {
 	// of the one before, an account is refused for LockFor.
 	LockAfter int
 	LockFor   time.Duration
+	// RecheckAfter is how long the answer of a [contract.Rechecker] is relied on. Zero means 5 min.
+	RecheckAfter time.Duration
+	// ReauthenticateAfter limits the sessions and refreshes of types that cannot be asked again. Zero means no limit.
+	ReauthenticateAfter time.Duration
 	// AnonymousUsers allows [Repository.LoginAnonymous].
 	AnonymousUsers bool
 
@@ -105,7 +112,8 @@ type AuthenticationType struct {
 	// Title is shown on the login page in place of Name.
 	Title string
 	Kind  Kind
-	// KindExternal needs an Authenticator: a backend, or a client of package soap or custom.
+	// KindExternal needs an Authenticator: a backend, or a client of package soap or custom. A backend is a
+	// [contract.Rechecker]: two of its ids are two people, and its names and emails win over what was typed.
 	Authenticator contract.Authenticator
 	// Other kinds may have one of these two. With neither, logins enter through [Repository.LoginVerified].
 	PasswordProvider PasswordProvider
@@ -121,6 +129,17 @@ type AuthenticationType struct {
 // TakesPassword reports whether [Repository.Login] serves this type.
 func (t AuthenticationType) TakesPassword() bool {
 	return t.Name == Local || t.isExternal() || t.PasswordProvider != nil
+}
+
+// target is the type that this type's users belong to.
+func (t AuthenticationType) target() string { return cmp.Or(t.Impersonate, t.Name) }
+
+func (t AuthenticationType) isExternal() bool { return t.Authenticator != nil }
+
+// isDirect tells our own backends from somebody's service, which is trusted only as far as GAM trusts it.
+func (t AuthenticationType) isDirect() bool {
+	_, is := t.Authenticator.(contract.Rechecker)
+	return is
 }
 
 // PasswordProvider is a remote provider that is given the password. It refuses with a [Code].
@@ -152,8 +171,14 @@ func (c Config) Validate() error {
 	}
 	need(slices.Contains([]Driver{"", SQLite, PostgreSQL}, c.Database.Driver), "database: the driver is %s or %s, not %q", SQLite, PostgreSQL, c.Database.Driver)
 	need(c.Database.DSN != "", "database: it needs a dsn, such as gam.db")
+	dsnErr := secrets.CheckFileDSN(c.Database.DSN)
+	if c.Database.Driver == PostgreSQL {
+		dsnErr = secrets.CheckDSN(c.Database.DSN)
+	}
+	need(dsnErr == nil, "database: dsn: %w", dsnErr)
 	need(slices.Contains([]Identification{"", ByNameOrEmail, ByName, ByEmail}, c.Identification), "identification: it is %s, %s or %s", ByNameOrEmail, ByName, ByEmail)
 	need(c.SessionLifetime >= 0 && c.LockAfter >= 0 && c.LockFor >= 0, "session_lifetime, lock_after and lock_for must not be negative")
+	need(c.RecheckAfter >= 0 && c.ReauthenticateAfter >= 0, "recheck_after and reauthenticate_after must not be negative")
 	for i, role := range c.Roles {
 		need(role.Name != "", "roles: each needs a name")
 		need(!slices.ContainsFunc(c.Roles[:i], func(other Role) bool {
@@ -203,6 +228,27 @@ func (c Config) authenticationType(name string) (AuthenticationType, bool) {
 		return AuthenticationType{Name: Local}, true
 	}
 	return find(c.AuthenticationTypes, func(t AuthenticationType) bool { return t.Name == name })
+}
+
+// targetOf leaves a type that is no longer configured as it is.
+func (c Config) targetOf(name string) string {
+	t, _ := c.authenticationType(name)
+	return cmp.Or(t.Impersonate, name)
+}
+
+// mayEnter reports whether logins through a type may become this user. It is how taking impersonate away takes effect.
+func (c Config) mayEnter(t AuthenticationType, user store.User) bool {
+	return c.targetOf(user.Type) == t.target()
+}
+
+// roleNames skips unknown ids.
+func (c Config) roleNames(externalIDs []string) (names []string) {
+	for _, id := range externalIDs {
+		if role, known := c.roleByExternalID(id); known && !slices.Contains(names, role.Name) {
+			names = append(names, role.Name)
+		}
+	}
+	return names
 }
 
 func (c Config) role(name string) (Role, bool) {

@@ -137,3 +137,11 @@ func coded(err error, fallback Code) error {
 	}
 	return &Error{Code: fallback, Cause: err}
 }
+
+// unlessRefusal keeps only the errors of the database itself, which have no code inside a transaction.
+func unlessRefusal(err error) error {
+	if _, isRefusal := errors.AsType[*Error](err); isRefusal {
+		return nil
+	}
+	return err
+}

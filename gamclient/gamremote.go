@@ -87,8 +87,6 @@ func fitForGAM(info *UserInfo, user User) (notes []string) {
 			withhold(info.Email, "email", "it is not verified")
 		case err != nil:
 			withhold(info.Email, "email", err.Error())
-		case store.Key(user.Email) != strings.ToLower(user.Email):
-			withhold(info.Email, "email", "it has a look-alike of a letter, which GAM may take for that letter")
 		case strings.HasSuffix(strings.ToLower(user.Email), placeholderDomain):
 			withhold(info.Email, "email", "GAM gives such addresses to users who have none")
 		}

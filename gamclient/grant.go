@@ -3,7 +3,6 @@ package gamclient
 import (
 	"context"
 	"errors"
-	"slices"
 	"time"
 
 	"github.com/gambridge/gambridge/gamclient/internal/store"
@@ -60,17 +59,7 @@ func grantOf(row store.Grant) Grant {
 	}
 }
 
-// SignOutMode says how far a sign-out reaches.
-type SignOutMode string
-
-// The zero SignOutMode means SignOutAll.
-const (
-	SignOutAll         SignOutMode = "all"         // every application in that browser
-	SignOutProvider    SignOutMode = "provider"    // the application, and the provider's session
-	SignOutApplication SignOutMode = "application" // the application alone
-)
-
-// AddGrant stores a new grant.
+// AddGrant stores a new grant. A session keeps its 100 newest unspent codes.
 func (r *Repository) AddGrant(ctx context.Context, grant Grant) error {
 	return r.write(ctx, func(tx store.Tx) error { return tx.InsertGrant(grant.row()) })
 }
@@ -138,44 +127,4 @@ func changeGrant(tx store.Tx, id string, change func(*store.Grant)) error {
 	}
 	change(&row)
 	return tx.UpdateGrant(row)
-}
-
-// SignOut ends, in one transaction, all that a sign-out from this grant reaches.
-// It returns the grants that it signed out, the newest first.
-func (r *Repository) SignOut(ctx context.Context, from Grant, mode SignOutMode) (signedOut []Grant, err error) {
-	end := store.Tx.EndSession
-	switch mode {
-	case SignOutProvider:
-		end = store.Tx.ExpireSession
-	case SignOutApplication:
-		end = func(store.Tx, string) error { return nil }
-	}
-	err = r.write(ctx, func(tx store.Tx) error {
-		signedOut = nil
-		if err := tx.Lock(from.SessionID, from.Browser); err != nil {
-			return err
-		}
-		rows, err := tx.Grants(from.SessionID, from.Browser)
-		if err != nil {
-			return err
-		}
-		for _, row := range rows {
-			if err := end(tx, row.SessionID); err != nil {
-				return err
-			}
-			if row.SignedOut.IsZero() && (row.ClientID == from.ClientID || mode == "" || mode == SignOutAll) {
-				row.Revoked, row.SignedOut = true, r.config.Now()
-				if err := tx.UpdateGrant(row); err != nil {
-					return err
-				}
-				signedOut = append(signedOut, grantOf(row))
-			}
-		}
-		return nil
-	})
-	if err != nil {
-		return nil, err
-	}
-	slices.SortFunc(signedOut, func(a, b Grant) int { return b.Created.Compare(a.Created) })
-	return signedOut, nil
 }

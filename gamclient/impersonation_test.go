@@ -44,19 +44,20 @@ var impersonationCases = []impersonationCase{
 	{name: "external: the id that it wrote", before: []existing{{in: "local", name: "old", id: "500", writer: "x"}, {in: "x", name: "ana"}}},
 	{name: "external: not an administrator's id", before: []existing{{in: "local", name: "other", id: "500"}}, takes: created},
 	{name: "external: not another provider's id", y: "y", before: []existing{{in: "y", name: "other", id: "500", writer: "y"}}, takes: created},
-	{name: "external: name", before: []existing{{in: "local", name: "ANA"}, {in: "x", name: "old", id: "500", writer: "x"}}},
+	{name: "external: name", before: []existing{{in: "local", name: "ANA"}, {in: "x", name: "old", email: email}}},
+	{name: "external: a link beats the name", before: []existing{{in: "local", name: "ANA"}, {in: "x", name: "old", id: "500", writer: "x"}}, refusal: 49},
 	{name: "external: email", before: []existing{{in: "local", name: "old", email: "ANA@example.test"}, {in: "x", name: "ana"}}},
 	{name: "external migrates by id", before: []existing{{in: "x", name: "old", id: "500", writer: "x"}, {in: "x", name: "ana"}}},
-	{name: "external migrates by name", before: []existing{{in: "x", name: "ana"}, {in: "x", name: "old", email: email}}},
-	{name: "external migrates by email", y: "y", before: []existing{{in: "x", name: "old", email: email}}},
+	{name: "external migrates by name", before: []existing{{in: "x", name: "ana"}}},
+	{name: "external migrates by email", y: "y", before: []existing{{in: "x", name: "old", email: email}, {in: "x", name: "ana"}}},
 	{name: "external: id and name are two users", before: []existing{{in: "local", name: "old", id: "500", writer: "x"}, {in: "local", name: "ana"}}, refusal: 49},
-	{name: "external: name and email are two users", before: []existing{{in: "local", name: "ana"}, {in: "local", name: "old", email: email}}, refusal: 78},
+	{name: "external: name and email are two users", before: []existing{{in: "local", name: "ana"}, {in: "local", name: "old", email: email}}, refusal: 49},
 	{name: "external: id_only", idOnly: true, before: []existing{{in: "local", name: "ana"}}, refusal: 49},
 	{name: "external: a shared mailbox", before: []existing{{in: "local", name: "bob", email: email, id: "2", writer: "x"}}, refusal: 78},
 	{name: "external: a name that was chosen elsewhere", before: []existing{{in: "local", name: "ana", id: "1", writer: "y"}}, refusal: 49},
 	{name: "external: a name that Y chose", y: "y", before: []existing{{in: "y", name: "ana", id: "1", writer: "y"}}},
 	{name: "external: the name that was sent", sentName: "amunoz", before: []existing{{in: "local", name: "amunoz"}}},
-	{name: "external: the typed name first", sentName: "amunoz", before: []existing{{in: "local", name: "ana"}, {in: "local", name: "amunoz"}}},
+	{name: "external: not the typed name then", sentName: "amunoz", before: []existing{{in: "local", name: "ana"}, {in: "local", name: "amunoz"}}, refusal: 49},
 	{name: "external: a lenient spelling", sentName: "aña", before: []existing{{in: "local", name: "ana"}}, refusal: 49},
 	{name: "empty never matches", identity: func(i *gamclient.Identity) { i.Email, i.ExternalID = "", "" }, before: []existing{{in: "local", name: "other"}}, takes: created},
 	{name: "a look-alike is another name", identity: func(i *gamclient.Identity) { i.Name = "\u212Aate" }, before: []existing{{in: "local", name: "kate"}}, takes: created, userName: "\u212Aate"},
@@ -119,7 +120,9 @@ func (c impersonationCase) seed(t *testing.T, db testserver.Database, u existing
 func (c impersonationCase) run(t *testing.T, db testserver.Database) {
 	y := cmp.Or(c.y, gamclient.Local)
 	f := open(t, db, c.config(c.kind, "x", y))
-	db.Exec(t, "DELETE FROM gambridge_users")
+	for _, user := range f.users() {
+		testserver.Check(t, f.DeleteUser(t.Context(), user.GUID))
+	}
 	var guids []string
 	for _, u := range c.before {
 		guids = append(guids, c.seed(t, db, u))

@@ -5,12 +5,13 @@ import (
 	"context"
 	"errors"
 	"log/slog"
-	"regexp"
 	"strings"
 	"time"
 
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient/internal/store"
+	"github.com/gambridge/gambridge/internal/guess"
+	"github.com/gambridge/gambridge/internal/names"
 )
 
 const loginTimeout = 45 * time.Second
@@ -21,7 +22,7 @@ type Credentials struct {
 	AuthenticationType string
 	Name               string
 	Password           string
-	// Parameters go to the authentication service.
+	// Parameters go to the authentication service. If it can be asked again, they are stored for that.
 	Parameters []contract.Parameter
 	SessionOptions
 }
@@ -45,7 +46,7 @@ func (r *Repository) Login(ctx context.Context, credentials Credentials) (Sessio
 				return Session{}, ErrUserUnknown.Because("users are identified by email, and this is none")
 			}
 			if t.Name == Local {
-				return r.loginLocal(ctx, login, credentials.SessionOptions)
+				return r.loginLocal(ctx, t, login, credentials.SessionOptions)
 			}
 			return r.loginExternal(ctx, t, login, credentials.SessionOptions)
 		})
@@ -59,7 +60,11 @@ func (r *Repository) LoginVerified(ctx context.Context, authenticationType strin
 		if t.Name == Local || t.isExternal() {
 			return Session{}, ErrAuthenticationTypeNotFound.Because("the type %s has no remote provider", t.Name)
 		}
-		return r.enter(ctx, t, identity, options)
+		a, err := r.config.arrive(t, identity, contract.Login{})
+		if err != nil {
+			return Session{}, err
+		}
+		return r.enter(ctx, a, options)
 	})
 }
 
@@ -87,7 +92,7 @@ func (r *Repository) logged(ctx context.Context, typeName, name string, options 
 	}
 	took := time.Since(start)
 	r.config.Logger.LogAttrs(ctx, level, "repository login", append([]slog.Attr{
-		slog.String("authentication_type", t.Name), slog.String("login", strings.ToValidUTF8(name[:min(len(name), contract.MaxNameLength)], "")),
+		slog.String("authentication_type", t.Name), slog.String("login", names.ForLog(name)),
 		slog.Float64("ms", float64(took.Microseconds())/1000),
 	}, outcome...)...)
 	if r.config.OnLogin != nil {
@@ -96,12 +101,71 @@ func (r *Repository) logged(ctx context.Context, typeName, name string, options 
 	return session, err
 }
 
-var emailPattern = regexp.MustCompile(`^[^@\s\\]+@[^@\s]+\.[^@\s]+$`)
+// loginExternal asks the source who this is, under the count of guesses, and lets that person enter.
+func (r *Repository) loginExternal(ctx context.Context, t AuthenticationType, login contract.Login, options SessionOptions) (Session, error) {
+	attempt, identify := r.lockingAttempt(ctx, t, login), r.askService
+	if t.isDirect() {
+		identify = r.askBackends
+	}
+	identity, err := identify(ctx, t, attempt)
+	if err != nil {
+		return Session{}, coded(err, ErrServiceNotResponding)
+	}
+	a, err := r.config.arrive(t, identity, login)
+	if err != nil {
+		return Session{}, err
+	}
+	a.account = attempt.Account()
+	return r.enter(ctx, a, options)
+}
 
-func isEmail(text string) bool { return emailPattern.MatchString(text) }
+// askBackends lets the backends count the guess, against their own id.
+func (r *Repository) askBackends(ctx context.Context, t AuthenticationType, attempt *guess.Attempt) (Identity, error) {
+	result, err := attempt.Ask(ctx, t.Authenticator)
+	if err == nil {
+		result, err = attempt.Settle(ctx, result)
+	}
+	if err != nil {
+		return Identity{}, err
+	}
+	return r.identified(ctx, attempt.Login, result)
+}
 
-// typedAs returns the users of a type whom this text could mean, and the account to count its failures against.
-func (r *Repository) typedAs(ctx context.Context, typed, usersType, loginType string) (users []store.User, account store.Account, err error) {
+func (r *Repository) askService(ctx context.Context, t AuthenticationType, attempt *guess.Attempt) (identity Identity, err error) {
+	login, guid := attempt.Login, ""
+	users, err := r.typedAs(ctx, login.Name, t.target())
+	if err != nil {
+		return Identity{}, err
+	}
+	if len(users) > 0 {
+		guid = users[0].GUID
+	}
+	err = guarded(ctx, attempt, guid, func() (err error) {
+		if t.PasswordProvider != nil {
+			identity, err = t.PasswordProvider.IdentifyPassword(ctx, login)
+			return err
+		}
+		result, err := t.Authenticator.Authenticate(ctx, login)
+		if err == nil {
+			identity, err = r.identified(ctx, login, result)
+		}
+		return err
+	})
+	return identity, err
+}
+
+func (r *Repository) identified(ctx context.Context, login contract.Login, result contract.Result) (Identity, error) {
+	if result.Status != contract.StatusOK {
+		return Identity{}, errorOf(result)
+	}
+	if len(result.Notes) > 0 {
+		r.config.Logger.WarnContext(ctx, "backend notes", "backend", result.Backend, "login", login, "notes", result.Notes)
+	}
+	return identityOf(result), nil
+}
+
+// typedAs returns the users of a type whom this text could mean.
+func (r *Repository) typedAs(ctx context.Context, typed, usersType string) (users []store.User, err error) {
 	err = r.read(ctx, func(tx store.Tx) error {
 		if r.config.Identification != ByEmail {
 			if users, err = tx.Users(store.ByName, typed, usersType); err != nil {
@@ -117,97 +181,7 @@ func (r *Repository) typedAs(ctx context.Context, typed, usersType, loginType st
 		}
 		return err
 	})
-	// Unknown names are counted too, so that a lock does not tell who exists. They are hashed since some are mistyped passwords.
-	account = store.Account{ID: digest(store.Key(typed)), Type: loginType}
-	if len(users) > 0 {
-		account.ID = users[0].GUID
-	}
-	return users, account, err
-}
-
-func (r *Repository) loginLocal(ctx context.Context, login contract.Login, options SessionOptions) (session Session, err error) {
-	users, account, err := r.typedAs(ctx, login.Name, Local, Local)
-	if err != nil {
-		return Session{}, err
-	}
-	if len(users) > 1 {
-		return Session{}, ErrIdentificationNotValid.Because("it is the name of %s and the email of %s; change one", users[0].GUID, users[1].GUID)
-	}
-	var checked store.User
-	if len(users) == 1 {
-		checked = users[0]
-	}
-	if err := r.guarded(ctx, account, func() error {
-		switch matches, err := passwordMatches(ctx, login.Password, checked.PasswordHash); {
-		case err != nil || matches:
-			return err
-		case checked.GUID == "":
-			return ErrUserUnknown.Because("there is no such local user")
-		case checked.PasswordHash == "":
-			return ErrWrongCredentials.Because("the user has no local password")
-		}
-		return ErrWrongCredentials.Because("wrong password")
-	}); err != nil {
-		return Session{}, err
-	}
-	err = r.write(ctx, func(tx store.Tx) error {
-		row, err := tx.User(checked.GUID)
-		if errors.Is(err, store.ErrNotFound) || err == nil && row.PasswordHash != checked.PasswordHash {
-			return ErrWrongCredentials.Because("the user was deleted or the password changed during the login")
-		}
-		if err := cmp.Or(err, keptOut(row)); err != nil {
-			return err
-		}
-		session, err = r.startSession(tx, row, Local, "", options)
-		return err
-	})
-	return sessionIf(session, err)
-}
-
-func (r *Repository) loginExternal(ctx context.Context, t AuthenticationType, login contract.Login, options SessionOptions) (Session, error) {
-	_, account, err := r.typedAs(ctx, login.Name, t.target(), t.Name)
-	if err != nil {
-		return Session{}, err
-	}
-	var identity Identity
-	if err := r.guarded(ctx, account, func() (err error) {
-		if t.PasswordProvider != nil {
-			identity, err = t.PasswordProvider.IdentifyPassword(ctx, login)
-		} else {
-			identity, err = r.authenticate(ctx, t.Authenticator, login)
-		}
-		return coded(err, ErrServiceNotResponding)
-	}); err != nil {
-		return Session{}, err
-	}
-	return r.enter(ctx, t, identity, options)
-}
-
-// authenticate applies GAM's rule that what the person typed wins over what the service returned.
-func (r *Repository) authenticate(ctx context.Context, service contract.Authenticator, login contract.Login) (Identity, error) {
-	result, err := service.Authenticate(ctx, login)
-	if err != nil {
-		return Identity{}, err
-	}
-	if result.Status != contract.StatusOK {
-		return Identity{}, errorOf(result)
-	}
-	if len(result.Notes) > 0 {
-		r.config.Logger.WarnContext(ctx, "backend notes", "backend", result.Backend, "login", login, "notes", result.Notes)
-	}
-	user := result.User
-	identity := Identity{
-		ExternalID: user.Code, Name: login.Name, Email: user.Email, FirstName: user.FirstName, LastName: user.LastName,
-		Properties: user.Properties, Attributes: user.Attributes, Roles: user.Roles, ApplicationData: result.ApplicationData,
-	}
-	identity.sentName, identity.sentEmail = strings.TrimSpace(user.Property(contract.PropertyName)), strings.TrimSpace(user.Email)
-	if _, account, _ := strings.Cut(login.Name, `\`); account != "" && strings.EqualFold(account, identity.sentName) {
-		identity.Name = account // The domain of CORP\ana is no part of her name.
-	}
-	if r.config.Identification != ByName && isEmail(login.Name) {
-		identity.Email, identity.Name = login.Name, cmp.Or(identity.sentName, login.Name)
-	}
-	return identity, nil
+	return users, err
 }
 
 var statusCodes = map[contract.Status]Code{

@@ -2,99 +2,135 @@ package gamclient
 
 import (
 	"slices"
-	"strings"
-	"unicode"
-
-	"golang.org/x/text/unicode/norm"
 
 	"github.com/gambridge/gambridge/gamclient/internal/store"
 )
 
-// criterion is one look-up in the order of matching.
-type criterion struct {
-	index     store.UserIndex
-	value     string
-	usersType string
+// rule says whether a user may be the person who arrives.
+type rule func(a arrival, user store.User) bool
+
+// step looks for a user by one rule, among the users of one type.
+type step struct {
+	matches rule
+	among   string
 }
 
-func (t AuthenticationType) criteria(identity Identity) []criterion {
-	if t.MatchIDOnly {
-		identity = Identity{GUID: identity.GUID, ExternalID: identity.ExternalID}
-	}
-	if identity.EmailUnverified {
-		identity.Email = ""
-	}
-	// A lenient service takes josé for its user jose, which says nothing of who josé is here.
-	if unaccented(identity.Name) == unaccented(identity.sentName) {
-		identity.Name = identity.sentName
-	}
+// steps are GAM's matching rules, in its order. X arrives, and impersonates Y or else is Y.
+func (t AuthenticationType) steps() []step {
 	y, x := t.target(), t.Name
-	guid := func(in string) criterion { return criterion{store.ByGUID, identity.GUID, in} }
-	id := func(in string) criterion { return criterion{store.ByExternalID, identity.ExternalID, in} }
-	email := func(in string) criterion { return criterion{store.ByEmail, identity.Email, in} }
-	// What the service sent counts beside what was typed, so that CORP\ana does not get round a block on ana.
-	external := func(in string) []criterion {
-		return []criterion{id(in), {store.ByName, identity.Name, in}, {store.ByName, identity.sentName, in}, email(in), {store.ByEmail, identity.sentEmail, in}}
+	byEmail, byName, byTyped := rule(arrival.hasEmailOf), rule(arrival.hasNameOf), rule(arrival.wasTypedFor)
+	if t.MatchIDOnly {
+		nobody := func(arrival, store.User) bool { return false }
+		byEmail, byName, byTyped = nobody, nobody, nobody
 	}
+	byGUID, byID := arrival.hasGUIDOf, arrival.hasExternalIDOf
 	switch {
 	case t.isExternal():
-		return append(external(y), external(x)...)
+		return []step{{byID, y}, {byEmail, y}, {byName, y}, {byTyped, y}, {byID, x}, {byEmail, x}, {byName, x}, {byTyped, x}}
 	case t.Kind == KindGAMRemote:
-		return []criterion{guid(y), id(y), email(y), guid(x), id(x), email(x)}
+		return []step{{byGUID, y}, {byID, y}, {byEmail, y}, {byGUID, x}, {byID, x}, {byEmail, x}}
 	}
-	return []criterion{id(y), id(x), email(y), email(x)}
+	return []step{{byID, y}, {byID, x}, {byEmail, y}, {byEmail, x}}
 }
 
-func unaccented(name string) string {
-	return strings.Map(func(r rune) rune {
-		if unicode.IsSpace(r) || unicode.In(r, unicode.Mn, unicode.Cf) {
-			return -1
+// match applies GAM's rules to a person who has no link. users must hold all who have their GUID, id, email or name.
+func (a arrival) match(users []store.User) (user store.User, found bool, err error) {
+	users = slices.DeleteFunc(slices.Clone(users), a.isSomeoneElse)
+	for _, s := range a.through.steps() {
+		matches := slices.DeleteFunc(slices.Clone(users), func(u store.User) bool { return u.Type != s.among || !s.matches(a, u) })
+		if len(matches) > 1 {
+			return user, false, ErrIdentificationNotValid.Because("the users %s and %s both fit the external id %q; "+
+				"clear it on one (gambridge user set --external-id)", matches[0].GUID, matches[1].GUID, a.ExternalID)
 		}
-		return unicode.ToLower(r)
-	}, norm.NFKD.String(name))
-}
-
-func (t AuthenticationType) match(tx store.Tx, identity Identity) (user store.User, found bool, err error) {
-	criteria := t.criteria(identity)
-	for i, c := range criteria {
-		if slices.Contains(criteria[:i], c) {
-			continue
-		}
-		users, err := tx.Users(c.index, c.value, c.usersType)
-		if err != nil {
-			return user, false, err
-		}
-		users = slices.DeleteFunc(users, func(candidate store.User) bool { return !t.mayMatch(c.index, identity, candidate) })
-		if len(users) > 1 {
-			return user, false, ErrIdentificationNotValid.Because("the users %s and %s both have the external id %q; clear it on one (gambridge user set --external-id)", users[0].GUID, users[1].GUID, c.value)
-		}
-		if len(users) == 1 {
-			return users[0], true, nil
+		if len(matches) == 1 {
+			return matches[0], true, nil
 		}
 	}
 	return user, false, nil
 }
 
-// mayMatch heeds who wrote the value that matches.
-func (t AuthenticationType) mayMatch(index store.UserIndex, identity Identity, candidate store.User) bool {
-	writer := candidate.ExternalIDWriter
-	knownAsAnother := func(stored, sent string) bool {
-		return writer == t.Name && stored != "" && sent != "" && stored != sent
+// blockAmong returns the block of a user who was passed over but may be this person, such as one whom an
+// administrator added and blocked in advance. That the rules prefer another user must not get round it.
+func (a arrival) blockAmong(users []store.User, chosen string) error {
+	t := a.through
+	for _, user := range users {
+		isInReach := user.Type == t.target() || user.Type == t.Name
+		if user.GUID == chosen || !isInReach || a.isSomeoneElse(user) {
+			continue
+		}
+		_, isLinked := user.Link(t.Name)
+		wasAddedForThem := user.Type == t.Name && !isLinked && a.isDescribedBy(user)
+		resembles := a.hasGUIDOf(user) || a.hasExternalIDOf(user) || a.hasEmailOf(user) || t.isExternal() && a.hasNameOf(user)
+		if err := keptOut(user); err != nil && (wasAddedForThem || resembles) {
+			return err
+		}
 	}
+	return nil
+}
+
+// isSomeoneElse reports that a user cannot be this person, whatever they have in common.
+func (a arrival) isSomeoneElse(user store.User) bool {
+	link, _ := user.Link(a.through.Name)
 	switch {
-	case candidate.DeviceHash != "":
-		return false
-	case index == store.ByGUID:
+	case user.DeviceHash != "":
 		return true
-	case knownAsAnother(candidate.RemoteGUID, identity.GUID):
+	case !a.differsFrom(link), a.wasAssignedTo(user):
 		return false
-	case index == store.ByName:
-		// Anyone can choose a handle at a remote provider, and then wait for the person whose name it is.
-		return candidate.NameWriter == "" || candidate.NameWriter == t.target()
-	case index == store.ByEmail:
-		// In a directory or a table, two people may share a mailbox.
-		return !candidate.EmailUnverified && (!t.isExternal() || !knownAsAnother(candidate.ExternalID, identity.ExternalID))
 	}
-	// Two providers may give one id to different people.
-	return writer == t.Name || !t.isExternal() && (writer == t.target() || writer == "")
+	// Other services may change their ids, and GAM lets them. But a new id must not lift the old one's block.
+	return a.through.isDirect() || link.IsGUID && a.GUID != "" || link.Blocked
+}
+
+func (a arrival) differsFrom(link store.Link) bool {
+	return link.ID != "" && a.id() != "" && link.ID != a.id()
+}
+
+// wasAssignedTo reports that an administrator has given the user this remote provider's id.
+func (a arrival) wasAssignedTo(user store.User) bool {
+	return !a.through.isExternal() && a.ExternalID != "" && user.ExternalID == a.ExternalID && user.ExternalIDWriter == ""
+}
+
+func (a arrival) hasGUIDOf(user store.User) bool { return user.GUID == a.GUID }
+
+// hasExternalIDOf heeds who wrote the id, since two providers may give one id to different people.
+func (a arrival) hasExternalIDOf(user store.User) bool {
+	isIDFrom := func(writer string) bool {
+		link, _ := user.Link(writer)
+		isVisible := user.ExternalIDWriter == writer && user.ExternalID == a.ExternalID
+		return a.ExternalID != "" && (isVisible || link.ID == a.ExternalID)
+	}
+	return isIDFrom(a.through.Name) || !a.through.isExternal() && (isIDFrom(a.through.target()) || a.wasAssignedTo(user))
+}
+
+func (a arrival) hasEmailOf(user store.User) bool {
+	link, _ := user.Link(a.through.Name)
+	sharesMailbox := a.through.isExternal() && a.differsFrom(link)
+	return user.Email != "" && !user.EmailUnverified && !sharesMailbox && sameKey(user.Email, a.matchingEmail())
+}
+
+// hasNameOf passes over a name that someone could choose, and then wait for the person whose name it is.
+func (a arrival) hasNameOf(user store.User) bool {
+	wasChosen := user.NameIsTyped || user.NameWriter != "" && user.NameWriter != a.through.target()
+	return !wasChosen && sameKey(user.Name, a.matchingName())
+}
+
+// wasTypedFor lets a service that sends no id find its own user again, who was stored under what was typed.
+func (a arrival) wasTypedFor(user store.User) bool {
+	link, isLinked := user.Link(a.through.Name)
+	isOwn := isLinked && link.ID == "" && (link.Name == "" || sameKey(link.Name, a.Name))
+	return isOwn && (sameKey(user.Name, a.userName("")) || a.typedEmail != "" && sameKey(user.Email, a.typedEmail))
+}
+
+// isDescribedBy takes any of the person's names, emails and ids, however little it could be trusted for a match.
+func (a arrival) isDescribedBy(user store.User) bool {
+	return a.ExternalID != "" && user.ExternalID == a.ExternalID || slices.ContainsFunc(a.spellings(), func(spelling string) bool {
+		return sameKey(user.Name, spelling) || sameKey(user.Email, spelling)
+	})
+}
+
+// spellings lists every name and email that the person comes with.
+func (a arrival) spellings() []string {
+	spellings := []string{store.Key(a.Name), store.Key(a.Email), store.Key(a.typed()), store.Key(a.userName(""))}
+	slices.Sort(spellings)
+	return slices.DeleteFunc(slices.Compact(spellings), func(spelling string) bool { return spelling == "" || checkKeys(spelling) != nil })
 }

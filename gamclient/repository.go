@@ -17,13 +17,17 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/sync/singleflight"
+
 	"github.com/gambridge/gambridge/gamclient/internal/store"
+	"github.com/gambridge/gambridge/internal/guess"
 )
 
 const (
 	defaultSessionLifetime = 8 * time.Hour
 	defaultLockAfter       = 5
 	defaultLockFor         = 5 * time.Minute
+	defaultRecheckAfter    = 5 * time.Minute
 	sweepEvery             = 5 * time.Minute
 	// sweepBatch keeps each transaction short, since logins wait behind it.
 	sweepBatch = 500
@@ -33,7 +37,8 @@ const (
 type Repository struct {
 	config       Config
 	store        *store.Store
-	turns        turns
+	counter      guess.Counter
+	rechecks     singleflight.Group
 	stopSweeping context.CancelFunc
 	sweeping     sync.WaitGroup
 }
@@ -47,6 +52,7 @@ func Open(ctx context.Context, config Config) (*Repository, error) {
 	config.DefaultAuthenticationType = cmp.Or(config.DefaultAuthenticationType, Local)
 	config.SessionLifetime = cmp.Or(config.SessionLifetime, defaultSessionLifetime)
 	config.LockAfter, config.LockFor = cmp.Or(config.LockAfter, defaultLockAfter), cmp.Or(config.LockFor, defaultLockFor)
+	config.RecheckAfter = cmp.Or(config.RecheckAfter, defaultRecheckAfter)
 	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
 	if config.Now == nil {
 		config.Now = time.Now
@@ -55,7 +61,7 @@ func Open(ctx context.Context, config Config) (*Repository, error) {
 	if config.Database.Driver == PostgreSQL {
 		open = store.OpenPostgreSQL
 	}
-	opened, err := open(ctx, config.Database.DSN)
+	opened, err := open(ctx, config.Database.DSN, store.Settings{Target: config.targetOf, LockFor: config.LockFor})
 	if err != nil {
 		return nil, ErrStorage.Because("opening the repository's database: %w", err)
 	}

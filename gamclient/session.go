@@ -1,6 +1,7 @@
 package gamclient
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"crypto/sha256"
@@ -27,6 +28,8 @@ type Session struct {
 	ApplicationData    string
 	InitialProperties  []InitialProperty
 	Expires            time.Time
+
+	started time.Time
 }
 
 // LogValue keeps the token out of structured logs.
@@ -68,7 +71,7 @@ func (r *Repository) startSession(tx store.Tx, user store.User, authenticationTy
 	token := rand.Text() + rand.Text()
 	row := store.Session{
 		TokenHash: digest(token), UserGUID: user.GUID, Type: authenticationType, ApplicationData: applicationData,
-		Expires: r.config.Now().Add(r.config.SessionLifetime).UnixMilli(),
+		Started: r.config.Now().UnixMilli(), Expires: r.config.Now().Add(r.config.SessionLifetime).UnixMilli(),
 	}
 	row.InitialProperties = propertyRows(options.InitialProperties)
 	session := r.sessionOf(row, user)
@@ -88,6 +91,7 @@ func (r *Repository) sessionOf(row store.Session, user store.User) Session {
 	return Session{
 		ID: row.TokenHash, User: r.userOf(user), AuthenticationType: row.Type, Expires: time.UnixMilli(row.Expires),
 		ApplicationData: row.ApplicationData, InitialProperties: propertiesOf(row.InitialProperties),
+		started: time.UnixMilli(cmp.Or(row.Started, row.Expires-r.config.SessionLifetime.Milliseconds())), // Format 1 lacks it.
 	}
 }
 
@@ -111,25 +115,34 @@ func (r *Repository) isOver(row store.Session, user store.User) bool {
 	return row.Ended || !configured || keptOut(user) != nil
 }
 
-func (r *Repository) liveSession(tx store.Tx, token string) (store.Session, store.User, error) {
-	row, user, err := tx.Session(digest(token))
-	switch {
-	case errors.Is(err, store.ErrNotFound), err == nil && r.isOver(row, user):
+// sessionInForce returns a session whose grants still work, even if it has expired.
+func (r *Repository) sessionInForce(tx store.Tx, id string) (store.Session, store.User, error) {
+	row, user, err := tx.Session(id)
+	if errors.Is(err, store.ErrNotFound) || err == nil && r.isOver(row, user) {
 		err = ErrSessionNotFound.Because("the session does not exist or was ended")
-	case err == nil && r.config.Now().UnixMilli() >= row.Expires:
+	}
+	return row, user, err
+}
+
+func (r *Repository) liveSession(tx store.Tx, token string) (store.Session, store.User, error) {
+	row, user, err := r.sessionInForce(tx, digest(token))
+	if err == nil && r.config.Now().UnixMilli() >= row.Expires {
 		err = ErrSessionExpired.Because("the session has expired")
 	}
 	return row, user, err
 }
 
-// Session returns the live session of a token, with its user as stored now.
+// Session returns the live session of a token, with its user as stored now. It may ask the user's source again, and
+// can then fail as [Repository.Confirm] does.
 func (r *Repository) Session(ctx context.Context, token string) (session Session, err error) {
-	err = r.read(ctx, func(tx store.Tx) error {
+	if err := r.read(ctx, func(tx store.Tx) error {
 		row, user, err := r.liveSession(tx, token)
 		session = r.sessionOf(row, user)
 		return err
-	})
-	return sessionIf(session, err)
+	}); err != nil {
+		return Session{}, err
+	}
+	return r.Confirm(ctx, session)
 }
 
 // SetApplicationData replaces a session's ApplicationData, which holds up to 64 KiB of text.

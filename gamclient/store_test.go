@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/internal/testserver"
@@ -48,15 +49,20 @@ func TestANewSQLiteFileIsPrivate(t *testing.T) {
 	}
 }
 
-// The fixtures are what format 1 wrote. Every later release must open them, so they are never changed.
+// load fills a database with what a format wrote. Every later release must open these, so they are never changed.
+func load(t *testing.T, create create, format string) testserver.Database {
+	db := create(t)
+	if db.Driver == "sqlite" {
+		testserver.WriteFile(t, filepath.Dir(db.DSN), filepath.Base(db.DSN), testserver.ReadFile(t, "testdata/"+format+".sqlite"))
+	} else {
+		db.Exec(t, testserver.ReadFile(t, "testdata/"+format+".postgres.sql"))
+	}
+	return db
+}
+
 func TestFormat1Opens(t *testing.T) {
 	onEachStore(t, func(t *testing.T, create create) {
-		db := create(t)
-		if db.Driver == "sqlite" {
-			testserver.WriteFile(t, filepath.Dir(db.DSN), filepath.Base(db.DSN), testserver.ReadFile(t, "testdata/format1.sqlite"))
-		} else {
-			db.Exec(t, testserver.ReadFile(t, "testdata/format1.postgres.sql"))
-		}
+		db := load(t, create, "format1")
 		f := open(t, db, gamclient.Config{AuthenticationTypes: staff(""), Roles: []gamclient.Role{{Name: "Sales", ExternalID: "sales"}}, AnonymousUsers: true, LockAfter: 1})
 		session, err := f.Session(t.Context(), strings.TrimSpace(testserver.ReadFile(t, "testdata/format1.token")))
 		testserver.Check(t, err)
@@ -72,5 +78,56 @@ func TestFormat1Opens(t *testing.T) {
 			f.try("", "admin", right), f.try("", "blocked", right), f.try("staff", "guessed", right))
 		got = strings.Replace(got, " InitialProperties:[] Abandoned:false}", "}", 1) // Fields that format 1 lacks.
 		equal(t, "what was read", got, testserver.ReadFile(t, "testdata/format1.txt"))
+	})
+}
+
+func TestFormat1GetsItsLinksAndKeepsItsLocks(t *testing.T) {
+	onEachStore(t, func(t *testing.T, create create) {
+		db := load(t, create, "format1")
+		add := func(guid, authenticationType, name, id, more string) {
+			db.Exec(t, "INSERT INTO gambridge_users (guid, authentication_type, name_key, external_id, details) VALUES (?, ?, ?, ?, ?)",
+				guid, authenticationType, name, id, fmt.Sprintf(`{"name":%q,"external_id":%q,"first_name":"$1 \u0000",%s}`, name, id, more))
+		}
+		for i := range 1100 { // More than one batch.
+			add(fmt.Sprint("g", i), "local", fmt.Sprint("user", i), fmt.Sprint("id", i), `"external_id_writer":"staff"`)
+		}
+		add("a-left-behind", "staff", "twin", "id7", `"external_id_writer":"staff"`)
+		add("h", "local", "held", "w1", `"external_id_writer":"web","blocked_by":["staff"]`)
+		db.Exec(t, "INSERT INTO gambridge_failures VALUES ('g9', 'staff', 5, ?)", (&testserver.Clock{}).Now().Add(time.Minute).UnixMilli())
+
+		o := openOffice(t, db, func(c *gamclient.Config) {
+			c.AuthenticationTypes[0].Impersonate, c.AuthenticationTypes[1].Impersonate = "local", "local"
+		})
+		o.people.Put(person{Code: "id7", Name: "seven"}, person{Code: "id1099", Name: "last"}, person{Code: "id9", Name: "user9"}, person{Code: "new", Name: "user8"})
+		equal(t, "by their links", o.login("staff", "seven").User.GUID+o.login("staff", "last").User.GUID, "g7g1099")
+		equal(t, "a reused name", o.try("staff", "user8", right), 49)
+		_, err := o.web("w1", "")
+		equal(t, "a source's block", codeOf(err), 10)
+		equal(t, "a lock", o.try("staff", "user9", right), 10)
+		o.clock.Pass(time.Minute)
+		equal(t, "the lock's end", o.try("staff", "user9", right), 0)
+
+		// A session of format 1 has no answer of known age, so its source is asked at once.
+		token := strings.TrimSpace(testserver.ReadFile(t, "testdata/format1.token"))
+		o.people.Put(person{Code: "500", Name: "ana"})
+		equal(t, "an old session", [2]int{int(o.sessionCode(token)), o.people.Rechecks()}, [2]int{0, 1})
+	})
+}
+
+func TestFormat2Opens(t *testing.T) {
+	onEachStore(t, func(t *testing.T, create create) {
+		db := load(t, create, "format2")
+		o := openOffice(t, db, func(c *gamclient.Config) { c.LockAfter = 1 })
+		o.people.Put(person{Code: "1", Name: "renamed"}, person{Code: "3", Name: "eve"})
+		session, err := o.Session(t.Context(), strings.TrimSpace(testserver.ReadFile(t, "testdata/format2."+db.Driver+".token")))
+		testserver.Check(t, err)
+		grant, _, err := o.Grant(t.Context(), "grant")
+		testserver.Check(t, err)
+		bob, err := o.FindUser(t.Context(), "bob", "")
+		testserver.Check(t, err)
+		got := fmt.Sprintln(session.User.Name, session.User.Roles, session.User.Links, grant.InitialProperties, grant.Abandoned, bob.Blocked,
+			o.login("staff", "renamed").User.GUID == session.User.GUID, o.try("staff", "eve", right) == 10, o.try("", "admin", right) == 0)
+		const when = "2030-01-01 00:00:00 +0000 UTC"
+		equal(t, "what was read", got, "ana [{Sales sales}] [{web w1 false "+when+"} {staff 1 false "+when+"}] [{Branch  7}] true true true true true\n")
 	})
 }

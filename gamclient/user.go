@@ -34,8 +34,11 @@ type User struct {
 	Anonymous   bool
 	HasPassword bool
 	Created     time.Time
+	// Links has one for each type that knows the user.
+	Links []Link
 
 	pseudonymSeed string
+	cleared       []contract.Attribute
 }
 
 // Property returns the value of one property, or "".
@@ -51,8 +54,12 @@ func (r *Repository) userOf(row store.User) User {
 	user := User{
 		GUID: row.GUID, AuthenticationType: row.Type, Name: row.Name, Email: row.Email, EmailVerified: row.Email != "" && !row.EmailUnverified,
 		ExternalID: row.ExternalID, FirstName: row.FirstName, LastName: row.LastName, Properties: row.Properties, Attributes: row.Attributes,
-		Blocked: row.Blocked || len(row.BlockedBy) > 0, Inactive: row.Inactive, Anonymous: row.DeviceHash != "", HasPassword: row.PasswordHash != "",
-		Created: row.Created.Truncate(time.Second), pseudonymSeed: row.PseudonymSeed,
+		Blocked: row.Blocked, Inactive: row.Inactive, Anonymous: row.DeviceHash != "", HasPassword: row.PasswordHash != "",
+		Created: row.Created.Truncate(time.Second), pseudonymSeed: row.PseudonymSeed, cleared: row.ClearedAttributes,
+	}
+	for _, link := range row.Links {
+		user.Links = append(user.Links, Link{AuthenticationType: link.Type, ID: link.ID, Blocked: link.Blocked, Confirmed: link.Confirmed})
+		user.Blocked = user.Blocked || link.Blocked
 	}
 	for _, name := range row.Roles {
 		if role, configured := r.config.role(name); configured {
@@ -72,8 +79,9 @@ func keptOut(row store.User) error {
 		return ErrUserBlocked.Because("an administrator has blocked the user %s; see gambridge user unblock", row.GUID)
 	case row.Inactive:
 		return ErrUserInactive.Because("an administrator has deactivated the user %s; see gambridge user activate", row.GUID)
-	case len(row.BlockedBy) > 0:
-		return ErrUserBlocked.Because("the type %s has sent IsBlocked for the user %s", row.BlockedBy[0], row.GUID)
+	}
+	if link, found := find(row.Links, func(link store.Link) bool { return link.Blocked }); found {
+		return ErrUserBlocked.Because("the type %s has sent IsBlocked for the user %s", link.Type, row.GUID)
 	}
 	return nil
 }

@@ -164,11 +164,13 @@ func (a Application) release(session Session, requested Scopes) (info UserInfo, 
 
 func (a Application) attributes(user User, granted expanded) []contract.Attribute {
 	attributes := []contract.Attribute{}
+	if a.GAMRemote {
+		user.Attributes = slices.Concat(user.Attributes, user.cleared)
+	}
 	for _, attribute := range user.Attributes {
 		// An attribute that is called email does not come with the scope user_email.
 		single := "user_" + attribute.ID
-		isReleased := granted.releases(ScopeAttributes) || wholeOf(single) == ScopeAttributes && granted.releases(single)
-		if isReleased && (a.GAMRemote || !isCleared(attribute)) {
+		if granted.releases(ScopeAttributes) || wholeOf(single) == ScopeAttributes && granted.releases(single) {
 			attribute.MultiValues = append([]contract.MultiValue{}, attribute.MultiValues...)
 			attributes = append(attributes, attribute)
 		}

@@ -96,10 +96,12 @@ func (p *Provider) visit(w http.ResponseWriter, r *http.Request, grant gamclient
 }
 
 func (p *Provider) endSignOut(w http.ResponseWriter, r *http.Request, end string) {
-	if end != "" {
+	switch t := p.texts(r); end {
+	case "":
+		sendPage(w, http.StatusOK, page{Texts: t, Title: t.SignedOut, Message: t.MayClose})
+	case refusedEnd:
+		sendPage(w, http.StatusBadRequest, page{Texts: t, Title: t.SignedOut, Message: t.NoWayBack, Code: int(gamclient.ErrBadSignOutURL)})
+	default:
 		redirect(w, r, end)
-		return
 	}
-	t := p.texts(r)
-	sendPage(w, http.StatusOK, page{Texts: t, Title: t.SignedOut, Message: t.MayClose})
 }

@@ -1,6 +1,7 @@
 package idp
 
 import (
+	"cmp"
 	"crypto/rand"
 	"crypto/sha256"
 	"encoding/hex"
@@ -23,11 +24,17 @@ func newCookies(repositoryGUID string, secure bool) cookies {
 	return cookies{session: prefix + "_session", browser: prefix + "_browser", remote: prefix + "_remote", secure: secure}
 }
 
-// set gives a cookie that lasts until the browser closes. An empty value deletes it.
+// browserCookieSeconds is the most that browsers allow. Applications keep their tokens when the browser is closed,
+// and a later sign-out must still find them. This cookie lets nobody in.
+const browserCookieSeconds = 400 * 24 * 60 * 60
+
+// set gives a cookie that lasts until the browser closes, but for the browser's own. An empty value deletes it.
 func (c cookies) set(w http.ResponseWriter, name, value string) {
 	cookie := &http.Cookie{Name: name, Value: value, Path: "/", HttpOnly: true, Secure: c.secure, SameSite: http.SameSiteLaxMode}
 	if value == "" {
 		cookie.MaxAge = -1
+	} else if name == c.browser {
+		cookie.MaxAge = browserCookieSeconds
 	}
 	http.SetCookie(w, cookie)
 }
@@ -39,12 +46,9 @@ func cookieValue(r *http.Request, name string) string {
 	return ""
 }
 
-// knowBrowser returns the browser's cookie, and gives it one if it has none.
+// knowBrowser returns the browser's cookie, which it makes or prolongs.
 func (c cookies) knowBrowser(w http.ResponseWriter, r *http.Request) string {
-	value := cookieValue(r, c.browser)
-	if value == "" {
-		value = rand.Text()
-		c.set(w, c.browser, value)
-	}
+	value := cmp.Or(cookieValue(r, c.browser), rand.Text())
+	c.set(w, c.browser, value)
 	return value
 }

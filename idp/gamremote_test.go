@@ -219,18 +219,31 @@ func TestGAMGetsNoRoleTwiceOrCut(t *testing.T) {
 	}
 }
 
-func TestOnlyAGAMIsToldOfEmptyAttributes(t *testing.T) {
-	session := gamclient.Session{User: gamclient.User{GUID: "g", Attributes: []contract.Attribute{{ID: "Company"}, {ID: "Phones", IsMultiValue: true}}}}
-	for isGAM, want := range map[bool]int{true: 2, false: 0} {
-		info, err := gamclient.Application{Scopes: gamclient.Scopes{"fullcontrol"}, GAMRemote: isGAM}.UserInfo(session, nil)
-		if err != nil || len(info.Attributes) != want {
-			t.Errorf("GAM %v: got %v, %v", isGAM, info.Attributes, err)
+// emptied makes a backend of a service.
+type emptied struct {
+	contract.Authenticator
+	contract.Rechecker
+}
+
+func TestOnlyAGAMIsToldOfABackendsEmptyAttributes(t *testing.T) {
+	user := contract.User{Code: "1", Attributes: []contract.Attribute{{ID: "Company"}, {ID: "Phones", IsMultiValue: true}}}
+	source := &testserver.Spy{Result: contract.Result{Status: contract.StatusOK, User: user}}
+	for _, c := range []struct {
+		source contract.Authenticator
+		isGAM  bool
+		want   int
+	}{{emptied{source, &testserver.People{}}, true, 2}, {emptied{source, &testserver.People{}}, false, 0}, {source, false, 2}} {
+		s := newSite(t, testserver.SQLite(t), func(r *gamclient.Config, config *idp.Config) {
+			r.AuthenticationTypes[0].Authenticator, config.Applications[0].GAMRemote = c.source, c.isGAM
+		})
+		if got := s.userInfo(s.password("shop").Access); len(got.Attributes) != c.want {
+			t.Errorf("%T, GAM %v: got %s", c.source, c.isGAM, got.page.Body)
 		}
 	}
 }
 
 func TestASignOutEndsTheSessionAtEachGAM(t *testing.T) {
-	const home = "https://shop.test/bye?a=1+2&b=%41"
+	const home = "https://shop.test/bye?a=1+2&b=https%3A%2F%2F"
 	withAndWithoutAKey(t, func(t *testing.T, key *contract.Key) {
 		s := gamSite(t, func(_ *gamclient.Config, c *idp.Config) { c.Applications[0].AfterSignOutURIs = []string{home} })
 		browser, shop, crm, wiki := testserver.NewBrowser(t), s.gam("shop", key), s.gam("crm", key), s.gam("wiki", key)

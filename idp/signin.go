@@ -23,6 +23,10 @@ func (p *Provider) showSignIn(w http.ResponseWriter, r *http.Request) error {
 		if errors.Is(err, gamclient.ErrStorage) {
 			return a.refuse(err)
 		}
+		if errors.Is(err, gamclient.ErrServiceNotResponding) {
+			p.retrySignIn(w, r, a, loginForm{}, err)
+			return nil
+		}
 	}
 	p.sendLoginPage(w, r, http.StatusOK, a, loginForm{Type: a.query.Get(typeField)})
 	return nil

@@ -89,7 +89,7 @@ func TestHeadersAndCookiesOverHTTPS(t *testing.T) {
 	s := newSite(t, testserver.SQLite(t), func(_ *gamclient.Config, c *idp.Config) { c.URL = "https://sso.test/sso/" })
 	response := httptest.NewRecorder()
 	s.providers[0].ServeHTTP(response, httptest.NewRequestWithContext(t.Context(), http.MethodGet, s.signInURL("shop"), nil))
-	for _, want := range []string{"[__Host-gambridge_", "; Path=/; HttpOnly; Secure; SameSite=Lax]", "X-Frame-Options:[DENY]", "frame-ancestors 'none'", "default-src 'none'", "Cache-Control:[no-store]"} {
+	for _, want := range []string{"[__Host-gambridge_", "; Path=/; Max-Age=34560000; HttpOnly; Secure; SameSite=Lax]", "X-Frame-Options:[DENY]", "frame-ancestors 'none'", "default-src 'none'", "Cache-Control:[no-store]"} {
 		if got := fmt.Sprint(response.Header()); !strings.Contains(got, want) {
 			t.Errorf("no %s in %s", want, got)
 		}

@@ -4,11 +4,12 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"maps"
 	"net/http"
 	"net/url"
+	"regexp"
 	"slices"
-	"strings"
 
 	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/internal/gamoauth"
@@ -32,6 +33,8 @@ func (p *Provider) serveSignOut(w http.ResponseWriter, r *http.Request) error {
 	return p.startSignOut(w, r, parameters)
 }
 
+var escapedScheme = regexp.MustCompile(`^[^:]*%3[Aa]`)
+
 // signOutParameters unpacks key=, in which the older form may carry some of them.
 func (p *Provider) signOutParameters(form url.Values) (url.Values, error) {
 	if !form.Has("key") {
@@ -50,7 +53,7 @@ func (p *Provider) signOutParameters(form url.Values) (url.Values, error) {
 	}
 	// A GAM escapes nothing and keeps its order. GeneXus's sample for other applications escapes the address.
 	literal, err := gamoauth.SignOut.Unpack(form, plain)
-	if app.GAMRemote && err == nil && !strings.Contains(strings.ToUpper(literal.Get("redirect_uri")), "%3A%2F") {
+	if app.GAMRemote && err == nil && !escapedScheme.MatchString(literal.Get("redirect_uri")) {
 		return literal, nil
 	}
 	packed, err := url.ParseQuery(plain)
@@ -70,94 +73,78 @@ func (p *Provider) startSignOut(w http.ResponseWriter, r *http.Request, paramete
 	if secret := parameters.Get("client_secret"); secret != "" && !sameSecret(secret, app.ClientSecret) {
 		return gamclient.ErrWrongClientSecret.Because("wrong secret for the application %s", app.ClientID)
 	}
-	end, err := signOutEnd(app, parameters)
-	if err != nil {
-		return err
-	}
 	ctx := context.WithoutCancel(r.Context()) // Closing the tab must not undo a sign-out.
-	from, user, err := p.signingOut(ctx, app, parameters.Get("token"))
+	from, err := p.signingOut(ctx, app, parameters.Get("token"))
 	if err != nil {
 		return err
 	}
-	current, err := p.repository.Session(ctx, cookieValue(r, p.cookies.session))
-	if errors.Is(err, gamclient.ErrStorage) {
-		return err
+	request := gamclient.SignOutRequest{From: from, Mode: app.SignOutMode, SessionToken: cookieValue(r, p.cookies.session), Agreed: p.isOwnForm(r)}
+	if browser := cookieValue(r, p.cookies.browser); browser != "" {
+		request.Browser = p.browserID(browser)
 	}
-	// An application's cookie can outlive the provider's, so this browser may be in another session than the token's.
-	if isSignedIn := err == nil; isSignedIn {
-		here := gamclient.Grant{ClientID: app.ClientID, SessionID: current.ID, Browser: p.browserID(cookieValue(r, p.cookies.browser))}
-		switch {
-		case len(from) > 0 && current.User.GUID == user.GUID, p.isOwnForm(r):
-			from, user = append(from, here), current.User
-		case len(from) == 0 && app.SignOutMode != gamclient.SignOutApplication:
-			p.askToSignOut(w, r)
-			return nil
-		}
-	}
-	visits, err := p.signOut(ctx, app, user, from, end)
+	result, err := p.repository.SignOutBrowser(ctx, request)
 	if err != nil {
 		return err
 	}
-	if app.SignOutMode != gamclient.SignOutApplication && current.User.GUID == user.GUID {
+	if isUnproved := from.ID == "" && !request.Agreed; isUnproved && result.IsSignedIn && app.SignOutMode != gamclient.SignOutApplication {
+		p.askToSignOut(w, r)
+		return nil
+	}
+	if !result.IsSignedIn {
 		p.cookies.set(w, p.cookies.session, "")
 	}
+	p.config.Logger.InfoContext(ctx, "sign-out", "client_id", app.ClientID, "guid", result.User.GUID, "user", result.User.Name,
+		"mode", cmp.Or(app.SignOutMode, gamclient.SignOutAll), "tokens", len(result.Grants))
+	// Every token is dead by now, so neither a refused address nor a chain that stalls leaves one alive.
+	end := p.signOutEnd(ctx, app, parameters)
+	visits := p.planVisits(result.Grants, app, end)
 	if len(visits) == 0 {
 		p.endSignOut(w, r, end)
 		return nil
 	}
+	if err := p.repository.RevokeGrants(ctx, visits...); err != nil {
+		return err
+	}
 	return p.visit(w, r, visits[0])
 }
 
-// signOut revokes all that a sign-out from these grants reaches, and returns the applications to visit.
-func (p *Provider) signOut(ctx context.Context, app *Application, user gamclient.User, from []gamclient.Grant, end string) ([]gamclient.Grant, error) {
-	var signedOut []gamclient.Grant
-	for _, grant := range from {
-		more, err := p.repository.SignOut(ctx, grant, app.SignOutMode)
-		if err != nil {
-			return nil, err
-		}
-		signedOut = append(more, signedOut...)
-	}
-	// Every token is dead by now, so a chain that stalls leaves none alive.
-	visits := p.planVisits(signedOut, app, end)
-	if err := p.repository.RevokeGrants(ctx, visits...); err != nil {
-		return nil, err
-	}
-	p.config.Logger.InfoContext(ctx, "sign-out", "client_id", app.ClientID, "guid", user.GUID, "user", user.Name,
-		"mode", cmp.Or(app.SignOutMode, gamclient.SignOutAll), "tokens", len(signedOut))
-	return visits, nil
-}
+// refusedEnd stands for an address that the browser is not sent to. No registered address has a #.
+const refusedEnd = "#refused"
 
 // signOutEnd returns where the browser goes last, or "" for the provider's own page.
-func signOutEnd(app *Application, parameters url.Values) (string, error) {
+func (p *Provider) signOutEnd(ctx context.Context, app *Application, parameters url.Values) string {
 	end, state := parameters.Get("redirect_uri"), parameters.Get("state")
 	isOlderForm := parameters.Get("oauth") == "signout" || parameters.Has("server_ip")
+	var cause string
 	switch {
 	case end != "" && !slices.Contains(app.AfterSignOutURIs, end):
-		return "", gamclient.ErrBadSignOutURL.Because("%.200q is not among the after_sign_out_uris of %s", end, app.ClientID)
-	case len(state) > maxCarriedBytes:
-		return "", gamclient.ErrInvalidInput.Because("the state is longer than %d bytes", maxCarriedBytes)
+		cause = fmt.Sprintf("%.200q is not among the after_sign_out_uris of %s", end, app.ClientID)
 	case end == "" || state == "" || isOlderForm:
-		return end, nil
+		return end
+	case len(state) > maxCarriedBytes:
+		cause = fmt.Sprintf("the state is longer than %d bytes", maxCarriedBytes)
+	default:
+		return withQuery(end, url.Values{"state": {state}})
 	}
-	return withQuery(end, url.Values{"state": {state}}), nil
+	p.config.Logger.WarnContext(ctx, "request refused", "route", "/signout", "code", int(gamclient.ErrBadSignOutURL), "cause", cause)
+	return refusedEnd
 }
 
 // signingOut returns the token's grant, even if it has expired or been renewed: people sign out of tabs that were
-// left open. It returns none for a token that was swept or has been through a sign-out, and so through URLs and logs.
-func (p *Provider) signingOut(ctx context.Context, app *Application, token string) ([]gamclient.Grant, gamclient.User, error) {
+// left open. A token that was swept or has been through a sign-out, and so through URLs and logs, proves nothing.
+func (p *Provider) signingOut(ctx context.Context, app *Application, token string) (gamclient.Grant, error) {
 	id, _, genuine := p.signer.readToken(forAccess, token)
 	if !genuine {
-		return nil, gamclient.User{}, gamclient.ErrTokenNotFound.Because("the sign-out of %s has no token that was issued here", app.ClientID)
+		return gamclient.Grant{}, gamclient.ErrTokenNotFound.Because("the sign-out of %s has no token that was issued here", app.ClientID)
 	}
-	grant, session, err := p.repository.Grant(ctx, id)
+	grant, _, err := p.repository.Grant(ctx, id)
 	switch {
 	case errors.Is(err, gamclient.ErrTokenNotFound), err == nil && !grant.SignedOut.IsZero():
-		return nil, session.User, nil
+		return gamclient.Grant{ClientID: app.ClientID}, nil
 	case err == nil && grant.ClientID != app.ClientID:
 		err = gamclient.ErrTokenNotFound.Because("the token belongs to %s, not to %s", grant.ClientID, app.ClientID)
 	}
-	return []gamclient.Grant{grant}, session.User, err
+	return grant, err
 }
 
 // askToSignOut lets the person say what the token no longer can.

@@ -156,14 +156,13 @@ func TestSignOutsThatAreRefused(t *testing.T) {
 	browser := testserver.NewBrowser(t)
 	token := s.signIn(browser, "shop").Access
 	for address, code := range map[string]string{
-		s.signOutURL("shop", token, "redirect_uri", "https://crm.test/"): "621",
-		s.signOutURL("shop", token, "client_secret", "guess"):            "116",
-		s.signOutURL("shop", token, "first_call", "0"):                   "530",
-		s.signOutURL("shop", token, "key", "AAAA"):                       "1000",
-		s.signOutURL("shop", "-"):                                        "112",
-		s.signOutURL("crm", token):                                       "112",
-		s.signOutURL("other", token):                                     "236",
-		s.route("signout?state=") + token:                                "530",
+		s.signOutURL("shop", token, "client_secret", "guess"): "116",
+		s.signOutURL("shop", token, "first_call", "0"):        "530",
+		s.signOutURL("shop", token, "key", "AAAA"):            "1000",
+		s.signOutURL("shop", "-"):                             "112",
+		s.signOutURL("crm", token):                            "112",
+		s.signOutURL("other", token):                          "236",
+		s.route("signout?state=") + token:                     "530",
 	} {
 		s.expectErrorPage(address, browser.Open(address), code)
 	}

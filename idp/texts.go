@@ -16,7 +16,7 @@ type texts struct {
 
 	SignIn, ToContinueTo, Username, Password, AccountType, LocalAccount, ContinueWith string
 	SignOut, StillSignedIn, SigningOut, Continue, SignedOut, MayClose                 string
-	CannotContinue, ErrorCode, FormExpired                                            string
+	CannotContinue, ErrorCode, FormExpired, NoWayBack                                 string
 
 	wrongCredentials, inactive, blocked, clash, startAgain, badRequest string
 }
@@ -29,6 +29,7 @@ var translations = map[contract.Language]*texts{
 		SignOut: "Sign out", StillSignedIn: "This browser is still signed in.",
 		SigningOut: "Signing you out", Continue: "Continue", SignedOut: "You are signed out", MayClose: "You can close this window.",
 		CannotContinue: "We cannot continue", ErrorCode: "Error code",
+		NoWayBack:        "We cannot take you back to the application. Give its administrator the code below.",
 		FormExpired:      "This form has expired. Check that cookies are allowed, and try again.",
 		wrongCredentials: "The user name or the password is wrong.",
 		inactive:         "Your account is not active. Contact your administrator.",
@@ -44,6 +45,7 @@ var translations = map[contract.Language]*texts{
 		SignOut: "Cerrar sesión", StillSignedIn: "Este navegador aún tiene una sesión abierta.",
 		SigningOut: "Cerrando su sesión", Continue: "Continuar", SignedOut: "Su sesión se ha cerrado", MayClose: "Ya puede cerrar esta ventana.",
 		CannotContinue: "No es posible continuar", ErrorCode: "Código de error",
+		NoWayBack:        "No es posible volver a la aplicación. Indique el siguiente código a su administrador.",
 		FormExpired:      "El formulario venció. Compruebe que las cookies estén permitidas e inténtelo de nuevo.",
 		wrongCredentials: "El usuario o la contraseña no son correctos.",
 		inactive:         "Su cuenta no está activa. Comuníquese con su administrador.",
@@ -59,6 +61,7 @@ var translations = map[contract.Language]*texts{
 		SignOut: "Sair", StillSignedIn: "Este navegador ainda tem uma sessão aberta.",
 		SigningOut: "Encerrando sua sessão", Continue: "Continuar", SignedOut: "Sua sessão foi encerrada", MayClose: "Você já pode fechar esta janela.",
 		CannotContinue: "Não é possível continuar", ErrorCode: "Código do erro",
+		NoWayBack:        "Não é possível voltar ao aplicativo. Informe o código abaixo ao administrador.",
 		FormExpired:      "O formulário expirou. Verifique se os cookies estão permitidos e tente novamente.",
 		wrongCredentials: "O usuário ou a senha estão incorretos.",
 		inactive:         "Sua conta não está ativa. Entre em contato com o administrador.",

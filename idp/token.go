@@ -115,10 +115,10 @@ func (p *Provider) redeem(ctx context.Context, app *Application, use purpose, to
 }
 
 func (p *Provider) revokeReused(ctx context.Context, grant gamclient.Grant, refusal gamclient.Code) error {
-	if err := p.repository.RevokeGrants(context.WithoutCancel(ctx), grant); err != nil {
+	if err := p.repository.RevokeGrants(context.WithoutCancel(ctx), gamclient.Grant{ID: grant.ID}); err != nil {
 		return err
 	}
-	return refusal.Because("it was used twice, so the tokens of %s that came from it are revoked", grant.ClientID)
+	return refusal.Because("it was used twice or during a sign-out, so the tokens of %s that came from it are revoked", grant.ClientID)
 }
 
 // nextStep gives a grant new tokens.
@@ -133,8 +133,15 @@ func (p *Provider) nextStep(grant gamclient.Grant) gamclient.Grant {
 	return grant
 }
 
-// advance treats the loser of a race as a second use.
-func (p *Provider) advance(ctx context.Context, grant gamclient.Grant, refusal gamclient.Code) (gamclient.Grant, error) {
+// advance spends a code or a refresh token, if the source still admits the person. The loser of a race is a second use.
+func (p *Provider) advance(ctx context.Context, grant gamclient.Grant, session gamclient.Session, refusal gamclient.Code) (gamclient.Grant, error) {
+	_, err := p.repository.Confirm(ctx, session)
+	if errors.Is(err, gamclient.ErrSessionNotFound) || errors.Is(err, gamclient.ErrSessionExpired) {
+		err = refusal.Because("%v", err)
+	}
+	if err != nil {
+		return grant, err
+	}
 	grant = p.nextStep(grant)
 	advanced, err := p.repository.AdvanceGrant(ctx, grant)
 	if err == nil && !advanced {
@@ -155,7 +162,7 @@ func (p *Provider) spendCode(ctx context.Context, app *Application, form url.Val
 		// This also refuses a verifier where there was no challenge, which is a PKCE downgrade.
 		err = gamclient.ErrCodeNotFound.Because("code_verifier does not fit the code_challenge")
 	default:
-		grant, err = p.advance(ctx, grant, gamclient.ErrCodeNotFound)
+		grant, err = p.advance(ctx, grant, session, gamclient.ErrCodeNotFound)
 	}
 	return grant, session, err
 }
@@ -177,7 +184,7 @@ func (p *Provider) renew(ctx context.Context, app *Application, form url.Values)
 	case grant.Step > p.config.MaxRenewals:
 		err = gamclient.ErrTokenNotRenewable.Because("it has been renewed %d times", grant.Step-1)
 	default:
-		grant, err = p.advance(ctx, grant, gamclient.ErrBadRefreshToken)
+		grant, err = p.advance(ctx, grant, session, gamclient.ErrBadRefreshToken)
 	}
 	if err != nil && app.GAMRemote && grant.ClientID == app.ClientID {
 		// A GAM ends its own session after any refused refresh.

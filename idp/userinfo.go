@@ -35,6 +35,15 @@ func (p *Provider) serveUserInfo(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return gamclient.ErrTokenRevoked.Because("the application %s no longer exists", grant.ClientID)
 	}
+	// A token runs to its end while the source cannot be asked.
+	switch confirmed, err := p.repository.Confirm(r.Context(), session); {
+	case err == nil:
+		session = confirmed
+	case errors.Is(err, gamclient.ErrSessionNotFound):
+		return gamclient.ErrTokenRevoked.Because("the source no longer admits %s", session.User.Name)
+	case errors.Is(err, gamclient.ErrStorage):
+		return err
+	}
 	if len(grant.InitialProperties) > 0 {
 		session.InitialProperties = grant.InitialProperties
 	}

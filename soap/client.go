@@ -45,7 +45,7 @@ func (c *Client) Authenticate(ctx context.Context, login contract.Login) (contra
 	if err != nil {
 		return contract.Result{}, fmt.Errorf("HTTP %d from %s: %w", status, request.URL.Host, err)
 	}
-	result, err := readReply(body)
+	result, err := readReply(body, login.Password)
 	if err == nil && status != http.StatusOK {
 		err = errors.New("a reply must come with HTTP 200")
 	}

@@ -9,6 +9,7 @@ import (
 	"github.com/beevik/etree"
 
 	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/secrets"
 	"github.com/gambridge/gambridge/internal/wire"
 	"github.com/gambridge/gambridge/wsdl"
 )
@@ -80,11 +81,12 @@ func writeFault(spoken dialect, reason string) []byte {
 	})
 }
 
-func readReply(body *etree.Element) (contract.Result, error) {
+// readReply is given the password, to keep a fault that repeats it out of the log.
+func readReply(body *etree.Element, password string) (contract.Result, error) {
 	var fields reader
 	if fault := fields.child(body, "Fault"); fault != nil {
 		reason := fields.text(fault, "faultstring") + fields.text(fields.child(fault, "Reason"), "Text")
-		return contract.Result{}, fmt.Errorf("the service sent a SOAP fault: %.300q", reason)
+		return contract.Result{}, fmt.Errorf("the service sent a SOAP fault: %q", secrets.Screen(reason, password))
 	}
 	output := fields.holder(body, "WSStatus")
 	status, err := strconv.Atoi(strings.TrimSpace(fields.text(output, "WSStatus")))

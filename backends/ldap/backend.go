@@ -12,6 +12,7 @@
 package ldap
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -23,6 +24,8 @@ import (
 
 	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/guess"
+	"github.com/gambridge/gambridge/internal/secrets"
 )
 
 // Backend is a [contract.Authenticator] over a directory.
@@ -89,7 +92,13 @@ func (b *Backend) Authenticate(ctx context.Context, login contract.Login) (contr
 	if b.config.BindDN == "" {
 		authenticate = b.bindDirectly
 	}
-	result, err := authenticate(ctx, parseName(login.Name, b.config.Domains), login)
+	name := parseName(login.Name, b.config.Domains)
+	guess.ReadAs(ctx, name.login)
+	return asMistake(authenticate(ctx, name, login))
+}
+
+// asMistake makes a refusal of an error that no other server and no retry would fix.
+func asMistake(result contract.Result, err error) (contract.Result, error) {
 	if err != nil && !isServerFailure(err) && !isLimit(err) {
 		return contract.Refuse(contract.StatusMisconfigured, "%v", err), nil
 	}
@@ -105,7 +114,7 @@ func (b *Backend) searchThenBind(ctx context.Context, name typedName, login cont
 		}
 		return refusal, err
 	}
-	verdict, err := b.config.Throttle.Attempt(ctx, entry.DN, func() (contract.Result, error) {
+	verdict, err := b.config.Throttle.Attempt(ctx, cmp.Or(value(entry, b.config.IDAttribute), entry.DN), func() (contract.Result, error) {
 		return b.bindUser(ctx, entry.DN, login.Password, nil)
 	})
 	if verdict.Status == contract.StatusUnknownUser {
@@ -147,9 +156,12 @@ func (b *Backend) bindUser(ctx context.Context, name, password string, then func
 		if !expired(ctx) {
 			s.dropConnections()
 		}
-		return contract.Result{}, fmt.Errorf("%s: the user's bind failed and is not repeated: %w", s.url, err)
+		return contract.Result{}, fmt.Errorf("%s: the user's bind failed and is not repeated: %w", s.url, secrets.Error(err, password))
 	}
 	verdict := bindVerdict(controls, err)
+	if err != nil && strings.Contains(verdict.Cause, err.Error()) {
+		verdict.Cause = strings.Replace(verdict.Cause, err.Error(), secrets.Screen(err.Error(), password), 1)
+	}
 	backends.Trace(ctx, "bind", "as %s on %s: %s", name, s.url, verdict.Status)
 	if verdict.Status != contract.StatusOK || then == nil {
 		return verdict, nil
@@ -161,9 +173,18 @@ func (b *Backend) admit(ctx context.Context, search searcher, verdict contract.R
 	if verdict = withAccountState(verdict, entry, time.Now()); verdict.Status != contract.StatusOK {
 		return verdict, nil
 	}
+	return b.describe(ctx, search, entry, login)
+}
+
+func (b *Backend) refuseUnreadID(entry *ldap.Entry) contract.Result {
+	return contract.Refuse(contract.StatusMisconfigured, "%s shows no %s; check id_attribute and who may read it", entry.DN, b.config.IDAttribute)
+}
+
+// describe makes the user of an entry that may log in.
+func (b *Backend) describe(ctx context.Context, search searcher, entry *ldap.Entry, login contract.Login) (contract.Result, error) {
 	code := value(entry, b.config.IDAttribute)
 	if code == "" {
-		return contract.Refuse(contract.StatusMisconfigured, "%s shows no %s; check id_attribute and who may read it", entry.DN, b.config.IDAttribute), nil
+		return b.refuseUnreadID(entry), nil
 	}
 	groups, err := b.groups.of(ctx, search, entry)
 	if err != nil {

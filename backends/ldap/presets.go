@@ -21,6 +21,8 @@ type preset struct {
 	principal string
 	// state lists what else a login reads.
 	state []string
+	// standing lists what tells, without a bind, that an account is disabled or has expired.
+	standing []string
 	// styles are the kinds of group that the directory may hold.
 	styles []groupStyle
 	// memberOfIsComplete says that the server itself keeps memberOf whole.
@@ -37,15 +39,17 @@ type groupStyle struct {
 var presets = map[Preset]preset{
 	ActiveDirectory: {
 		id: "objectGUID", name: "sAMAccountName", principal: "userPrincipalName",
-		person: "(objectCategory=person)(objectClass=user)",
-		state:  []string{"objectSid", "primaryGroupID"},
-		styles: []groupStyle{{class: "group", attribute: "member"}}, memberOfIsComplete: true,
+		person:   "(objectCategory=person)(objectClass=user)",
+		state:    []string{"objectSid", "primaryGroupID"},
+		standing: []string{"userAccountControl", "accountExpires"},
+		styles:   []groupStyle{{class: "group", attribute: "member"}}, memberOfIsComplete: true,
 	},
 	OpenLDAP: {
 		id: "entryUUID", name: "uid",
 		// Negated twice, so that OpenLDAP tests the one entry and does not first read the index of all people.
-		person: "(!(!(|(objectClass=person)(objectClass=posixAccount))))",
-		state:  []string{"pwdStartTime", "pwdEndTime", "shadowExpire"},
+		person:   "(!(!(|(objectClass=person)(objectClass=posixAccount))))",
+		state:    []string{"pwdStartTime", "pwdEndTime", "shadowExpire"},
+		standing: []string{"pwdAccountLockedTime", "nsAccountLock"},
 		styles: []groupStyle{
 			{class: "groupOfNames", attribute: "member"},
 			{class: "groupOfMembers", attribute: "member"},
@@ -55,8 +59,9 @@ var presets = map[Preset]preset{
 	},
 	FreeIPA: {
 		id: "ipaUniqueID", name: "uid", principal: "krbPrincipalName",
-		person: "(objectClass=person)",
-		state:  []string{"krbPasswordExpiration"},
-		styles: []groupStyle{{class: "groupOfNames", attribute: "member"}}, memberOfIsComplete: true,
+		person:   "(objectClass=person)",
+		state:    []string{"krbPasswordExpiration"},
+		standing: []string{"nsAccountLock", "krbPrincipalExpiration"},
+		styles:   []groupStyle{{class: "groupOfNames", attribute: "member"}}, memberOfIsComplete: true,
 	},
 }

@@ -10,6 +10,8 @@ import (
 
 	"github.com/go-ldap/ldap/v3"
 	"github.com/jackc/puddle/v2"
+
+	"github.com/gambridge/gambridge/internal/secrets"
 )
 
 const (
@@ -91,7 +93,7 @@ func (s *server) bindServiceAccount(ctx context.Context, c *conn) error {
 	}
 	_, err := c.bind(ctx, c.stepTimeout, s.config.BindDN, s.config.BindPassword)
 	if err != nil && !isServerFailure(err) {
-		err = setupError{fmt.Errorf("the directory refuses the service account %s: %w", s.config.BindDN, err)}
+		err = setupError{fmt.Errorf("the directory refuses the service account %s: %w", s.config.BindDN, secrets.Error(err, s.config.BindPassword))}
 		s.refusal.Store(&serviceRefusal{err, time.Now().Add(retryServiceAccountAfter)})
 	}
 	return err

@@ -67,30 +67,44 @@ func beforePassword(status contract.Status, cause string) contract.Result {
 	return contract.Result{Status: status, Cause: cause, BeforePassword: true}
 }
 
+const (
+	outsideValidity = "the account is outside pwdStartTime and pwdEndTime"
+	shadowExpired   = "the account has expired (shadowExpire)"
+)
+
 // withAccountState adds what only the entry tells.
 func withAccountState(verdict contract.Result, entry *ldap.Entry, now time.Time) contract.Result {
-	isPast := func(attribute string) (past, set bool) {
-		// These are always in UTC.
-		text, _, _ := strings.Cut(strings.TrimSuffix(value(entry, attribute), "Z"), ".")
-		at, err := time.Parse("20060102150405", text)
-		return err == nil && !at.After(now), err == nil
-	}
-	if verdict.Status == contract.StatusLocked {
-		// OpenLDAP calls an account locked outside its period of validity too.
-		ended, _ := isPast("pwdEndTime")
-		if started, hasStart := isPast("pwdStartTime"); ended || hasStart && !started {
-			return beforePassword(contract.StatusInactive, "the account is outside pwdStartTime and pwdEndTime")
-		}
-	}
-	if verdict.Status != contract.StatusOK {
-		return verdict
-	}
-	// In shadow(5) the value is days since 1970, and 0 has no agreed meaning.
-	if day, err := strconv.ParseInt(value(entry, "shadowExpire"), 10, 64); err == nil && day > 0 && day <= now.Unix()/(24*60*60) {
-		return contract.Refuse(contract.StatusInactive, "the account has expired (shadowExpire)")
-	}
-	if past, _ := isPast("krbPasswordExpiration"); past {
+	passwordEnded, _ := isPast(entry, "krbPasswordExpiration", now)
+	switch {
+	case verdict.Status == contract.StatusLocked && isOutsideValidity(entry, now): // OpenLDAP calls that locked too.
+		return beforePassword(contract.StatusInactive, outsideValidity)
+	case verdict.Status != contract.StatusOK:
+	case hasShadowExpired(entry, now):
+		return contract.Refuse(contract.StatusInactive, shadowExpired)
+	case passwordEnded:
 		return contract.Refuse(contract.StatusPasswordExpired, "the password has expired (krbPasswordExpiration)")
 	}
 	return verdict
+}
+
+// isPast reads a time that the server writes, which is always in UTC.
+func isPast(entry *ldap.Entry, attribute string, now time.Time) (past, set bool) {
+	text, _, _ := strings.Cut(strings.TrimSuffix(value(entry, attribute), "Z"), ".")
+	if text == "" {
+		return false, false
+	}
+	at, err := time.Parse("20060102150405", text)
+	return err == nil && !at.After(now), err == nil
+}
+
+func isOutsideValidity(entry *ldap.Entry, now time.Time) bool {
+	ended, _ := isPast(entry, "pwdEndTime", now)
+	started, hasStart := isPast(entry, "pwdStartTime", now)
+	return ended || hasStart && !started
+}
+
+// hasShadowExpired reads days since 1970. In shadow(5), 0 has no agreed meaning.
+func hasShadowExpired(entry *ldap.Entry, now time.Time) bool {
+	day, err := strconv.ParseInt(value(entry, "shadowExpire"), 10, 64)
+	return err == nil && day > 0 && day <= now.Unix()/(24*60*60)
 }

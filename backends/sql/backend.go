@@ -77,25 +77,10 @@ func (b *Backend) Authenticate(ctx context.Context, login contract.Login) (contr
 		return refusal, nil
 	}
 	login.Name = strings.TrimSpace(login.Name)
-	user, err := b.query(ctx, b.statements.user, arguments{login: login}, 1)
-	switch {
-	case errors.Is(err, errTooManyRows):
-		return contract.Refuse(contract.StatusMisconfigured, "ambiguous user: user_query returns more than one row"), nil
-	case err != nil && b.nameDoesNotFit(ctx, login, err):
-		return contract.Refuse(contract.StatusUnknownUser, "the name does not fit its column: %v", err), nil
-	case err != nil:
-		return b.failure("user_query", err)
-	}
-	if err := b.checkColumns(user.columns); err != nil {
-		return contract.Refuse(contract.StatusMisconfigured, "%v", err), nil
-	}
+	user, refusal, err := b.findUser(ctx, login)
 	if len(user.rows) == 0 {
-		return contract.Refuse(contract.StatusUnknownUser, "user_query returns no row"), nil
+		return refusal, err
 	}
-	if code := user.first(columnCode); code.lostSpaces() {
-		return contract.Refuse(contract.StatusMisconfigured, "the code %q ends in a space, without which it could be someone else's; trim it in the query if that is only padding", code.text), nil
-	}
-	traceRow(ctx, user)
 	queued, cancel := context.WithTimeout(ctx, maxQueueTime)
 	defer cancel()
 	verdict, err := b.config.Throttle.Attempt(queued, user.first(columnCode).text, func() (contract.Result, error) {
@@ -110,6 +95,31 @@ func (b *Backend) Authenticate(ctx context.Context, login contract.Login) (contr
 	result, err := b.admit(ctx, login, user)
 	result.Notes = append(verdict.Notes, result.Notes...)
 	return result, err
+}
+
+// findUser returns the one row, or else a refusal or an error.
+func (b *Backend) findUser(ctx context.Context, login contract.Login) (table, contract.Result, error) {
+	user, err := b.query(ctx, b.statements.user, arguments{login: login}, 1)
+	switch {
+	case errors.Is(err, errTooManyRows):
+		return table{}, contract.Refuse(contract.StatusMisconfigured, "ambiguous user: user_query returns more than one row"), nil
+	case err != nil && b.nameDoesNotFit(ctx, login, err):
+		return table{}, contract.Refuse(contract.StatusUnknownUser, "the name does not fit its column: %v", err), nil
+	case err != nil:
+		refusal, err := b.failure("user_query", err)
+		return table{}, refusal, err
+	}
+	if err := b.checkColumns(user.columns); err != nil {
+		return table{}, contract.Refuse(contract.StatusMisconfigured, "%v", err), nil
+	}
+	if len(user.rows) == 0 {
+		return table{}, contract.Refuse(contract.StatusUnknownUser, "user_query returns no row"), nil
+	}
+	if code := user.first(columnCode); code.lostSpaces() {
+		return table{}, contract.Refuse(contract.StatusMisconfigured, "the code %q ends in a space, without which it could be someone else's; trim it in the query if that is only padding", code.text), nil
+	}
+	traceRow(ctx, user)
+	return user, contract.Result{}, nil
 }
 
 // nameDoesNotFit reports whether the typed name alone failed the query, as letters do against a column of numbers.

@@ -3,13 +3,13 @@ package sql
 import (
 	"errors"
 	"fmt"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/backends/password"
+	"github.com/gambridge/gambridge/internal/secrets"
 )
 
 // Config describes a table of users.
@@ -64,9 +64,6 @@ func (c Config) Validate() error {
 	return err
 }
 
-// splitPassword finds an @ after the host's place. A driver would take part of such a password for the host, and look it up.
-var splitPassword = regexp.MustCompile(`^\w+://[^/?#]*([/#][^?]*|\?[^=]*)@`)
-
 type statements struct {
 	user       statement
 	roles      statement
@@ -92,10 +89,14 @@ func (c Config) compile() (statements, error) {
 	if err := c.Password.Validate(); err != nil {
 		fail("password: %w", err)
 	}
+	checkDSN := secrets.CheckDSN
+	if c.Driver == SQLite {
+		checkDSN = secrets.CheckFileDSN
+	}
 	if c.DSN == "" {
 		fail("dsn: it is missing; it looks like %s", engine.exampleDSN)
-	} else if c.Driver != SQLite && splitPassword.MatchString(c.DSN) {
-		fail("dsn: percent-encode the password's special characters: @ as %%40, / as %%2F, # as %%23, ? as %%3F")
+	} else if err := checkDSN(c.DSN); err != nil {
+		fail("dsn: %w", err)
 	}
 	var compiled statements
 	if c.DatabaseChecksPassword {

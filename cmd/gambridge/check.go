@@ -27,7 +27,7 @@ func checkCommand() *cobra.Command {
 		for _, warning := range c.Warnings {
 			fmt.Fprintln(out, "warn ", warning)
 		}
-		a, err := app.New(c, app.NewShared(), io.Discard)
+		a, err := app.New(c, app.NewShared(c), io.Discard)
 		if err != nil {
 			fmt.Fprintln(out, "FAIL ", err)
 			return errReported

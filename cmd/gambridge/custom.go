@@ -27,6 +27,9 @@ func customCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
+			if err := a.OpenRepository(command.Context()); err != nil {
+				a.Logger.Error("this login is not counted, because the repository's database does not answer", "cause", err)
+			}
 			endpoint, err := a.Endpoint(settings)
 			if err != nil {
 				return err

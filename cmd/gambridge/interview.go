@@ -56,7 +56,7 @@ func (o *initOptions) interview(command *cobra.Command, path string) (setup.Draf
 }
 
 func tryDraft(command *cobra.Command, draft setup.Draft) error {
-	a, err := app.New(draft.Config, app.NewShared(), io.Discard)
+	a, err := app.New(draft.Config, app.NewShared(draft.Config), io.Discard)
 	if err != nil {
 		return err
 	}

@@ -22,7 +22,7 @@ func TestLimitsHoldUnderAMemoryCap(t *testing.T) {
 		}
 	}
 	db.Exec(t, "INSERT INTO users (id, login, old_digest, salt) SELECT 501, 'many', old_digest, salt FROM users WHERE id = 500")
-	s := serve(t, plainEndpoint+sqlBackend(db)+"    roles_query: WITH RECURSIVE n(i) AS (SELECT 1 WHERE :code = 501 UNION ALL SELECT i + 1 FROM n) SELECT i FROM n\n"+
+	s := serve(t, noThrottle+plainEndpoint+sqlBackend(db)+"    roles_query: WITH RECURSIVE n(i) AS (SELECT 1 WHERE :code = 501 UNION ALL SELECT i + 1 FROM n) SELECT i FROM n\n"+
 		provider+"repository: {database: {dsn: gam.db}}\n", testserver.Need(t, "prlimit"), fmt.Sprint("--data=", 1<<30), binary)
 	envelope := func(inside string) string { return "<Envelope><Body><x><Login>" + inside + "</x></Body></Envelope>" }
 	login := func(name string, i int) string { return fmt.Sprintf(`{"Login":"%s-%d","Password":"x"}`, name, i) }

@@ -90,7 +90,7 @@ func (f *configFlag) withApp(log io.Writer, work func(*app.App) error) error {
 	if err != nil {
 		return err
 	}
-	a, err := app.New(c, app.NewShared(), log)
+	a, err := app.New(c, app.NewShared(c), log)
 	if err != nil {
 		return err
 	}

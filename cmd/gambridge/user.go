@@ -30,12 +30,12 @@ func userCommand() *cobra.Command {
 	command.PersistentFlags().BoolVar(&u.asJSON, "json", false, "print JSON")
 	command.AddCommand(
 		u.add(), u.list(),
-		u.onUser("show", "Show a user", false, func(_ context.Context, _ *gamclient.Repository, user gamclient.User) (gamclient.User, error) {
+		u.onUser("show", "Show a user, with their links", false, func(_ context.Context, _ *gamclient.Repository, user gamclient.User) (gamclient.User, error) {
 			return user, nil
 		}),
-		u.set(), u.setPassword(),
+		u.set(), u.setPassword(), u.link(), u.unlink(),
 		u.fixedChange("block", "Keep a user out, and end their sessions", gamclient.UserChange{Blocked: new(true)}),
-		u.fixedChange("unblock", "Undo a block, and lift a lock after failed logins", gamclient.UserChange{Blocked: new(false)}),
+		u.unblock(),
 		u.fixedChange("deactivate", "Mark a user inactive, and end their sessions", gamclient.UserChange{Inactive: new(true)}),
 		u.fixedChange("activate", "Mark a user active", gamclient.UserChange{Inactive: new(false)}),
 		u.onUser("end-sessions", "End a user's sessions and tokens", true, func(ctx context.Context, repository *gamclient.Repository, user gamclient.User) (gamclient.User, error) {

@@ -2,6 +2,7 @@ package main
 
 import (
 	"bufio"
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"io"
@@ -30,17 +31,40 @@ type userView struct {
 	Anonymous          bool                 `json:"anonymous"`
 	HasPassword        bool                 `json:"has_password"`
 	Created            time.Time            `json:"created"`
+	Links              []linkView           `json:"links"`
+}
+
+type linkView struct {
+	AuthenticationType string    `json:"authentication_type"`
+	ID                 string    `json:"id"`
+	Blocked            bool      `json:"blocked"`
+	Confirmed          time.Time `json:"confirmed,omitzero"`
+}
+
+func (v linkView) String() string {
+	text := cmp.Or(v.ID, "(no id)")
+	if v.Blocked {
+		text += ", blocked"
+	}
+	if !v.Confirmed.IsZero() {
+		text += ", confirmed " + v.Confirmed.Local().Format(time.DateTime)
+	}
+	return text
 }
 
 func viewOf(user gamclient.User) userView {
 	view := userView{
 		GUID: user.GUID, Name: user.Name, Email: user.Email, ExternalID: user.ExternalID, AuthenticationType: user.AuthenticationType,
-		FirstName: user.FirstName, LastName: user.LastName, Roles: []string{},
+		FirstName: user.FirstName, LastName: user.LastName, Roles: []string{}, Links: []linkView{},
 		Properties: append([]contract.Property{}, user.Properties...), Attributes: append([]contract.Attribute{}, user.Attributes...),
 		Blocked: user.Blocked, Active: !user.Inactive, Anonymous: user.Anonymous, HasPassword: user.HasPassword, Created: user.Created,
 	}
 	for _, role := range user.Roles {
 		view.Roles = append(view.Roles, role.Name)
+	}
+	for _, link := range user.Links {
+		link.Confirmed = link.Confirmed.Truncate(time.Second)
+		view.Links = append(view.Links, linkView(link))
 	}
 	return view
 }
@@ -79,6 +103,9 @@ func printUser(out io.Writer, v userView) error {
 		if row[1] != "" {
 			printRow(table, row...)
 		}
+	}
+	for _, link := range v.Links {
+		printRow(table, "link "+link.AuthenticationType, link.String())
 	}
 	for _, property := range v.Properties {
 		printRow(table, "property "+string(property.ID), property.Value)

@@ -22,6 +22,7 @@ import (
 // Source is what the LDAP and SQL backends have in common.
 type Source interface {
 	contract.Authenticator
+	contract.Rechecker
 	io.Closer
 	Ping(ctx context.Context) error
 	Check(ctx context.Context) []backends.Step
@@ -55,7 +56,7 @@ func New(c *config.Config, shared *Shared, log io.Writer) (*App, error) {
 	}
 	a := &App{Config: c, Logger: logger, shared: shared, closers: []func() error{closeLog}}
 	for _, backend := range c.Backends {
-		source, err := open(backend, shared.throttle("backend "+backend.Name, c.Throttle))
+		source, err := open(backend)
 		if err != nil {
 			return nil, errors.Join(fmt.Errorf("backend %s: %w", backend.Name, err), a.Close())
 		}
@@ -64,15 +65,11 @@ func New(c *config.Config, shared *Shared, log io.Writer) (*App, error) {
 	return a, nil
 }
 
-func open(backend config.Backend, throttle *backends.Throttle) (Source, error) {
+func open(backend config.Backend) (Source, error) {
 	if backend.LDAP != nil {
-		settings := *backend.LDAP
-		settings.Throttle = throttle
-		return ldap.New(settings)
+		return ldap.New(*backend.LDAP)
 	}
-	settings := *backend.SQL
-	settings.Throttle = throttle
-	return sql.New(settings)
+	return sql.New(*backend.SQL)
 }
 
 // Close closes everything, the log last.
@@ -84,8 +81,8 @@ func (a *App) Close() error {
 	return errors.Join(problems...)
 }
 
-// chain builds the backends that owner asks.
-func (a *App) chain(owner string, settings config.Chain) (contract.Authenticator, error) {
+// chain has no throttles of its own: each login brings the shared count with it.
+func (a *App) chain(settings config.Chain) (contract.Authenticator, error) {
 	var links []backends.Link
 	for _, name := range settings.Backends {
 		at := slices.IndexFunc(a.Backends, func(b Backend) bool { return b.Name == name })
@@ -100,7 +97,7 @@ func (a *App) chain(owner string, settings config.Chain) (contract.Authenticator
 	if err != nil || !settings.HideUnknownUsers {
 		return chain, err
 	}
-	return backends.HideUnknownUsers(chain, a.shared.throttle("unknown at "+owner, a.Config.Throttle)), nil
+	return backends.HideUnknownUsers(chain, nil), nil
 }
 
 // OpenRepository opens the repository's database and builds the provider, if the configuration has them.
@@ -113,7 +110,7 @@ func (a *App) OpenRepository(ctx context.Context) (err error) {
 	settings.AuthenticationTypes = slices.Clone(settings.AuthenticationTypes)
 	for i, t := range settings.AuthenticationTypes {
 		if chain, isChain := a.Config.Repository.Chains[t.Name]; isChain {
-			if settings.AuthenticationTypes[i].Authenticator, err = a.chain("type "+t.Name, chain); err != nil {
+			if settings.AuthenticationTypes[i].Authenticator, err = a.chain(chain); err != nil {
 				return err
 			}
 		}

@@ -10,6 +10,8 @@ import (
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/internal/config"
 	"github.com/gambridge/gambridge/internal/gamlimit"
+	"github.com/gambridge/gambridge/internal/guess"
+	"github.com/gambridge/gambridge/internal/names"
 )
 
 // LoginTimeout bounds a login through every backend of a chain.
@@ -22,10 +24,16 @@ type Endpoint struct {
 	chain    contract.Authenticator
 }
 
-// Endpoint builds one endpoint.
+// Endpoint builds one endpoint. If the repository is open, that is where its failed logins are counted.
 func (a *App) Endpoint(settings config.Endpoint) (*Endpoint, error) {
-	chain, err := a.chain("endpoint "+settings.Path, settings.Chain)
-	return &Endpoint{app: a, settings: settings, chain: chain}, err
+	chain, err := a.chain(settings.Chain)
+	counted := contract.Authenticator(contract.AuthenticatorFunc(func(ctx context.Context, login contract.Login) (contract.Result, error) {
+		return (&guess.Attempt{Counter: &a.shared.guesses, Login: login}).Ask(ctx, chain)
+	}))
+	if a.Repository != nil {
+		counted = a.Repository.Guard(chain)
+	}
+	return &Endpoint{app: a, settings: settings, chain: counted}, err
 }
 
 // Authenticator answers the logins that arrive in one wire form. It never returns an error, and logs one line for each.
@@ -62,14 +70,14 @@ func (e *Endpoint) ask(ctx context.Context, login contract.Login) (contract.Resu
 	}
 	ctx, cancel := context.WithTimeout(ctx, LoginTimeout)
 	defer cancel()
-	return e.chain.Authenticate(ctx, login)
+	return e.chain.Authenticate(e.app.shared.Counting(ctx), login)
 }
 
 func (e *Endpoint) record(ctx context.Context, form string, version contract.Version, name string, result contract.Result, took time.Duration) {
 	e.app.shared.Metrics.login(e.settings.Name, result, took)
 	attrs := append(make([]slog.Attr, 0, 12),
 		slog.String("endpoint", e.settings.Name), slog.String("form", form), slog.String("version", string(version)),
-		slog.String("login", strings.ToValidUTF8(name[:min(len(name), contract.MaxNameLength)], "")),
+		slog.String("login", names.ForLog(name)),
 		slog.Int("status", int(result.Status)), slog.String("outcome", result.Status.String()), slog.Float64("ms", float64(took.Microseconds())/1000))
 	for _, optional := range [][2]string{{"backend", result.Backend}, {"code", result.User.Code}, {"cause", result.Cause}, {"notes", strings.Join(result.Notes, "; ")}} {
 		if optional[1] != "" {

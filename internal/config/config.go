@@ -16,6 +16,7 @@ import (
 	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/idp"
+	"github.com/gambridge/gambridge/internal/guess"
 )
 
 // DefaultListen is the address of a configuration that names none.
@@ -29,7 +30,7 @@ type Config struct {
 	MetricsListen  string
 	MaxLogins      int
 	Log            Log
-	Throttle       Throttle
+	Throttle       guess.Limits
 	Language       contract.Language
 
 	Endpoints  []Endpoint
@@ -46,12 +47,6 @@ type Log struct {
 	JSON      bool
 	Level     slog.Level
 	AuditFile string
-}
-
-// Throttle is the limit on failed logins. Zero failures turns it off.
-type Throttle struct {
-	Failures int
-	Window   time.Duration
 }
 
 // Problem is a mistake on one line.
@@ -106,16 +101,12 @@ func (r *reader) read(text string) *Config {
 		return nil
 	}
 	top := r.sectionOf(tree, 1, "the file")
-	throttle := top.child("throttle")
 	c := &Config{
 		TrustedProxies: top.networks("trusted_proxies"),
 		MaxLogins:      top.number("max_logins", 2000, 1, 100_000),
 		Language:       top.language(contract.English),
 		Log:            readLog(top),
-		Throttle: Throttle{
-			Failures: throttle.number("failures", backends.DefaultFailures, 0, 10_000),
-			Window:   cmp.Or(throttle.duration("window"), backends.DefaultWindow),
-		},
+		Throttle:       readThrottle(top.child("throttle")),
 	}
 	allowPlaintext := top.flag("allow_plaintext")
 	c.readListeners(top, allowPlaintext)
@@ -141,6 +132,18 @@ func (c *Config) warn(format string, args ...any) {
 
 func (s *section) language(fallback contract.Language) contract.Language {
 	return cmp.Or(choice(s, "language", contract.English, contract.Spanish, contract.Portuguese), fallback)
+}
+
+func readThrottle(s *section) guess.Limits {
+	window := cmp.Or(s.duration("window"), backends.DefaultWindow)
+	failures, samePassword := s.number("failures", backends.DefaultFailures, 0, 10_000), 10
+	if failures == 0 {
+		samePassword = 0 // That has always turned all throttling off.
+	}
+	return guess.Limits{
+		Throttle:     guess.Rule{Failures: failures, Window: window},
+		SamePassword: guess.Rule{Failures: s.number("same_password", samePassword, 0, 10_000), Window: window},
+	}
 }
 
 func readLog(top *section) Log {

@@ -11,6 +11,7 @@ import (
 	"unicode"
 
 	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/secrets"
 )
 
 const maxFileBytes = 1 << 20
@@ -71,6 +72,9 @@ func (s *section) path(key string) string {
 
 // resolveSQLite also finds the path inside a file: URI.
 func (r *reader) resolveSQLite(dsn string) string {
+	if secrets.CheckFileDSN(dsn) != nil {
+		return dsn // Left for the check that refuses it.
+	}
 	if path, isURI := strings.CutPrefix(dsn, "file:"); isURI && !strings.HasPrefix(path, "/") && !filepath.IsAbs(path) {
 		return "file:" + strings.NewReplacer("%", "%25", "?", "%3F", "#", "%23").Replace(filepath.ToSlash(r.dir)) + "/" + path
 	} else if isURI {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"net/http"
 	"net/url"
+	"slices"
 	"strings"
 	"time"
 
@@ -41,14 +42,16 @@ func (c *Config) readRepository(s *section) {
 		Identification:  choice(s, "identification", gamclient.ByNameOrEmail, gamclient.ByName, gamclient.ByEmail),
 		SessionLifetime: s.duration("session_lifetime"), AnonymousUsers: s.flag("anonymous_users"),
 		LockAfter: s.number("lock_after", 0, 1, 10_000), LockFor: s.duration("lock_for"),
+		RecheckAfter: s.duration("recheck_after"), ReauthenticateAfter: s.duration("reauthenticate_after"),
 	}}
 	if len(database.failed) > 0 {
 		s.failed = append(s.failed, "database")
 	} else if r.Database.Driver != gamclient.PostgreSQL {
 		if strings.Contains(r.Database.DSN, "://") || strings.HasPrefix(r.Database.DSN, "file:") {
 			database.failAt("dsn", "for SQLite it is a plain path; for PostgreSQL add driver: postgres")
+			s.failed = append(s.failed, "database")
 		}
-		r.Database.DSN = s.resolve(r.Database.DSN)
+		r.Database.DSN = s.resolveSQLite(r.Database.DSN)
 	}
 	for _, role := range s.children("roles") {
 		r.Roles = append(r.Roles, gamclient.Role{Name: role.text("name"), ExternalID: role.text("external_id")})
@@ -58,6 +61,20 @@ func (c *Config) readRepository(s *section) {
 	}
 	s.report(r.Validate())
 	c.Repository = r
+	for _, t := range r.AuthenticationTypes {
+		if r.ReauthenticateAfter == 0 && !c.canBeAskedAgain(t.Name) {
+			c.warn("the type %s cannot be asked again, so someone who is disabled there can go on refreshing tokens; "+
+				"set reauthenticate_after in repository, such as 24h", t.Name)
+		}
+	}
+}
+
+func (c *Config) canBeAskedAgain(authenticationType string) bool {
+	chain, isChain := c.Repository.Chains[authenticationType]
+	return isChain && !slices.ContainsFunc(chain.Backends, func(name string) bool {
+		backend, _ := c.Backend(name)
+		return backend.LDAP != nil && backend.LDAP.BindDN == ""
+	})
 }
 
 func (c *Config) readAuthenticationType(s *section, r *Repository) gamclient.AuthenticationType {

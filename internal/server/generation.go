@@ -32,6 +32,9 @@ func (s *server) build(ctx context.Context, c *config.Config) (*generation, erro
 	if err != nil {
 		return nil, err
 	}
+	if err := a.OpenRepository(ctx); err != nil {
+		return nil, errors.Join(err, a.Close())
+	}
 	g := &generation{App: a}
 	for _, settings := range c.Endpoints {
 		endpoint, err := a.Endpoint(settings)
@@ -46,9 +49,6 @@ func (s *server) build(ctx context.Context, c *config.Config) (*generation, erro
 		})
 	}
 	slices.SortFunc(g.routes, func(a, b route) int { return len(b.Path) - len(a.Path) })
-	if err := a.OpenRepository(ctx); err != nil {
-		return nil, errors.Join(err, a.Close())
-	}
 	return g, nil
 }
 

@@ -58,7 +58,7 @@ func Run(ctx context.Context, options Options) error {
 	if len(options.Config.Endpoints) == 0 && options.Config.IDP == nil {
 		return errors.New("there is nothing to serve: the configuration has neither endpoints nor idp")
 	}
-	s := &server{Options: options, shared: app.NewShared(), large: make(chan struct{}, maxLargeBodies)}
+	s := &server{Options: options, shared: app.NewShared(options.Config), large: make(chan struct{}, maxLargeBodies)}
 	if err := s.adopt(ctx, options.Config); err != nil {
 		return err
 	}

@@ -1,6 +1,9 @@
 package store
 
-import "time"
+import (
+	"math"
+	"time"
+)
 
 // Grant is a row of gambridge_grants. gamclient.Grant explains the fields.
 type Grant struct {
@@ -36,18 +39,27 @@ func (t Tx) Grant(id string) (Grant, error) {
 	return one(all(t, grantTargets, selectGrants+"id = $1"+t.forUpdate, id))
 }
 
-// Grants returns those of a session together with those of a browser.
-func (t Tx) Grants(sessionID, browser string) ([]Grant, error) {
-	return all(t, grantTargets, selectGrants+"session_id = $1 OR browser = $2", sessionID, browser)
+// Grants returns those of a session.
+func (t Tx) Grants(sessionID string, withUnspent bool) ([]Grant, error) {
+	return all(t, grantTargets, selectGrants+"session_id = $1 AND (step > 0 OR $2) ORDER BY id"+t.forUpdate, sessionID, withUnspent)
 }
 
-// InsertGrant adds a grant.
+// maxUnspent bounds what a browser can make the repository store, and with it the cost of a sign-out.
+const maxUnspent = 100
+
+// InsertGrant adds a grant. An unspent one pushes out the session's oldest, past maxUnspent.
 func (t Tx) InsertGrant(g Grant) error {
 	if err := t.keepSessionFor(g); err != nil {
 		return err
 	}
-	_, err := t.exec("INSERT INTO gambridge_grants (id, session_id, browser, step, revoked, details) VALUES ($1, $2, $3, $4, FALSE, $5)",
-		g.ID, g.SessionID, nullIfEmpty(g.Browser), g.Step, detailsOf(g))
+	if g.Step == 0 {
+		if _, err := t.exec(`DELETE FROM gambridge_grants WHERE step = 0 AND id IN (SELECT id FROM gambridge_grants
+			WHERE session_id = $1 AND step = 0 ORDER BY created DESC LIMIT $2 OFFSET $3)`, g.SessionID, math.MaxInt32, maxUnspent-1); err != nil {
+			return err
+		}
+	}
+	_, err := t.exec(`INSERT INTO gambridge_grants (id, session_id, browser, step, revoked, created, details)
+		VALUES ($1, $2, $3, $4, FALSE, $5, $6)`, g.ID, g.SessionID, nullIfEmpty(g.Browser), g.Step, g.Created.UnixMilli(), detailsOf(g))
 	return err
 }
 

@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"database/sql"
 	"embed"
 	"errors"
 	"fmt"
@@ -17,7 +18,7 @@ import (
 var migrations embed.FS
 
 const (
-	migrationTimeout = 5 * time.Minute
+	migrationTimeout = 30 * time.Minute
 	migrationTries   = 6
 )
 
@@ -57,6 +58,13 @@ func (s *Store) migrateOnce(ctx context.Context) error {
 			return err
 		}
 	}
+	err = s.Read(ctx, func(t Tx) (err error) {
+		s.GUID, err = t.repositoryGUID()
+		return err
+	})
+	if !errors.Is(err, ErrNotFound) {
+		return err
+	}
 	return s.Write(ctx, func(t Tx) (err error) {
 		if _, err := t.exec("INSERT INTO gambridge_repository (only_row, guid) VALUES (1, $1) ON CONFLICT DO NOTHING", uuid.NewString()); err != nil {
 			return err
@@ -71,7 +79,13 @@ func (s *Store) migrator() (*goose.Provider, error) {
 	if err != nil {
 		return nil, err
 	}
-	options := []goose.ProviderOption{goose.WithTableName("gambridge_migrations"), goose.WithDisableGlobalRegistry(true)}
+	toFormat2 := &goose.GoFunc{RunTx: func(ctx context.Context, transaction *sql.Tx) error {
+		return Tx{ctx: ctx, db: transaction, sqlite: s.sqlite}.migrateToFormat2(s.settings)
+	}}
+	options := []goose.ProviderOption{
+		goose.WithTableName("gambridge_migrations"), goose.WithDisableGlobalRegistry(true),
+		goose.WithGoMigrations(goose.NewGoMigration(2, toFormat2, nil)),
+	}
 	if s.sqlite {
 		return goose.NewProvider(goose.DialectSQLite3, s.writer, files, options...)
 	}

@@ -10,6 +10,7 @@ type Session struct {
 	Expires           int64      `json:"-"`
 	Ended             bool       `json:"-"`
 	Type              string     `json:"authentication_type"`
+	Started           int64      `json:"started,omitempty"`
 	ApplicationData   string     `json:"application_data,omitempty"`
 	InitialProperties []Property `json:"initial_properties,omitempty"`
 }
@@ -44,6 +45,12 @@ func (t Tx) Session(tokenHash string) (Session, User, error) {
 	return row.session, row.user, err
 }
 
+// BrowserSessions returns the sessions that have a grant in a browser. Only TokenHash and UserGUID are set.
+func (t Tx) BrowserSessions(browser string) ([]Session, error) {
+	return all(t, func(s *Session) []any { return []any{&s.TokenHash, &s.UserGUID} }, `SELECT token_hash, user_guid FROM gambridge_sessions
+		WHERE token_hash IN (SELECT session_id FROM gambridge_grants WHERE browser = $1)`, browser)
+}
+
 // UpdateSessionDetails writes the fields that have JSON names.
 func (t Tx) UpdateSessionDetails(s Session) error {
 	_, err := t.exec("UPDATE gambridge_sessions SET details = $2 WHERE token_hash = $1", s.TokenHash, detailsOf(s))
@@ -74,7 +81,6 @@ func (t Tx) Sweep(now time.Time, limit int) (deleted int64, err error) {
 	if err != nil {
 		return 0, err
 	}
-	failures, err := t.exec(`DELETE FROM gambridge_failures WHERE expires < $1 AND (account, authentication_type) IN
-		(SELECT account, authentication_type FROM gambridge_failures WHERE expires < $1 LIMIT $2)`, now.UnixMilli(), limit)
+	failures, err := t.SweepGuesses(now, limit)
 	return sessions + failures, err
 }

@@ -37,12 +37,13 @@ type Store struct {
 	// writer has one connection on SQLite, so that writers queue here and not in SQLite's sleeping retries.
 	reader, writer *sql.DB
 	sqlite         bool
+	settings       Settings
 	// GUID is made with the database and names the repository.
 	GUID string
 }
 
 // OpenSQLite opens or creates a file that only its owner can read.
-func OpenSQLite(ctx context.Context, path string) (*Store, error) {
+func OpenSQLite(ctx context.Context, path string, settings Settings) (*Store, error) {
 	if err := createPrivately(path); err != nil {
 		return nil, err
 	}
@@ -56,7 +57,7 @@ func OpenSQLite(ctx context.Context, path string) (*Store, error) {
 	reader.SetMaxOpenConns(4)
 	reader.SetMaxIdleConns(4)
 	writer.SetMaxOpenConns(1)
-	return start(ctx, &Store{reader: reader, writer: writer, sqlite: true})
+	return start(ctx, &Store{reader: reader, writer: writer, sqlite: true, settings: settings})
 }
 
 // createPrivately never opens a file that exists: closing it would drop the locks that SQLite holds in this process.
@@ -72,7 +73,7 @@ func createPrivately(path string) error {
 }
 
 // OpenPostgreSQL connects to a database that several instances may share.
-func OpenPostgreSQL(ctx context.Context, dsn string) (*Store, error) {
+func OpenPostgreSQL(ctx context.Context, dsn string, settings Settings) (*Store, error) {
 	config, err := pgx.ParseConfig(dsn)
 	if err != nil {
 		// The driver's own error may quote the password.
@@ -83,7 +84,7 @@ func OpenPostgreSQL(ctx context.Context, dsn string) (*Store, error) {
 	db.SetMaxOpenConns(16)
 	db.SetMaxIdleConns(16)
 	db.SetConnMaxIdleTime(2 * time.Minute)
-	return start(ctx, &Store{reader: db, writer: db})
+	return start(ctx, &Store{reader: db, writer: db, settings: settings})
 }
 
 func start(ctx context.Context, s *Store) (*Store, error) {
@@ -226,6 +227,18 @@ func (d details[Row]) Scan(value any) error {
 		return fmt.Errorf("a details column holds %T, not text", value)
 	}
 	return json.Unmarshal([]byte(text), d.row)
+}
+
+// millis scans a time.
+type millis struct{ at *time.Time }
+
+func (m millis) Scan(value any) error {
+	number, isNumber := value.(int64)
+	if !isNumber {
+		return fmt.Errorf("a time column holds %T, not a number", value)
+	}
+	*m.at = time.UnixMilli(number)
+	return nil
 }
 
 func detailsOf[Row User | Session | Grant](row Row) string {

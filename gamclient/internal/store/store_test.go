@@ -5,11 +5,13 @@ import (
 	"database/sql"
 	"errors"
 	"path/filepath"
+	"reflect"
 	"strings"
 	"sync"
 	"testing"
 	"time"
 
+	"github.com/gambridge/gambridge/internal/guess"
 	"github.com/gambridge/gambridge/internal/testserver"
 )
 
@@ -39,15 +41,60 @@ func (e explainer) ExecContext(ctx context.Context, query string, args ...any) (
 
 // The fixtures of format 1 hold every other field.
 func TestFormat1KeepsWhatGuardsAUser(t *testing.T) {
-	var got User
-	testserver.Check(t, details[User]{&got}.Scan(`{"email_unverified":true,"inactive":true,"name_writer":"web","remote_guid":"g","blocked_by":["staff"]}`))
-	if !got.EmailUnverified || !got.Inactive || got.NameWriter != "web" || got.RemoteGUID != "g" || len(got.BlockedBy) != 1 {
+	var old format1User
+	testserver.Check(t, details[format1User]{&old}.Scan(`{"email_unverified":true,"inactive":true,"name_writer":"web",`+
+		`"external_id":"5","external_id_writer":"hq","remote_guid":"g","blocked_by":["staff"]}`))
+	got, want := old.withLinks(), []Link{{Type: "hq", ID: "g", IsGUID: true}, {Type: "staff", Blocked: true}}
+	if !got.EmailUnverified || !got.Inactive || got.NameWriter != "web" || !reflect.DeepEqual(got.Links, want) {
 		t.Errorf("got %+v", got)
 	}
 }
 
+func TestSQLiteSyncsEachCommit(t *testing.T) {
+	s, err := OpenSQLite(t.Context(), filepath.Join(t.TempDir(), "gam.db"), Settings{})
+	testserver.Check(t, err)
+	defer s.Close()
+	const full = 2
+	if got, err := one(all(Tx{ctx: t.Context(), db: s.writer}, single[int], "PRAGMA synchronous")); err != nil || got != full {
+		t.Errorf("synchronous is %d, %v", got, err)
+	}
+}
+
+// A second transaction that cannot get the lock at once proves that the first holds it.
+func TestWhatAWriteReadsIsLocked(t *testing.T) {
+	db := testserver.StartPostgreSQL(t).NewDatabase(t, "")
+	s, err := OpenPostgreSQL(t.Context(), db.DSN, Settings{})
+	testserver.Check(t, err)
+	defer s.Close()
+	testserver.Check(t, s.Write(t.Context(), func(tx Tx) error {
+		return errors.Join(tx.InsertUser(User{GUID: "u", Name: "ana", Type: "x", Links: []Link{{Type: "x", ID: "1"}}}),
+			tx.InsertSession(Session{TokenHash: "s", UserGUID: "u"}), tx.InsertGrant(Grant{ID: "g", SessionID: "s", Step: 1}))
+	}))
+	const users, grants = "SELECT 1 FROM gambridge_users FOR UPDATE NOWAIT", "SELECT 1 FROM gambridge_grants FOR UPDATE NOWAIT"
+	for i, c := range []struct {
+		read  func(Tx) error
+		rival string
+	}{
+		{func(tx Tx) error { _, err := tx.User("u"); return err }, users},
+		{func(tx Tx) error { _, err := tx.Users(ByName, "ana", "x"); return err }, users},
+		{func(tx Tx) error { _, err := tx.LinkedUsers("x", "1"); return err }, users},
+		{func(tx Tx) error { _, err := tx.Grant("g"); return err }, grants},
+		{func(tx Tx) error { _, err := tx.Grants("s", false); return err }, grants},
+		{func(tx Tx) error { return tx.Lock("key") }, "SELECT 1 / (count(*) = 0)::int FROM pg_locks WHERE locktype = 'advisory'"},
+	} {
+		testserver.Check(t, s.Write(t.Context(), func(tx Tx) error {
+			err := c.read(tx)
+			if _, rivalErr := db.DB.ExecContext(t.Context(), c.rival); rivalErr == nil {
+				t.Errorf("read %d has locked nothing", i)
+			}
+			return err
+		}))
+		db.Exec(t, c.rival)
+	}
+}
+
 func TestADeadlockIsRetried(t *testing.T) {
-	s, err := OpenPostgreSQL(t.Context(), testserver.StartPostgreSQL(t).NewDatabase(t, "").DSN)
+	s, err := OpenPostgreSQL(t.Context(), testserver.StartPostgreSQL(t).NewDatabase(t, "").DSN, Settings{})
 	testserver.Check(t, err)
 	defer s.Close()
 	var bothHoldOne sync.WaitGroup
@@ -66,7 +113,7 @@ func TestADeadlockIsRetried(t *testing.T) {
 }
 
 func TestEveryLookUpUsesAnIndex(t *testing.T) {
-	s, err := OpenSQLite(t.Context(), filepath.Join(t.TempDir(), "gam.db"))
+	s, err := OpenSQLite(t.Context(), filepath.Join(t.TempDir(), "gam.db"), Settings{})
 	testserver.Check(t, err)
 	defer s.Close()
 	tx := Tx{ctx: t.Context(), db: explainer{s.writer, t}, sqlite: true}
@@ -78,9 +125,12 @@ func TestEveryLookUpUsesAnIndex(t *testing.T) {
 	_, _, _ = tx.Session("x")
 	_, _ = tx.EndSessions("x")
 	_, _ = tx.Grant("x")
-	_, _ = tx.Grants("x", "y")
+	_, _ = tx.Grants("x", true)
+	_, _ = tx.BrowserSessions("x")
+	_, _ = tx.LinkedUsers("x", "y")
+	_, _ = tx.ClearGuessesUnder("x")
 	_, _ = tx.AdvanceGrant(Grant{})
-	_, _ = tx.Failures(Account{}, time.Now())
+	_, _ = tx.Guesses(guess.Who{})
 	_, _ = tx.Sweep(time.Now(), 1)
-	_, _ = tx.ClearFailures(Account{}), tx.DeleteUser("x")
+	_, _ = tx.ClearGuesses("x"), tx.DeleteUser("x")
 }

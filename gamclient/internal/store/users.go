@@ -24,14 +24,15 @@ type User struct {
 	ExternalIDWriter string `json:"external_id_writer,omitempty"`
 	// NameWriter is the remote type whose provider chose Name, if one did.
 	NameWriter string `json:"name_writer,omitempty"`
-	// RemoteGUID is what the GAMRemote type in ExternalIDWriter knows the user as.
-	RemoteGUID string `json:"remote_guid,omitempty"`
-	// BlockedBy lists the types whose providers have sent IsBlocked.
-	BlockedBy  []string             `json:"blocked_by,omitempty"`
-	FirstName  string               `json:"first_name,omitempty"`
-	LastName   string               `json:"last_name,omitempty"`
-	Properties []contract.Property  `json:"properties,omitempty"`
-	Attributes []contract.Attribute `json:"attributes,omitempty"`
+	// NameIsTyped says that Name is what someone typed, where the service has another.
+	NameIsTyped bool                 `json:"name_is_typed,omitempty"`
+	Links       []Link               `json:"links,omitempty"`
+	FirstName   string               `json:"first_name,omitempty"`
+	LastName    string               `json:"last_name,omitempty"`
+	Properties  []contract.Property  `json:"properties,omitempty"`
+	Attributes  []contract.Attribute `json:"attributes,omitempty"`
+	// ClearedAttributes are a backend's empty ones, which only a GAM needs to hear of.
+	ClearedAttributes []contract.Attribute `json:"cleared_attributes,omitempty"`
 	// Roles holds names, the main role first.
 	Roles        []string `json:"roles,omitempty"`
 	PasswordHash string   `json:"password_hash,omitempty"`
@@ -123,24 +124,34 @@ func (t Tx) UsersAfter(last User, limit int) ([]User, error) {
 // InsertUser adds a user.
 func (t Tx) InsertUser(u User) error {
 	return t.saveUser(`INSERT INTO gambridge_users (guid, authentication_type, name_key, email_key, external_id, device_hash, details)
-		VALUES ($1, $2, $3, $4, $5, $6, $7)`, u)
+		VALUES ($1, $2, $3, $4, $5, $6, $7)`, User{}, u)
 }
 
-// UpdateUser writes a user, unless it is the same as before.
+// UpdateUser writes a user. It touches the indexes only if one of their values has changed.
 func (t Tx) UpdateUser(before, after User) error {
-	if before.Type == after.Type && detailsOf(before) == detailsOf(after) {
-		return nil
+	if before.keys() != after.keys() {
+		return t.saveUser(`UPDATE gambridge_users
+			SET authentication_type = $2, name_key = $3, email_key = $4, external_id = $5, device_hash = $6, details = $7 WHERE guid = $1`, before, after)
 	}
-	return t.saveUser(`UPDATE gambridge_users
-		SET authentication_type = $2, name_key = $3, email_key = $4, external_id = $5, device_hash = $6, details = $7 WHERE guid = $1`, after)
+	if _, err := t.exec("UPDATE gambridge_users SET details = $2 WHERE guid = $1", after.GUID, detailsOf(after)); err != nil {
+		return err
+	}
+	return t.indexLinks(before, after)
 }
 
-func (t Tx) saveUser(statement string, u User) error {
+func (u User) keys() [5]string {
+	return [5]string{u.Type, Key(u.Name), Key(u.Email), u.ExternalID, u.DeviceHash}
+}
+
+func (t Tx) saveUser(statement string, before, u User) error {
 	_, err := t.exec(statement, u.GUID, u.Type, Key(u.Name), nullIfEmpty(Key(u.Email)), nullIfEmpty(u.ExternalID), nullIfEmpty(u.DeviceHash), detailsOf(u))
-	return err
+	if err != nil {
+		return err
+	}
+	return t.indexLinks(before, u)
 }
 
-// DeleteUser also deletes the user's sessions and grants.
+// DeleteUser also deletes the user's links, sessions and grants.
 func (t Tx) DeleteUser(guid string) error {
 	_, err := t.exec("DELETE FROM gambridge_users WHERE guid = $1", guid)
 	return err

@@ -1,0 +1,171 @@
+package gamclient_test
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/internal/testserver"
+)
+
+type person = testserver.Person
+
+// office has a backends type, staff, and an OAuth type, web, that impersonates it.
+type office struct {
+	*fixture
+	people *testserver.People
+}
+
+func openOffice(t *testing.T, db testserver.Database, change func(*gamclient.Config)) office {
+	people := &testserver.People{}
+	people.Put(person{Code: "1", Name: "ana", Email: email, Roles: []string{"sales"}})
+	config := gamclient.Config{
+		Roles: []gamclient.Role{{Name: "Sales", ExternalID: "sales"}},
+		AuthenticationTypes: []gamclient.AuthenticationType{
+			{Name: "staff", Authenticator: people, Function: gamclient.AuthenticationAndRoles},
+			{Name: "web", Kind: gamclient.KindOAuth2, Impersonate: "staff"},
+		},
+	}
+	if change != nil {
+		change(&config)
+	}
+	return office{open(t, db, config), people}
+}
+
+func (o office) web(id, address string) (gamclient.Session, error) {
+	return o.LoginVerified(o.t.Context(), "web", gamclient.Identity{ExternalID: id, Email: address}, gamclient.SessionOptions{})
+}
+
+func (o office) mustWeb(id, address string) gamclient.Session {
+	o.t.Helper()
+	session, err := o.web(id, address)
+	testserver.Check(o.t, err)
+	return session
+}
+
+func linksOf(user gamclient.User) string {
+	var links []string
+	for _, link := range user.Links {
+		links = append(links, link.AuthenticationType+"="+link.ID)
+	}
+	return strings.Join(links, " ")
+}
+
+func TestNoTypeErasesAnothersID(t *testing.T) {
+	onEachStore(t, func(t *testing.T, create create) {
+		for _, idOnly := range []bool{false, true} {
+			o := openOffice(t, create(t), func(c *gamclient.Config) { c.AuthenticationTypes[0].MatchIDOnly = idOnly })
+			o.people.Put(person{Code: "2", Name: "bob", Email: email})
+			ana := o.login("staff", "ana").User
+			equal(t, "bob, who shares her mailbox", o.try("staff", "bob", right), 78)
+			equal(t, "her links", linksOf(o.mustWeb("w1", email).User), "staff=1 web=w1")
+			equal(t, "bob, after that", o.try("staff", "bob", right), 78)
+			equal(t, "ana, after that", o.login("staff", "ana").User.GUID, ana.GUID)
+			equal(t, "with a new email", o.mustWeb("w1", "new@example.test").User.GUID, ana.GUID)
+			o.update(ana.GUID, gamclient.UserChange{Blocked: new(true)})
+			equal(t, "blocked", o.try("staff", "ana", right), 10)
+		}
+	})
+}
+
+func TestAReusedNameIsAnotherPerson(t *testing.T) {
+	onEachStore(t, func(t *testing.T, create create) {
+		o := openOffice(t, create(t), nil)
+		former := o.login("staff", "ana")
+		o.people.Put(person{Code: "1", Name: "gone"}, person{Code: "2", Name: "ana"})
+		equal(t, "the new ana", o.try("staff", "ana", right), 49)
+		equal(t, "advice", strings.Contains(o.log.String(), `gambridge user link USER staff \"2\"`), true)
+
+		linked, err := o.SetLink(t.Context(), former.User.GUID, "staff", "2")
+		testserver.Check(t, err)
+		equal(t, "the links", linksOf(linked), "staff=2")
+		equal(t, "the former owner's session", o.sessionCode(former.Token), 14)
+		equal(t, "once linked", o.login("staff", "ana").User.GUID, former.User.GUID)
+		equal(t, "the former owner", o.login("staff", "gone").User.GUID == former.User.GUID, false)
+	})
+}
+
+func TestMovingAndRemovingLinks(t *testing.T) {
+	onEachStore(t, func(t *testing.T, create create) {
+		o := openOffice(t, create(t), nil)
+		ana, twin, local := o.login("staff", "ana").User, o.mustWeb("w1", "other@example.test"), o.add(gamclient.NewUser{Name: "admin"})
+		for want, link := range map[gamclient.Code][3]string{1000: {local.GUID, "web", "w1"}, 3: {ana.GUID, "local", "1"}, 8: {"none", "web", "w1"}} {
+			_, err := o.SetLink(t.Context(), link[0], link[1], link[2])
+			equal(t, fmt.Sprint(link), codeOf(err), want)
+		}
+		_, err := o.SetLink(t.Context(), ana.GUID, "web", "w1")
+		testserver.Check(t, err)
+		equal(t, "the twin's session", o.sessionCode(twin.Token), 14)
+		testserver.Check(t, o.DeleteUser(t.Context(), twin.User.GUID))
+		session := o.mustWeb("w1", "other@example.test")
+		equal(t, "after the move", session.User.GUID, ana.GUID)
+
+		removed, err := o.RemoveLink(t.Context(), ana.GUID, "web")
+		testserver.Check(t, err)
+		equal(t, "what is left", linksOf(removed)+"|"+removed.ExternalID, "staff=1|")
+		equal(t, "her session", o.sessionCode(session.Token), 14)
+		o.login("staff", "ana")
+		equal(t, "the next login is a stranger's", o.mustWeb("w1", "other@example.test").User.GUID == ana.GUID, false)
+	})
+}
+
+func TestABlockIsStoredWhateverElseRefusesTheLogin(t *testing.T) {
+	onEachStore(t, func(t *testing.T, create create) {
+		for _, address := range []string{"bob@example.test", "control\x01@example.test"} {
+			o := openOffice(t, create(t), nil)
+			o.add(gamclient.NewUser{AuthenticationType: "staff", Name: "bob", Email: "bob@example.test"})
+			sessions := []gamclient.Session{o.login("staff", "ana"), o.mustWeb("w1", email)}
+			o.people.Put(person{Code: "1", Name: "ana", Email: address, Blocked: true})
+			equal(t, "the login", o.try("staff", "ana", right), 10)
+			_, err := o.web("w1", email)
+			equal(t, "another way", codeOf(err), 10)
+			o.people.Put(person{Code: "1", Name: "ana", Email: email})
+			o.login("staff", "ana")
+			equal(t, "the old sessions", [2]gamclient.Code{o.sessionCode(sessions[0].Token), o.sessionCode(sessions[1].Token)}, [2]gamclient.Code{14, 14})
+		}
+	})
+}
+
+func TestTwoTypesCanBothLiftTheirBlocks(t *testing.T) {
+	f := open(t, testserver.SQLite(t), gamclient.Config{AuthenticationTypes: append(staff(""), gamclient.AuthenticationType{Name: "other", Authenticator: echo, Impersonate: "staff"})})
+	for i, step := range []struct {
+		through, blocked string
+		want             gamclient.Code
+	}{{"staff", "true", 10}, {"other", "true", 10}, {"staff", "false", 10}, {"other", "false", 0}} {
+		_, err := f.Login(t.Context(), credentials(step.through, "ana", "code=1", "IsBlocked="+step.blocked))
+		equal(t, fmt.Sprint("step ", i), codeOf(err), step.want)
+	}
+}
+
+func TestALinkEndsWithTheImpersonation(t *testing.T) {
+	db := testserver.SQLite(t)
+	before := open(t, db, gamclient.Config{AuthenticationTypes: staff("local")})
+	ana, bob := before.login("staff", "ana", "code=1").User, before.login("staff", "bob", "code=2").User
+	before.update(bob.GUID, gamclient.UserChange{Blocked: new(true)})
+	after := open(t, db, gamclient.Config{AuthenticationTypes: staff("")})
+	user := after.login("staff", "ana", "code=1").User
+	equal(t, "a user of its own", user.GUID != ana.GUID && user.AuthenticationType == "staff", true)
+	_, err := after.Login(t.Context(), credentials("staff", "bob", "code=2"))
+	equal(t, "the block", codeOf(err), 10)
+}
+
+func TestABackendsOwnNameAndEmailAreStored(t *testing.T) {
+	o := openOffice(t, testserver.SQLite(t), nil)
+	for _, typed := range []string{"ANA", email} {
+		user := o.login("staff", typed).User
+		equal(t, typed, fmt.Sprint(user.Name, " ", user.Email, " ", user.EmailVerified), "ana ana@example.test true")
+	}
+}
+
+func TestWhatWasOnlyTypedCannotLieInWait(t *testing.T) {
+	f := open(t, testserver.SQLite(t), gamclient.Config{AuthenticationTypes: append(staff("local"), gamclient.AuthenticationType{Name: "other", Authenticator: echo, Impersonate: "local"})})
+	f.login("staff", "jose", "code=1", "name=josé")
+	f.login("staff", "maria@example.test", "code=2", "name=maría", "email=maría@example.test")
+	for want, c := range map[gamclient.Code]gamclient.Credentials{
+		49: credentials("other", "jose", "code=8", "name=jose"), 78: credentials("other", "maria", "code=9", "email=maria@example.test"),
+	} {
+		_, err := f.Login(t.Context(), c)
+		equal(t, c.Name, codeOf(err), want)
+	}
+}

@@ -1,0 +1,181 @@
+package gamclient
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/gamclient/internal/store"
+)
+
+// Confirm returns a session as it stands once its source's word is fresh. It asks the source again if the last
+// answer is older than RecheckAfter. [Repository.Session] does this itself; call it for the session of a [Grant].
+//
+//   - [ErrSessionNotFound]: the source no longer admits the person, and all their sessions have ended.
+//   - [ErrServiceNotResponding]: the source is down or set up wrongly. Nothing has changed.
+//   - [ErrSessionExpired]: the source cannot be asked, and the login is older than ReauthenticateAfter.
+func (r *Repository) Confirm(ctx context.Context, session Session) (Session, error) {
+	t, _ := r.config.authenticationType(session.AuthenticationType)
+	link, _ := find(session.User.Links, func(link Link) bool { return link.AuthenticationType == t.Name })
+	source, isDirect := t.Authenticator.(contract.Rechecker)
+	switch {
+	case t.Name == Local:
+		return session, nil
+	case !isDirect || link.ID == "" || !source.CanRecheck(link.ID):
+		return r.unlessTooOld(session)
+	case r.config.Now().Sub(link.Confirmed) < r.config.RecheckAfter:
+		return session, nil
+	}
+	// A page's many requests ask once, and none of them can cancel the others' question.
+	done := r.rechecks.DoChan(session.User.GUID+t.Name, func() (any, error) {
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), loginTimeout)
+		defer cancel()
+		return nil, r.recheck(ctx, t, source, session.User.GUID)
+	})
+	select {
+	case <-ctx.Done():
+		return Session{}, ErrServiceNotResponding.Because("asking %s again: %w", t.Name, ctx.Err())
+	case outcome := <-done:
+		if errors.Is(outcome.Err, contract.ErrCannotRecheck) {
+			return r.unlessTooOld(session)
+		}
+		if outcome.Err != nil {
+			return Session{}, outcome.Err
+		}
+	}
+	return r.reread(ctx, session.ID)
+}
+
+func (r *Repository) unlessTooOld(session Session) (Session, error) {
+	if limit := r.config.ReauthenticateAfter; limit > 0 && r.config.Now().Sub(session.started) >= limit {
+		return Session{}, ErrSessionExpired.Because("the login through %s is older than %s (reauthenticate_after)", session.AuthenticationType, limit)
+	}
+	return session, nil
+}
+
+func (r *Repository) reread(ctx context.Context, id string) (session Session, err error) {
+	err = r.read(ctx, func(tx store.Tx) error {
+		row, user, err := r.sessionInForce(tx, id)
+		session = r.sessionOf(row, user)
+		return err
+	})
+	return sessionIf(session, err)
+}
+
+func (r *Repository) recheck(ctx context.Context, t AuthenticationType, source contract.Rechecker, guid string) error {
+	var user store.User
+	err := r.read(ctx, func(tx store.Tx) (err error) {
+		user, err = tx.User(guid)
+		return err
+	})
+	if errors.Is(err, store.ErrNotFound) {
+		return nil // Their sessions have gone with them.
+	}
+	if err != nil {
+		return err
+	}
+	link, _ := user.Link(t.Name)
+	result, login, err := askAgain(ctx, source, user, link)
+	if errors.Is(err, contract.ErrCannotRecheck) {
+		return err
+	}
+	if err != nil {
+		r.config.Logger.ErrorContext(ctx, "recheck failed", "authentication_type", t.Name, "guid", guid, "user", user.Name, "cause", err)
+		return ErrServiceNotResponding.Because("asking %s again: %w", t.Name, err)
+	}
+	var ended, kept error
+	if err := r.write(ctx, func(tx store.Tx) (err error) {
+		ended, kept, err = r.applyAnswer(tx, t, guid, link, result, login)
+		return err
+	}); err != nil {
+		return err
+	}
+	if ended != nil {
+		r.config.Logger.WarnContext(ctx, "sessions ended", "authentication_type", t.Name, "guid", guid, "user", user.Name, "cause", ended)
+	} else if kept != nil {
+		r.config.Logger.WarnContext(ctx, "name and email not updated", "authentication_type", t.Name, "guid", guid, "user", user.Name, "cause", kept)
+	}
+	return nil
+}
+
+// askAgain returns status 1, 2 or 4 with the login that got it, or else why the source could not tell.
+// A table is searched by name, so it tries each name that the person is known by.
+func askAgain(ctx context.Context, source contract.Rechecker, user store.User, link store.Link) (result contract.Result, login contract.Login, doubt error) {
+	for _, parameter := range link.Parameters {
+		login.Parameters = append(login.Parameters, contract.Parameter(parameter))
+	}
+	names := []string{link.Login, link.Name}
+	if link.Login == "" {
+		names = []string{user.Name, user.Email}
+	}
+	for _, login.Name = range slices.Compact(names) {
+		if login.Name == "" {
+			continue
+		}
+		answer, err := source.Recheck(ctx, link.ID, login)
+		switch {
+		case err != nil:
+			return result, login, err
+		case answer.Status == contract.StatusInactive, answer.Status == contract.StatusOK && answer.User.Code == link.ID:
+			return answer, login, nil
+		case answer.Status == contract.StatusOK:
+			result = contract.Refuse(contract.StatusUnknownUser, "the name now has another id")
+		case answer.Status == contract.StatusUnknownUser:
+			result = answer
+		default:
+			doubt = errorOf(answer)
+		}
+	}
+	return result, login, doubt
+}
+
+// applyAnswer returns why it ended the user's sessions, or why it kept their old name and email.
+func (r *Repository) applyAnswer(tx store.Tx, t AuthenticationType, guid string, asked store.Link, result contract.Result, login contract.Login) (ended, kept, err error) {
+	a, ended := r.config.arrive(t, identityOf(result), login)
+	if err := tx.Lock(a.spellings()...); err != nil {
+		return nil, nil, err
+	}
+	users, err := tx.Users(store.ByGUID, guid, "")
+	if err != nil || len(users) == 0 {
+		return nil, nil, err
+	}
+	user := users[0]
+	link, _ := user.Link(t.Name)
+	if link.ID != asked.ID {
+		return nil, nil, nil // An administrator has moved the link, which has ended the sessions.
+	}
+	if result.Status != contract.StatusOK {
+		ended = errorOf(result)
+	}
+	if ended = cmp.Or(ended, a.check()); a.says(contract.PropertyIsBlocked) {
+		user, err = r.storeBlock(tx, user, a)
+		return keptOut(user), nil, err
+	}
+	if ended != nil {
+		_, err = tx.EndSessions(guid)
+		return ended, nil, err
+	}
+	if !link.Confirmed.Equal(asked.Confirmed) {
+		return nil, nil, nil // A login or another instance has had an answer meanwhile, which this one must not undo.
+	}
+	kept, err = r.refreshUser(tx, user, a)
+	return nil, kept, err
+}
+
+// refreshUser updates the roles and the profile even if the new name or email belongs to someone else.
+func (r *Repository) refreshUser(tx store.Tx, before store.User, a arrival) (clash, err error) {
+	after := r.overwrite(before, before.Name, a)
+	after.Type = before.Type
+	err = checkUnique(tx, after)
+	if errors.Is(err, ErrNameExists) || errors.Is(err, ErrEmailExists) {
+		after.Name, after.NameWriter, after.NameIsTyped = before.Name, before.NameWriter, before.NameIsTyped
+		after.Email, after.EmailUnverified, after.EmailSince = before.Email, before.EmailUnverified, before.EmailSince
+		clash, err = err, nil
+	}
+	if err != nil {
+		return nil, err
+	}
+	return clash, tx.UpdateUser(before, after)
+}
