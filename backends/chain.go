@@ -91,6 +91,12 @@ func (c *Chain) Authenticate(ctx context.Context, login contract.Login) (contrac
 	return contract.Result{Status: contract.StatusUnknownUser, Cause: strings.Join(causes, "; ")}, nil
 }
 
+// CountsGuesses reports whether every source runs its password checks through [Throttle.Attempt] or
+// [Throttle.AttemptName], and says so with this method. Otherwise a repository counts for them, by the typed name.
+func (c *Chain) CountsGuesses() bool {
+	return !slices.ContainsFunc(c.links, func(link Link) bool { return !guess.IsCounting(link.Authenticator) })
+}
+
 // owners yields each source that could have given this code, with the code as that source has it.
 func (c *Chain) owners(code string) iter.Seq2[Link, string] {
 	return func(yield func(Link, string) bool) {

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/guess"
 )
 
 const (
@@ -58,6 +59,8 @@ func (h *hider) Authenticate(ctx context.Context, login contract.Login) (contrac
 	}
 	return result, err
 }
+
+func (h *hider) CountsGuesses() bool { return guess.IsCounting(h.next) }
 
 func (h *hider) askCounting(ctx context.Context, login contract.Login) (contract.Result, error) {
 	attempt := h.throttle.join(ctx)

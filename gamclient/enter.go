@@ -70,7 +70,7 @@ func (r *Repository) findUser(tx store.Tx, a arrival) (user store.User, block, e
 	}
 	candidates, err := candidatesFor(tx, a)
 	if err == nil && block == nil {
-		user, _, err = a.match(candidates)
+		user, err = a.match(candidates)
 	}
 	return user, cmp.Or(block, a.blockAmong(candidates, user.GUID)), err
 }

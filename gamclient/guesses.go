@@ -21,18 +21,32 @@ func (g guessTable) Failures(ctx context.Context, who guess.Who) (failures []gue
 	return failures, err
 }
 
-func (g guessTable) Add(ctx context.Context, failure guess.Failure) error {
+func (g guessTable) Update(ctx context.Context, who guess.Who, decide func([]guess.Failure) guess.Change) error {
 	return g.write(ctx, func(tx store.Tx) error {
-		// A program that answers one login does not live to sweep.
-		if _, err := tx.SweepGuesses(failure.At, 2); err != nil {
+		if err := tx.Lock(who.Account, who.Name); err != nil {
 			return err
 		}
-		return tx.AddGuess(failure)
+		failures, err := tx.Guesses(who)
+		if err != nil {
+			return err
+		}
+		change := decide(failures)
+		for _, account := range change.Clear {
+			if err := tx.ClearGuesses(account); err != nil {
+				return err
+			}
+		}
+		for _, failure := range change.Add {
+			// A program that answers one login does not live to sweep.
+			if _, err := tx.SweepGuesses(failure.At, 2); err != nil {
+				return err
+			}
+			if err := tx.AddGuess(failure); err != nil {
+				return err
+			}
+		}
+		return nil
 	})
-}
-
-func (g guessTable) Clear(ctx context.Context, account string) error {
-	return g.write(ctx, func(tx store.Tx) error { return tx.ClearGuesses(account) })
 }
 
 func (r *Repository) attempt(ctx context.Context, login contract.Login) *guess.Attempt {
@@ -45,7 +59,7 @@ func (r *Repository) attempt(ctx context.Context, login contract.Login) *guess.A
 // lockingAttempt is a login at the repository itself, where a guess that cannot be counted gets no answer.
 func (r *Repository) lockingAttempt(ctx context.Context, t AuthenticationType, login contract.Login) *guess.Attempt {
 	attempt := r.attempt(ctx, login)
-	attempt.Scope = t.Name
+	attempt.Scope, attempt.Type = t.Name, t.Name
 	attempt.Obey(attempt.Keep)
 	return attempt
 }

@@ -40,11 +40,19 @@ func (a arrival) link(user store.User, now time.Time) store.Link {
 	return link
 }
 
-// saveUser inserts a user if before has no GUID. It takes each new id from whoever had that link.
+// saveUser inserts a user if before has no GUID. It takes each new id from whoever had that link, and ends the
+// sessions of the id that it replaces.
 func saveUser(tx store.Tx, before, after store.User) error {
 	for _, link := range after.Links {
-		if old, _ := before.Link(link.Type); old.ID == link.ID {
+		old, _ := before.Link(link.Type)
+		if old.ID == link.ID {
 			continue
+		}
+		// A remote GAM's GUID in place of its external id is the same person, better known.
+		if old.ID != "" && (old.IsGUID || !link.IsGUID) {
+			if _, err := tx.EndSessions(before.GUID); err != nil {
+				return err
+			}
 		}
 		holders, err := tx.LinkedUsers(link.Type, link.ID)
 		if err == nil && len(holders) > 0 {

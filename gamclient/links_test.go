@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/internal/testserver"
 )
@@ -168,4 +169,27 @@ func TestWhatWasOnlyTypedCannotLieInWait(t *testing.T) {
 		_, err := f.Login(t.Context(), c)
 		equal(t, c.Name, codeOf(err), want)
 	}
+}
+
+func TestALinkThatALoginReplacesLosesItsSessions(t *testing.T) {
+	o := openOffice(t, testserver.SQLite(t), nil)
+	first, again := o.mustWeb("w1", email), o.mustWeb("w1", email)
+	equal(t, "after the same id", o.sessionCode(first.Token), 0)
+	second := o.mustWeb("w2", email)
+	equal(t, "the user", second.User.GUID, first.User.GUID)
+	equal(t, "after another id", [2]bool{o.sessionCode(again.Token) == 0, o.sessionCode(second.Token) == 0}, [2]bool{false, true})
+}
+
+func TestASourceThatCountsNothingIsLockedAllTheSame(t *testing.T) {
+	people := &testserver.People{}
+	people.Put(person{Code: "1", Name: "ana", Email: email})
+	chain, err := backends.NewChain(backends.Link{Name: "own", Authenticator: people})
+	testserver.Check(t, err)
+	o := openOffice(t, testserver.SQLite(t), func(c *gamclient.Config) { c.AuthenticationTypes[0].Authenticator = chain })
+	o.login("staff", "ana")
+	for i := range 8 {
+		o.try("staff", "ana", strings.Repeat("x", i+1))
+	}
+	equal(t, "under her email", o.try("staff", email, right), 10)
+	equal(t, "passwords that reached the source", people.Checks(), 1+5)
 }

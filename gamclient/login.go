@@ -104,7 +104,7 @@ func (r *Repository) logged(ctx context.Context, typeName, name string, options 
 // loginExternal asks the source who this is, under the count of guesses, and lets that person enter.
 func (r *Repository) loginExternal(ctx context.Context, t AuthenticationType, login contract.Login, options SessionOptions) (Session, error) {
 	attempt, identify := r.lockingAttempt(ctx, t, login), r.askService
-	if t.isDirect() {
+	if guess.IsCounting(t.Authenticator) {
 		identify = r.askBackends
 	}
 	identity, err := identify(ctx, t, attempt)

@@ -34,19 +34,20 @@ func (t AuthenticationType) steps() []step {
 }
 
 // match applies GAM's rules to a person who has no link. users must hold all who have their GUID, id, email or name.
-func (a arrival) match(users []store.User) (user store.User, found bool, err error) {
+// If none fits, the user has no GUID.
+func (a arrival) match(users []store.User) (user store.User, err error) {
 	users = slices.DeleteFunc(slices.Clone(users), a.isSomeoneElse)
 	for _, s := range a.through.steps() {
 		matches := slices.DeleteFunc(slices.Clone(users), func(u store.User) bool { return u.Type != s.among || !s.matches(a, u) })
 		if len(matches) > 1 {
-			return user, false, ErrIdentificationNotValid.Because("the users %s and %s both fit the external id %q; "+
+			return user, ErrIdentificationNotValid.Because("the users %s and %s both fit the external id %q; "+
 				"clear it on one (gambridge user set --external-id)", matches[0].GUID, matches[1].GUID, a.ExternalID)
 		}
 		if len(matches) == 1 {
-			return matches[0], true, nil
+			return matches[0], nil
 		}
 	}
-	return user, false, nil
+	return user, nil
 }
 
 // blockAmong returns the block of a user who was passed over but may be this person, such as one whom an

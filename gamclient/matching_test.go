@@ -95,7 +95,7 @@ func TestMatchingRules(t *testing.T) {
 		if err != nil {
 			t.Fatalf("%s: %v", name, err)
 		}
-		user, _, err := a.match(c.among)
+		user, err := a.match(c.among)
 		got := cmp.Or(user.GUID, "none")
 		if code, refused := errors.AsType[Code](cmp.Or(err, a.blockAmong(c.among, user.GUID))); refused {
 			got = fmt.Sprint("error ", int(code))

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"time"
 
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient/internal/store"
@@ -17,6 +18,10 @@ import (
 //   - [ErrServiceNotResponding]: the source is down or set up wrongly. Nothing has changed.
 //   - [ErrSessionExpired]: the source cannot be asked, and the login is older than ReauthenticateAfter.
 func (r *Repository) Confirm(ctx context.Context, session Session) (Session, error) {
+	return r.confirm(ctx, session, nil)
+}
+
+func (r *Repository) confirm(ctx context.Context, session Session, patience <-chan time.Time) (Session, error) {
 	t, _ := r.config.authenticationType(session.AuthenticationType)
 	link, _ := find(session.User.Links, func(link Link) bool { return link.AuthenticationType == t.Name })
 	source, isDirect := t.Authenticator.(contract.Rechecker)
@@ -37,6 +42,8 @@ func (r *Repository) Confirm(ctx context.Context, session Session) (Session, err
 	select {
 	case <-ctx.Done():
 		return Session{}, ErrServiceNotResponding.Because("asking %s again: %w", t.Name, ctx.Err())
+	case <-patience:
+		return Session{}, ErrServiceNotResponding.Because("%s is still not answering", t.Name)
 	case outcome := <-done:
 		if errors.Is(outcome.Err, contract.ErrCannotRecheck) {
 			return r.unlessTooOld(session)
@@ -46,6 +53,16 @@ func (r *Repository) Confirm(ctx context.Context, session Session) (Session, err
 		}
 	}
 	return r.reread(ctx, session.ID)
+}
+
+// ConfirmUnlessDown is Confirm for a caller that goes on without the source. If the last question to that source
+// failed, it waits a second at most. The question runs on, and its answer holds for the next call.
+func (r *Repository) ConfirmUnlessDown(ctx context.Context, session Session) (Session, error) {
+	var patience <-chan time.Time
+	if _, isDown := r.downSources.Load(session.AuthenticationType); isDown {
+		patience = time.After(time.Second)
+	}
+	return r.confirm(ctx, session, patience)
 }
 
 func (r *Repository) unlessTooOld(session Session) (Session, error) {
@@ -82,9 +99,11 @@ func (r *Repository) recheck(ctx context.Context, t AuthenticationType, source c
 		return err
 	}
 	if err != nil {
+		r.downSources.Store(t.Name, true)
 		r.config.Logger.ErrorContext(ctx, "recheck failed", "authentication_type", t.Name, "guid", guid, "user", user.Name, "cause", err)
 		return ErrServiceNotResponding.Because("asking %s again: %w", t.Name, err)
 	}
+	r.downSources.Delete(t.Name)
 	var ended, kept error
 	if err := r.write(ctx, func(tx store.Tx) (err error) {
 		ended, kept, err = r.applyAnswer(tx, t, guid, link, result, login)

@@ -39,6 +39,7 @@ type Repository struct {
 	store        *store.Store
 	counter      guess.Counter
 	rechecks     singleflight.Group
+	downSources  sync.Map // the names of the types whose last recheck failed
 	stopSweeping context.CancelFunc
 	sweeping     sync.WaitGroup
 }

@@ -43,7 +43,7 @@ type SignOutResult struct {
 // SignOut ends, in one transaction, all that a sign-out from this grant reaches.
 // It returns the grants that it signed out, the newest first.
 func (r *Repository) SignOut(ctx context.Context, from Grant, mode SignOutMode) (signedOut []Grant, err error) {
-	result, err := r.SignOutBrowser(ctx, SignOutRequest{From: from, Mode: mode})
+	result, err := r.SignOutBrowser(ctx, SignOutRequest{From: from, Mode: mode, Browser: from.Browser})
 	return result.Grants, err
 }
 
@@ -75,8 +75,8 @@ func (r *Repository) SignOutBrowser(ctx context.Context, request SignOutRequest)
 	return result, nil
 }
 
-// reach returns the sessions of the token's browser, and those that its user has in the browser that asks.
-// Another person's sessions there end only if that browser is now the token's user's, or if they agree.
+// reach returns the sessions that the token's user has in the token's browser and in the one that asks. Another
+// person's end only in the browser that asks: if the token is from there, if it is now that user's, or if they agree.
 func (r *Repository) reach(tx store.Tx, request SignOutRequest) (ids []string, user User, err error) {
 	_, owner, err := tx.Session(request.From.SessionID)
 	if err != nil && !errors.Is(err, store.ErrNotFound) {
@@ -86,6 +86,7 @@ func (r *Repository) reach(tx store.Tx, request SignOutRequest) (ids []string, u
 	if unlessRefusal(err) != nil {
 		return nil, user, err
 	}
+	tokensUser := owner.GUID
 	isTheirs := err == nil && present.GUID == owner.GUID
 	if ids = []string{request.From.SessionID}; err == nil && (isTheirs || request.Agreed) {
 		ids, owner = append(ids, current.TokenHash), present
@@ -95,9 +96,9 @@ func (r *Repository) reach(tx store.Tx, request SignOutRequest) (ids []string, u
 		if err != nil {
 			return nil, user, err
 		}
-		isWhole := browser == request.From.Browser || isTheirs || request.Agreed
+		isWhole := browser == request.Browser && (browser == request.From.Browser || isTheirs || request.Agreed)
 		for _, session := range sessions {
-			if isWhole || session.UserGUID == owner.GUID {
+			if isWhole || session.UserGUID == tokensUser {
 				ids = append(ids, session.TokenHash)
 			}
 		}

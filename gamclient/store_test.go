@@ -93,7 +93,10 @@ func TestFormat1GetsItsLinksAndKeepsItsLocks(t *testing.T) {
 		}
 		add("a-left-behind", "staff", "twin", "id7", `"external_id_writer":"staff"`)
 		add("h", "local", "held", "w1", `"external_id_writer":"web","blocked_by":["staff"]`)
-		db.Exec(t, "INSERT INTO gambridge_failures VALUES ('g9', 'staff', 5, ?)", (&testserver.Clock{}).Now().Add(time.Minute).UnixMilli())
+		add("g-mail", "local", "mailed", "idm", `"external_id_writer":"staff","email":"m@example.test"`)
+		db.Exec(t, "INSERT INTO gambridge_failures SELECT column1, column2, column3, CAST(? AS bigint) FROM (VALUES "+
+			"('g9', 'staff', 5), ('g-mail', 'staff', 5), ('g7', 'local', 5), ('g10', 'staff', 4)) AS counts",
+			(&testserver.Clock{}).Now().Add(time.Minute).UnixMilli())
 
 		o := openOffice(t, db, func(c *gamclient.Config) {
 			c.AuthenticationTypes[0].Impersonate, c.AuthenticationTypes[1].Impersonate = "local", "local"
@@ -104,6 +107,10 @@ func TestFormat1GetsItsLinksAndKeepsItsLocks(t *testing.T) {
 		_, err := o.web("w1", "")
 		equal(t, "a source's block", codeOf(err), 10)
 		equal(t, "a lock", o.try("staff", "user9", right), 10)
+		o.people.Put(person{Code: "idm", Name: "mailed", Email: "m@example.test"}, person{Code: "id7", Name: "user7"}, person{Code: "id10", Name: "user10"})
+		equal(t, "a lock, under the email", o.try("staff", "m@example.test", right), 10)
+		equal(t, "another type's lock", o.try("staff", "user7", right), 0)
+		equal(t, "a right password clears", fmt.Sprint(o.try("staff", "user10", right) == 0, o.try("staff", "user10", "x") == 11, o.try("staff", "user10", right) == 0), "true true true")
 		o.clock.Pass(time.Minute)
 		equal(t, "the lock's end", o.try("staff", "user9", right), 0)
 

@@ -131,3 +131,35 @@ func TestATypeThatCannotBeAskedEndsAfterATime(t *testing.T) {
 		t.Errorf("a sign-in gives HTTP %d", page.Status)
 	}
 }
+
+func TestUserInfoDoesNotKeepWaitingForAFrozenSource(t *testing.T) {
+	s, people := askableSite(t, testserver.SQLite(t))
+	tokens := s.password("shop")
+	s.clock.Pass(5 * time.Minute)
+	people.Fail(errors.New("down"))
+	for range 2 { // Once for each instance.
+		s.expect("when it fails", s.userInfo(tokens.Access), "")
+	}
+	thaw := people.Freeze()
+	s.expect("while it hangs", s.userInfo(tokens.Access), "")
+	people.Fail(nil)
+	people.Put(testserver.Person{Code: "1", Status: contract.StatusInactive})
+	thaw()
+	s.expect("when it is back", s.refresh("shop", tokens.Refresh), "101")
+}
+
+func TestAnOldTokenDoesNotReachWhoeverUsesThatBrowserNow(t *testing.T) {
+	s, _ := askableSite(t, testserver.SQLite(t))
+	kiosk, reopened := testserver.NewBrowser(t), testserver.NewBrowser(t)
+	back := kiosk.Submit(kiosk.Open(s.signInURL("shop")), "username", "ana", "password", right)
+	ana := s.exchange("shop", back.Query().Get("code"))
+	for _, cookie := range (&http.Response{Header: back.Header}).Cookies() {
+		if cookie.MaxAge > 0 {
+			reopened.Jar.SetCookies(back.URL, []*http.Cookie{cookie})
+		}
+	}
+	s.clock.Pass(72 * time.Hour)
+	bob := s.signInAs(reopened, "bob", "crm")
+	testserver.NewBrowser(t).Open(s.signOutURL("shop", ana.Access))
+	s.expect("bob's token", s.userInfo(bob.Access), "")
+}

@@ -36,7 +36,7 @@ func (p *Provider) serveUserInfo(w http.ResponseWriter, r *http.Request) error {
 		return gamclient.ErrTokenRevoked.Because("the application %s no longer exists", grant.ClientID)
 	}
 	// A token runs to its end while the source cannot be asked.
-	switch confirmed, err := p.repository.Confirm(r.Context(), session); {
+	switch confirmed, err := p.repository.ConfirmUnlessDown(r.Context(), session); {
 	case err == nil:
 		session = confirmed
 	case errors.Is(err, gamclient.ErrSessionNotFound):
@@ -60,14 +60,13 @@ func (p *Provider) serveUserInfo(w http.ResponseWriter, r *http.Request) error {
 
 // presentedToken also returns the application that encrypted the token, if one did.
 func (p *Provider) presentedToken(r *http.Request) (token string, sender *Application, err error) {
-	app, err := p.application(r.PostForm.Get("client_id"))
-	switch {
-	case !r.PostForm.Has("key"), accessToken(r) != "" && (err != nil || !app.GAMRemote):
-		return accessToken(r), nil, nil
-	case err != nil:
-		return "", nil, err
-	case !app.GAMRemote:
-		return "", nil, nil
+	app, unknown := p.application(r.PostForm.Get("client_id"))
+	isGAM, plain := unknown == nil && app.GAMRemote, accessToken(r)
+	if !r.PostForm.Has("key") || plain != "" && !isGAM {
+		return plain, nil, nil
+	}
+	if !isGAM {
+		return "", nil, unknown
 	}
 	token, err = app.decrypt(r.PostForm)
 	return token, app, err

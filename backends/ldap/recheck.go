@@ -107,3 +107,6 @@ func (p preset) refuseAccount(entry *ldap.Entry, now time.Time) (refusal contrac
 	}
 	return contract.Result{}, false
 }
+
+// CountsGuesses tells a repository that failed logins are counted here, against the account's own id.
+func (b *Backend) CountsGuesses() bool { return true }

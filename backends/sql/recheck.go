@@ -20,3 +20,6 @@ func (b *Backend) Recheck(ctx context.Context, code string, login contract.Login
 	}
 	return b.admit(ctx, login, user)
 }
+
+// CountsGuesses tells a repository that failed logins are counted here, against the account's own id.
+func (b *Backend) CountsGuesses() bool { return true }

@@ -118,7 +118,7 @@ func TestInstancesShareTheCountAndOutliveItsDatabase(t *testing.T) {
 		result, _ := instances[i%2].client("/gam").Authenticate(t.Context(), loginOf("u1", fmt.Sprint("guess", i)))
 		return int(result.Status)
 	})
-	if statuses[3] < 4 || statuses[3] > 5 || statuses[3]+statuses[8] != 24 { // Each instance may be told of the last place.
+	if statuses[3] != 4 || statuses[8] != 20 {
 		t.Errorf("parallel guesses got %v", statuses)
 	}
 	var written int
@@ -136,4 +136,12 @@ func TestInstancesShareTheCountAndOutliveItsDatabase(t *testing.T) {
 	instances[0].logIn("u2", "pw-2", 1001, "authentication_type_name", "staff")
 	run(t, instances[0].dir, `{"Login":"u2","Password":"pw-2"}`, []string{"custom"}, 0, `"WSStatus":1`, "not counted")
 	expectText(t, instances[0].Log(t), "counted in memory")
+}
+
+func TestParallelProgramsShareTheCount(t *testing.T) {
+	s := serve(t, staffOver(loadTable(t, testserver.SQLite(t)), "", ""))
+	answered := testserver.InParallel(16, func(i int) bool {
+		return strings.Contains(run(t, s.dir, fmt.Sprintf(`{"Login":"u1","Password":"guess%d"}`, i), []string{"custom"}, 0), `"WSStatus":3`)
+	})
+	expectEqual(t, "guesses that were answered", answered[true], 5)
 }

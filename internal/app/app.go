@@ -16,6 +16,7 @@ import (
 	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/idp"
 	"github.com/gambridge/gambridge/internal/config"
+	"github.com/gambridge/gambridge/internal/guess"
 	"github.com/gambridge/gambridge/internal/logging"
 )
 
@@ -23,6 +24,7 @@ import (
 type Source interface {
 	contract.Authenticator
 	contract.Rechecker
+	guess.Source
 	io.Closer
 	Ping(ctx context.Context) error
 	Check(ctx context.Context) []backends.Step

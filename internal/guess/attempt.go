@@ -17,6 +17,8 @@ type Attempt struct {
 	Store Store
 	// Scope is where the name was typed, unless a chain names its first source.
 	Scope string
+	// Type is the repository's authentication type, if the login came to one.
+	Type string
 	// Keep is a rule that another way in applies to the same failures, so they must last for it.
 	Keep Rule
 	// IsLastSource makes an unknown user count at once, where nobody will call Settle.
@@ -97,7 +99,11 @@ func (a *Attempt) Settle(ctx context.Context, result contract.Result) (contract.
 }
 
 func (a *Attempt) byName(name string) Who {
-	return Who{Account: spellingKey(a.Scope, name), Name: NameKey(cmp.Or(a.readAs, name)), Scope: a.Scope}
+	who := Who{Account: spellingKey(a.Scope, name), Name: NameKey(cmp.Or(a.readAs, name)), Scope: a.Scope}
+	if a.Type != "" {
+		who.inherited = Inherited(a.Type, who.Name).Account
+	}
+	return who
 }
 
 // Barred refuses a password that has failed on too many accounts. Ask it before any source.
@@ -114,8 +120,8 @@ var sprayed = contract.Result{
 
 func (a *Attempt) run(ctx context.Context, who Who, check Check) (result contract.Result, err error) {
 	a.account, a.isAccounted = who.Account, true
-	turn := a.Counter.turns.hold(who.Account)
-	defer a.Counter.turns.release(who.Account)
+	turn := a.Counter.turns.hold(who.turn())
+	defer a.Counter.turns.release(who.turn())
 	refusal, err := turn.begin(ctx, func() (standing, error) { return a.standing(ctx, who) })
 	if err != nil || refusal != "" {
 		return throttled(refusal, err)
@@ -133,43 +139,44 @@ func (a *Attempt) run(ctx context.Context, who Who, check Check) (result contrac
 // record reads the count again, because other processes and other spellings may have used it up during the check.
 // The verdict is then withheld, right or wrong. So is one that cannot be counted.
 func (a *Attempt) record(ctx context.Context, who Who, verdict contract.Result) (contract.Result, error) {
-	s, err := a.standing(ctx, who)
-	if err != nil || s.room == 0 {
+	if s, err := a.count(ctx, who, verdict); err != nil || s.room == 0 {
 		return throttled(s.refusal, err)
 	}
-	if isGuess(verdict) {
-		return a.addFailure(ctx, who, verdict)
-	}
-	if refusal, barred := a.Barred(); barred {
-		return refusal, nil
-	}
-	if verdict.Status == contract.StatusOK && s.hasOwn {
-		if err := a.store().Clear(ctx, who.Account); err != nil {
-			return contract.Result{}, err
+	if rule := a.Counter.Limits().SamePassword; isGuess(verdict) && rule.Failures > 0 {
+		if a.Counter.sprays.add(a.Login.Password, who, rule, a.now()) {
+			return sprayed, nil
 		}
+	} else if refusal, barred := a.Barred(); barred {
+		return refusal, nil
 	}
 	return verdict, nil
 }
 
-func (a *Attempt) addFailure(ctx context.Context, who Who, verdict contract.Result) (contract.Result, error) {
-	now, keep := a.now(), a.Keep.reach()
+// count stores what a verdict changes, if there is room for it, and returns the standing that it found.
+func (a *Attempt) count(ctx context.Context, who Who, verdict contract.Result) (s standing, err error) {
+	// The usual login takes no lock. With no limit, the rows would have none either.
+	if !isGuess(verdict) || len(a.rules) == 0 {
+		if s, err = a.standing(ctx, who); err != nil || s.isClean {
+			return s, err
+		}
+	}
+	keep := a.Keep.reach()
 	for _, rule := range a.rules {
 		keep = max(keep, rule.reach())
 	}
-	if len(a.rules) > 0 { // With no limit, the rows would have none either.
-		if err := a.store().Add(ctx, Failure{who, now, now.Add(keep)}); err != nil {
-			return contract.Result{}, err
+	_, isBarred := a.Barred()
+	err = a.store().Update(ctx, who, func(failures []Failure) Change {
+		now := a.now()
+		switch s = standingOf(who, failures, a.rules, now); {
+		case s.room == 0:
+		case isGuess(verdict):
+			return Change{Add: []Failure{{who, now, now.Add(keep)}}}
+		case verdict.Status == contract.StatusOK && !isBarred:
+			return Change{Clear: s.own}
 		}
-	}
-	// Invented names go by their folded form, so that spellings of one are one account here as well.
-	account := who.Account
-	if !who.Known {
-		account = who.Scope + who.Name
-	}
-	if rule := a.Counter.Limits().SamePassword; rule.Failures > 0 && a.Counter.sprays.add(a.Login.Password, account, rule, now) {
-		return sprayed, nil
-	}
-	return verdict, nil
+		return Change{}
+	})
+	return s, err
 }
 
 func isGuess(verdict contract.Result) bool {

@@ -59,20 +59,30 @@ func (f fallback) Failures(ctx context.Context, who Who) (failures []Failure, er
 	if !answered {
 		failures, _ = f.stored.Failures(ctx, who)
 	} else if len(failures) == 0 {
-		_ = f.stored.Clear(ctx, who.Account) // Another process may have lifted them.
+		f.stored.apply(Change{Clear: []string{who.Account}}) // Another process may have lifted them.
 	}
 	missed, err := f.missed.Failures(ctx, who)
 	return append(failures, missed...), err
 }
 
-func (f fallback) Add(ctx context.Context, failure Failure) error {
-	if f.try(ctx, func(ctx context.Context) error { return f.database.Add(ctx, failure) }) {
-		return f.stored.Add(ctx, failure)
+func (f fallback) Update(ctx context.Context, who Who, decide func([]Failure) Change) error {
+	var change Change
+	answered := f.try(ctx, func(ctx context.Context) error {
+		return f.database.Update(ctx, who, func(failures []Failure) Change {
+			missed, _ := f.missed.Failures(ctx, who)
+			change = decide(append(failures, missed...))
+			return change
+		})
+	})
+	if answered {
+		f.stored.apply(change)
+		f.missed.apply(Change{Clear: change.Clear})
+		return nil
 	}
-	return f.missed.Add(ctx, failure)
-}
-
-func (f fallback) Clear(ctx context.Context, account string) error {
-	f.try(ctx, func(ctx context.Context) error { return f.database.Clear(ctx, account) })
-	return errors.Join(f.stored.Clear(ctx, account), f.missed.Clear(ctx, account))
+	return f.missed.Update(ctx, who, func(missed []Failure) Change {
+		stored, _ := f.stored.Failures(ctx, who)
+		change = decide(append(stored, missed...))
+		f.stored.apply(Change{Clear: change.Clear})
+		return change
+	})
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log/slog"
 	"strconv"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -167,17 +168,12 @@ func (d *database) Failures(ctx context.Context, who Who) ([]Failure, error) {
 	return d.memory.Failures(ctx, who)
 }
 
-func (d *database) Add(ctx context.Context, failure Failure) error {
+func (d *database) Update(ctx context.Context, who Who, decide func([]Failure) Change) error {
 	if err := d.reach(ctx); err != nil {
 		return err
 	}
 	d.writes++
-	return d.memory.Add(ctx, failure)
-}
-
-func (d *database) Clear(ctx context.Context, account string) error {
-	d.writes++
-	return d.memory.Clear(ctx, account)
+	return d.memory.Update(ctx, who, decide)
 }
 
 func TestARightPasswordWritesNothing(t *testing.T) {
@@ -205,4 +201,30 @@ func TestCountingGoesOnWithoutTheDatabase(t *testing.T) {
 			t.Errorf("three logins waited %s", time.Since(start))
 		}
 	})
+}
+
+func TestParallelSpellingsCannotPassTheLimit(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := newProcess(nil, twoFailures)
+		var checks atomic.Int32
+		for _, name := range []string{"ana", "ａna", "aｎa", "anａ", "a na"} {
+			attempt := &Attempt{Counter: &p.Counter, Login: contract.Login{Name: name}}
+			attempt.Obey(twoFailures.Throttle)
+			go attempt.ByName(t.Context(), name, func() (contract.Result, error) { //nolint:errcheck // Only the checks count here.
+				checks.Add(1)
+				time.Sleep(time.Second)
+				return contract.Result{Status: contract.StatusWrongPassword}, nil
+			})
+		}
+		if time.Sleep(time.Minute); checks.Load() != 2 {
+			t.Errorf("%d reached the source", checks.Load())
+		}
+	})
+}
+
+func TestTheBarOnAPasswordDoesNotTellWhoExists(t *testing.T) {
+	for name, first := range map[string]string{"ana": "3", "zed": "2"} {
+		p := newProcess(nil, Limits{SamePassword: Rule{Failures: 2, Window: time.Minute}})
+		p.expect(t, name, "x", first, name[:1]+" "+name[1:], "x", "2", "other", "x", "2", "last", "x", "8")
+	}
 }

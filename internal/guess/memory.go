@@ -23,18 +23,38 @@ type memory struct {
 func (m *memory) Failures(_ context.Context, who Who) ([]Failure, error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	return m.find(who), nil
+}
+
+func (m *memory) Update(_ context.Context, who Who, decide func([]Failure) Change) error {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	change := decide(m.find(who))
+	for _, account := range change.Clear {
+		m.put(account, nil)
+	}
+	for _, failure := range change.Add {
+		m.add(failure)
+	}
+	return nil
+}
+
+// apply makes a change that was decided elsewhere.
+func (m *memory) apply(change Change) {
+	_ = m.Update(context.Background(), Who{}, func([]Failure) Change { return change }) // Memory cannot fail.
+}
+
+func (m *memory) find(who Who) []Failure {
 	failures := slices.Clone(m.byAccount[who.Account])
 	for _, account := range m.byName[who.Name] {
 		if account != who.Account {
 			failures = append(failures, m.byAccount[account]...)
 		}
 	}
-	return failures, nil
+	return failures
 }
 
-func (m *memory) Add(_ context.Context, failure Failure) error {
-	m.mu.Lock()
-	defer m.mu.Unlock()
+func (m *memory) add(failure Failure) {
 	if m.byAccount == nil {
 		m.byAccount, m.byName = map[string][]Failure{}, map[string][]string{}
 	}
@@ -48,14 +68,6 @@ func (m *memory) Add(_ context.Context, failure Failure) error {
 		m.put(account, unexpired(m.byAccount[account], failure.At))
 	}
 	m.put(failure.Account, append(m.byAccount[failure.Account], failure))
-	return nil
-}
-
-func (m *memory) Clear(_ context.Context, account string) error {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	m.put(account, nil)
-	return nil
 }
 
 // put replaces an account's failures, and keeps byName true.

@@ -44,8 +44,10 @@ type standing struct {
 	// room is how many more failures it may have. At 0, refusal says why.
 	room    int
 	refusal string
-	// hasOwn says that there are failures which a right password clears.
-	hasOwn bool
+	// isClean says that no failure counts against it.
+	isClean bool
+	// own holds the accounts whose failures a right password clears.
+	own []string
 }
 
 func standingOf(who Who, failures []Failure, rules []Rule, now time.Time) standing {
@@ -54,9 +56,12 @@ func standingOf(who Who, failures []Failure, rules []Rule, now time.Time) standi
 	for _, failure := range failures {
 		if who.shares(failure.Who) && failure.Expires.After(now) {
 			times = append(times, failure.At)
-			s.hasOwn = s.hasOwn || failure.Account == who.Account
+			if who.owns(failure.Who) && !slices.Contains(s.own, failure.Account) {
+				s.own = append(s.own, failure.Account)
+			}
 		}
 	}
+	s.isClean = len(times) == 0
 	slices.SortFunc(times, func(a, b time.Time) int { return b.Compare(a) })
 	for _, rule := range rules {
 		failed := rule.count(times, now)

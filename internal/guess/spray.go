@@ -4,8 +4,8 @@ import (
 	"crypto/hmac"
 	"crypto/rand"
 	"crypto/sha256"
-	"maps"
 	"math"
+	"slices"
 	"sync"
 	"time"
 )
@@ -18,7 +18,7 @@ type sprays struct {
 }
 
 type spray struct {
-	failed      map[string]time.Time // by account
+	failed      []Failure // one for each account
 	barredUntil time.Time
 }
 
@@ -39,7 +39,7 @@ func (s *sprays) isBarred(password string, now time.Time) bool {
 }
 
 // add notes a failure, unless the password is barred by now. rule counts accounts.
-func (s *sprays) add(password, account string, rule Rule, now time.Time) (barred bool) {
+func (s *sprays) add(password string, who Who, rule Rule, now time.Time) (barred bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.passwords == nil {
@@ -49,7 +49,7 @@ func (s *sprays) add(password, account string, rule Rule, now time.Time) (barred
 		if now.Before(one.barredUntil) {
 			return math.MaxInt32
 		}
-		maps.DeleteFunc(one.failed, func(_ string, at time.Time) bool { return now.Sub(at) >= rule.Window })
+		one.failed = unexpired(one.failed, now)
 		return len(one.failed)
 	}
 	if len(s.passwords) >= maxRemembered {
@@ -59,15 +59,16 @@ func (s *sprays) add(password, account string, rule Rule, now time.Time) (barred
 	}
 	digest := s.digest(password)
 	if s.passwords[digest] == nil {
-		s.passwords[digest] = &spray{failed: map[string]time.Time{}}
+		s.passwords[digest] = &spray{}
 	}
 	one := s.passwords[digest]
 	if now.Before(one.barredUntil) {
 		return true
 	}
-	if one.failed[account] = now; weigh(one) >= rule.Failures {
-		one.barredUntil = now.Add(rule.Window)
-		clear(one.failed)
+	// Spellings that share a count are one account here too, or the bar would tell which names are real.
+	one.failed = slices.DeleteFunc(one.failed, func(other Failure) bool { return who.shares(other.Who) })
+	if one.failed = append(one.failed, Failure{who, now, now.Add(rule.Window)}); weigh(one) >= rule.Failures {
+		one.barredUntil, one.failed = now.Add(rule.Window), nil
 	}
 	return false
 }

@@ -10,11 +10,14 @@ import (
 // value where a host and its port or database follow.
 var splitPassword = regexp.MustCompile(`^\w+://[^/?#]*([/#][^?]*@|([/#][^?]*)?\?([^=]*@|.*@[\w.\[\]:-]+[/?]|.*@[\w.-]+:\d+$))`)
 
+// freeParameter is one that names a file or a person, so that an @ in it is no sign of a split password.
+var freeParameter = regexp.MustCompile(`(?i)([?&])[\w%+ ]*(user|password|file|cert|certificate|key|name|options|host|spn|path|wallet)=[^&]*`)
+
 var notAFile = regexp.MustCompile(`(?i)^[a-z]{2,}://|\b(password|pwd)\s*=|@(tcp|unix)\(`)
 
 // CheckDSN refuses a URL whose password a driver would take apart. It would look up a piece as the host, and log it.
 func CheckDSN(dsn string) error {
-	if splitPassword.MatchString(dsn) {
+	if splitPassword.MatchString(freeParameter.ReplaceAllString(dsn, "${1}free=")) {
 		return errors.New("percent-encode the password's special characters: @ as %40, / as %2F, # as %23, ? as %3F")
 	}
 	return nil

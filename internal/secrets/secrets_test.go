@@ -38,7 +38,8 @@ func TestDSNsThatWouldBeMisread(t *testing.T) {
 		"postgres://u:p@ss/w@host/db": true, "postgres://u:12/w@host/db": true, "postgres://u:p#w@host": true, "postgres://u:p?w@host": true,
 		"postgres://u:p@ss?a=w@host/db": true, "postgres://u:p@ss/x?a=w@host:5432": true, "sqlserver://u:p@ss?a=w@host?database=x": true,
 		"postgres://u:p%40ss%2Fw@host/db": false, "postgres://u:p@ss@host/db": false, "host=db password=p@ss/w": false,
-		"postgres://host/db?user=a@b.test&sslrootcert=/ca.pem": false,
+		"postgres://host/db?user=a@b.test&sslrootcert=/ca.pem":                                                      false,
+		"postgres://u@host/db?sslmode=require&passfile=/home/ana@corp.test/.pgpass&application_name=gam@host1:8080": false,
 	} {
 		if err := CheckDSN(dsn); (err != nil) != isRefused {
 			t.Errorf("%s: %v", dsn, err)

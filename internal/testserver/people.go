@@ -16,6 +16,8 @@ type People struct {
 	byCode  map[string]Person
 	failure error
 	asked   int
+	checked int
+	thawed  chan struct{}
 }
 
 // Person is one of [People].
@@ -53,10 +55,27 @@ func (p *People) Rechecks() int {
 	return p.asked
 }
 
+// Checks counts the calls of Authenticate.
+func (p *People) Checks() int {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.checked
+}
+
+// Freeze makes Recheck wait until thaw is called.
+func (p *People) Freeze() (thaw func()) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	thawed := make(chan struct{})
+	p.thawed = thawed
+	return func() { close(thawed) }
+}
+
 // Authenticate takes a name or an email.
 func (p *People) Authenticate(_ context.Context, login contract.Login) (contract.Result, error) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
+	p.checked++
 	for _, person := range p.byCode {
 		if !strings.EqualFold(login.Name, person.Name) && login.Name != person.Email {
 			continue
@@ -74,6 +93,12 @@ func (p *People) CanRecheck(string) bool { return true }
 
 // Recheck finds the person by code.
 func (p *People) Recheck(_ context.Context, code string, _ contract.Login) (contract.Result, error) {
+	p.mu.Lock()
+	thawed := p.thawed
+	p.mu.Unlock()
+	if thawed != nil {
+		<-thawed
+	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.asked++

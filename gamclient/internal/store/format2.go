@@ -135,7 +135,7 @@ func placeholders(count, perRow int) string {
 }
 
 // migrateFailures keeps the locks that are running. Format 1 counted against a user's GUID or a name's digest, and
-// knew no backend's ids, so each failure now holds for that name wherever it is typed.
+// knew no backend's ids, so each failure now holds for the user's name and for their email.
 func (t Tx) migrateFailures(settings Settings) error {
 	type count struct {
 		account, authenticationType string
@@ -148,13 +148,14 @@ func (t Tx) migrateFailures(settings Settings) error {
 		return err
 	}
 	for _, c := range counts {
-		who := guess.Who{Account: guess.AccountKey(c.authenticationType, c.account), Name: c.account}
+		names := []string{c.account}
 		if user, err := t.User(c.account); err == nil {
-			who.Name = guess.NameKey(user.Name)
+			names = slices.Compact([]string{guess.NameKey(user.Name), guess.NameKey(cmp.Or(user.Email, user.Name))})
 		} else if !errors.Is(err, ErrNotFound) {
 			return err
 		}
-		for range c.failures {
+		for _, name := range slices.Repeat(names, c.failures) {
+			who := guess.Inherited(c.authenticationType, name)
 			if err := t.AddGuess(guess.Failure{Who: who, At: c.expires.Add(-settings.LockFor), Expires: c.expires}); err != nil {
 				return err
 			}
