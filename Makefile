@@ -22,7 +22,7 @@ tools:
 
 bench:
 	.ci/install bench
-	GAMBRIDGE_TEST_ALL=1 go test -run '^$$' -bench . -benchtime 1x -timeout 60m -v ./internal/bench
+	GAMBRIDGE_TEST_ALL=1 go test -run '^$$' -bench . -benchtime 1x -timeout 60m $(AS_ROOT) -v ./internal/bench
 
 fuzz:
 	@grep -r --include='*_test.go' -o '^func Fuzz[A-Za-z0-9]*' . | while IFS=': ' read -r file _ name; do \

@@ -2,6 +2,9 @@ module github.com/gambridge/gambridge
 
 go 1.26.0
 
+// Servers that make their own certificates often give them a negative serial number, which Go would not even parse.
+godebug x509negativeserial=1
+
 require (
 	github.com/agnivade/levenshtein v1.2.2
 	github.com/beevik/etree v1.8.1

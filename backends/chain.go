@@ -72,7 +72,7 @@ func (c *Chain) Authenticate(ctx context.Context, login contract.Login) (contrac
 	for i, link := range c.links {
 		Trace(ctx, "backend", "asking %s", link.Name)
 		guess.Asking(ctx, link.Name)
-		result, err := link.Authenticator.Authenticate(ctx, login)
+		result, err := guess.Through(ctx, link.Authenticator, login)
 		result.Backend = link.Name
 		if err != nil {
 			return contract.Result{Backend: link.Name}, err
@@ -91,11 +91,9 @@ func (c *Chain) Authenticate(ctx context.Context, login contract.Login) (contrac
 	return contract.Result{Status: contract.StatusUnknownUser, Cause: strings.Join(causes, "; ")}, nil
 }
 
-// CountsGuesses reports whether every source runs its password checks through [Throttle.Attempt] or
-// [Throttle.AttemptName], and says so with this method. Otherwise a repository counts for them, by the typed name.
-func (c *Chain) CountsGuesses() bool {
-	return !slices.ContainsFunc(c.links, func(link Link) bool { return !guess.IsCounting(link.Authenticator) })
-}
+// CountsGuesses tells a repository that the chain sees to the count of failed logins. A source that runs its password
+// checks through a [Throttle] says so with the same method; any other is counted by the user or the name typed.
+func (c *Chain) CountsGuesses() bool { return true }
 
 // owners yields each source that could have given this code, with the code as that source has it.
 func (c *Chain) owners(code string) iter.Seq2[Link, string] {

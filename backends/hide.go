@@ -67,6 +67,7 @@ func (h *hider) askCounting(ctx context.Context, login contract.Login) (contract
 	if attempt == nil {
 		return h.throttle.AttemptName(ctx, login.Name, func() (contract.Result, error) { return h.ask(ctx, login) })
 	}
+	attempt.Hides = true
 	result, err := h.ask(ctx, login)
 	if err != nil {
 		return result, err

@@ -24,7 +24,8 @@ func NetworkHint(err error) string {
 			names = append(names, address.String())
 		}
 		if len(names) == 0 {
-			return "the certificate names no host in a subjectAltName: issue one that does"
+			return "the certificate has only the common name " + mismatch.Certificate.Subject.CommonName +
+				": issue one with a subjectAltName, or for a directory use that name and set allow_legacy_tls"
 		}
 		return "wrong host name: use one that the certificate holds (" + strings.Join(names, ", ") + "), in the URL or in tls_server_name"
 	}

@@ -11,6 +11,8 @@ type Group struct {
 	Name string
 	// DN is set by directories, in the same spelling that they give the DNs of a [Mapping].
 	DN string
+	// OnlyIfNamed keeps a group from being a role by itself: it counts only where the mapping names it.
+	OnlyIfNamed bool
 }
 
 // membership holds names and DNs in lower case.
@@ -44,7 +46,9 @@ func (b *builder) roles(member membership) []string {
 	}
 	if len(b.mapping.Roles) == 0 {
 		for _, group := range b.record.Groups {
-			give(group.Name)
+			if !group.OnlyIfNamed {
+				give(group.Name)
+			}
 		}
 	}
 	for _, mapped := range b.mapping.Roles {

@@ -41,6 +41,15 @@ func (t *Throttle) SetLimit(failures int, window time.Duration) {
 	t.counter.SetLimits(guess.Limits{Throttle: guess.Rule{Failures: failures, Window: window}})
 }
 
+// Limit returns the limit in force. A nil Throttle has 0 failures, which means none.
+func (t *Throttle) Limit() (failures int, window time.Duration) {
+	if t == nil {
+		return 0, 0
+	}
+	limit := t.counter.Limits().Throttle
+	return limit.Failures, limit.Window
+}
+
 // Attempt runs check unless the account has used up its failures.
 //
 // Running attempts count as failures until they end, so parallel guesses cannot

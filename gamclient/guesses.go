@@ -60,6 +60,13 @@ func (r *Repository) attempt(ctx context.Context, login contract.Login) *guess.A
 func (r *Repository) lockingAttempt(ctx context.Context, t AuthenticationType, login contract.Login) *guess.Attempt {
 	attempt := r.attempt(ctx, login)
 	attempt.Scope, attempt.Type = t.Name, t.Name
+	attempt.User = func(ctx context.Context) (string, error) {
+		users, err := r.typedAs(ctx, login.Name, t.target())
+		if err != nil || len(users) == 0 {
+			return "", err
+		}
+		return users[0].GUID, nil
+	}
 	attempt.Obey(attempt.Keep)
 	return attempt
 }
@@ -75,13 +82,10 @@ func (r *Repository) Guard(backends contract.Authenticator) contract.Authenticat
 	})
 }
 
-// guarded counts a check whose source tells nothing before it: against the user whom the name means, or the name.
-func guarded(ctx context.Context, attempt *guess.Attempt, guid string, check func() error) error {
+// guarded counts a check whose source tells nothing before it.
+func guarded(ctx context.Context, attempt *guess.Attempt, check func() error) error {
 	if refusal, barred := attempt.Barred(); barred {
 		return errorOf(refusal)
-	}
-	if _, account, _ := strings.Cut(attempt.Login.Name, `\`); account != "" {
-		guess.ReadAs(attempt.Into(ctx), account)
 	}
 	var outcome error
 	verdict := func() (contract.Result, error) {
@@ -93,13 +97,7 @@ func guarded(ctx context.Context, attempt *guess.Attempt, guid string, check fun
 		}
 		return contract.Result{Status: contract.StatusInactive}, nil // Neither a guess nor a success.
 	}
-	var result contract.Result
-	var err error
-	if guid != "" {
-		result, err = attempt.ByID(ctx, guid, verdict)
-	} else {
-		result, err = attempt.ByName(ctx, attempt.Login.Name, verdict)
-	}
+	result, err := attempt.Unaided(ctx, verdict)
 	switch {
 	case err != nil:
 		return coded(err, ErrServiceNotResponding)

@@ -48,8 +48,9 @@ func saveUser(tx store.Tx, before, after store.User) error {
 		if old.ID == link.ID {
 			continue
 		}
-		// A remote GAM's GUID in place of its external id is the same person, better known.
-		if old.ID != "" && (old.IsGUID || !link.IsGUID) {
+		// A GUID beside the known external id is the same person. So is a service's echo of the name in other capitals.
+		isSamePerson := strings.EqualFold(old.ID, link.ID) || link.IsGUID && !old.IsGUID && after.ExternalID == old.ID
+		if old.ID != "" && !isSamePerson {
 			if _, err := tx.EndSessions(before.GUID); err != nil {
 				return err
 			}

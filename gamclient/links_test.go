@@ -6,6 +6,8 @@ import (
 	"testing"
 
 	"github.com/gambridge/gambridge/backends"
+	"github.com/gambridge/gambridge/backends/password"
+	"github.com/gambridge/gambridge/backends/sql"
 	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/internal/testserver"
 )
@@ -173,7 +175,7 @@ func TestWhatWasOnlyTypedCannotLieInWait(t *testing.T) {
 
 func TestALinkThatALoginReplacesLosesItsSessions(t *testing.T) {
 	o := openOffice(t, testserver.SQLite(t), nil)
-	first, again := o.mustWeb("w1", email), o.mustWeb("w1", email)
+	first, again := o.mustWeb("w1", email), o.mustWeb("W1", email)
 	equal(t, "after the same id", o.sessionCode(first.Token), 0)
 	second := o.mustWeb("w2", email)
 	equal(t, "the user", second.User.GUID, first.User.GUID)
@@ -192,4 +194,28 @@ func TestASourceThatCountsNothingIsLockedAllTheSame(t *testing.T) {
 	}
 	equal(t, "under her email", o.try("staff", email, right), 10)
 	equal(t, "passwords that reached the source", people.Checks(), 1+5)
+}
+
+func TestABackendCountsByIDBesideASourceThatCountsNothing(t *testing.T) {
+	table, err := sql.New(sql.Config{
+		Driver: sql.SQLite, DSN: testserver.SQLite(t).DSN, Password: password.Scheme{Format: password.Clear},
+		UserQuery: "SELECT 1 AS code, 'ana' AS name, '" + right + "' AS password_hash WHERE :login IN ('ana', 'alias')",
+	})
+	testserver.Check(t, err)
+	defer table.Close()
+	chain, err := backends.NewChain(backends.Link{Name: "own", Authenticator: &testserver.People{}}, backends.Link{Name: "table", Authenticator: table})
+	testserver.Check(t, err)
+	o := openOffice(t, testserver.SQLite(t), func(c *gamclient.Config) { c.AuthenticationTypes[0].Authenticator, c.LockAfter = chain, 1 })
+	equal(t, "a guess", o.try("staff", "ana", "x"), 11)
+	equal(t, "under her other name", o.try("staff", "alias", right), 10)
+}
+
+func TestAGUIDKeepsOnlyItsOwnIDsSessions(t *testing.T) {
+	for id, isKept := range map[string]bool{"e1": true, "e2": false} {
+		o := openOffice(t, testserver.SQLite(t), func(c *gamclient.Config) { c.AuthenticationTypes[1].Kind = gamclient.KindGAMRemote })
+		first := o.mustWeb("e1", email)
+		_, err := o.LoginVerified(t.Context(), "web", gamclient.Identity{GUID: "11111111-2222-3333-4444-555555555555", ExternalID: id, Email: email}, gamclient.SessionOptions{})
+		testserver.Check(t, err)
+		equal(t, "the session after "+id, o.sessionCode(first.Token) == 0, isKept)
+	}
 }

@@ -21,7 +21,9 @@ func (r *Repository) loginLocal(ctx context.Context, t AuthenticationType, login
 	if len(users) == 1 {
 		checked = users[0]
 	}
-	if err := guarded(ctx, r.lockingAttempt(ctx, t, login), checked.GUID, func() error {
+	attempt := r.lockingAttempt(ctx, t, login)
+	attempt.User = func(context.Context) (string, error) { return checked.GUID, nil }
+	if err := guarded(ctx, attempt, func() error {
 		return checkLocalPassword(ctx, checked, login.Password)
 	}); err != nil {
 		return Session{}, err

@@ -132,15 +132,8 @@ func (r *Repository) askBackends(ctx context.Context, t AuthenticationType, atte
 }
 
 func (r *Repository) askService(ctx context.Context, t AuthenticationType, attempt *guess.Attempt) (identity Identity, err error) {
-	login, guid := attempt.Login, ""
-	users, err := r.typedAs(ctx, login.Name, t.target())
-	if err != nil {
-		return Identity{}, err
-	}
-	if len(users) > 0 {
-		guid = users[0].GUID
-	}
-	err = guarded(ctx, attempt, guid, func() (err error) {
+	login := attempt.Login
+	err = guarded(ctx, attempt, func() (err error) {
 		if t.PasswordProvider != nil {
 			identity, err = t.PasswordProvider.IdentifyPassword(ctx, login)
 			return err

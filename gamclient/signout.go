@@ -76,7 +76,8 @@ func (r *Repository) SignOutBrowser(ctx context.Context, request SignOutRequest)
 }
 
 // reach returns the sessions that the token's user has in the token's browser and in the one that asks. Another
-// person's end only in the browser that asks: if the token is from there, if it is now that user's, or if they agree.
+// person's end only in the browser that asks: if the token is from there and unexpired, if it is now that user's,
+// or if they agree.
 func (r *Repository) reach(tx store.Tx, request SignOutRequest) (ids []string, user User, err error) {
 	_, owner, err := tx.Session(request.From.SessionID)
 	if err != nil && !errors.Is(err, store.ErrNotFound) {
@@ -86,7 +87,7 @@ func (r *Repository) reach(tx store.Tx, request SignOutRequest) (ids []string, u
 	if unlessRefusal(err) != nil {
 		return nil, user, err
 	}
-	tokensUser := owner.GUID
+	tokensUser, isRecent := owner.GUID, r.config.Now().Before(request.From.Expires)
 	isTheirs := err == nil && present.GUID == owner.GUID
 	if ids = []string{request.From.SessionID}; err == nil && (isTheirs || request.Agreed) {
 		ids, owner = append(ids, current.TokenHash), present
@@ -96,7 +97,7 @@ func (r *Repository) reach(tx store.Tx, request SignOutRequest) (ids []string, u
 		if err != nil {
 			return nil, user, err
 		}
-		isWhole := browser == request.Browser && (browser == request.From.Browser || isTheirs || request.Agreed)
+		isWhole := browser == request.Browser && (browser == request.From.Browser && isRecent || isTheirs || request.Agreed)
 		for _, session := range sessions {
 			if isWhole || session.UserGUID == tokensUser {
 				ids = append(ids, session.TokenHash)

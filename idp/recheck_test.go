@@ -149,6 +149,11 @@ func TestUserInfoDoesNotKeepWaitingForAFrozenSource(t *testing.T) {
 }
 
 func TestAnOldTokenDoesNotReachWhoeverUsesThatBrowserNow(t *testing.T) {
+	signOutAtAKiosk(t, true)
+	signOutAtAKiosk(t, false)
+}
+
+func signOutAtAKiosk(t *testing.T, isElsewhere bool) {
 	s, _ := askableSite(t, testserver.SQLite(t))
 	kiosk, reopened := testserver.NewBrowser(t), testserver.NewBrowser(t)
 	back := kiosk.Submit(kiosk.Open(s.signInURL("shop")), "username", "ana", "password", right)
@@ -160,6 +165,10 @@ func TestAnOldTokenDoesNotReachWhoeverUsesThatBrowserNow(t *testing.T) {
 	}
 	s.clock.Pass(72 * time.Hour)
 	bob := s.signInAs(reopened, "bob", "crm")
-	testserver.NewBrowser(t).Open(s.signOutURL("shop", ana.Access))
+	asker := reopened
+	if isElsewhere {
+		asker = testserver.NewBrowser(t)
+	}
+	asker.Open(s.signOutURL("shop", ana.Access))
 	s.expect("bob's token", s.userInfo(bob.Access), "")
 }

@@ -17,6 +17,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/go-ldap/ldap/v3"
@@ -36,6 +37,8 @@ type Backend struct {
 	replicas   *replicas
 	groups     *groupFinder
 	emails     *emailGuard
+	warming    sync.Once
+	warmEvery  time.Duration
 }
 
 // New checks the configuration. It connects only when first used, so that a server can start during an outage.
@@ -45,10 +48,13 @@ func New(config Config) (*Backend, error) {
 	}
 	config = config.withDefaults()
 	config.Mapping = withCanonicalGroups(config.Mapping)
-	b := &Backend{config: config, preset: presets[config.Preset]}
+	b := &Backend{config: config, preset: presets[config.Preset], warmEvery: warmEvery}
 	b.attributes = slices.Concat(b.preset.state, config.Mapping.Fields(), []string{
 		config.IDAttribute, config.NameAttribute, config.FirstNameAttribute, config.LastNameAttribute, config.EmailAttribute, config.MemberOfAttribute,
 	})
+	if config.ShadowAgeing {
+		b.attributes = append(b.attributes, "shadowLastChange", "shadowMax")
+	}
 	var err error
 	if b.groups, err = newGroupFinder(&b.config); err != nil {
 		return nil, err
@@ -88,8 +94,9 @@ func (b *Backend) Authenticate(ctx context.Context, login contract.Login) (contr
 	}
 	ctx, cancel := context.WithTimeout(ctx, b.config.Timeout)
 	defer cancel()
+	b.keepWarm(b.warmEvery)
 	authenticate := b.searchThenBind
-	if b.config.BindDN == "" {
+	if !b.config.searchesFirst() {
 		authenticate = b.bindDirectly
 	}
 	name := parseName(login.Name, b.config.Domains)
@@ -105,7 +112,11 @@ func asMistake(result contract.Result, err error) (contract.Result, error) {
 	return result, err
 }
 
+// searchThenBind takes two round trips: the search beside the proof of a connection, and the bind beside the groups.
 func (b *Backend) searchThenBind(ctx context.Context, name typedName, login contract.Login) (contract.Result, error) {
+	start := time.Now()
+	// The search shows that the server is there, so a connection that worked a moment ago needs no proof.
+	awaitProof := b.replicas.proveMeanwhile(ctx, start.Add(-provedFor))
 	filter := b.userFilter(ldap.EscapeFilter(name.login), ldap.EscapeFilter(name.address))
 	entry, refusal, err := findOne(ctx, b.replicas.search, query{b.config.BaseDN, ldap.ScopeWholeSubtree, filter, b.attributes, 2})
 	if entry == nil {
@@ -114,8 +125,11 @@ func (b *Backend) searchThenBind(ctx context.Context, name typedName, login cont
 		}
 		return refusal, err
 	}
+	var awaitReading func() searcher
 	verdict, err := b.config.Throttle.Attempt(ctx, cmp.Or(value(entry, b.config.IDAttribute), entry.DN), func() (contract.Result, error) {
-		return b.bindUser(ctx, entry.DN, login.Password, nil)
+		awaitReading = b.readAhead(ctx, b.replicas.search, entry, start)
+		awaitProof()
+		return b.bindUser(ctx, entry.DN, login.Password, start.Add(-provedFor), nil)
 	})
 	if verdict.Status == contract.StatusUnknownUser {
 		// The search found the person here, so a later backend must not be asked.
@@ -124,13 +138,16 @@ func (b *Backend) searchThenBind(ctx context.Context, name typedName, login cont
 	if err != nil {
 		return contract.Result{}, err
 	}
-	return b.admit(ctx, b.replicas.search, verdict, entry, login)
+	if verdict = b.withAccountState(verdict, entry, time.Now()); verdict.Status != contract.StatusOK {
+		return verdict, nil
+	}
+	return b.describe(ctx, awaitReading(), entry, login, start)
 }
 
 // findOne returns the entry, or else a refusal or an error.
 func findOne(ctx context.Context, search searcher, q query) (*ldap.Entry, contract.Result, error) {
 	backends.Trace(ctx, "search", "%s in %s", q.filter, q.base)
-	entries, err := search(ctx, q)
+	entries, err := search.one(ctx, q)
 	switch {
 	case err != nil:
 		return nil, contract.Result{}, fmt.Errorf("searching %s for the user: %w", q.base, err)
@@ -144,12 +161,12 @@ func findOne(ctx context.Context, search searcher, q query) (*ldap.Entry, contra
 }
 
 // bindUser sends the password, once. If it is accepted and then is not nil, then gives the result, on the user's connection.
-func (b *Backend) bindUser(ctx context.Context, name, password string, then func(searcher) (contract.Result, error)) (result contract.Result, err error) {
-	s, lease, err := b.replicas.userConnection(ctx)
+func (b *Backend) bindUser(ctx context.Context, name, password string, provedSince time.Time, then func(searcher) (contract.Result, error)) (result contract.Result, err error) {
+	s, lease, err := b.replicas.userConnection(ctx, provedSince)
 	if err != nil {
 		return contract.Result{}, err
 	}
-	defer func() { release(lease, err) }()
+	defer func() { b.replicas.releaseUser(lease, err) }()
 	controls, err := lease.Value().bind(ctx, b.config.Timeout, name, password)
 	if err != nil && isServerFailure(err) {
 		s.markDown(retryAfterLostBind)
@@ -158,7 +175,7 @@ func (b *Backend) bindUser(ctx context.Context, name, password string, then func
 		}
 		return contract.Result{}, fmt.Errorf("%s: the user's bind failed and is not repeated: %w", s.url, secrets.Error(err, password))
 	}
-	verdict := bindVerdict(controls, err)
+	verdict := bindVerdict(controls, err, b.config.Preset)
 	if err != nil && strings.Contains(verdict.Cause, err.Error()) {
 		verdict.Cause = strings.Replace(verdict.Cause, err.Error(), secrets.Screen(err.Error(), password), 1)
 	}
@@ -166,14 +183,7 @@ func (b *Backend) bindUser(ctx context.Context, name, password string, then func
 	if verdict.Status != contract.StatusOK || then == nil {
 		return verdict, nil
 	}
-	return then(lease.Value().search)
-}
-
-func (b *Backend) admit(ctx context.Context, search searcher, verdict contract.Result, entry *ldap.Entry, login contract.Login) (contract.Result, error) {
-	if verdict = withAccountState(verdict, entry, time.Now()); verdict.Status != contract.StatusOK {
-		return verdict, nil
-	}
-	return b.describe(ctx, search, entry, login)
+	return then(lease.Value().searchAll)
 }
 
 func (b *Backend) refuseUnreadID(entry *ldap.Entry) contract.Result {
@@ -181,12 +191,12 @@ func (b *Backend) refuseUnreadID(entry *ldap.Entry) contract.Result {
 }
 
 // describe makes the user of an entry that may log in.
-func (b *Backend) describe(ctx context.Context, search searcher, entry *ldap.Entry, login contract.Login) (contract.Result, error) {
+func (b *Backend) describe(ctx context.Context, search searcher, entry *ldap.Entry, login contract.Login, asked time.Time) (contract.Result, error) {
 	code := value(entry, b.config.IDAttribute)
 	if code == "" {
 		return b.refuseUnreadID(entry), nil
 	}
-	groups, err := b.groups.of(ctx, search, entry)
+	groups, err := b.groups.of(ctx, search, entry, asked)
 	if err != nil {
 		return contract.Result{}, fmt.Errorf("reading the groups of %s: %w", entry.DN, err)
 	}

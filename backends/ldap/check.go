@@ -14,41 +14,50 @@ import (
 	"github.com/go-ldap/ldap/v3"
 
 	"github.com/gambridge/gambridge/backends"
+	"github.com/gambridge/gambridge/contract"
 )
 
 // Ping reports whether a login could be looked up now.
 func (b *Backend) Ping(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, b.config.Timeout)
 	defer cancel()
-	if b.config.BindDN != "" {
-		_, err := b.replicas.search(ctx, query{b.config.BaseDN, ldap.ScopeBaseObject, "(objectClass=*)", noAttributes, 1})
+	if b.config.searchesFirst() {
+		_, err := searcher(b.replicas.search).one(ctx, query{b.config.BaseDN, ldap.ScopeBaseObject, "(objectClass=*)", noAttributes, 1})
 		return err
 	}
-	_, lease, err := b.replicas.userConnection(ctx)
+	_, lease, err := b.replicas.userConnection(ctx, time.Now())
 	if err == nil {
 		release(lease, nil)
 	}
 	return err
 }
 
-// Check tries each step of a login on each server, short of a user's bind.
+// Check tries each step of a login on each server, short of a user's bind. After one refusal of the service
+// account, it sends no further bind.
 func (b *Backend) Check(ctx context.Context) []backends.Step {
 	var all checklist
 	for _, s := range b.replicas.servers {
-		ctx, cancel := context.WithTimeout(ctx, 2*b.config.Timeout)
-		if c := all.connect(ctx, s); c != nil {
-			if b.config.BindDN != "" && all.bind(ctx, s, c) && all.findUsers(ctx, b, c) {
-				all.findAttributes(ctx, b, c)
-				all.findGroups(ctx, b, c)
-			}
-			c.close()
-		}
-		cancel()
+		all.checkServer(ctx, b, s)
 	}
-	if b.config.BindDN == "" {
+	if !b.config.searchesFirst() {
 		all.add("direct bind", "users bind as "+b.config.UserDN+"; only a real login can test that", nil, "")
 	}
 	return all.steps
+}
+
+func (l *checklist) checkServer(ctx context.Context, b *Backend, s *server) {
+	ctx, cancel := context.WithTimeout(ctx, 4*b.config.Timeout)
+	defer cancel()
+	c := l.connect(ctx, s)
+	if c == nil {
+		return
+	}
+	defer c.close()
+	if maySearch := b.config.AnonymousSearch || b.config.BindDN != "" && l.bind(ctx, b, c); maySearch && l.findUsers(ctx, b, c) {
+		l.findAttributes(ctx, b, c)
+		l.compareLockout(ctx, b, c)
+		l.findGroups(ctx, b, c)
+	}
 }
 
 type checklist struct {
@@ -58,6 +67,10 @@ type checklist struct {
 func (l *checklist) add(name, detail string, err error, hint string) bool {
 	l.steps = append(l.steps, backends.Step{Name: name, Detail: detail, Err: err, Hint: cmp.Or(backends.NetworkHint(err), hint)})
 	return err == nil
+}
+
+func (l *checklist) warn(name, detail string) {
+	l.steps = append(l.steps, backends.Step{Name: name, Detail: detail, Unwise: true})
 }
 
 func (l *checklist) connect(ctx context.Context, s *server) *conn {
@@ -71,8 +84,8 @@ func (l *checklist) connect(ctx context.Context, s *server) *conn {
 	if _, inTLS := errors.AsType[handshakeError](err); inTLS {
 		l.add("connection", s.url, nil, "")
 		hint := "check that the port speaks TLS (ldaps:// is usually 636), that the server has a certificate, and whether it wants one from clients"
-		if errors.Is(err, errLegacyTLS) {
-			hint = "update the server's TLS settings, or set allow_legacy_tls: true"
+		if _, isLegacy := errors.AsType[legacyError](err); isLegacy {
+			hint = "update the server's TLS settings or its certificate, or set allow_legacy_tls: true"
 		}
 		l.add("TLS", "", err, hint)
 		return nil
@@ -95,15 +108,19 @@ func (l *checklist) connect(ctx context.Context, s *server) *conn {
 	return c
 }
 
-func (l *checklist) bind(ctx context.Context, s *server, c *conn) bool {
-	err := s.bindServiceAccount(ctx, c)
-	hint := "the name or the password is wrong: check bind_dn (a full DN, or name@domain in Active Directory) and bind_password"
+func (l *checklist) bind(ctx context.Context, b *Backend, c *conn) bool {
+	err := b.replicas.account.bind(ctx, c)
+	if refusal, refused := errors.AsType[setupError](err); refused {
+		err = errors.Unwrap(refusal.error) // When a server would try again is of no use here.
+	}
+	hint := "the name or the password is wrong: check bind_dn (a full DN, or name@domain in Active Directory) and bind_password. " +
+		"This run has spent one bind, which counts towards locking the account, and sends no other"
 	if ldap.IsErrorAnyOf(err, ldap.LDAPResultStrongAuthRequired, ldap.LDAPResultConfidentialityRequired) {
 		hint = "the server refuses a plain bind: use ldaps://, or set start_tls: true"
 	} else if reason := adReason.FindStringSubmatch(fmt.Sprint(err)); reason != nil && adRefusals[reason[1]].Cause != "" {
-		hint = "mend the service account in the directory: " + adRefusals[reason[1]].Cause
+		hint = "fix the service account in the directory: " + adRefusals[reason[1]].Cause
 	}
-	return l.add("service bind", s.config.BindDN, err, hint)
+	return l.add("service bind", b.config.BindDN, err, hint)
 }
 
 func (b *Backend) anyUser(alsoMatching string, attributes []string) query {
@@ -111,7 +128,7 @@ func (b *Backend) anyUser(alsoMatching string, attributes []string) query {
 }
 
 func (l *checklist) findUsers(ctx context.Context, b *Backend, c *conn) bool {
-	entries, err := c.search(ctx, b.anyUser("", b.attributes))
+	entries, err := c.search(ctx, b.anyUser("", slices.Concat(b.attributes, b.preset.standing)))
 	if err == nil && len(entries) == 0 {
 		err = errors.New("no user is visible below " + b.config.BaseDN)
 	}
@@ -124,6 +141,9 @@ func (l *checklist) findUsers(ctx context.Context, b *Backend, c *conn) bool {
 	}
 	if value(entries[0], b.config.IDAttribute) == "" {
 		err = fmt.Errorf("%s shows no %s", entries[0].DN, b.config.IDAttribute)
+	}
+	if refusal, _ := b.preset.refuseAccount(entries[0], time.Now()); refusal.Status == contract.StatusMisconfigured {
+		defer l.warn("account state", refusal.Cause+"; logins work, but a repository will refuse refreshes until it may")
 	}
 	return l.add("search", "users are visible, such as "+entries[0].DN, err, "check preset or id_attribute, and that the service account may read it")
 }
@@ -156,35 +176,4 @@ func schemaMayHave(ctx context.Context, c *conn, attribute string) bool {
 	return slices.ContainsFunc(values(schema[0], "attributeTypes"), func(definition string) bool {
 		return strings.Contains(strings.ToLower(definition), "'"+name+"'")
 	})
-}
-
-func (l *checklist) findGroups(ctx context.Context, b *Backend, c *conn) {
-	base, err := b.groups.base(ctx, c.search)
-	if err == nil {
-		_, err = c.search(ctx, query{base, ldap.ScopeBaseObject, "(objectClass=*)", noAttributes, 1})
-	}
-	if !l.add("groups", "searched in "+base, err, "set group_base_dn to a DN that the service account may read") {
-		return
-	}
-	names := []string{b.config.Mapping.RequiredGroup}
-	for _, role := range b.config.Mapping.Roles {
-		names = append(names, role.Group)
-	}
-	for _, name := range slices.DeleteFunc(names, func(name string) bool { return name == "" }) {
-		q := query{base, ldap.ScopeWholeSubtree, "(&(cn=" + ldap.EscapeFilter(name) + ")(!(objectClass=person)))", noAttributes, 2}
-		if _, isDN := parseGroup(name); isDN {
-			q.base, q.scope, q.filter = name, ldap.ScopeBaseObject, "(objectClass=*)"
-		}
-		entries, err := c.search(ctx, q)
-		detail := ""
-		switch {
-		case len(entries) == 0 && (err == nil || isAnswer(err)):
-			err = errors.New("there is no group " + name)
-		case len(entries) > 1:
-			detail = name + " names several groups, and each gives the role; write a DN to choose one"
-		case err == nil:
-			detail = entries[0].DN
-		}
-		l.add("group", detail, err, "correct its name or DN in roles or required_group")
-	}
 }

@@ -3,6 +3,7 @@ package ldap
 import (
 	"cmp"
 	"crypto/tls"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"net"
@@ -33,14 +34,19 @@ type Config struct {
 	StartTLS bool
 	// TLS holds a private CA or a client certificate. It may be nil.
 	TLS *tls.Config
-	// AllowLegacyTLS also accepts RSA key exchange, TLS 1.0 and TLS 1.1.
+	// AllowLegacyTLS also accepts RSA key exchange, TLS 1.0 and TLS 1.1, and certificates with a SHA-1 signature, the
+	// host only in their CN, or a negative serial number. The last needs GODEBUG=x509negativeserial=1.
 	AllowLegacyTLS bool
+	// LegacyCAs repeats the certificates of TLS.RootCAs, so that their SHA-1 signatures can be checked.
+	LegacyCAs []*x509.Certificate
 	// AllowPlaintext lets passwords leave this machine without TLS.
 	AllowPlaintext bool
 
 	// BindDN and BindPassword are the service account. Without one, each user binds directly as UserDN.
 	BindDN       string
 	BindPassword string
+	// AnonymousSearch finds people without a service account, where the directory allows that.
+	AnonymousSearch bool
 	// UserDN is a DN or a user principal name with {login} in it.
 	UserDN string
 
@@ -60,12 +66,17 @@ type Config struct {
 	// GroupBaseDN limits the groups that count. Empty means the whole tree that BaseDN is in.
 	GroupBaseDN       string
 	MemberOfAttribute string
+	// GroupsFrom is GroupsFromSearch when empty.
+	GroupsFrom GroupSource
 	// GroupFilter, with {dn} or {name}, is searched at every login and replaces MemberOfAttribute.
 	GroupFilter      string
 	DirectGroupsOnly bool
 	// GroupCache is how long what is known about groups is kept: which group is in which, but never
 	// who is in one. Zero means 10 s, and a negative value keeps nothing.
 	GroupCache time.Duration
+
+	// ShadowAgeing takes a password for expired by shadowLastChange and shadowMax, as Unix does.
+	ShadowAgeing bool
 
 	Mapping backends.Mapping
 	// Throttle may be nil.
@@ -95,6 +106,11 @@ func (c Config) Validate() error {
 	if c.SharedEmails != OmitSharedEmails && c.SharedEmails != SendSharedEmails {
 		problems = append(problems, fmt.Errorf("shared_emails: it is omit or send, not %q", c.SharedEmails))
 	}
+	if !slices.Contains([]GroupSource{"", GroupsFromSearch, GroupsFromMemberOf}, c.GroupsFrom) {
+		problems = append(problems, fmt.Errorf("groups_from: it is %s or %s", GroupsFromSearch, GroupsFromMemberOf))
+	} else if c.GroupsFrom == GroupsFromMemberOf && c.GroupFilter != "" {
+		problems = append(problems, errors.New("groups_from: group_filter is a search; remove one of the two"))
+	}
 	for _, field := range c.Mapping.Fields() {
 		if strings.EqualFold(field, "userPassword") || strings.EqualFold(field, "unicodePwd") {
 			problems = append(problems, fmt.Errorf("the attribute %s must not be sent to GAM", field))
@@ -103,8 +119,15 @@ func (c Config) Validate() error {
 	return errors.Join(problems...)
 }
 
+// searchesFirst tells a search for the entry, and then a bind as it, from a direct bind.
+func (c *Config) searchesFirst() bool { return c.BindDN != "" || c.AnonymousSearch }
+
 func (c Config) validateBind() error {
 	switch {
+	case c.AnonymousSearch && c.BindDN+c.BindPassword+c.UserDN != "":
+		return errors.New("anonymous_search: it takes the place of bind_dn, bind_password and user_dn; remove it or them")
+	case c.AnonymousSearch:
+		return nil
 	case c.BindDN != "" && c.BindPassword == "":
 		return errors.New("bind_dn: it needs bind_password; an empty one would bind anonymously")
 	case c.BindDN == "" && c.BindPassword != "":
@@ -112,7 +135,7 @@ func (c Config) validateBind() error {
 	case c.BindDN != "" && c.UserDN != "":
 		return errors.New("user_dn: it is for a direct bind; remove it or bind_dn")
 	case c.BindDN == "" && c.UserDN == "":
-		return errors.New("bind_dn: give a service account, or user_dn for a direct bind, such as uid={login},ou=people," + c.BaseDN)
+		return errors.New("bind_dn: give a service account, anonymous_search: true, or user_dn for a direct bind, such as uid={login},ou=people," + c.BaseDN)
 	case c.BindDN != "" || strings.HasPrefix(c.UserDN, "{login}@"):
 		return nil
 	}
@@ -124,6 +147,9 @@ func (c Config) validateBind() error {
 
 var placeholder = regexp.MustCompile(`\{\w*\}`)
 
+// dnEscape finds the \, of a DN, or the \ of DOMAIN\name, where a filter wants two hexadecimal digits.
+var dnEscape = regexp.MustCompile(`\\[[:xdigit:]]?[^[:xdigit:]]`)
+
 func validateFilter(key, filter string, allowed ...string) error {
 	if filter == "" {
 		return nil
@@ -131,6 +157,9 @@ func validateFilter(key, filter string, allowed ...string) error {
 	used := placeholder.FindAllString(filter, -1)
 	if len(used) == 0 || slices.ContainsFunc(used, func(name string) bool { return !slices.Contains(allowed, name) }) {
 		return fmt.Errorf("%s: it must use %s, and no other placeholder", key, strings.Join(allowed, " or "))
+	}
+	if found := dnEscape.FindString(filter); found != "" {
+		return fmt.Errorf(`%s: in a filter, a backslash is written \5c; write \5c%s in place of %s`, key, found[1:], found)
 	}
 	if _, err := ldap.CompileFilter(filter); err != nil {
 		return fmt.Errorf("%s: it is not an LDAP filter; check its parentheses", key)
@@ -155,7 +184,7 @@ func (c Config) withDefaults() Config {
 		c.GroupBaseDN = cmp.Or(c.GroupBaseDN, "cn=groups,cn=accounts,"+c.BaseDN)
 		c.BaseDN = "cn=users,cn=accounts," + c.BaseDN
 	}
-	if c.BindDN == "" {
+	if !c.searchesFirst() {
 		c.GroupCache = -1 // Each user may see other groups.
 		if domain := dnsDomain(c.BaseDN); c.Preset == ActiveDirectory && domain != "" {
 			c.UserDN, c.Domains = cmp.Or(c.UserDN, "{login}@"+domain), append(slices.Clone(c.Domains), domain)

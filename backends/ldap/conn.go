@@ -5,21 +5,16 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"slices"
-	"strconv"
-	"strings"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/go-ldap/ldap/v3"
+	"golang.org/x/sync/errgroup"
 )
 
-const (
-	pageSize = 500
-	// maxValues bounds the groups of one user and the values of one attribute. More is an error, never a cut list.
-	maxValues = 20_000
-)
-
-var errTooManyValues = fmt.Errorf("there are more than %d groups or values", maxValues)
+// maxAtOnce keeps the searches that one connection has under way below the 100 that OpenLDAP allows a stranger.
+const maxAtOnce = 32
 
 // conn is a connection that one login uses at a time.
 type conn struct {
@@ -27,9 +22,13 @@ type conn struct {
 	raw         net.Conn
 	stepTimeout time.Duration
 	reused      bool
+	// timedOut is set when a call has had no answer in time, which ends the connection.
+	timedOut atomic.Bool
+	// paging is held during a paged search, since OpenLDAP has one such state for each connection.
+	paging sync.Mutex
 }
 
-// query is a search. A limit of 0 asks for every entry, page by page.
+// query is a search. A limit of 0 asks for every entry.
 type query struct {
 	base       string
 	scope      int
@@ -38,8 +37,22 @@ type query struct {
 	limit      int
 }
 
-// searcher runs a query, as the service account or as the user.
-type searcher func(ctx context.Context, q query) ([]*ldap.Entry, error)
+// answer is what the server said to one query.
+type answer struct {
+	entries []*ldap.Entry
+	err     error
+}
+
+// searcher runs queries in one round trip, as the service account or as the user. Its error is a server's failure.
+type searcher func(ctx context.Context, queries ...query) ([]answer, error)
+
+func (search searcher) one(ctx context.Context, q query) ([]*ldap.Entry, error) {
+	answers, err := search(ctx, q)
+	if err != nil {
+		return nil, err
+	}
+	return answers[0].entries, answers[0].err
+}
 
 // noAttributes asks for the DN alone.
 var noAttributes = []string{"1.1"}
@@ -53,19 +66,26 @@ func (c *conn) close() {
 	_ = c.session.Close()
 }
 
-// within puts the deadline on the socket, because go-ldap's calls take no context and its own timeout
+func (c *conn) isUsable() bool { return !c.timedOut.Load() && !c.session.IsClosing() }
+
+// within keeps the deadline on the socket, because go-ldap's calls take no context and its own timeout
 // does not cover a write. A caller that hangs up does not end the call, so its outcome is always known.
 func (c *conn) within(ctx context.Context, limit time.Duration, call func() error) error {
-	deadline := time.Now().Add(limit)
-	if overall, set := ctx.Deadline(); set && overall.Before(deadline) {
-		deadline = overall
+	if overall, set := ctx.Deadline(); set {
+		limit = min(limit, time.Until(overall))
 	}
-	if err := c.raw.SetDeadline(deadline); err != nil {
-		return err
+	if limit <= 0 {
+		return fmt.Errorf("no time is left: %w", context.DeadlineExceeded)
 	}
+	alarm := time.AfterFunc(limit, func() {
+		c.timedOut.Store(true)
+		_ = c.raw.SetDeadline(time.Now())
+	})
 	err := call()
-	_ = c.raw.SetDeadline(time.Time{}) // Fails only on a closed connection, which the pool notices.
-	if err != nil && !isAnswer(err) && !time.Now().Before(deadline) {
+	if !alarm.Stop() {
+		c.timedOut.Store(true)
+	}
+	if err != nil && !isAnswer(err) && c.timedOut.Load() {
 		return fmt.Errorf("no answer: %w", context.DeadlineExceeded)
 	}
 	return err
@@ -97,87 +117,22 @@ func (c *conn) bind(ctx context.Context, limit time.Duration, name, password str
 	return controls, err
 }
 
-// search ignores referrals. It returns every value of each attribute, or an error.
-func (c *conn) search(ctx context.Context, q query) ([]*ldap.Entry, error) {
-	entries, err := c.searchPages(ctx, q)
-	for _, entry := range entries {
-		// Beside a ranged attribute, Active Directory may send an empty one of the plain name.
-		entry.Attributes = slices.DeleteFunc(entry.Attributes, func(attribute *ldap.EntryAttribute) bool { return len(attribute.Values) == 0 })
-		for _, attribute := range entry.Attributes {
-			if err == nil {
-				err = c.completeRange(ctx, entry.DN, attribute)
-			}
+// searchAll is the [searcher] of this connection. It sends the queries without waiting for each other.
+func (c *conn) searchAll(ctx context.Context, queries ...query) ([]answer, error) {
+	answers := make([]answer, len(queries))
+	ask := func(i int) error {
+		if answers[i].entries, answers[i].err = c.search(ctx, queries[i]); answers[i].err != nil && isServerFailure(answers[i].err) {
+			return answers[i].err
 		}
+		return nil
 	}
-	return entries, err
-}
-
-func (c *conn) searchPages(ctx context.Context, q query) ([]*ldap.Entry, error) {
-	request := ldap.NewSearchRequest(q.base, q.scope, ldap.NeverDerefAliases, q.limit, 0, false, q.filter, q.attributes, nil)
-	paging := ldap.NewControlPaging(pageSize)
-	if q.limit == 0 {
-		request.Controls = []ldap.Control{paging}
+	if len(queries) == 1 {
+		return answers, ask(0)
 	}
-	var entries []*ldap.Entry
-	for {
-		var page *ldap.SearchResult
-		err := c.within(ctx, c.stepTimeout, func() (err error) {
-			page, err = c.session.Search(request)
-			return err
-		})
-		if page != nil {
-			entries = append(entries, page.Entries...)
-		}
-		switch {
-		case q.limit > 0 && len(entries) >= q.limit && ldap.IsErrorWithCode(err, ldap.LDAPResultSizeLimitExceeded):
-			return entries, nil
-		case err != nil:
-			return nil, err
-		case len(entries) > maxValues:
-			return nil, errTooManyValues
-		}
-		more, paged := ldap.FindControl(page.Controls, ldap.ControlTypePaging).(*ldap.ControlPaging)
-		if !paged || len(more.Cookie) == 0 {
-			return entries, nil
-		}
-		paging.SetCookie(more.Cookie)
+	var all errgroup.Group
+	all.SetLimit(maxAtOnce)
+	for i := range queries {
+		all.Go(func() error { return ask(i) })
 	}
-}
-
-// completeRange fetches the rest of an attribute that Active Directory sent as name;range=0-1499.
-func (c *conn) completeRange(ctx context.Context, dn string, attribute *ldap.EntryAttribute) error {
-	name, _, last, ranged := parseRange(attribute.Name)
-	attribute.Name = name
-	for ranged && last != "*" {
-		if len(attribute.Values) > maxValues {
-			return errTooManyValues
-		}
-		next := strconv.Itoa(len(attribute.Values))
-		entries, err := c.searchPages(ctx, query{dn, ldap.ScopeBaseObject, "(objectClass=*)", []string{name + ";range=" + next + "-*"}, 1})
-		if err != nil {
-			return err
-		}
-		continued := false
-		for _, entry := range entries {
-			for _, part := range entry.Attributes {
-				if partName, first, partLast, _ := parseRange(part.Name); strings.EqualFold(partName, name) && first == next && (len(part.Values) > 0 || partLast == "*") {
-					attribute.Values, last, continued = append(attribute.Values, part.Values...), partLast, true
-				}
-			}
-		}
-		if !continued {
-			return fmt.Errorf("the server stopped sending %s after %s values", name, next)
-		}
-	}
-	return nil
-}
-
-func parseRange(description string) (name, first, last string, ranged bool) {
-	name, option, _ := strings.Cut(description, ";")
-	bounds, ranged := strings.CutPrefix(strings.ToLower(option), "range=")
-	if !ranged {
-		return description, "", "", false
-	}
-	first, last, _ = strings.Cut(bounds, "-")
-	return name, first, last, true
+	return answers, all.Wait()
 }

@@ -6,24 +6,41 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"slices"
 	"strings"
 	"time"
 
 	ber "github.com/go-asn1-ber/asn1-ber"
 	"github.com/go-ldap/ldap/v3"
+
+	"github.com/gambridge/gambridge/internal/certs"
 )
 
-var errLegacyTLS = errors.New("the server offers only old TLS (RSA key exchange, or a version before 1.2); update it, or set allow_legacy_tls")
+// legacyError says what a server has that only allow_legacy_tls accepts.
+type legacyError []string
+
+func (flaws legacyError) Error() string {
+	return "the server has " + strings.Join(flaws, " and ") + "; update it, or set allow_legacy_tls"
+}
+
+func legacyOf(state tls.ConnectionState) (flaws legacyError) {
+	if state.Version < tls.VersionTLS12 || strings.HasPrefix(tls.CipherSuiteName(state.CipherSuite), "TLS_RSA_") {
+		flaws = append(flaws, "only old TLS (RSA key exchange, or a version before 1.2)")
+	}
+	if found := certs.Flaws(state.PeerCertificates); len(found) > 0 {
+		flaws = append(flaws, "a certificate with "+strings.Join(found, " and "))
+	}
+	if len(flaws) == 0 {
+		return legacyError{"only old ciphers"}
+	}
+	return flaws
+}
 
 // dial opens a connection, secured as the address says. The context must have a deadline.
 func (c Config) dial(ctx context.Context, at address) (*conn, error) {
 	raw, err := c.connect(ctx, at, c.AllowLegacyTLS)
 	if _, isTLS := errors.AsType[handshakeError](err); isTLS && !c.AllowLegacyTLS {
-		// Only to name the cause: nothing is sent over this connection.
-		if legacy, legacyErr := c.connect(ctx, at, true); legacyErr == nil {
-			_ = legacy.Close()
-			err = handshakeError{errLegacyTLS}
-		}
+		err = c.trueCause(ctx, at, err)
 	}
 	if err != nil {
 		return nil, err
@@ -31,6 +48,20 @@ func (c Config) dial(ctx context.Context, at address) (*conn, error) {
 	session := ldap.NewConn(raw, at.secure)
 	session.Start()
 	return &conn{session: session, raw: raw, stepTimeout: c.stepTimeout()}, nil
+}
+
+// trueCause tries the handshake as allow_legacy_tls would, since Go's own error often blames the CA.
+// Nothing is sent over that connection.
+func (c Config) trueCause(ctx context.Context, at address, first error) error {
+	legacy, err := c.connect(ctx, at, true)
+	if secured, worked := legacy.(*tls.Conn); worked {
+		defer secured.Close()
+		return handshakeError{legacyOf(secured.ConnectionState())}
+	}
+	if _, isUnverified := errors.AsType[*tls.CertificateVerificationError](err); isUnverified {
+		return err
+	}
+	return first
 }
 
 // stepTimeout leaves room in one login for a stale connection, and then for each server.
@@ -67,8 +98,25 @@ func (c Config) tlsConfig(at address, legacy bool) *tls.Config {
 	if config.ServerName == "" {
 		config.ServerName = at.host
 	}
+	skipsChecks, ownCheck := config.InsecureSkipVerify, config.VerifyConnection
+	config.VerifyConnection = func(state tls.ConnectionState) (err error) {
+		switch presented := state.PeerCertificates; {
+		case skipsChecks:
+		case legacy:
+			err = certs.Trust{Roots: config.RootCAs, Known: c.LegacyCAs}.VerifyLegacy(presented, config.ServerName)
+		case slices.ContainsFunc(presented, certs.HasNegativeSerial):
+			err = errors.New("a negative serial number")
+		}
+		if err != nil {
+			return &tls.CertificateVerificationError{UnverifiedCertificates: state.PeerCertificates, Err: err}
+		}
+		if ownCheck != nil {
+			return ownCheck(state)
+		}
+		return nil
+	}
 	if legacy {
-		config.MinVersion = tls.VersionTLS10
+		config.InsecureSkipVerify, config.MinVersion = true, tls.VersionTLS10 // VerifyConnection checks in Go's place.
 		for _, suite := range append(tls.CipherSuites(), tls.InsecureCipherSuites()...) {
 			if strings.Contains(suite.Name, "_AES_") {
 				config.CipherSuites = append(config.CipherSuites, suite.ID)

@@ -3,6 +3,7 @@ package ldap
 import (
 	"context"
 	"strings"
+	"time"
 
 	"github.com/go-ldap/ldap/v3"
 
@@ -23,8 +24,9 @@ func (b *Backend) bindDirectly(ctx context.Context, name typedName, login contra
 		}
 		bindName = name.address
 	}
+	start := time.Now()
 	return b.config.Throttle.AttemptName(ctx, name.login, func() (contract.Result, error) {
-		return b.bindUser(ctx, bindName, login.Password, func(search searcher) (contract.Result, error) {
+		return b.bindUser(ctx, bindName, login.Password, time.Now(), func(search searcher) (contract.Result, error) {
 			dn := bindName
 			if byPrincipal {
 				owner, refusal, err := b.findPrincipal(ctx, search, bindName)
@@ -41,7 +43,10 @@ func (b *Backend) bindDirectly(ctx context.Context, name typedName, login contra
 			if entry == nil {
 				return unreadable(refusal), err
 			}
-			return b.admit(ctx, search, contract.Result{Status: contract.StatusOK}, entry, login)
+			if verdict := b.withAccountState(contract.Result{Status: contract.StatusOK}, entry, start); verdict.Status != contract.StatusOK {
+				return verdict, nil
+			}
+			return b.describe(ctx, b.readAhead(ctx, search, entry, start)(), entry, login, start)
 		})
 	})
 }

@@ -32,7 +32,7 @@ func TestTheGuardIgnoresCopiesAndKeepsOnlyVerdictsForAnHour(t *testing.T) {
 		{time.Minute, shared, nil, false},
 	} {
 		now = now.Add(step.wait)
-		search := func(context.Context, query) ([]*ldap.Entry, error) { return step.holders, step.failure }
+		search := func(context.Context, ...query) ([]answer, error) { return []answer{{step.holders, step.failure}}, nil }
 		objection, err := guard.objection(t.Context(), search, ana, "ana@x.test")
 		if err != nil || (objection == "") != step.isSent {
 			t.Errorf("step %d: got %q, %v", i, objection, err)

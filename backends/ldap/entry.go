@@ -5,7 +5,6 @@ import (
 	"encoding/hex"
 	"fmt"
 	"slices"
-	"strconv"
 	"strings"
 	"unicode/utf8"
 
@@ -17,21 +16,26 @@ import (
 func values(entry *ldap.Entry, attribute string) []string {
 	texts := slices.Clone(entry.GetEqualFoldAttributeValues(attribute))
 	for i, text := range texts {
-		switch raw := []byte(text); {
-		case len(raw) == len(uuid.UUID{}) && isGUIDAttribute(attribute):
-			texts[i] = formatGUID(raw)
-		case strings.EqualFold(attribute, "objectSid") && isSID(raw):
-			texts[i] = formatSID(raw)
-		case !utf8.Valid(raw):
-			texts[i] = hex.EncodeToString(raw)
-		}
+		texts[i] = asText(attribute, text)
 	}
 	return texts
 }
 
+func asText(attribute, raw string) string {
+	switch {
+	case len(raw) == len(uuid.UUID{}) && isGUIDAttribute(attribute):
+		return formatGUID([]byte(raw))
+	case strings.EqualFold(attribute, "objectSid") && isSID([]byte(raw)):
+		return formatSID([]byte(raw))
+	case !utf8.ValidString(raw):
+		return hex.EncodeToString([]byte(raw))
+	}
+	return raw
+}
+
 func value(entry *ldap.Entry, attribute string) string {
-	if texts := values(entry, attribute); len(texts) > 0 {
-		return texts[0]
+	if raw := entry.GetEqualFoldAttributeValues(attribute); len(raw) > 0 {
+		return asText(attribute, raw[0])
 	}
 	return ""
 }
@@ -58,15 +62,4 @@ func formatSID(raw []byte) string {
 		text = fmt.Appendf(text, "-%d", binary.LittleEndian.Uint32(word))
 	}
 	return string(text)
-}
-
-// primaryGroupFilter finds the group that Active Directory leaves out of memberOf. Its SID is the user's, with another last word.
-func primaryGroupFilter(entry *ldap.Entry) (string, bool) {
-	sid := slices.Clone(entry.GetEqualFoldRawAttributeValue("objectSid"))
-	rid, err := strconv.ParseUint(value(entry, "primaryGroupID"), 10, 32)
-	if err != nil || !isSID(sid) {
-		return "", false
-	}
-	binary.LittleEndian.PutUint32(sid[len(sid)-4:], uint32(rid))
-	return "(objectSid=" + formatSID(sid) + ")", true
 }

@@ -2,24 +2,28 @@ package ldap
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"github.com/go-ldap/ldap/v3"
 	"github.com/jackc/puddle/v2"
 )
-
-// pingAfter is how long a user connection may idle before it is proved again.
-const pingAfter = time.Second
 
 // replicas are the servers of one directory.
 type replicas struct {
 	config  *Config
 	servers []*server
-	looks   sync.WaitGroup
+	account *serviceAccount
+	// lastUserAnswer is when a user connection last worked.
+	lastUserAnswer atomic.Pointer[time.Time]
+
+	mu         sync.Mutex
+	open       context.Context
+	stop       context.CancelFunc
+	background sync.WaitGroup
 }
 
 func newReplicas(config *Config) (*replicas, error) {
@@ -27,24 +31,46 @@ func newReplicas(config *Config) (*replicas, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &replicas{config: config}
-	refusal := new(atomic.Pointer[serviceRefusal])
+	r := &replicas{config: config, account: newServiceAccount(config)}
 	for _, at := range addresses {
-		s, err := newServer(config, at, refusal)
+		s, err := newServer(config, at, r.prepareService)
 		if err != nil {
 			return nil, err
 		}
 		r.servers = append(r.servers, s)
 	}
+	r.open, r.stop = context.WithCancel(context.Background())
 	return r, nil
 }
 
+func (r *replicas) prepareService(ctx context.Context, c *conn) error {
+	// All servers wait for each bind, so a frozen one must show before that. A TLS handshake has shown it.
+	if _, isSecured := c.raw.(*tls.Conn); r.config.AnonymousSearch || !isSecured && len(r.servers) > 1 {
+		if err := c.ping(ctx); err != nil || r.config.AnonymousSearch {
+			return err
+		}
+	}
+	return r.account.bind(ctx, c)
+}
+
+// inBackground runs work, whose context ends at close, unless that has come already.
+func (r *replicas) inBackground(work func(context.Context)) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.open.Err() == nil {
+		r.background.Go(func() { work(r.open) })
+	}
+}
+
 func (r *replicas) close() {
+	r.mu.Lock()
+	r.stop()
+	r.mu.Unlock()
 	for _, s := range r.servers {
 		s.service.Close()
 		s.users.Close()
 	}
-	r.looks.Wait()
+	r.background.Wait()
 }
 
 // inOrder puts the servers that failed last. They are looked at in the background, so that no login waits for one.
@@ -61,7 +87,7 @@ func (r *replicas) inOrder() []*server {
 		}
 		down = append(down, s)
 		if time.Now().After(*until) && s.downUntil.CompareAndSwap(until, new(time.Now().Add(r.config.Timeout))) {
-			r.looks.Go(s.look)
+			r.inBackground(s.look)
 		}
 	}
 	return append(up, down...)
@@ -119,26 +145,32 @@ func expired(ctx context.Context) bool {
 }
 
 // search is the [searcher] of the service account.
-func (r *replicas) search(ctx context.Context, q query) (entries []*ldap.Entry, err error) {
+func (r *replicas) search(ctx context.Context, queries ...query) (answers []answer, err error) {
 	_, lease, err := r.use(ctx, func(s *server) *puddle.Pool[*conn] { return s.service }, func(lease *puddle.Resource[*conn]) (err error) {
-		entries, err = lease.Value().search(ctx, q)
+		answers, err = lease.Value().searchAll(ctx, queries...)
 		return err
 	})
 	if err != nil {
 		return nil, err
 	}
 	release(lease, nil)
-	return entries, nil
+	return answers, nil
 }
 
-// userConnection returns a connection that is known to work, because a bind is never repeated:
+// userConnection returns a connection that has worked since the given time, because a bind is never repeated:
 // a second try with a wrong password would count twice towards a lockout.
-func (r *replicas) userConnection(ctx context.Context) (*server, *puddle.Resource[*conn], error) {
+func (r *replicas) userConnection(ctx context.Context, since time.Time) (*server, *puddle.Resource[*conn], error) {
 	return r.use(ctx, func(s *server) *puddle.Pool[*conn] { return s.users }, func(lease *puddle.Resource[*conn]) error {
-		// With a service account, the search just before has shown that the server is there.
-		if c := lease.Value(); c.reused && (r.config.BindDN == "" || lease.IdleDuration() > pingAfter) {
+		if c := lease.Value(); c.reused && lease.IdleDuration() > time.Since(since) {
 			return c.ping(ctx)
 		}
 		return nil
 	})
+}
+
+func (r *replicas) releaseUser(lease *puddle.Resource[*conn], err error) {
+	if err == nil || isAnswer(err) {
+		r.lastUserAnswer.Store(new(time.Now()))
+	}
+	release(lease, err)
 }

@@ -3,7 +3,6 @@ package ldap
 import (
 	"cmp"
 	"context"
-	"errors"
 	"maps"
 	"slices"
 	"strings"
@@ -11,56 +10,67 @@ import (
 	"time"
 
 	"github.com/go-ldap/ldap/v3"
-	lru "github.com/hashicorp/golang-lru/v2"
 
 	"github.com/gambridge/gambridge/backends"
 )
 
+// GroupSource says where a person's direct groups are read.
+type GroupSource string
+
+// The sources.
 const (
-	cachedGroups = 20_000
-	// Up to askSinglyUpTo groups get a search each for their parents, whose answer can be kept. More share searches.
-	askSinglyUpTo   = 8
-	groupsPerSearch = 100
+	// GroupsFromSearch searches for the groups that list the person, and adds those of memberOf.
+	GroupsFromSearch GroupSource = "search"
+	// GroupsFromMemberOf reads memberOf alone. Choose it only if that is complete and readable.
+	GroupsFromMemberOf GroupSource = "member_of"
 )
 
 // groupFinder finds a user's groups. Who is in a group is read at every login; which group is in which is cached.
 type groupFinder struct {
-	config   *Config
-	preset   preset
-	rootDN   atomic.Pointer[string]
-	cache    *lru.Cache[string, cachedParents]
-	memberOf memberOfTrust
+	config *Config
+	preset preset
+	rootDN atomic.Pointer[string]
+	*groupMemory
 }
 
 // group keeps the DN as the server spells it, for filters.
 type group struct {
 	backends.Group
 	rawDN string
-}
-
-type cachedParents struct {
-	parents []group
-	until   time.Time
+	// isList marks one of Active Directory's distribution lists.
+	isList bool
 }
 
 func newGroupFinder(config *Config) (*groupFinder, error) {
-	cache, err := lru.New[string, cachedParents](cachedGroups)
-	return &groupFinder{config: config, preset: presets[config.Preset], cache: cache}, err
+	memory, err := newGroupMemory(config.GroupCache)
+	return &groupFinder{config: config, preset: presets[config.Preset], groupMemory: memory}, err
 }
 
-// isLimit reports whether a list could not be read whole.
-func isLimit(err error) bool {
-	return errors.Is(err, errTooManyValues) || ldap.IsErrorAnyOf(err, ldap.LDAPResultSizeLimitExceeded, ldap.LDAPResultAdminLimitExceeded)
+// walk is the finding of one person's groups.
+type walk struct {
+	*groupFinder
+	search searcher
+	base   string
+	// asked is the login's start, by which the cache is judged throughout.
+	asked time.Time
+	// needed lists the look-ups made, as the guess for this person's next login.
+	needed []lookupKey
 }
 
 // of returns the groups by name, so that the main role is the same at every login.
-func (f *groupFinder) of(ctx context.Context, search searcher, user *ldap.Entry) ([]backends.Group, error) {
-	next, err := f.direct(ctx, search, user)
+func (f *groupFinder) of(ctx context.Context, search searcher, user *ldap.Entry, asked time.Time) ([]backends.Group, error) {
+	base, err := f.base(ctx, search)
+	if err != nil {
+		return nil, err
+	}
+	w := walk{groupFinder: f, search: search, base: base, asked: asked}
+	next, err := w.direct(ctx, user)
 	found := make(map[string]backends.Group, len(next))
 	for err == nil && len(next) > 0 {
 		var fresh []group
 		for _, g := range next {
 			if _, seen := found[g.DN]; !seen {
+				g.OnlyIfNamed = g.isList
 				found[g.DN], fresh = g.Group, append(fresh, g)
 			}
 		}
@@ -70,11 +80,12 @@ func (f *groupFinder) of(ctx context.Context, search searcher, user *ldap.Entry)
 		if f.config.DirectGroupsOnly {
 			break
 		}
-		next, err = f.parents(ctx, search, fresh)
+		next, err = w.parents(ctx, fresh)
 	}
 	if err != nil {
 		return nil, err
 	}
+	f.guesses.Add(user.DN, w.needed)
 	// A canonical DN starts with the name in lower case, so the sort needs no folding.
 	nameOnward := func(g backends.Group) string { return g.DN[strings.IndexByte(g.DN, '=')+1:] }
 	return slices.SortedFunc(maps.Values(found), func(a, b backends.Group) int {
@@ -82,129 +93,143 @@ func (f *groupFinder) of(ctx context.Context, search searcher, user *ldap.Entry)
 	}), nil
 }
 
-func (f *groupFinder) direct(ctx context.Context, search searcher, user *ldap.Entry) ([]group, error) {
-	filter := func() string { return f.membersFilter(user.DN, values(user, f.config.NameAttribute)) }
-	if f.config.GroupFilter != "" {
-		return f.search(ctx, search, filter(), 0)
-	}
-	listed := f.parse(user.GetEqualFoldAttributeValues(f.config.MemberOfAttribute))
-	if primary, has := primaryGroupFilter(user); has {
-		groups, err := f.cachedSearch(ctx, search, primary)
-		return append(listed, groups...), err
-	}
-	if f.preset.memberOfIsComplete || f.memberOf.isTrusted() {
-		return listed, nil
-	}
-	searched, err := f.search(ctx, search, filter(), 0)
-	switch {
-	case isLimit(err) && len(listed) > 0 && f.config.GroupCache > 0 && f.survey(ctx, search):
-		return listed, nil // A size limit cuts a search, but not an attribute.
-	case err != nil:
-		return nil, err
-	case f.memberOf.compare(listed, searched) && f.config.GroupCache > 0:
-		f.survey(ctx, search)
-	}
-	return append(listed, searched...), nil
-}
-
-// membersFilter matches the groups that list a DN or a user name. A group has no user names.
-func (f *groupFinder) membersFilter(dn string, names []string) string {
-	dn = ldap.EscapeFilter(dn)
-	if f.config.GroupFilter != "" {
-		name := dn // Not a group's own name: a user could have the same.
-		if len(names) > 0 {
-			name = ldap.EscapeFilter(names[0])
-		}
-		return strings.NewReplacer("{dn}", dn, "{name}", name).Replace(f.config.GroupFilter)
-	}
-	var filter strings.Builder
-	for _, style := range f.preset.styles {
-		if !style.byName {
-			filter.WriteString(style.filter(dn))
-			continue
-		}
-		for _, name := range names {
-			filter.WriteString(style.filter(ldap.EscapeFilter(name)))
-		}
-	}
-	return "(|" + filter.String() + ")"
-}
-
-// filter names the class too, whose index spares a scan where the attribute has none.
-func (s groupStyle) filter(escapedMember string) string {
-	return "(&(objectClass=" + s.class + ")(" + s.attribute + "=" + escapedMember + "))"
-}
-
-func (f *groupFinder) parents(ctx context.Context, search searcher, children []group) ([]group, error) {
-	var parents, unknown []group
-	now := time.Now()
-	for _, child := range children {
-		if cached, found := f.cache.Get(child.DN); found && now.Before(cached.until) {
-			parents = append(parents, cached.parents...)
-		} else {
-			unknown = append(unknown, child)
-		}
-	}
-	size := groupsPerSearch
-	if len(unknown) <= askSinglyUpTo && f.config.GroupCache > 0 {
-		size = 1
-	}
-	for batch := range slices.Chunk(unknown, size) {
-		var filter strings.Builder
-		for _, child := range batch {
-			filter.WriteString(f.membersFilter(child.rawDN, nil))
-		}
-		found, err := f.search(ctx, search, "(|"+filter.String()+")", 0)
+func (w *walk) direct(ctx context.Context, user *ldap.Entry) (groups []group, err error) {
+	if q, searches := w.directQuery(user, w.base); searches {
+		entries, err := w.search.one(ctx, q)
 		if err != nil {
 			return nil, err
 		}
-		parents = append(parents, found...)
-		// A shared search does not say whose parents it found, unless it found none.
-		if len(batch) == 1 || len(found) == 0 {
-			for _, child := range batch {
-				f.remember(child.DN, found, now)
-			}
-		}
+		groups = w.groupsOf(entries)
 	}
-	return parents, nil
-}
-
-func (f *groupFinder) cachedSearch(ctx context.Context, search searcher, filter string) ([]group, error) {
-	now := time.Now()
-	if cached, found := f.cache.Get(filter); found && now.Before(cached.until) {
-		return cached.parents, nil
+	if w.config.GroupFilter != "" {
+		return groups, nil
 	}
-	groups, err := f.search(ctx, search, filter, 0)
-	if err == nil {
-		f.remember(filter, groups, now)
+	listed := w.parse(user.GetEqualFoldAttributeValues(w.config.MemberOfAttribute))
+	looked, err := w.lookUp(ctx, w.directLookups(user, listed))
+	// Of two with one DN the first counts, so those whose type was read come before memberOf's.
+	groups = slices.Concat(append([][]group{groups}, looked...)...)
+	for _, g := range listed {
+		// A group that cannot be read, as in another domain, may be a list. With member_of, the administrator vouches.
+		g.isList = w.preset.hasLists && w.config.GroupsFrom != GroupsFromMemberOf
+		groups = append(groups, g)
 	}
 	return groups, err
 }
 
-func (f *groupFinder) remember(key string, groups []group, asked time.Time) {
-	if f.config.GroupCache > 0 {
-		f.cache.Add(key, cachedParents{groups, asked.Add(f.config.GroupCache)})
+// directQuery searches for the groups that list the person, and for their primary group.
+func (f *groupFinder) directQuery(user *ldap.Entry, base string) (q query, searches bool) {
+	if f.config.GroupFilter == "" && f.config.GroupsFrom == GroupsFromMemberOf {
+		return query{}, false
 	}
+	filter := f.membersFilter(user.DN, values(user, f.config.NameAttribute))
+	if f.config.GroupFilter == "" {
+		filter = "(|" + filter + f.primaryGroupFilter(user) + ")"
+	}
+	return f.groupQuery(base, filter), true
 }
 
-func (f *groupFinder) search(ctx context.Context, search searcher, filter string, limit int) ([]group, error) {
-	base, err := f.base(ctx, search)
+// directLookups adds what memberOf leaves out: the primary group, and which of its groups are lists.
+func (f *groupFinder) directLookups(user *ldap.Entry, listed []group) (lookups []lookup) {
+	if f.config.GroupsFrom != GroupsFromMemberOf || f.config.GroupFilter != "" {
+		return nil
+	}
+	if primary := f.primaryGroupFilter(user); primary != "" {
+		lookups = append(lookups, newLookup(byFilter, []string{primary}))
+	}
+	if f.preset.hasLists {
+		lookups = append(lookups, lookupsOf(byDN, listed)...)
+	}
+	return lookups
+}
+
+// parents never leads from a list to a security group: Windows gives a list's members none of that group's rights.
+func (w *walk) parents(ctx context.Context, children []group) (parents []group, err error) {
+	var secure, lists []group
+	for _, child := range children {
+		if !child.isList {
+			secure = append(secure, child)
+		} else if len(w.config.Mapping.Roles) > 0 || w.config.Mapping.RequiredGroup != "" {
+			lists = append(lists, child)
+		}
+	}
+	ofSecure := lookupsOf(byMember, secure)
+	found, err := w.lookUp(ctx, append(ofSecure, lookupsOf(byMember, lists)...))
+	for i, groups := range found {
+		for _, parent := range groups {
+			if i < len(ofSecure) || parent.isList {
+				parents = append(parents, parent)
+			}
+		}
+	}
+	return parents, err
+}
+
+// lookUp answers from the cache where it may, and asks for all the rest in one round trip.
+func (w *walk) lookUp(ctx context.Context, lookups []lookup) ([][]group, error) {
+	found := make([][]group, len(lookups))
+	var queries []query
+	var places []int
+	for i, l := range lookups {
+		w.needed = append(w.needed, l.key)
+		var isFresh bool
+		if found[i], isFresh = w.recall(l.key, w.asked); !isFresh {
+			queries, places = append(queries, w.lookupQuery(l, w.base)), append(places, i)
+		}
+	}
+	if len(queries) == 0 {
+		return found, nil
+	}
+	answers, err := w.search(ctx, queries...)
 	if err != nil {
 		return nil, err
 	}
-	entries, err := search(ctx, query{base, ldap.ScopeWholeSubtree, filter, noAttributes, limit})
-	dns := make([]string, len(entries))
-	for i, entry := range entries {
-		dns[i] = entry.DN
+	for i, place := range places {
+		if answers[i].err != nil {
+			return nil, answers[i].err
+		}
+		found[place] = w.groupsOf(answers[i].entries)
+		w.remember(lookups[place], found[place], w.asked)
 	}
-	return f.parse(dns), err
+	return found, nil
 }
 
+// likelyQueries are those that the entry calls for, and those that this person's last login needed.
+func (f *groupFinder) likelyQueries(user *ldap.Entry, root string, asked time.Time) (queries []query) {
+	base := cmp.Or(f.config.GroupBaseDN, root)
+	if q, searches := f.directQuery(user, base); searches {
+		queries = append(queries, q)
+	}
+	for _, l := range f.staleGuesses(user.DN, asked) {
+		queries = append(queries, f.lookupQuery(l, base))
+	}
+	return queries
+}
+
+func (f *groupFinder) groupsOf(entries []*ldap.Entry) []group {
+	groups := make([]group, 0, len(entries))
+	for _, entry := range entries {
+		for _, g := range f.parse([]string{entry.DN}) {
+			// The top bit of groupType makes a security group, and the number negative.
+			g.isList = f.preset.hasLists && !strings.HasPrefix(value(entry, "groupType"), "-")
+			groups = append(groups, g)
+		}
+	}
+	return groups
+}
+
+// parse leaves out the groups outside group_base_dn.
 func (f *groupFinder) parse(dns []string) []group {
 	groups := make([]group, 0, len(dns))
 	for _, dn := range dns {
-		if parsed, ok := parseGroup(dn); ok && (f.config.GroupBaseDN == "" || isWithin(dn, f.config.GroupBaseDN)) {
-			groups = append(groups, group{parsed, dn})
+		g, known := f.parsed.Get(dn)
+		if !known {
+			if parsed, ok := parseGroup(dn); ok && (f.config.GroupBaseDN == "" || isWithin(dn, f.config.GroupBaseDN)) {
+				g = group{Group: parsed, rawDN: dn}
+			}
+			f.parsed.Add(dn, g)
+		}
+		if g.rawDN != "" {
+			groups = append(groups, g)
 		}
 	}
 	return groups
@@ -222,12 +247,12 @@ func (f *groupFinder) root(ctx context.Context, search searcher) (string, error)
 	if known := f.rootDN.Load(); known != nil {
 		return *known, nil
 	}
-	entries, err := search(ctx, rootQuery("namingContexts"))
-	if err != nil && isServerFailure(err) {
+	answers, err := search(ctx, rootQuery("namingContexts"))
+	if err != nil {
 		return "", err
 	}
 	root := ""
-	for _, entry := range entries {
+	for _, entry := range answers[0].entries {
 		for _, candidate := range values(entry, "namingContexts") {
 			if len(candidate) > len(root) && isWithin(f.config.BaseDN, candidate) {
 				root = candidate

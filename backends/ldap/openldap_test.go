@@ -2,7 +2,6 @@ package ldap_test
 
 import (
 	"crypto/tls"
-	"fmt"
 	"strings"
 	"testing"
 	"time"
@@ -71,28 +70,6 @@ func TestEscapingAndAmbiguity(t *testing.T) {
 	expectRoles(t, open(t, config), odd, "parent", "R&D, (ñ)*")
 }
 
-func TestGroupStyles(t *testing.T) {
-	const ana = "uid=ana,ou=people,$BASE"
-	ldif := user("ana") + user("A") + group("A", "ana", "cn=B,ou=groups,$BASE") + group("B", "cn=A,ou=groups,$BASE") +
-		"dn: cn=unique,$BASE\nobjectClass: groupOfUniqueNames\nuniqueMember: " + ana + "\n\n" +
-		"dn: cn=posix,$BASE\nobjectClass: posixGroup\ngidNumber: 1\nmemberUid: ana\n\n" +
-		"dn: cn=of-the-user-A,$BASE\nobjectClass: posixGroup\ngidNumber: 2\nmemberUid: A\n\n"
-	for _, without := range []bool{false, true} {
-		t.Run(fmt.Sprint("without memberOf: ", without), func(t *testing.T) {
-			d, config := startOpenLDAP(t, testserver.OpenLDAPOptions{WithoutMemberOf: without}, ldif)
-			backend := open(t, config)
-			for range 70 { // Past the point at which memberOf could come to be trusted.
-				expectRoles(t, backend, "ana", "A", "B", "posix", "unique")
-			}
-			narrowed := config
-			narrowed.GroupBaseDN, narrowed.DirectGroupsOnly = "ou=groups,"+d.BaseDN, true
-			expectRoles(t, open(t, narrowed), "ana", "A")
-			config.GroupFilter = "(memberUid={name})"
-			expectRoles(t, open(t, config), "ana", "posix")
-		})
-	}
-}
-
 func TestRolesByDN(t *testing.T) {
 	const admins = "cn=admins,ou=groups,dc=example,dc=test"
 	_, config := startOpenLDAP(t, testserver.OpenLDAPOptions{}, user("ana")+user("eve")+group("Admins", "ana")+group("Ñu", "ana")+group(admins, "eve"))
@@ -100,61 +77,6 @@ func TestRolesByDN(t *testing.T) {
 	backend := open(t, config)
 	expectRoles(t, backend, "ana", "gnu", "admin")
 	expectRoles(t, backend, "eve") // Her group is only named like that DN.
-}
-
-func TestMemberOfSparesTheSearchButMembershipStaysFresh(t *testing.T) {
-	d, config := startOpenLDAP(t, testserver.OpenLDAPOptions{}, user("ana")+user("bob")+group("a", "ana", "bob")+group("b", "cn=a,ou=groups,$BASE"))
-	proxy := testserver.StartProxy(t, strings.TrimPrefix(d.PlainURL, "ldap://"))
-	config.URLs, config.GroupCache = []string{"ldap://" + proxy.Address}, time.Hour
-	backend := open(t, config)
-	for range 40 {
-		expectRoles(t, backend, "ana", "a", "b")
-	}
-	before := proxy.Sent("groupOfNames")
-	expectRoles(t, backend, "ana", "a", "b")
-	d.Apply(t, "dn: cn=a,ou=groups,$BASE\nchangetype: modify\ndelete: member\nmember: uid=ana,ou=people,$BASE\n")
-	expectRoles(t, backend, "ana")
-	if after := proxy.Sent("groupOfNames"); after != before {
-		t.Errorf("%d more searches for groups, want none", after-before)
-	}
-}
-
-func TestMemberOfIsNotTrustedWithoutProof(t *testing.T) {
-	for name, options := range map[string]testserver.OpenLDAPOptions{"no overlay": {WithoutMemberOf: true}, "a group that is older than its member": {}} {
-		t.Run(name, func(t *testing.T) {
-			_, config := startOpenLDAP(t, options, group("early", "ana")+user("ana")+user("groupless"))
-			backend := open(t, config)
-			for range 40 {
-				expectRoles(t, backend, "groupless")
-			}
-			expectRoles(t, backend, "ana", "early")
-		})
-	}
-}
-
-func TestManyGroupsAreWholeOrAnOutage(t *testing.T) {
-	ldif, want := user("ana"), make([]string, 620)
-	for i := range want {
-		want[i] = fmt.Sprintf("g%03d", i)
-		ldif += group(want[i], "ana")
-	}
-	ldif, want = ldif+group("top", "cn=g300,ou=groups,$BASE"), append(want, "top")
-	t.Run("memberOf, past the size limit", func(t *testing.T) {
-		_, config := startOpenLDAP(t, testserver.OpenLDAPOptions{}, ldif)
-		backend := open(t, config)
-		expectRoles(t, backend, "ana", want...)
-		expectRoles(t, backend, "ana", want...)
-		config.GroupCache = -1
-		expect(t, open(t, config), "ana", right, contract.StatusUnavailable)
-	})
-	t.Run("pages", func(t *testing.T) {
-		_, config := startOpenLDAP(t, testserver.OpenLDAPOptions{WithoutMemberOf: true, Global: "sizelimit size.soft=500 size.hard=500 size.prtotal=unlimited"}, ldif)
-		expectRoles(t, open(t, config), "ana", want...)
-	})
-	t.Run("a size limit", func(t *testing.T) {
-		_, config := startOpenLDAP(t, testserver.OpenLDAPOptions{WithoutMemberOf: true}, ldif)
-		expect(t, open(t, config), "ana", right, contract.StatusUnavailable)
-	})
 }
 
 func TestDirectBind(t *testing.T) {

@@ -25,8 +25,8 @@ type preset struct {
 	standing []string
 	// styles are the kinds of group that the directory may hold.
 	styles []groupStyle
-	// memberOfIsComplete says that the server itself keeps memberOf whole.
-	memberOfIsComplete bool
+	// hasLists says that some groups are only for mail, and give no rights.
+	hasLists bool
 }
 
 // groupStyle is a class of group, with the attribute that lists its members.
@@ -42,13 +42,13 @@ var presets = map[Preset]preset{
 		person:   "(objectCategory=person)(objectClass=user)",
 		state:    []string{"objectSid", "primaryGroupID"},
 		standing: []string{"userAccountControl", "accountExpires"},
-		styles:   []groupStyle{{class: "group", attribute: "member"}}, memberOfIsComplete: true,
+		styles:   []groupStyle{{class: "group", attribute: "member"}}, hasLists: true,
 	},
 	OpenLDAP: {
 		id: "entryUUID", name: "uid",
 		// Negated twice, so that OpenLDAP tests the one entry and does not first read the index of all people.
 		person:   "(!(!(|(objectClass=person)(objectClass=posixAccount))))",
-		state:    []string{"pwdStartTime", "pwdEndTime", "shadowExpire"},
+		state:    []string{"pwdStartTime", "pwdEndTime", "shadowExpire", "gidNumber"},
 		standing: []string{"pwdAccountLockedTime", "nsAccountLock"},
 		styles: []groupStyle{
 			{class: "groupOfNames", attribute: "member"},
@@ -62,6 +62,6 @@ var presets = map[Preset]preset{
 		person:   "(objectClass=person)",
 		state:    []string{"krbPasswordExpiration"},
 		standing: []string{"nsAccountLock", "krbPrincipalExpiration"},
-		styles:   []groupStyle{{class: "groupOfNames", attribute: "member"}}, memberOfIsComplete: true,
+		styles:   []groupStyle{{class: "groupOfNames", attribute: "member"}},
 	},
 }

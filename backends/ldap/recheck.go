@@ -14,8 +14,8 @@ import (
 	"github.com/gambridge/gambridge/contract"
 )
 
-// CanRecheck implements [contract.Rechecker]. Without a service account, only a person's password shows their entry.
-func (b *Backend) CanRecheck(string) bool { return b.config.BindDN != "" }
+// CanRecheck implements [contract.Rechecker]. With a direct bind, only a person's password shows their entry.
+func (b *Backend) CanRecheck(string) bool { return b.config.searchesFirst() }
 
 // Recheck implements [contract.Rechecker]. It binds as nobody but the service account.
 func (b *Backend) Recheck(ctx context.Context, code string, login contract.Login) (contract.Result, error) {
@@ -24,6 +24,7 @@ func (b *Backend) Recheck(ctx context.Context, code string, login contract.Login
 	}
 	ctx, cancel := context.WithTimeout(ctx, b.config.Timeout)
 	defer cancel()
+	start := time.Now()
 	entry, refusal, err := b.findAgain(ctx, code, parseName(login.Name, b.config.Domains))
 	if entry == nil {
 		return asMistake(refusal, err)
@@ -31,7 +32,7 @@ func (b *Backend) Recheck(ctx context.Context, code string, login contract.Login
 	if refusal, refused := b.preset.refuseAccount(entry, time.Now()); refused {
 		return refusal, nil
 	}
-	return asMistake(b.describe(ctx, b.replicas.search, entry, login))
+	return asMistake(b.describe(ctx, b.readAhead(ctx, b.replicas.search, entry, start)(), entry, login, start))
 }
 
 // findAgain searches by name first, which has an index. The id then finds a person who was renamed.
@@ -40,7 +41,7 @@ func (b *Backend) findAgain(ctx context.Context, code string, name typedName) (*
 	byName := b.userFilter(ldap.EscapeFilter(name.login), ldap.EscapeFilter(name.address))
 	byID := "(&(" + b.config.IDAttribute + "=" + filterValue(b.config.IDAttribute, code) + ")" + b.userFilter("*", "*") + ")"
 	for _, filter := range []string{byName, byID} {
-		entries, err := b.replicas.search(ctx, query{b.config.BaseDN, ldap.ScopeWholeSubtree, filter, attributes, maxHolders})
+		entries, err := searcher(b.replicas.search).one(ctx, query{b.config.BaseDN, ldap.ScopeWholeSubtree, filter, attributes, maxHolders})
 		if err != nil {
 			return nil, contract.Result{}, err
 		}

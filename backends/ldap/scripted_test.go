@@ -13,6 +13,7 @@ import (
 	ber "github.com/go-asn1-ber/asn1-ber"
 	goldap "github.com/go-ldap/ldap/v3"
 
+	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/backends/ldap"
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/internal/testserver"
@@ -38,7 +39,8 @@ func (s script) serve(t *testing.T, preset ldap.Preset) *ldap.Backend {
 			go s.answer(connection)
 		}
 	}()
-	return open(t, ldap.Config{Preset: preset, URLs: []string{"ldap://" + listener.Addr().String()}, BindDN: "cn=service", BindPassword: right, BaseDN: "dc=x", DirectGroupsOnly: true})
+	return open(t, ldap.Config{Preset: preset, URLs: []string{"ldap://" + listener.Addr().String()}, BindDN: "cn=service", BindPassword: right, BaseDN: "dc=x",
+		Throttle: backends.NewThrottle(0, 0), DirectGroupsOnly: true, GroupsFrom: ldap.GroupsFromMemberOf})
 }
 
 func (s script) answer(connection net.Conn) {
@@ -98,6 +100,9 @@ func TestRangedAttributesAndBinaryIDs(t *testing.T) {
 	}
 	windows := func(stopAt int) script {
 		return script{search: func(_, _ string, attributes []string) *goldap.Entry {
+			if attributes[0] == "groupType" {
+				return nil
+			}
 			rest, _ := strings.CutPrefix(attributes[0], "memberOf;range=")
 			from, _ := strconv.Atoi(strings.TrimSuffix(rest, "-*"))
 			to, end := min(from+1500, len(dns)), "*"
@@ -150,6 +155,23 @@ func TestFreeIPA(t *testing.T) {
 		}}.serve(t, ldap.FreeIPA)
 		if expect(t, backend, "ana", right, c.want); c.want == contract.StatusOK {
 			expectRoles(t, backend, "ana", "editors")
+		}
+	}
+}
+
+func TestWindowsRestrictions(t *testing.T) {
+	for reason, want := range map[string]contract.Status{"data 52f": 4, "data 52e": 3, "data 57b": 3} {
+		backend := script{bindCode: 49, bindMessage: "80090308: LdapErr: DSID-0C09044E, comment: AcceptSecurityContext error, " + reason + ", v4563",
+			search: func(string, string, []string) *goldap.Entry {
+				return goldap.NewEntry("CN=ana,DC=x", map[string][]string{"objectGUID": {"0123456789abcdef"}})
+			}}.serve(t, ldap.ActiveDirectory)
+		if cause := expect(t, backend, "ana", right, want).Cause; !strings.Contains(cause, reason) {
+			t.Errorf("the cause is %q, want %s in it", cause, reason)
+		}
+		if want == contract.StatusInactive {
+			for range backends.DefaultFailures {
+				expect(t, backend, "ana", right, want) // It is no guess.
+			}
 		}
 	}
 }

@@ -3,15 +3,11 @@ package ldap
 import (
 	"context"
 	"errors"
-	"fmt"
-	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/go-ldap/ldap/v3"
 	"github.com/jackc/puddle/v2"
-
-	"github.com/gambridge/gambridge/internal/secrets"
 )
 
 const (
@@ -21,8 +17,6 @@ const (
 	retryDownAfter = 2 * time.Second
 	// retryAfterLostBind is longer, because a look cannot try a bind and so may find such a server well.
 	retryAfterLostBind = 15 * time.Second
-	// retryServiceAccountAfter keeps a wrong service password from being tried at every login.
-	retryServiceAccountAfter = 10 * time.Second
 )
 
 // setupError is a failure that no other server and no retry would mend.
@@ -35,26 +29,17 @@ func isSetupError(err error) bool {
 	return is
 }
 
-// serviceRefusal is the directory's last refusal of the service account. All its servers share it.
-type serviceRefusal struct {
-	err   error
-	until time.Time
-}
-
 // server is one replica. Its pools are kept apart so that no search ever runs as a user.
 type server struct {
 	address
 	config         *Config
 	service, users *puddle.Pool[*conn]
-	refusal        *atomic.Pointer[serviceRefusal]
 	// downUntil is nil while the server works. Otherwise it is the time of the next look.
 	downUntil atomic.Pointer[time.Time]
-	// serviceBind lets one bind learn that the password is wrong, before a burst of them locks the account.
-	serviceBind sync.Mutex
 }
 
-func newServer(config *Config, at address, refusal *atomic.Pointer[serviceRefusal]) (*server, error) {
-	s := &server{address: at, config: config, refusal: refusal}
+func newServer(config *Config, at address, prepareService func(context.Context, *conn) error) (*server, error) {
+	s := &server{address: at, config: config}
 	newPool := func(prepare func(context.Context, *conn) error) (*puddle.Pool[*conn], error) {
 		return puddle.NewPool(&puddle.Config[*conn]{
 			Constructor: func(ctx context.Context) (*conn, error) { return s.open(ctx, prepare) },
@@ -63,7 +48,7 @@ func newServer(config *Config, at address, refusal *atomic.Pointer[serviceRefusa
 		})
 	}
 	var serviceErr, usersErr error
-	s.service, serviceErr = newPool(s.bindServiceAccount)
+	s.service, serviceErr = newPool(prepareService)
 	// The kernel accepts connections for a frozen server, so each is proved before a password is sent.
 	s.users, usersErr = newPool(func(ctx context.Context, c *conn) error { return c.ping(ctx) })
 	return s, errors.Join(serviceErr, usersErr)
@@ -85,28 +70,20 @@ func (s *server) open(ctx context.Context, prepare func(context.Context, *conn) 
 	return nil, err
 }
 
-func (s *server) bindServiceAccount(ctx context.Context, c *conn) error {
-	s.serviceBind.Lock()
-	defer s.serviceBind.Unlock()
-	if refusal := s.refusal.Load(); refusal != nil && time.Now().Before(refusal.until) {
-		return refusal.err
-	}
-	_, err := c.bind(ctx, c.stepTimeout, s.config.BindDN, s.config.BindPassword)
-	if err != nil && !isServerFailure(err) {
-		err = setupError{fmt.Errorf("the directory refuses the service account %s: %w", s.config.BindDN, secrets.Error(err, s.config.BindPassword))}
-		s.refusal.Store(&serviceRefusal{err, time.Now().Add(retryServiceAccountAfter)})
-	}
-	return err
-}
-
 func (s *server) markDown(lasting time.Duration) { s.downUntil.Store(new(time.Now().Add(lasting))) }
 
 // look marks the server up if it takes a new connection.
-func (s *server) look() {
-	s.users.Reset() // A pool that is full of dead connections would open none.
-	if s.users.CreateResource(context.Background()) == nil {
-		s.downUntil.Store(nil)
+func (s *server) look(ctx context.Context) {
+	s.dropConnections() // A pool that is full of dead connections would open none.
+	if s.users.CreateResource(ctx) != nil {
+		return
 	}
+	if s.config.searchesFirst() {
+		if err := s.service.CreateResource(ctx); err != nil && !isSetupError(err) {
+			return
+		}
+	}
+	s.downUntil.Store(nil)
 }
 
 // dropConnections is for when one connection has died: whatever killed it has killed the others.
@@ -127,7 +104,9 @@ func (s *server) acquire(ctx context.Context, pool *puddle.Pool[*conn], isLast b
 		if err != nil {
 			return nil, err
 		}
-		if c := lease.Value(); !c.reused || !c.session.IsClosing() && lease.IdleDuration() < maxIdle {
+		c := lease.Value()
+		c.reused = c.reused || time.Since(lease.CreationTime()) > provedFor // It was opened in the background.
+		if !c.reused || c.isUsable() && lease.IdleDuration() < maxIdle {
 			return lease, nil
 		}
 		lease.Destroy()
@@ -135,7 +114,7 @@ func (s *server) acquire(ctx context.Context, pool *puddle.Pool[*conn], isLast b
 }
 
 func release(lease *puddle.Resource[*conn], err error) {
-	if err != nil && isServerFailure(err) {
+	if err != nil && isServerFailure(err) || !lease.Value().isUsable() {
 		lease.Destroy()
 		return
 	}

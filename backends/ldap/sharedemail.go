@@ -101,9 +101,9 @@ func (g *emailGuard) otherHolder(ctx context.Context, search searcher, dn, addre
 	}
 	// A user_filter may admit entries that the preset does not take for people. Then every entry counts.
 	for _, people := range []string{presets[g.config.Preset].person, "(objectClass=*)"} {
-		filter := "(&(" + g.config.EmailAttribute + "=" + ldap.EscapeFilter(address) + ")" + people + ")"
-		backends.Trace(ctx, "email", "%s in %s", filter, root)
-		holders, err := search(ctx, query{root, ldap.ScopeWholeSubtree, filter, noAttributes, maxHolders})
+		q := g.holdersQuery(root, address, people)
+		backends.Trace(ctx, "email", "%s in %s", q.filter, root)
+		holders, err := search.one(ctx, q)
 		switch at := slices.IndexFunc(holders, isOther); {
 		case err != nil:
 			return "", fmt.Errorf("searching %s: %w", root, err)
@@ -118,14 +118,29 @@ func (g *emailGuard) otherHolder(ctx context.Context, search searcher, dn, addre
 	return "", errNotSearchable
 }
 
+func (g *emailGuard) holdersQuery(root, address, people string) query {
+	filter := "(&(" + g.config.EmailAttribute + "=" + ldap.EscapeFilter(address) + ")" + people + ")"
+	return query{root, ldap.ScopeWholeSubtree, filter, noAttributes, maxHolders}
+}
+
+// likelyQueries returns the search that objection will begin with, if it needs one.
+func (g *emailGuard) likelyQueries(entry *ldap.Entry, root string) []query {
+	address := value(entry, g.config.EmailAttribute)
+	known, found := g.cache.Peek(heldEmail{entry.DN, address})
+	if address == "" || g.config.SharedEmails == SendSharedEmails || found && g.now().Before(known.until) {
+		return nil
+	}
+	return []query{g.holdersQuery(root, address, presets[g.config.Preset].person)}
+}
+
 // proveOthersVisible is for a direct bind, where finding nobody means nothing if users may read only themselves.
 func (g *emailGuard) proveOthersVisible(ctx context.Context, search searcher, people string) error {
-	if g.config.BindDN != "" {
+	if g.config.searchesFirst() {
 		return nil
 	}
 	// An attribute that may not be searched is neither present nor absent.
 	filter := fmt.Sprintf("(&(%s=*)%s(|(%[3]s=*)(!(%[3]s=*))))", g.config.NameAttribute, people, g.config.EmailAttribute)
-	visible, err := search(ctx, query{g.config.BaseDN, ldap.ScopeWholeSubtree, filter, noAttributes, 2})
+	visible, err := search.one(ctx, query{g.config.BaseDN, ldap.ScopeWholeSubtree, filter, noAttributes, 2})
 	if err == nil && len(visible) < 2 {
 		return errOthersHidden
 	}

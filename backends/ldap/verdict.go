@@ -2,6 +2,7 @@ package ldap
 
 import (
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -16,6 +17,8 @@ var adReason = regexp.MustCompile(`\bdata ([0-9a-fA-F]{3})\b`)
 // adRefusals are the reasons that Active Directory adds to result 49.
 var adRefusals = map[string]contract.Result{
 	"525": {Status: contract.StatusUnknownUser, Cause: "no such account (data 525)"},
+	"52f": {Status: contract.StatusInactive, Cause: "a restriction forbids this kind of login, as for members of Protected Users (data 52f)", BeforePassword: true},
+	"569": {Status: contract.StatusInactive, Cause: "not granted this kind of logon (data 569)"},
 	"530": {Status: contract.StatusInactive, Cause: "not allowed to log on at this time (data 530)"},
 	"531": {Status: contract.StatusInactive, Cause: "not allowed to log on from this computer (data 531)"},
 	"532": {Status: contract.StatusPasswordExpired, Cause: "the password has expired (data 532)"},
@@ -25,42 +28,62 @@ var adRefusals = map[string]contract.Result{
 	"775": {Status: contract.StatusLocked, Cause: "the account is locked (data 775)", BeforePassword: true},
 }
 
-// bindVerdict reads the directory's answer to a user's bind.
-func bindVerdict(controls []ldap.Control, err error) contract.Result {
-	// A user who must change the password, or has grace logins left, binds successfully.
+// bindVerdict reads the directory's answer to a bind.
+func bindVerdict(controls []ldap.Control, err error, preset Preset) contract.Result {
+	message := ""
+	if err != nil {
+		message = strings.ToLower(err.Error())
+	}
+	says := func(phrases ...string) bool {
+		return slices.ContainsFunc(phrases, func(phrase string) bool { return strings.Contains(message, phrase) })
+	}
+	// 389 Directory Server, and so FreeIPA, tells these whatever the password. Its control calls them all locked.
+	if says("inactivated", "is expired", "inactivity limit") {
+		return beforePassword(contract.StatusInactive, err.Error())
+	}
+	if says("password expired!") {
+		return beforePassword(contract.StatusPasswordExpired, "the password has expired")
+	}
+	if verdict, has := policyVerdict(controls); has {
+		verdict.BeforePassword = verdict.BeforePassword || preset == FreeIPA && err != nil
+		return verdict
+	}
+	switch {
+	case err == nil:
+		return contract.Result{Status: contract.StatusOK}
+	case ldap.IsErrorAnyOf(err, ldap.LDAPResultInvalidCredentials, ldap.LDAPResultInappropriateAuthentication):
+		reason := adReason.FindStringSubmatch(message)
+		if reason == nil {
+			return contract.Refuse(contract.StatusWrongPassword, "the directory refused the bind")
+		}
+		if refusal, known := adRefusals[reason[1]]; known {
+			return refusal
+		}
+		return contract.Refuse(contract.StatusWrongPassword, "the directory refused the bind (%s)", reason[0])
+	case ldap.IsErrorAnyOf(err, ldap.LDAPResultNoSuchObject, ldap.LDAPResultInvalidDNSyntax):
+		return contract.Refuse(contract.StatusUnknownUser, "the directory has no such entry")
+	case ldap.IsErrorWithCode(err, ldap.LDAPResultConstraintViolation), says("too many failed logins", "permanently locked"):
+		return beforePassword(contract.StatusLocked, err.Error())
+	}
+	return contract.Refuse(contract.StatusMisconfigured, "the directory refuses binds: %v", err)
+}
+
+// policyVerdict also counts after a success: a user who must change the password, or has grace logins left, binds.
+func policyVerdict(controls []ldap.Control) (verdict contract.Result, has bool) {
 	if policy, ok := ldap.FindControl(controls, ldap.ControlTypeBeheraPasswordPolicy).(*ldap.ControlBeheraPasswordPolicy); ok {
 		switch {
 		case policy.Error == ldap.BeheraAccountLocked:
-			return beforePassword(contract.StatusLocked, "the password policy has locked the account")
+			return beforePassword(contract.StatusLocked, "the password policy has locked the account"), true
 		case policy.Error == ldap.BeheraChangeAfterReset:
-			return contract.Refuse(contract.StatusPasswordExpired, "the password must be changed")
+			return contract.Refuse(contract.StatusPasswordExpired, "the password must be changed"), true
 		case policy.Error == ldap.BeheraPasswordExpired, policy.Grace >= 0:
-			return contract.Refuse(contract.StatusPasswordExpired, "the password has expired")
+			return contract.Refuse(contract.StatusPasswordExpired, "the password has expired"), true
 		}
 	}
 	if ldap.FindControl(controls, ldap.ControlTypeVChuPasswordMustChange) != nil {
-		return contract.Refuse(contract.StatusPasswordExpired, "the password must be changed")
+		return contract.Refuse(contract.StatusPasswordExpired, "the password must be changed"), true
 	}
-	if err == nil {
-		return contract.Result{Status: contract.StatusOK}
-	}
-	message := strings.ToLower(err.Error())
-	switch {
-	case ldap.IsErrorAnyOf(err, ldap.LDAPResultInvalidCredentials, ldap.LDAPResultInappropriateAuthentication):
-		if reason := adReason.FindStringSubmatch(message); reason != nil && adRefusals[reason[1]].Status != 0 {
-			return adRefusals[reason[1]]
-		}
-		return contract.Refuse(contract.StatusWrongPassword, "the directory refused the bind")
-	case ldap.IsErrorAnyOf(err, ldap.LDAPResultNoSuchObject, ldap.LDAPResultInvalidDNSyntax):
-		return contract.Refuse(contract.StatusUnknownUser, "the directory has no such entry")
-	// The rest is how 389 Directory Server and FreeIPA refuse.
-	case ldap.IsErrorWithCode(err, ldap.LDAPResultConstraintViolation),
-		strings.Contains(message, "too many failed logins"), strings.Contains(message, "permanently locked"):
-		return beforePassword(contract.StatusLocked, err.Error())
-	case strings.Contains(message, "inactivated"), strings.Contains(message, "is expired"):
-		return beforePassword(contract.StatusInactive, err.Error())
-	}
-	return contract.Refuse(contract.StatusMisconfigured, "the directory refuses binds: %v", err)
+	return contract.Result{}, false
 }
 
 func beforePassword(status contract.Status, cause string) contract.Result {
@@ -73,7 +96,7 @@ const (
 )
 
 // withAccountState adds what only the entry tells.
-func withAccountState(verdict contract.Result, entry *ldap.Entry, now time.Time) contract.Result {
+func (b *Backend) withAccountState(verdict contract.Result, entry *ldap.Entry, now time.Time) contract.Result {
 	passwordEnded, _ := isPast(entry, "krbPasswordExpiration", now)
 	switch {
 	case verdict.Status == contract.StatusLocked && isOutsideValidity(entry, now): // OpenLDAP calls that locked too.
@@ -81,6 +104,8 @@ func withAccountState(verdict contract.Result, entry *ldap.Entry, now time.Time)
 	case verdict.Status != contract.StatusOK:
 	case hasShadowExpired(entry, now):
 		return contract.Refuse(contract.StatusInactive, shadowExpired)
+	case b.config.ShadowAgeing && hasShadowAged(entry, now):
+		return contract.Refuse(contract.StatusPasswordExpired, "the password has expired or must be changed (shadowLastChange)")
 	case passwordEnded:
 		return contract.Refuse(contract.StatusPasswordExpired, "the password has expired (krbPasswordExpiration)")
 	}
@@ -106,5 +131,15 @@ func isOutsideValidity(entry *ldap.Entry, now time.Time) bool {
 // hasShadowExpired reads days since 1970. In shadow(5), 0 has no agreed meaning.
 func hasShadowExpired(entry *ldap.Entry, now time.Time) bool {
 	day, err := strconv.ParseInt(value(entry, "shadowExpire"), 10, 64)
-	return err == nil && day > 0 && day <= now.Unix()/(24*60*60)
+	return err == nil && day > 0 && day <= dayOf(now)
 }
+
+// hasShadowAged follows shadow(5): a last change of 0 demands a new password, and a missing value turns ageing off.
+func hasShadowAged(entry *ldap.Entry, now time.Time) bool {
+	changed, changedErr := strconv.ParseInt(value(entry, "shadowLastChange"), 10, 32)
+	most, mostErr := strconv.ParseInt(value(entry, "shadowMax"), 10, 32)
+	hasLimit := mostErr == nil && most >= 0 && changed > 0
+	return changedErr == nil && (changed == 0 || hasLimit && dayOf(now) >= changed+most)
+}
+
+func dayOf(now time.Time) int64 { return now.Unix() / (24 * 60 * 60) }

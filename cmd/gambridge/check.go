@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -15,6 +16,7 @@ import (
 
 func checkCommand() *cobra.Command {
 	command := &cobra.Command{Use: "check", Short: "Validate the configuration and try each connection", Args: cobra.NoArgs}
+	command.Long = command.Short + ".\nA wrong service password costs one bind, however many servers there are."
 	file := addConfigFlag(command)
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		out := command.OutOrStdout()
@@ -33,24 +35,31 @@ func checkCommand() *cobra.Command {
 			return errReported
 		}
 		defer a.Close()
-		return printCheck(command.Context(), out, a)
+		return failureIn(printCheck(command.Context(), out, a))
 	}
 	return command
 }
 
-func printCheck(ctx context.Context, out io.Writer, a *app.App) (err error) {
+func printCheck(ctx context.Context, out io.Writer, a *app.App) (steps []backends.Step) {
 	a.Check(ctx, func(subject string, step backends.Step) {
+		steps = append(steps, step)
 		switch {
 		case step.Err != nil:
 			fmt.Fprintf(out, "FAIL  %s %s: %s\n      mend: %s\n", subject, step.Name, oneLine(step.Err.Error()), oneLine(step.Hint))
-			err = errReported
 		case step.Unwise:
 			fmt.Fprintf(out, "warn  %s %s: %s\n", subject, step.Name, oneLine(step.Detail))
 		default:
 			fmt.Fprintf(out, "ok    %s %s: %s\n", subject, step.Name, oneLine(step.Detail))
 		}
 	})
-	return err
+	return steps
+}
+
+func failureIn(steps []backends.Step) error {
+	if slices.ContainsFunc(steps, func(step backends.Step) bool { return step.Err != nil }) {
+		return errReported
+	}
+	return nil
 }
 
 // oneLine keeps text from a server or a user record from moving the terminal's cursor.

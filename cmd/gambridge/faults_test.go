@@ -151,22 +151,24 @@ func TestReloadAndStopDropNoLogin(t *testing.T) {
 	if l.stop(); l.unavailable.Load()+l.failed.Load() > 0 {
 		t.Errorf("%d were unavailable and %d failed", l.unavailable.Load(), l.failed.Load())
 	}
-	s.reload(config, "reloaded")
-	until(t, "the old connections to close", func() bool { return proxy.Connections() == 0 })
+	s.reload("max_logins: 8\n"+config, "reloaded")
+	until(t, "all but the two warm connections to close", func() bool { return proxy.Connections() == 2 })
 
 	// These logins are held inside the server, at the frozen directory, until it has begun to stop.
 	d.Freeze()
-	var held sync.WaitGroup
-	for i := range 8 {
-		name, password := loadUser(i)
-		held.Go(func() { expectLogin(t, s.client("/gam"), name, password, contract.StatusOK) })
-	}
-	until(t, "the logins to arrive", func() bool { return proxy.Connections() == 8 })
+	statuses := make(chan map[contract.Status]int)
+	go func() {
+		statuses <- testserver.InParallel(8+1, func(i int) contract.Status {
+			result, _ := s.client("/gam").Authenticate(t.Context(), loginOf(loadUser(i)))
+			return result.Status
+		})
+	}()
+	until(t, "one login too many to arrive", func() bool { return strings.Contains(s.Log(t), "overloaded") })
 	s.Signal(syscall.SIGTERM)
 	until(t, "the stop to begin", func() bool { return strings.Contains(s.Log(t), "msg=stopping") })
 	time.Sleep(time.Second)
 	d.Thaw()
-	held.Wait()
+	expectEqual(t, "logins that passed", (<-statuses)[contract.StatusOK], 8)
 	if code := s.Wait(); code != 0 {
 		t.Errorf("exit code %d", code)
 	}

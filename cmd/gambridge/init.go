@@ -13,6 +13,7 @@ import (
 	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/backends/ldap"
 	"github.com/gambridge/gambridge/backends/sql"
+	"github.com/gambridge/gambridge/internal/certs"
 	"github.com/gambridge/gambridge/internal/config"
 	"github.com/gambridge/gambridge/internal/setup"
 )
@@ -61,7 +62,7 @@ func initCommand() *cobra.Command {
 		if len(o.directory.URLs) == 0 && o.database.Driver == "" {
 			draft, err = o.interview(command, file.path)
 		} else if err = o.readPassword(command, password); err == nil {
-			if draft, err = o.draft(command, file.path); err != nil {
+			if draft, err = o.draft(command, file.path, true); err != nil {
 				err = fmt.Errorf("%w\nNothing was written. The flags are named like the settings; see gambridge init --help", err)
 			}
 		}
@@ -99,18 +100,18 @@ func (o *initOptions) readPassword(command *cobra.Command, flag *passwordFlag) (
 	return err
 }
 
-// draft works on a copy, so that the answers can be corrected and tried again.
-func (o initOptions) draft(command *cobra.Command, path string) (setup.Draft, error) {
+// draft works on a copy, so that the answers can be corrected and tried again. Without mayBind, it lacks what only
+// the service account may read.
+func (o initOptions) draft(command *cobra.Command, path string, mayBind bool) (setup.Draft, error) {
 	files := []*string{&o.CAFile, &o.CertFile, &o.KeyFile}
 	if o.database.Driver != "" {
 		if o.SQL = &o.database; o.database.Driver == sql.SQLite {
 			files = append(files, &o.database.DSN)
 		}
 	} else {
-		if err := o.detect(command); err != nil {
+		if err := o.detect(command, mayBind); err != nil {
 			return setup.Draft{}, err
 		}
-		fmt.Fprintf(command.OutOrStdout(), "The directory is %s, with the base DN %s.\n", o.LDAP.Preset, oneLine(o.LDAP.BaseDN))
 	}
 	// What was typed is relative to this folder, and what the file holds to its own.
 	for _, file := range files {
@@ -122,19 +123,33 @@ func (o initOptions) draft(command *cobra.Command, path string) (setup.Draft, er
 }
 
 // detect goes on without the server if the flags say all that it would have told.
-func (o *initOptions) detect(command *cobra.Command) error {
+func (o *initOptions) detect(command *cobra.Command, mayBind bool) error {
 	if o.CAFile != "" {
-		pool, err := config.ReadCAs(o.CAFile)
+		authorities, err := config.ReadCAs(o.CAFile)
 		if err != nil {
 			return err
 		}
-		o.directory.TLS = &tls.Config{RootCAs: pool}
+		o.directory.TLS, o.directory.LegacyCAs = &tls.Config{RootCAs: certs.Pool(authorities)}, authorities
 	}
-	detected, err := ldap.Detect(command.Context(), o.directory)
+	asking := o.directory
+	if !mayBind {
+		asking.BindPassword = ""
+	}
+	detected, err := ldap.Detect(command.Context(), asking)
+	detected.BindPassword = o.directory.BindPassword
 	if err != nil && (detected.Preset == "" || detected.BaseDN == "") {
 		hint := cmp.Or(backends.NetworkHint(err), "check the URL, and whether it needs --start-tls")
 		return fmt.Errorf("asking the directory what it is: %w\nmend: %s", err, hint)
 	}
 	o.LDAP = &detected
+	out := command.OutOrStdout()
+	fmt.Fprintf(out, "The directory is %s, with the base DN %s.\n", detected.Preset, oneLine(detected.BaseDN))
+	// The list holds the DNS name, and before it the short one if the bind worked.
+	if hasBound := err == nil && asking.BindPassword != "" && len(detected.Domains) > 0; hasBound && len(detected.Domains) == 1 {
+		fmt.Fprintln(out, "One bind as the service account did not yield the domain's short name; add that to domains.",
+			"If the password is wrong, that bind counts towards locking the account, so correct it before gambridge check.")
+	} else if hasBound {
+		fmt.Fprintln(out, "One bind as the service account has read the domain's short name.")
+	}
 	return nil
 }

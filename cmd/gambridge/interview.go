@@ -10,6 +10,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/gambridge/gambridge/backends"
+	"github.com/gambridge/gambridge/backends/ldap"
 	"github.com/gambridge/gambridge/backends/password"
 	"github.com/gambridge/gambridge/backends/sql"
 	"github.com/gambridge/gambridge/internal/app"
@@ -24,7 +26,10 @@ type interview struct {
 	*prompter
 	dsn, dsnPassword                                string
 	table, code, login, stored, salt, email, active string
+	refused                                         []serviceLogin
 }
+
+type serviceLogin struct{ name, password string }
 
 // interview asks, tries the answers, and asks again until they work or the person has had enough.
 func (o *initOptions) interview(command *cobra.Command, path string) (setup.Draft, error) {
@@ -39,10 +44,7 @@ func (o *initOptions) interview(command *cobra.Command, path string) (setup.Draf
 		if i.askListener(); i.err != nil {
 			return setup.Draft{}, i.err
 		}
-		draft, err := o.draft(command, path)
-		if err == nil {
-			err = tryDraft(command, draft)
-		}
+		draft, err := i.try(command, path)
 		switch {
 		case err == nil:
 			return draft, nil
@@ -55,13 +57,32 @@ func (o *initOptions) interview(command *cobra.Command, path string) (setup.Draf
 	}
 }
 
-func tryDraft(command *cobra.Command, draft setup.Draft) error {
+// try sends a service password once, and again only if the directory has accepted it. So a wrong one costs one bind.
+func (i *interview) try(command *cobra.Command, path string) (setup.Draft, error) {
+	draft, err := i.draft(command, path, false)
+	if err != nil {
+		return draft, err
+	}
+	account := serviceLogin{strings.ToLower(i.directory.BindDN), i.directory.BindPassword}
+	if slices.Contains(i.refused, account) {
+		fmt.Fprintln(command.OutOrStdout(), "The directory has refused this name and password. Another try could lock the account, so none is made.")
+		return draft, errReported
+	}
 	a, err := app.New(draft.Config, app.NewShared(draft.Config), io.Discard)
 	if err != nil {
-		return err
+		return draft, err
 	}
 	defer a.Close()
-	return printCheck(command.Context(), command.OutOrStdout(), a)
+	steps := printCheck(command.Context(), command.OutOrStdout(), a)
+	if slices.ContainsFunc(steps, func(step backends.Step) bool { return errors.Is(step.Err, ldap.ErrWrongServicePassword) }) {
+		i.refused = append(i.refused, account)
+	} else if slices.ContainsFunc(steps, func(step backends.Step) bool { return step.Name == "service bind" && step.Err == nil }) &&
+		draft.Backends[0].LDAP.Preset == ldap.ActiveDirectory {
+		if draft, err = i.draft(command, path, true); err != nil {
+			return draft, err
+		}
+	}
+	return draft, failureIn(steps)
 }
 
 func (i *interview) choose(question, fallback string, choices ...string) string {

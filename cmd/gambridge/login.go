@@ -17,6 +17,7 @@ import (
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/custom"
 	"github.com/gambridge/gambridge/internal/app"
+	"github.com/gambridge/gambridge/internal/certs"
 	"github.com/gambridge/gambridge/internal/config"
 	"github.com/gambridge/gambridge/internal/gamlimit"
 	"github.com/gambridge/gambridge/internal/inspect"
@@ -154,9 +155,11 @@ func (o *loginOptions) callService(command *cobra.Command, ask func() (contract.
 func (o *loginOptions) prepareService(command *cobra.Command) (err error) {
 	trust := &tls.Config{}
 	if o.caFile != "" {
-		if trust.RootCAs, err = config.ReadCAs(o.caFile); err != nil {
+		authorities, err := config.ReadCAs(o.caFile)
+		if err != nil {
 			return err
 		}
+		trust.RootCAs = certs.Pool(authorities)
 	}
 	o.JSON, o.Transport = o.form == "json", &http.Transport{TLSClientConfig: trust, Proxy: http.ProxyFromEnvironment}
 	if changed := command.Flags().Changed; changed("config") || changed("endpoint") {

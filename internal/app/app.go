@@ -58,7 +58,7 @@ func New(c *config.Config, shared *Shared, log io.Writer) (*App, error) {
 	}
 	a := &App{Config: c, Logger: logger, shared: shared, closers: []func() error{closeLog}}
 	for _, backend := range c.Backends {
-		source, err := open(backend)
+		source, err := a.open(backend)
 		if err != nil {
 			return nil, errors.Join(fmt.Errorf("backend %s: %w", backend.Name, err), a.Close())
 		}
@@ -67,11 +67,26 @@ func New(c *config.Config, shared *Shared, log io.Writer) (*App, error) {
 	return a, nil
 }
 
-func open(backend config.Backend) (Source, error) {
-	if backend.LDAP != nil {
-		return ldap.New(*backend.LDAP)
+func (a *App) open(backend config.Backend) (Source, error) {
+	if backend.SQL != nil {
+		return sql.New(*backend.SQL)
 	}
-	return sql.New(*backend.SQL)
+	directory, err := ldap.New(*backend.LDAP)
+	for _, earlier := range a.Backends {
+		if other, isDirectory := earlier.Source.(*ldap.Backend); isDirectory && err == nil {
+			directory.ShareServiceAccount(other)
+		}
+	}
+	return directory, err
+}
+
+// KeepWarm opens connections in the background, so that even the first login finds them ready.
+func (a *App) KeepWarm() {
+	for _, backend := range a.Backends {
+		if source, can := backend.Source.(interface{ KeepWarm() }); can {
+			source.KeepWarm()
+		}
+	}
 }
 
 // Close closes everything, the log last.

@@ -15,7 +15,7 @@ import (
 // Check tries each backend, the repository's database and each remote service for real, and reports every step.
 func (a *App) Check(ctx context.Context, report func(subject string, step backends.Step)) {
 	for _, backend := range a.Backends {
-		for _, step := range backend.Check(ctx) {
+		for _, step := range backend.Check(a.shared.Counting(ctx)) {
 			report(backend.Name, step)
 		}
 	}

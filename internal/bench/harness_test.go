@@ -142,10 +142,16 @@ func soapLogins(b *testing.B, address string, who func(n int) (name, password st
 	}
 }
 
+// built holds each program by its folder, for as long as the benchmark that built it runs.
+var built = map[string]string{}
+
 func build(b *testing.B, folder string) (binary string) {
-	binary = filepath.Join(b.TempDir(), "program")
-	testserver.Run(b, "", "go", "build", "-o", binary, folder)
-	return binary
+	if built[folder] == "" {
+		built[folder] = filepath.Join(b.TempDir(), "program")
+		b.Cleanup(func() { delete(built, folder) })
+		testserver.Run(b, "", "go", "build", "-o", built[folder], folder)
+	}
+	return built[folder]
 }
 
 // serve runs the real binary, with its log going to a file.

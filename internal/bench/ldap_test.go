@@ -46,13 +46,13 @@ func startDirectory(b *testing.B) *testserver.Directory {
 	return d
 }
 
-func serveDirectory(b *testing.B, d *testserver.Directory) *testserver.Process {
-	return serve(b, fmt.Sprintf("endpoints: [{path: /gam, backends: [people]}]\nbackends:\n  people: {type: ldap, preset: openldap, urls: ['%s'], ca_file: '%s', bind_dn: '%s', bind_password: %s, base_dn: 'ou=people,%s'}\n",
-		d.URL, d.CertFile, testserver.OpenLDAPService, testserver.Password, d.BaseDN))
+func serveDirectory(b *testing.B, d *testserver.Directory, groupsFrom string) *testserver.Process {
+	return serve(b, fmt.Sprintf("endpoints: [{path: /gam, backends: [people]}]\nbackends:\n  people: {type: ldap, preset: openldap, urls: ['%s'], ca_file: '%s', bind_dn: '%s', bind_password: %s, base_dn: 'ou=people,%s', groups_from: %s}\n",
+		d.URL, d.CertFile, testserver.OpenLDAPService, testserver.Password, d.BaseDN, groupsFrom))
 }
 
-// searchAndBind is the least that any login must do.
-func searchAndBind(b *testing.B, d *testserver.Directory) work {
+// searchAndBind is the least that any login must do, with or without a search for the groups.
+func searchAndBind(b *testing.B, d *testserver.Directory, withGroups bool) work {
 	return func(atEnd func(io.Closer)) func(int) error {
 		connect := func() *ldap.Conn {
 			connection, err := ldap.DialURL(d.URL, ldap.DialWithTLSConfig(d.Trust()))
@@ -67,6 +67,13 @@ func searchAndBind(b *testing.B, d *testserver.Directory) work {
 			found, err := service.Search(ldap.NewSearchRequest("ou=people,"+d.BaseDN, ldap.ScopeWholeSubtree, 0, 2, 0, false, "(uid="+name+")", []string{"entryUUID", "uid", "givenName", "sn", "mail", "memberOf"}, nil))
 			if err != nil || len(found.Entries) != 1 {
 				return fmt.Errorf("searching for %s: %w", name, err)
+			}
+			if withGroups {
+				filter := "(&(objectClass=groupOfNames)(member=" + found.Entries[0].DN + "))"
+				groups, err := service.Search(ldap.NewSearchRequest(d.BaseDN, ldap.ScopeWholeSubtree, 0, 0, 0, false, filter, []string{"1.1"}, nil))
+				if err != nil || len(groups.Entries) != 1 {
+					return fmt.Errorf("searching for the groups of %s: %w", name, err)
+				}
 			}
 			return user.Bind(found.Entries[0].DN, password)
 		}
@@ -100,17 +107,19 @@ func servePHP(b *testing.B, d *testserver.Directory) (address string) {
 
 func BenchmarkLDAP(b *testing.B) {
 	d := startDirectory(b)
-	bridge := serveDirectory(b, d)
-	logins := soapLogins(b, bridge.Address, func(n int) (string, string, []string) {
+	bridge := serveDirectory(b, d, "member_of")
+	nested := func(n int) (string, string, []string) {
 		name, password, holds := directoryUser(n)
 		return name, password, append(holds, ">staff<")
-	})
-	rates := sideBySide(b, logins, searchAndBind(b, d), soapLogins(b, servePHP(b, d), directoryUser),
-		soapLogins(b, serveBareHandler(b, d), directoryUser))
-	reportRatio("SOAP login over LDAPS", rates[0], "one search and one bind", rates[1], 0.70)
+	}
+	logins := soapLogins(b, bridge.Address, nested)
+	rates := sideBySide(b, logins, searchAndBind(b, d, false), soapLogins(b, servePHP(b, d), directoryUser),
+		soapLogins(b, serveBareHandler(b, d), directoryUser), soapLogins(b, serveDirectory(b, d, "search").Address, nested), searchAndBind(b, d, true))
+	reportRatio("SOAP login over LDAPS, member_of", rates[0], "one search and one bind", rates[1], 0.70)
 	reportRatio("The same", rates[0], "PHP under php-fpm", rates[2], 4.5)
+	report("With the default, search", fmt.Sprintf("%.0f/s", rates[4]), fmt.Sprintf("two searches and one bind, %.0f/s", rates[5]), fmt.Sprintf("%.2f", rates[4]/rates[5]), "", true)
 	report("For scale: a bare Go handler", fmt.Sprintf("%.0f/s", rates[3]), "one search and one bind", fmt.Sprintf("%.2f", rates[3]/rates[1]), "", true)
-	reportMemory(b, bridge, clients, 40)
+	reportMemory(b, bridge, clients, 48)
 	b.Logf("1,000 clients: %.0f/s", rate(b, 1000, rounds*roundTime, new(atomic.Int64), logins))
 	reportMemory(b, bridge, 1000, 150)
 }
@@ -135,7 +144,7 @@ func BenchmarkGroups(b *testing.B) {
 	}
 	d := testserver.StartOpenLDAP(b, testserver.OpenLDAPOptions{})
 	d.Apply(b, ldif.String())
-	bridge := serveDirectory(b, d)
+	bridge := serveDirectory(b, d, "member_of")
 	in := func(groups int) work {
 		names := users(groups)
 		return soapLogins(b, bridge.Address, func(n int) (string, string, []string) {

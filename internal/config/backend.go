@@ -62,7 +62,7 @@ func (c *Config) readBackend(name string, s *section) {
 func readLDAP(s *section) *ldap.Config {
 	config := &ldap.Config{
 		Preset: requiredChoice(s, "preset", ldap.Presets()...),
-		URLs:   s.list("urls"), StartTLS: s.flag("start_tls"), TLS: s.clientTLS(),
+		URLs:   s.list("urls"), StartTLS: s.flag("start_tls"),
 		AllowLegacyTLS: s.flag("allow_legacy_tls"), AllowPlaintext: s.flag("allow_plaintext"),
 		BindDN: s.text("bind_dn"), BindPassword: s.secret("bind_password"), UserDN: s.text("user_dn"),
 		BaseDN: s.required("base_dn"), Domains: s.list("domains"), UserFilter: s.text("user_filter"),
@@ -70,9 +70,12 @@ func readLDAP(s *section) *ldap.Config {
 		FirstNameAttribute: s.text("first_name_attribute"), LastNameAttribute: s.text("last_name_attribute"),
 		GroupBaseDN: s.text("group_base_dn"), MemberOfAttribute: s.text("member_of_attribute"), GroupFilter: s.text("group_filter"),
 		DirectGroupsOnly: s.flag("direct_groups_only"), GroupCache: -1,
+		GroupsFrom:      choice(s, "groups_from", ldap.GroupsFromSearch, ldap.GroupsFromMemberOf),
+		AnonymousSearch: s.flag("anonymous_search"), ShadowAgeing: s.flag("shadow_ageing"),
 		Mapping: readMapping(s), Timeout: s.duration("timeout"), MaxConnections: s.number("max_connections", 0, 1, 1000),
 	}
 	config.SharedEmails = choice(s, "shared_emails", ldap.OmitSharedEmails, ldap.SendSharedEmails)
+	config.TLS, config.LegacyCAs = s.clientTLS()
 	if text := s.text("group_cache"); text != "0" && text != "0s" {
 		config.GroupCache = s.duration("group_cache")
 	}

@@ -4,6 +4,7 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -11,6 +12,7 @@ import (
 	"unicode"
 
 	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/certs"
 	"github.com/gambridge/gambridge/internal/secrets"
 )
 
@@ -33,26 +35,30 @@ func ReadSecret(path string) (string, error) {
 	return strings.TrimRight(text, "\r\n"), err
 }
 
-// ReadCAs reads certificates in PEM, or one in DER as Windows exports it.
-func ReadCAs(path string) (*x509.CertPool, error) {
-	text, err := readText(path)
+// ReadCAs reads a file of certificates.
+func ReadCAs(path string) ([]*x509.Certificate, error) {
+	raw, err := readBytes(path)
 	if err != nil {
 		return nil, err
 	}
-	pool := x509.NewCertPool()
-	if pool.AppendCertsFromPEM([]byte(text)) {
-		return pool, nil
+	certificates, err := certs.Parse(raw)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
 	}
-	raw, err := os.ReadFile(path)
+	return certificates, nil
+}
+
+func readBytes(path string) ([]byte, error) {
+	file, err := os.Open(path)
 	if err != nil {
 		return nil, err
 	}
-	certificate, err := x509.ParseCertificate(raw)
-	if err != nil {
-		return nil, fmt.Errorf("%s holds no certificate in PEM or DER", path)
+	defer file.Close()
+	raw, err := io.ReadAll(io.LimitReader(file, maxFileBytes+1))
+	if len(raw) > maxFileBytes {
+		return nil, fmt.Errorf("%s is larger than %d KiB", path, maxFileBytes>>10)
 	}
-	pool.AddCert(certificate)
-	return pool, nil
+	return raw, err
 }
 
 func (r *reader) resolve(path string) string {
@@ -159,17 +165,18 @@ func (s *section) certificate() *tls.Certificate {
 	return &certificate
 }
 
-// clientTLS reads the settings for connecting to another server.
-func (s *section) clientTLS() *tls.Config {
-	config := &tls.Config{ServerName: s.text("tls_server_name")}
+// clientTLS reads the settings for connecting to another server. It also returns the certificates of ca_file.
+func (s *section) clientTLS() (config *tls.Config, authorities []*x509.Certificate) {
+	config = &tls.Config{ServerName: s.text("tls_server_name")}
 	if path := s.path("ca_file"); path != "" {
 		var err error
-		if config.RootCAs, err = ReadCAs(path); err != nil {
+		if authorities, err = ReadCAs(path); err != nil {
 			s.failAt("ca_file", "%v", err)
 		}
+		config.RootCAs = certs.Pool(authorities)
 	}
 	if certificate := s.certificate(); certificate != nil {
 		config.Certificates = []tls.Certificate{*certificate}
 	}
-	return config
+	return config, authorities
 }

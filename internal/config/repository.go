@@ -73,7 +73,7 @@ func (c *Config) canBeAskedAgain(authenticationType string) bool {
 	chain, isChain := c.Repository.Chains[authenticationType]
 	return isChain && !slices.ContainsFunc(chain.Backends, func(name string) bool {
 		backend, _ := c.Backend(name)
-		return backend.LDAP != nil && backend.LDAP.BindDN == ""
+		return backend.LDAP != nil && backend.LDAP.BindDN == "" && !backend.LDAP.AnonymousSearch
 	})
 }
 
@@ -205,8 +205,9 @@ func (s *section) address(key, fallback string) string {
 }
 
 func (r *Repository) httpClient(s *section, name, address string) *http.Client {
+	trust, _ := s.clientTLS()
 	client := &http.Client{Timeout: cmp.Or(s.duration("timeout"), defaultCallTimeout), Transport: &http.Transport{
-		Proxy: http.ProxyFromEnvironment, TLSClientConfig: s.clientTLS(),
+		Proxy: http.ProxyFromEnvironment, TLSClientConfig: trust,
 		// A POST is not repeated, so idle connections are dropped before a server's usual 5 s would close them under one.
 		MaxIdleConnsPerHost: 16, IdleConnTimeout: 4 * time.Second,
 	}}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/gambridge/gambridge/contract"
@@ -19,8 +20,12 @@ type Attempt struct {
 	Scope string
 	// Type is the repository's authentication type, if the login came to one.
 	Type string
+	// User returns the GUID of the repository's user whom the typed name means, or "". It is nil at an endpoint.
+	User func(context.Context) (string, error)
 	// Keep is a rule that another way in applies to the same failures, so they must last for it.
 	Keep Rule
+	// Hides says that refusals which come before the password are passed off as wrong passwords, so they count as such.
+	Hides bool
 	// IsLastSource makes an unknown user count at once, where nobody will call Settle.
 	IsLastSource bool
 	// Now is time.Now when nil.
@@ -88,6 +93,31 @@ func (a *Attempt) ByName(ctx context.Context, name string, check Check) (contrac
 	return a.run(ctx, a.byName(name), check)
 }
 
+// Unaided runs check for a source that tells nothing before it: against the user whom the name means, or the name.
+func (a *Attempt) Unaided(ctx context.Context, check Check) (contract.Result, error) {
+	if _, account, _ := strings.Cut(a.Login.Name, `\`); account != "" {
+		a.readAs = cmp.Or(a.readAs, account)
+	}
+	guid, err := a.User(ctx)
+	if err != nil {
+		return contract.Result{}, err
+	}
+	if guid != "" {
+		return a.ByID(ctx, guid, check)
+	}
+	return a.ByName(ctx, a.Login.Name, check)
+}
+
+// Through asks one source of a chain. At a repository, it counts for a source that does not.
+func Through(ctx context.Context, source contract.Authenticator, login contract.Login) (contract.Result, error) {
+	a := From(ctx)
+	if a == nil || a.User == nil || IsCounting(source) {
+		return source.Authenticate(ctx, login)
+	}
+	without := (*Attempt)(nil).Into(ctx) // A throttle of its own must not count the same guess here again.
+	return a.Unaided(ctx, func() (contract.Result, error) { return source.Authenticate(without, login) })
+}
+
 // Settle counts an answer that no account was counted for, such as an unknown user, against the name. That name is
 // then refused just as a real one is. Call it wherever the answer must not tell who exists.
 func (a *Attempt) Settle(ctx context.Context, result contract.Result) (contract.Result, error) {
@@ -142,7 +172,7 @@ func (a *Attempt) record(ctx context.Context, who Who, verdict contract.Result) 
 	if s, err := a.count(ctx, who, verdict); err != nil || s.room == 0 {
 		return throttled(s.refusal, err)
 	}
-	if rule := a.Counter.Limits().SamePassword; isGuess(verdict) && rule.Failures > 0 {
+	if rule := a.Counter.Limits().SamePassword; a.isGuess(verdict) && rule.Failures > 0 {
 		if a.Counter.sprays.add(a.Login.Password, who, rule, a.now()) {
 			return sprayed, nil
 		}
@@ -155,7 +185,7 @@ func (a *Attempt) record(ctx context.Context, who Who, verdict contract.Result) 
 // count stores what a verdict changes, if there is room for it, and returns the standing that it found.
 func (a *Attempt) count(ctx context.Context, who Who, verdict contract.Result) (s standing, err error) {
 	// The usual login takes no lock. With no limit, the rows would have none either.
-	if !isGuess(verdict) || len(a.rules) == 0 {
+	if !a.isGuess(verdict) || len(a.rules) == 0 {
 		if s, err = a.standing(ctx, who); err != nil || s.isClean {
 			return s, err
 		}
@@ -169,7 +199,7 @@ func (a *Attempt) count(ctx context.Context, who Who, verdict contract.Result) (
 		now := a.now()
 		switch s = standingOf(who, failures, a.rules, now); {
 		case s.room == 0:
-		case isGuess(verdict):
+		case a.isGuess(verdict):
 			return Change{Add: []Failure{{who, now, now.Add(keep)}}}
 		case verdict.Status == contract.StatusOK && !isBarred:
 			return Change{Clear: s.own}
@@ -179,9 +209,9 @@ func (a *Attempt) count(ctx context.Context, who Who, verdict contract.Result) (
 	return s, err
 }
 
-func isGuess(verdict contract.Result) bool {
+func (a *Attempt) isGuess(verdict contract.Result) bool {
 	failed := []contract.Status{contract.StatusWrongPassword, contract.StatusUnknownUser, contract.StatusLocked}
-	return verdict.BeforePassword || slices.Contains(failed, verdict.Status)
+	return slices.Contains(failed, verdict.Status) || a.Hides && verdict.BeforePassword
 }
 
 func throttled(cause string, err error) (contract.Result, error) {

@@ -17,7 +17,7 @@ const (
 
 // outage is what a process knows for the time that the database is down.
 type outage struct {
-	// stored repeats what this process has written there, and missed holds what it could not write.
+	// stored repeats what this process has read or written there, and missed holds what it could not write.
 	stored, missed memory
 	restUntil      atomic.Pointer[time.Time]
 	reported       atomic.Bool
@@ -58,8 +58,8 @@ func (f fallback) Failures(ctx context.Context, who Who) (failures []Failure, er
 	})
 	if !answered {
 		failures, _ = f.stored.Failures(ctx, who)
-	} else if len(failures) == 0 {
-		f.stored.apply(Change{Clear: []string{who.Account}}) // Another process may have lifted them.
+	} else {
+		f.stored.repeat(who, failures)
 	}
 	missed, err := f.missed.Failures(ctx, who)
 	return append(failures, missed...), err

@@ -228,3 +228,12 @@ func TestTheBarOnAPasswordDoesNotTellWhoExists(t *testing.T) {
 		p.expect(t, name, "x", first, name[:1]+" "+name[1:], "x", "2", "other", "x", "2", "last", "x", "8")
 	}
 }
+
+func TestFailuresThatWereReadOutlastTheDatabase(t *testing.T) {
+	db := &database{}
+	p := newProcess(nil, twoFailures)
+	p.store = p.Fallback(db, slog.New(slog.DiscardHandler))
+	newProcess(db, twoFailures).expect(t, "ana", "x", "3")
+	p.during = func() { db.isDown = true }
+	p.expect(t, "ana", "x", "3", "ana", "right", "8")
+}

@@ -44,6 +44,17 @@ func (m *memory) apply(change Change) {
 	_ = m.Update(context.Background(), Who{}, func([]Failure) Change { return change }) // Memory cannot fail.
 }
 
+// repeat replaces the failures of who's account and name with those that another store has.
+func (m *memory) repeat(who Who, failures []Failure) {
+	_ = m.Update(context.Background(), who, func(old []Failure) Change {
+		change := Change{Add: failures}
+		for _, failure := range slices.Concat(old, failures) {
+			change.Clear = append(change.Clear, failure.Account)
+		}
+		return change
+	})
+}
+
 func (m *memory) find(who Who) []Failure {
 	failures := slices.Clone(m.byAccount[who.Account])
 	for _, account := range m.byName[who.Name] {

@@ -11,7 +11,7 @@ import (
 var splitPassword = regexp.MustCompile(`^\w+://[^/?#]*([/#][^?]*@|([/#][^?]*)?\?([^=]*@|.*@[\w.\[\]:-]+[/?]|.*@[\w.-]+:\d+$))`)
 
 // freeParameter is one that names a file or a person, so that an @ in it is no sign of a split password.
-var freeParameter = regexp.MustCompile(`(?i)([?&])[\w%+ ]*(user|password|file|cert|certificate|key|name|options|host|spn|path|wallet)=[^&]*`)
+var freeParameter = regexp.MustCompile(`(?i)([?&])(user|password|host|options|\w+file|ssl\w+|krb[\w-]+|serverspn|certificate|wallet|\w*application_name|app(\+|%20| )name)=[^&]*`)
 
 var notAFile = regexp.MustCompile(`(?i)^[a-z]{2,}://|\b(password|pwd)\s*=|@(tcp|unix)\(`)
 

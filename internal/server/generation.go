@@ -59,6 +59,7 @@ func (s *server) adopt(ctx context.Context, c *config.Config) error {
 		return err
 	}
 	s.shared.Adopt(c)
+	next.KeepWarm()
 	s.mu.Lock()
 	previous := s.current
 	s.current = next

@@ -108,11 +108,14 @@ func StartOpenLDAP(t testing.TB, options OpenLDAPOptions) *Directory {
 
 // OpenLDAPUser returns the LDIF of a user in ou=people.
 func OpenLDAPUser(uid, password string, more ...string) string {
-	sum := sha1.Sum([]byte(password + "salt"))
-	hash := base64.StdEncoding.EncodeToString(append(sum[:], "salt"...))
 	return lines(append([]string{
-		"dn: uid=" + ldap.EscapeDN(uid) + ",ou=people,$BASE", "objectClass: inetOrgPerson", "uid: " + uid, "cn: " + uid, "sn: " + uid, "userPassword: {SSHA}" + hash,
+		"dn: uid=" + ldap.EscapeDN(uid) + ",ou=people,$BASE", "objectClass: inetOrgPerson", "uid: " + uid, "cn: " + uid, "sn: " + uid, "userPassword: " + saltedSHA1(password),
 	}, more...))
+}
+
+func saltedSHA1(password string) string {
+	sum := sha1.Sum([]byte(password + "salt"))
+	return "{SSHA}" + base64.StdEncoding.EncodeToString(append(sum[:], "salt"...))
 }
 
 // OpenLDAPGroup returns the LDIF of a groupOfNames in ou=groups. A member is a uid, or a DN.

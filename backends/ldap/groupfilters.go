@@ -1,0 +1,81 @@
+package ldap
+
+import (
+	"encoding/binary"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/go-ldap/ldap/v3"
+)
+
+var groupTypeAlone = []string{"groupType"}
+
+func (f *groupFinder) groupQuery(base, filter string) query {
+	if f.preset.hasLists {
+		return query{base, ldap.ScopeWholeSubtree, filter, groupTypeAlone, 0}
+	}
+	return query{base, ldap.ScopeWholeSubtree, filter, noAttributes, 0}
+}
+
+func (f *groupFinder) lookupQuery(l lookup, base string) query {
+	var filter strings.Builder
+	for _, text := range l.about {
+		switch l.kind {
+		case byMember:
+			filter.WriteString(f.membersFilter(text, nil))
+		case byDN:
+			filter.WriteString("(distinguishedName=" + ldap.EscapeFilter(text) + ")")
+		case byFilter:
+			filter.WriteString(text)
+		}
+	}
+	return f.groupQuery(base, "(|"+filter.String()+")")
+}
+
+// membersFilter gives filters, to be joined by an or, for the groups that list a DN or a user name.
+// A group has no user names. The administrator's own filter is a single one.
+func (f *groupFinder) membersFilter(dn string, names []string) string {
+	dn = ldap.EscapeFilter(dn)
+	if f.config.GroupFilter != "" {
+		name := dn // Not a group's own name: a user could have the same.
+		if len(names) > 0 {
+			name = ldap.EscapeFilter(names[0])
+		}
+		return strings.NewReplacer("{dn}", dn, "{name}", name).Replace(f.config.GroupFilter)
+	}
+	var filter strings.Builder
+	for _, style := range f.preset.styles {
+		if !style.byName {
+			filter.WriteString(style.filter(dn))
+			continue
+		}
+		for _, name := range names {
+			filter.WriteString(style.filter(ldap.EscapeFilter(name)))
+		}
+	}
+	return filter.String()
+}
+
+// filter names the class too, whose index spares a scan where the attribute has none.
+func (s groupStyle) filter(escapedMember string) string {
+	return "(&(objectClass=" + s.class + ")(" + s.attribute + "=" + escapedMember + "))"
+}
+
+// primaryGroupFilter finds the group that a person is in without being listed, or is empty if there is none.
+func (f *groupFinder) primaryGroupFilter(user *ldap.Entry) string {
+	if f.config.Preset == OpenLDAP {
+		if gid := value(user, "gidNumber"); gid != "" {
+			return groupStyle{class: "posixGroup", attribute: "gidNumber"}.filter(ldap.EscapeFilter(gid))
+		}
+		return ""
+	}
+	// In Active Directory, its SID is the user's with another last word.
+	sid := slices.Clone(user.GetEqualFoldRawAttributeValue("objectSid"))
+	rid, err := strconv.ParseUint(value(user, "primaryGroupID"), 10, 32)
+	if err != nil || !isSID(sid) {
+		return ""
+	}
+	binary.LittleEndian.PutUint32(sid[len(sid)-4:], uint32(rid))
+	return "(objectSid=" + formatSID(sid) + ")"
+}

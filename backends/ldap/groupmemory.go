@@ -1,0 +1,115 @@
+package ldap
+
+import (
+	"crypto/sha256"
+	"errors"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	lru "github.com/hashicorp/golang-lru/v2"
+)
+
+const (
+	groupsPerSearch = 100
+	// These bound the memory: people, look-ups and parsed DNs, and the DNs in all look-ups together.
+	maxRemembered    = 50_000
+	maxRememberedDNs = 200_000
+)
+
+// lookup is a search that is about groups and not about a person, so its answer may be kept.
+type lookup struct {
+	kind  lookupKind
+	about []string
+	key   lookupKey
+}
+
+type lookupKind byte
+
+const (
+	byMember lookupKind = iota // the groups that list these groups
+	byDN                       // these groups themselves
+	byFilter
+)
+
+type lookupKey [16]byte
+
+func newLookup(kind lookupKind, about []string) lookup {
+	text := []byte{byte(kind)}
+	for _, one := range about {
+		text = append(append(text, one...), 0)
+	}
+	digest := sha256.Sum256(text)
+	return lookup{kind, about, lookupKey(digest[:len(lookupKey{})])}
+}
+
+// lookupsOf sorts the groups, so that the same ones always make the same look-ups.
+func lookupsOf(kind lookupKind, groups []group) (lookups []lookup) {
+	dns := make([]string, len(groups))
+	for i, g := range groups {
+		dns[i] = g.rawDN
+	}
+	slices.Sort(dns)
+	for batch := range slices.Chunk(dns, groupsPerSearch) {
+		lookups = append(lookups, newLookup(kind, batch))
+	}
+	return lookups
+}
+
+// groupMemory keeps answers for the time of the group cache, and the questions for longer.
+type groupMemory struct {
+	keepFor time.Duration
+	answers *lru.Cache[lookupKey, keptAnswer]
+	dns     atomic.Int64
+	// guesses holds, by DN, the look-ups that each person's last login needed.
+	guesses *lru.Cache[string, []lookupKey]
+	parsed  *lru.Cache[string, group]
+}
+
+type keptAnswer struct {
+	lookup
+	groups []group
+	asked  time.Time
+}
+
+func (a keptAnswer) size() int64 { return int64(len(a.about) + len(a.groups)) }
+
+func newGroupMemory(keepFor time.Duration) (*groupMemory, error) {
+	m := &groupMemory{keepFor: keepFor}
+	var answersErr, guessesErr, parsedErr error
+	m.answers, answersErr = lru.NewWithEvict(maxRemembered, func(_ lookupKey, old keptAnswer) { m.dns.Add(-old.size()) })
+	m.guesses, guessesErr = lru.New[string, []lookupKey](maxRemembered)
+	m.parsed, parsedErr = lru.New[string, group](maxRemembered)
+	return m, errors.Join(answersErr, guessesErr, parsedErr)
+}
+
+func (m *groupMemory) isFresh(kept keptAnswer, now time.Time) bool {
+	return m.keepFor > 0 && now.Sub(kept.asked) < m.keepFor
+}
+
+func (m *groupMemory) recall(key lookupKey, now time.Time) (groups []group, isFresh bool) {
+	kept, found := m.answers.Get(key)
+	return kept.groups, found && m.isFresh(kept, now)
+}
+
+func (m *groupMemory) remember(l lookup, groups []group, asked time.Time) {
+	kept := keptAnswer{l, groups, asked}
+	m.answers.Remove(l.key)
+	if wasThere, _ := m.answers.ContainsOrAdd(l.key, kept); !wasThere {
+		m.dns.Add(kept.size())
+	}
+	for m.dns.Load() > maxRememberedDNs && m.answers.Len() > 0 {
+		m.answers.RemoveOldest()
+	}
+}
+
+// staleGuesses returns the look-ups of a person's last login that would have to be asked again.
+func (m *groupMemory) staleGuesses(dn string, now time.Time) (stale []lookup) {
+	keys, _ := m.guesses.Get(dn)
+	for _, key := range keys {
+		if kept, found := m.answers.Get(key); found && !m.isFresh(kept, now) {
+			stale = append(stale, kept.lookup)
+		}
+	}
+	return stale
+}

@@ -1,0 +1,53 @@
+package ldap_test
+
+import (
+	"testing"
+	"time"
+
+	"github.com/gambridge/gambridge/backends/ldap"
+	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/testserver"
+)
+
+func TestAWrongServicePasswordIsSentTwiceAtMost(t *testing.T) {
+	d, config := startOpenLDAP(t, testserver.OpenLDAPOptions{}, user("ana"))
+	config.URLs, config.BindPassword = []string{d.URL, d.PlainURL}, "typo"
+	backend, clock := open(t, config), &testserver.Clock{}
+	backend.SetServiceClock(clock.Now)
+	for _, step := range []struct {
+		after time.Duration
+		binds int
+	}{{0, 1}, {30 * time.Minute, 1}, {time.Minute, 2}, {24 * time.Hour, 2}} {
+		clock.Pass(step.after)
+		failed := testserver.InParallel(12, func(i int) bool {
+			if ldap.Warm(backend, t.Context()); i%2 == 0 {
+				return backend.Ping(t.Context()) != nil
+			}
+			result, _ := backend.Authenticate(t.Context(), contract.Login{Name: "ana", Password: right})
+			return result.Status == contract.StatusMisconfigured
+		})
+		if binds := len(d.Values(t, testserver.OpenLDAPService, "pwdFailureTime")); binds != step.binds || failed[true] != 12 {
+			t.Errorf("after %s more: %d binds, want %d; %d of 12 failed", step.after, binds, step.binds, failed[true])
+		}
+	}
+}
+
+func TestAWarmBridgeLogsInOnOpenConnections(t *testing.T) {
+	d, config := startOpenLDAP(t, testserver.OpenLDAPOptions{}, user("ana"))
+	proxy, url := viaProxy(t, d)
+	config.URLs = []string{url}
+	backend := open(t, config)
+	ldap.Warm(backend, t.Context())
+	before := proxy.Sent("objectClass")
+	ldap.Warm(backend, t.Context())
+	if requests := proxy.Sent("objectClass") - before; requests != 2 || proxy.Connections() != 2 {
+		t.Errorf("an idle round makes %d requests, on %d connections", requests, proxy.Connections())
+	}
+	proxy.CloseConnections()
+	ldap.Warm(backend, t.Context())
+	binds := proxy.Sent(testserver.OpenLDAPService)
+	expect(t, backend, "ana", right, contract.StatusOK)
+	if binds != 2 || proxy.Sent(testserver.OpenLDAPService) != binds {
+		t.Errorf("%d service binds before the login, and %d after it", binds, proxy.Sent(testserver.OpenLDAPService))
+	}
+}

@@ -1,0 +1,87 @@
+package ldap
+
+import (
+	"context"
+	"time"
+
+	"github.com/jackc/puddle/v2"
+)
+
+const (
+	// warmEvery is well within maxIdle, and costs three small requests a minute.
+	warmEvery = 40 * time.Second
+	// provedFor is how long before a login a user connection may last have worked, and still be sent a password.
+	provedFor = time.Second
+)
+
+// KeepWarm opens a connection of each kind in the background, and keeps them alive until Close, so that no login
+// waits for one. Without it, that begins with the first login.
+func (b *Backend) KeepWarm() { b.keepWarm(0) }
+
+func (b *Backend) keepWarm(firstAfter time.Duration) {
+	b.warming.Do(func() {
+		b.replicas.inBackground(func(ctx context.Context) {
+			for wait := firstAfter; ; wait = b.warmEvery {
+				select {
+				case <-ctx.Done():
+					return
+				case <-time.After(wait):
+					b.warm(ctx)
+				}
+			}
+		})
+	})
+}
+
+// warm leaves failures to the next login or readiness probe, which report them.
+func (b *Backend) warm(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, b.config.Timeout)
+	defer cancel()
+	if b.config.searchesFirst() {
+		if b.groups.rootDN.Load() == nil {
+			_, _ = b.groups.root(ctx, b.replicas.search)
+		} else {
+			_, _ = b.replicas.search(ctx, rootQuery(noAttributes...))
+		}
+	}
+	b.replicas.prove(ctx, time.Now())
+	for _, s := range b.replicas.servers {
+		closeUnused(s.service)
+		closeUnused(s.users)
+	}
+}
+
+func closeUnused(pool *puddle.Pool[*conn]) {
+	if pool.Stat().IdleResources() == 0 {
+		return
+	}
+	// The most recent come first, and must go back last to be taken first.
+	idle := pool.AcquireAllIdle()
+	for i := len(idle) - 1; i >= 0; i-- {
+		if idle[i].IdleDuration() >= maxIdle {
+			idle[i].Destroy()
+		} else {
+			idle[i].ReleaseUnused()
+		}
+	}
+}
+
+func (r *replicas) prove(ctx context.Context, since time.Time) {
+	if _, lease, err := r.userConnection(ctx, since); err == nil {
+		r.releaseUser(lease, nil)
+	}
+}
+
+// proveMeanwhile has a user connection proved while the search runs, unless one has just worked. It holds none for
+// the login, so logins that wait for both kinds cannot block each other. The function that it returns waits.
+func (r *replicas) proveMeanwhile(ctx context.Context, since time.Time) (wait func()) {
+	if last := r.lastUserAnswer.Load(); last != nil && last.After(since) {
+		return func() {}
+	}
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		r.prove(ctx, since)
+	}()
+	return func() { <-done }
+}
