@@ -1,7 +1,6 @@
 package ldap
 
 import (
-	"crypto/sha256"
 	"errors"
 	"slices"
 	"sync/atomic"
@@ -21,7 +20,7 @@ const (
 type lookup struct {
 	kind  lookupKind
 	about []string
-	key   lookupKey
+	key   digest
 }
 
 type lookupKind byte
@@ -32,15 +31,8 @@ const (
 	byFilter
 )
 
-type lookupKey [16]byte
-
 func newLookup(kind lookupKind, about []string) lookup {
-	text := []byte{byte(kind)}
-	for _, one := range about {
-		text = append(append(text, one...), 0)
-	}
-	digest := sha256.Sum256(text)
-	return lookup{kind, about, lookupKey(digest[:len(lookupKey{})])}
+	return lookup{kind, about, digestOf(append([]string{string(kind)}, about...)...)}
 }
 
 // lookupsOf sorts the groups, so that the same ones always make the same look-ups.
@@ -59,11 +51,12 @@ func lookupsOf(kind lookupKind, groups []group) (lookups []lookup) {
 // groupMemory keeps answers for the time of the group cache, and the questions for longer.
 type groupMemory struct {
 	keepFor time.Duration
-	answers *lru.Cache[lookupKey, keptAnswer]
+	answers *lru.Cache[digest, keptAnswer]
 	dns     atomic.Int64
-	// guesses holds, by DN, the look-ups that each person's last login needed.
-	guesses *lru.Cache[string, []lookupKey]
-	parsed  *lru.Cache[string, group]
+	// planOf leads from a person's DN to the look-ups that their last login needed. Many people share such a plan.
+	planOf ledger[digest]
+	plans  *lru.Cache[digest, []digest]
+	parsed *lru.Cache[string, group]
 }
 
 type keptAnswer struct {
@@ -76,18 +69,18 @@ func (a keptAnswer) size() int64 { return int64(len(a.about) + len(a.groups)) }
 
 func newGroupMemory(keepFor time.Duration) (*groupMemory, error) {
 	m := &groupMemory{keepFor: keepFor}
-	var answersErr, guessesErr, parsedErr error
-	m.answers, answersErr = lru.NewWithEvict(maxRemembered, func(_ lookupKey, old keptAnswer) { m.dns.Add(-old.size()) })
-	m.guesses, guessesErr = lru.New[string, []lookupKey](maxRemembered)
+	var answersErr, plansErr, parsedErr error
+	m.answers, answersErr = lru.NewWithEvict(maxRemembered, func(_ digest, old keptAnswer) { m.dns.Add(-old.size()) })
+	m.plans, plansErr = lru.New[digest, []digest](maxRemembered)
 	m.parsed, parsedErr = lru.New[string, group](maxRemembered)
-	return m, errors.Join(answersErr, guessesErr, parsedErr)
+	return m, errors.Join(answersErr, plansErr, parsedErr)
 }
 
 func (m *groupMemory) isFresh(kept keptAnswer, now time.Time) bool {
 	return m.keepFor > 0 && now.Sub(kept.asked) < m.keepFor
 }
 
-func (m *groupMemory) recall(key lookupKey, now time.Time) (groups []group, isFresh bool) {
+func (m *groupMemory) recall(key digest, now time.Time) (groups []group, isFresh bool) {
 	kept, found := m.answers.Get(key)
 	return kept.groups, found && m.isFresh(kept, now)
 }
@@ -103,9 +96,19 @@ func (m *groupMemory) remember(l lookup, groups []group, asked time.Time) {
 	}
 }
 
+func (m *groupMemory) rememberPlan(dn string, needed []digest) {
+	texts := make([]string, len(needed))
+	for i, key := range needed {
+		texts[i] = string(key[:])
+	}
+	plan := digestOf(texts...)
+	m.plans.Add(plan, needed)
+	m.planOf.put(digestOf(dn), plan)
+}
+
 // staleGuesses returns the look-ups of a person's last login that would have to be asked again.
 func (m *groupMemory) staleGuesses(dn string, now time.Time) (stale []lookup) {
-	keys, _ := m.guesses.Get(dn)
+	keys, _ := m.plans.Get(m.planOf.get(digestOf(dn)))
 	for _, key := range keys {
 		if kept, found := m.answers.Get(key); found && !m.isFresh(kept, now) {
 			stale = append(stale, kept.lookup)

@@ -54,7 +54,7 @@ type walk struct {
 	// asked is the login's start, by which the cache is judged throughout.
 	asked time.Time
 	// needed lists the look-ups made, as the guess for this person's next login.
-	needed []lookupKey
+	needed []digest
 }
 
 // of returns the groups by name, so that the main role is the same at every login.
@@ -85,7 +85,7 @@ func (f *groupFinder) of(ctx context.Context, search searcher, user *ldap.Entry,
 	if err != nil {
 		return nil, err
 	}
-	f.guesses.Add(user.DN, w.needed)
+	f.rememberPlan(user.DN, w.needed)
 	// A canonical DN starts with the name in lower case, so the sort needs no folding.
 	nameOnward := func(g backends.Group) string { return g.DN[strings.IndexByte(g.DN, '=')+1:] }
 	return slices.SortedFunc(maps.Values(found), func(a, b backends.Group) int {

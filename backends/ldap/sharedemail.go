@@ -25,7 +25,6 @@ const (
 )
 
 const (
-	cachedEmails  = 50_000
 	keepEmailsFor = time.Hour
 	// maxHolders leaves room for the person, for copies of their entry, and for someone else.
 	maxHolders = 10
@@ -35,12 +34,13 @@ const (
 type emailGuard struct {
 	config *Config
 	// root finds the top of the tree. Someone outside base_dn may reach the same GAM through another backend.
-	root  func(context.Context, searcher) (string, error)
-	now   func() time.Time
-	cache *lru.Cache[heldEmail, emailVerdict]
+	root func(context.Context, searcher) (string, error)
+	now  func() time.Time
+	// aloneUntil holds how long after since each entry counts as the only one with its address.
+	aloneUntil ledger[time.Duration]
+	since      time.Time
+	objections *lru.Cache[digest, emailVerdict]
 }
-
-type heldEmail struct{ dn, address string }
 
 type emailVerdict struct {
 	objection string
@@ -48,8 +48,8 @@ type emailVerdict struct {
 }
 
 func newEmailGuard(config *Config, root func(context.Context, searcher) (string, error)) (*emailGuard, error) {
-	cache, err := lru.New[heldEmail, emailVerdict](cachedEmails)
-	return &emailGuard{config: config, root: root, now: time.Now, cache: cache}, err
+	objections, err := lru.New[digest, emailVerdict](maxRemembered)
+	return &emailGuard{config: config, root: root, now: time.Now, since: time.Now(), objections: objections}, err
 }
 
 // objection says why the entry at dn must not send this address, or returns "". The error is an outage.
@@ -57,9 +57,9 @@ func (g *emailGuard) objection(ctx context.Context, search searcher, dn, address
 	if address == "" || g.config.SharedEmails == SendSharedEmails {
 		return "", nil
 	}
-	key, asked := heldEmail{dn, address}, g.now()
-	if known, found := g.cache.Get(key); found && asked.Before(known.until) {
-		return known.objection, nil
+	key, asked := digestOf(dn, address), g.now()
+	if objection, isKnown := g.recall(key, asked); isKnown {
+		return objection, nil
 	}
 	other, err := g.otherHolder(ctx, search, dn, address)
 	if err != nil {
@@ -68,12 +68,20 @@ func (g *emailGuard) objection(ctx context.Context, search searcher, dn, address
 		}
 		return fmt.Sprintf("the directory does not tell whether someone else has it: %v", err), nil
 	}
-	objection := ""
-	if other != "" {
-		objection = other + " has it too, and GAM would give both one account"
+	if other == "" {
+		g.aloneUntil.put(key, asked.Sub(g.since)+keepEmailsFor)
+		return "", nil
 	}
-	g.cache.Add(key, emailVerdict{objection, asked.Add(keepEmailsFor)})
+	objection := other + " has it too, and GAM would give both one account"
+	g.objections.Add(key, emailVerdict{objection, asked.Add(keepEmailsFor)})
 	return objection, nil
+}
+
+func (g *emailGuard) recall(key digest, now time.Time) (objection string, isKnown bool) {
+	if known, found := g.objections.Get(key); found && now.Before(known.until) {
+		return known.objection, true
+	}
+	return "", now.Sub(g.since) < g.aloneUntil.get(key)
 }
 
 var (
@@ -126,8 +134,8 @@ func (g *emailGuard) holdersQuery(root, address, people string) query {
 // likelyQueries returns the search that objection will begin with, if it needs one.
 func (g *emailGuard) likelyQueries(entry *ldap.Entry, root string) []query {
 	address := value(entry, g.config.EmailAttribute)
-	known, found := g.cache.Peek(heldEmail{entry.DN, address})
-	if address == "" || g.config.SharedEmails == SendSharedEmails || found && g.now().Before(known.until) {
+	_, isKnown := g.recall(digestOf(entry.DN, address), g.now())
+	if address == "" || g.config.SharedEmails == SendSharedEmails || isKnown {
 		return nil
 	}
 	return []query{g.holdersQuery(root, address, presets[g.config.Preset].person)}
