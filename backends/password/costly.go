@@ -3,7 +3,6 @@ package password
 import (
 	"cmp"
 	"crypto/pbkdf2"
-	"crypto/sha256"
 	"crypto/subtle"
 	"encoding/base64"
 	"encoding/binary"
@@ -17,6 +16,7 @@ import (
 	"github.com/go-crypt/crypt/algorithm/argon2"
 	"github.com/go-crypt/crypt/algorithm/md5crypt"
 	"github.com/go-crypt/crypt/algorithm/shacrypt"
+	"github.com/go-crypt/x/yescrypt"
 	"golang.org/x/crypto/bcrypt"
 	"golang.org/x/crypto/scrypt"
 )
@@ -49,9 +49,11 @@ func same(a, b []byte) bool { return subtle.ConstantTimeCompare(a, b) == 1 }
 // readBcrypt reads only the first 72 bytes of a password, as every system that stores bcrypt does.
 func readBcrypt(groups []string) (check, error) {
 	return check{form: "bcrypt", match: func(typed string) (bool, error) {
-		if groups[1] == "bcrypt_sha256$" {
-			sum := sha256.Sum256([]byte(typed))
-			typed = hex.EncodeToString(sum[:])
+		switch groups[1] {
+		case "bcrypt_sha256$":
+			typed = hex.EncodeToString(sum(SHA256, []byte(typed)))
+		case "$wp":
+			typed = base64.StdEncoding.EncodeToString(mac(SHA384, []byte("wp-sha384"), []byte(typed)))
 		}
 		err := bcrypt.CompareHashAndPassword([]byte(groups[2]), []byte(typed[:min(len(typed), 72)]))
 		if errors.Is(err, bcrypt.ErrMismatchedHashAndPassword) {
@@ -92,6 +94,15 @@ func readSHACrypt(groups []string) (check, error) {
 
 func readMD5Crypt(groups []string) (check, error) {
 	return decoded(check{form: "MD5-crypt", weak: true}, md5crypt.Decode, groups[0])
+}
+
+func readYescrypt(groups []string) (check, error) {
+	logN, r := int64(strings.Index(cryptAlphabet, groups[1])+1), int64(strings.Index(cryptAlphabet, groups[2])+1)
+	memory := 128 * r << min(logN, 40)
+	return check{form: "yescrypt", memory: memory, match: func(typed string) (bool, error) {
+		derived, err := yescrypt.Hash([]byte(typed), []byte(groups[0]))
+		return same(derived, []byte(groups[0])), err
+	}}, within("yescrypt's memory in bytes", memory, 256, memoryBudget)
 }
 
 func decoded(c check, decode func(string) (algorithm.Digest, error), text string) (check, error) {

@@ -128,20 +128,23 @@ func (e TextEncoding) encode(text string) (encoded []byte, fits bool) {
 	return encoded, err == nil
 }
 
-// readLDAPDigest reads {SHA} and {SSHA} with their SHA-2 forms: the digest of password and salt, then the salt.
+// readLDAPDigest reads {SHA} and {SSHA} with their MD5 and SHA-2 forms: the digest of password and salt, then the salt.
+// Dovecot may write it in hexadecimal.
 func readLDAPDigest(groups []string) (check, error) {
-	salted, format := groups[1] != "", Format(strings.ToLower(groups[2]))
+	prefix, format := strings.ToUpper(groups[1]), Format(strings.ToLower(groups[2]))
 	if format == "sha" {
 		format = SHA1
 	}
-	form, size := "{"+strings.ToUpper(groups[1]+groups[2])+"}", digests[format]().Size()
-	data, err := base64.StdEncoding.DecodeString(groups[3])
+	form, size, salted := "{"+prefix+strings.ToUpper(groups[2])+"}", digests[format]().Size(), prefix == "S"
+	decode := base64.StdEncoding.DecodeString
+	if strings.EqualFold(groups[3], ".hex") || prefix == "PLAIN-" && groups[3] == "" {
+		decode = hex.DecodeString
+	}
+	data, err := decode(groups[4])
 	if err != nil || len(data) < size || salted != (len(data) > size) {
 		return check{}, fmt.Errorf("the %s hash is damaged", form)
 	}
-	return check{form: form, weak: true, match: func(typed string) (bool, error) {
-		return same(sum(format, []byte(typed), data[size:]), data[:size]), nil
-	}}, nil
+	return quick(form, func(typed []byte) bool { return same(sum(format, typed, data[size:]), data[:size]) }), nil
 }
 
 // clearText compares digests, so that the time taken does not tell the length.

@@ -1,8 +1,8 @@
 // Package password checks a typed password against what another system stored.
 //
 // The zero [Scheme] reads every hash that describes itself: bcrypt, Argon2,
-// scrypt, PBKDF2, SHA-crypt, MD5-crypt, phpass and LDAP's {SSHA} family. Any
-// other form must be named, because it cannot be told from its neighbours.
+// scrypt, PBKDF2, the crypt family, LDAP's {SSHA} family, and those of WordPress,
+// Drupal, Joomla, Django, Werkzeug, Dovecot and Spring. Any other form must be named, because it cannot be told from its neighbours.
 //
 // Costs are capped, and all checks in a process share the cores and 256 MiB.
 package password
@@ -25,21 +25,22 @@ type Format string
 
 // The formats. With any of them, a hash that describes itself is still read as what it says it is.
 const (
-	Auto           Format = "auto"
-	ASPNETIdentity Format = "aspnet_identity" // versions 2 and 3
-	MD5            Format = "md5"
-	SHA1           Format = "sha1"
-	SHA224         Format = "sha224"
-	SHA256         Format = "sha256"
-	SHA384         Format = "sha384"
-	SHA512         Format = "sha512"
-	Encrypt64      Format = "encrypt64"
-	Clear          Format = "clear"
+	Auto             Format = "auto"
+	ASPNETIdentity   Format = "aspnet_identity"   // versions 2 and 3
+	ASPNETMembership Format = "aspnet_membership" // with its salt
+	MD5              Format = "md5"
+	SHA1             Format = "sha1"
+	SHA224           Format = "sha224"
+	SHA256           Format = "sha256"
+	SHA384           Format = "sha384"
+	SHA512           Format = "sha512"
+	Encrypt64        Format = "encrypt64"
+	Clear            Format = "clear"
 )
 
 // Formats lists every format.
 func Formats() []Format {
-	return []Format{Auto, ASPNETIdentity, MD5, SHA1, SHA224, SHA256, SHA384, SHA512, Encrypt64, Clear}
+	return []Format{Auto, ASPNETIdentity, MD5, SHA1, SHA224, SHA256, SHA384, SHA512, Encrypt64, Clear, ASPNETMembership}
 }
 
 // Scheme says how passwords are stored.
@@ -50,7 +51,7 @@ type Scheme struct {
 	SaltOrder    SaltOrder
 	SaltEncoding SaltEncoding
 	TextEncoding TextEncoding
-	// Key applies to Encrypt64.
+	// Key applies to Encrypt64. Without it, the salt is each row's key.
 	Key *contract.Key
 }
 
@@ -87,8 +88,8 @@ func (s Scheme) Validate() error {
 	switch {
 	case s.Format != "" && !slices.Contains(Formats(), s.Format):
 		return fmt.Errorf("the password format %q is not one of %v", s.Format, Formats())
-	case (s.Format == Encrypt64) != (s.Key != nil):
-		return errors.New("a key goes with the password format encrypt64, which needs one")
+	case s.Format != Encrypt64 && s.Key != nil:
+		return errors.New("a key goes only with the password format encrypt64")
 	case !s.IsDigest() && (s.SaltOrder != "" || s.SaltEncoding != "" || s.TextEncoding != ""):
 		return errors.New("salt and text settings apply only to the password formats md5 to sha512")
 	case !slices.Contains([]SaltOrder{"", SaltFirst, SaltLast}, s.SaltOrder):
@@ -106,10 +107,15 @@ func (s Scheme) Validate() error {
 // IsDigest reports whether the format is one of MD5 to SHA512, which can have a salt column.
 func (s Scheme) IsDigest() bool { return digests[s.Format] != nil }
 
+// NeedsSalt reports whether Verify reads the salt.
+func (s Scheme) NeedsSalt() bool {
+	return s.SaltOrder != "" || s.Format == ASPNETMembership || s.Format == Encrypt64 && s.Key == nil
+}
+
 // Weak reports whether the named format is quick to crack once the table leaks.
 func (s Scheme) Weak() bool { return s.Format != "" && s.Format != Auto && s.Format != ASPNETIdentity }
 
-// Verify checks typed against stored. salt is used only with a SaltOrder.
+// Verify checks typed against stored. A mark that stands for no password matches nothing.
 // It waits for room to hash in for as long as ctx allows.
 func (s Scheme) Verify(ctx context.Context, typed string, stored, salt []byte) (Verdict, error) {
 	c, err := s.read(stored, salt)
@@ -140,28 +146,50 @@ func (s Scheme) read(stored, salt []byte) (check, error) {
 	if c, described, err := detect(text); described {
 		return c, err
 	}
+	if isNoPassword(text) {
+		return noPassword, nil
+	}
 	switch s.Format {
 	case "", Auto:
-		for format, digest := range digests {
-			if _, err := decodeDigest(stored, digest().Size()); err == nil && len(text) > digest().Size() {
-				return check{}, fmt.Errorf("it does not describe itself, but has the length of %s; if it is that, set password: {format: %[1]s}", format)
-			}
-		}
-		return check{}, errors.New("it is damaged, or in a form that does not describe itself; name it, as in password: {format: aspnet_identity}")
+		return check{}, whyUnknown(text, stored)
 	case ASPNETIdentity:
 		return readASPNETIdentity(text)
+	case ASPNETMembership:
+		return readASPNETMembership(text, salt)
 	case Encrypt64:
-		plain, err := s.Key.Decrypt(text)
-		if err != nil {
-			return check{}, err
-		}
-		return clearText(Encrypt64, plain), nil
+		return s.readEncrypted(text, salt)
 	case Clear:
-		if notAPassword.MatchString(text) {
-			return check{}, errors.New("it looks like a damaged hash or a lock, and not like clear text")
+		if look := looksLike(text); look != "" {
+			return check{}, fmt.Errorf("it is no clear text: it looks like %s", look)
 		}
 		return clearText(Clear, text), nil
 	default:
 		return s.readDigest(stored, salt)
 	}
+}
+
+func whyUnknown(text string, stored []byte) error {
+	for format, digest := range digests {
+		if _, err := decodeDigest(stored, digest().Size()); err == nil && len(text) > digest().Size() {
+			return fmt.Errorf("it does not describe itself, but has the length of %s; if it is that, set password: {format: %[1]s}", format)
+		}
+	}
+	if look := looksLike(text); look != "" {
+		return fmt.Errorf("it looks like %s, but is cut short, of a kind that is not known, or needs its format named under password", look)
+	}
+	return errors.New("it does not look like a hash; if it is the password itself, set password: {format: clear}")
+}
+
+func (s Scheme) readEncrypted(text string, rowKey []byte) (c check, err error) {
+	key := s.Key
+	if key == nil {
+		if key, err = contract.ParseKey(string(rowKey)); err != nil {
+			return check{}, fmt.Errorf("its key, the column salt: %w", err)
+		}
+	}
+	plain, err := key.Decrypt(text)
+	if err == nil && plain == "" {
+		return noPassword, nil
+	}
+	return clearText(Encrypt64, plain), err
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/hex"
 	"errors"
+	"slices"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -39,7 +40,7 @@ func expectOnly(t *testing.T, scheme Scheme, typed, stored, salt string) Verdict
 func TestHashesThatDescribeThemselves(t *testing.T) {
 	for _, row := range vectors(t) {
 		form, stored := row[1], row[2]
-		weak := form == "phpass" || form == "MD5-crypt" || form[0] == '{'
+		weak := slices.Contains([]string{"phpass", "MD5-crypt", "clear"}, form) || form[0] == '{' || strings.HasPrefix(form, "salted")
 		// Padded as in a CHAR column, and in a table that is said to hold clear text.
 		if got := expectOnly(t, Scheme{Format: Clear}, vectorPassword, stored+"   ", ""); got.Form != form || got.Weak != weak {
 			t.Errorf("%s's %s is taken for %+v", row[0], form, got)
@@ -94,16 +95,20 @@ func TestBrokenAndCostlyHashesAreUnusable(t *testing.T) {
 	argon2 := func(costs string) string { return "$argon2id$v=19$" + costs + "$" + a(22) + "$" + a(43) }
 	for format, values := range map[Format][]string{
 		Auto: {
-			"", "   ", ":", "secret", "a9a186cbfb5e1cf221cb5d82128843b3", "$2b$31$" + a(53), "$2b$03$" + a(53), "$2b$10$" + a(43),
+			"", "   ", "secret", "a9a186cbfb5e1cf221cb5d82128843b3", "$2b$31$" + a(53), "$2b$03$" + a(53), "$2b$10$" + a(43),
 			argon2("m=4194304,t=1,p=1"), argon2("m=8,t=4294967295,p=1"), argon2("m=262144,t=9,p=1"), argon2("m=64,t=1,p=0"), argon2("m=64,t=1,p=1,m=4194304"),
 			"$argon2id$v=19$m=64,t=1,p=1$" + a(22) + "$", "$scrypt$ln=30,r=8,p=1$$" + a(43), "$scrypt$ln=99,r=9999,p=1$$" + a(43), "$scrypt$ln=4,r=8,p=9999$$" + a(43),
 			"$pbkdf2-sha256$999999999$AA$" + a(43), "$pbkdf2-sha256$1$AA$AA", "pbkdf2_sha256$0$s$" + a(43) + "=",
 			"$6$rounds=999999999$s$" + a(86), "$P$z" + a(30), "{SSHA}AAAA", a(3000),
+			"$S$z" + a(51), "$y$jzT$salt$" + a(43), "pbkdf2:sha256:999999999$s$" + strings.Repeat("0", 64), "pbkdf2:sha256:1$s$00",
+			"scrypt:999999999:8:1$s$" + strings.Repeat("0", 128), "{scrypt}$ff0801$AAAA$" + a(43) + "=", "$wp$2y$31$" + a(53), "sha1$s$" + strings.Repeat("0", 38),
 		},
-		Clear:          {"", "  ", ":", "*", "!", "$2b$10$" + a(43), "!$2b$10$" + a(53), "$y$j9T$a$b", "{MD5}" + a(22), "pbkdf2_sha512$1$a$b"},
-		MD5:            {"", ":", a(40), "password-is-here"[:15]},
-		SHA256:         {"a9a186cbfb5e1cf221cb5d82128843b3"},
-		ASPNETIdentity: {"AQ==", "AQAAAAH/////AAAAEAABAgMEBQYHCAkKCwwNDg+yWU7rLgUwPZb1Itsmra7cbxw2EFpwpVFIEtP+JIuUEw==", "AQAAAAEAACcQ/////w" + a(66)},
+		Clear:            {"", "  ", "$2b$10$" + a(43), "$y$j9T$a$b", "{MD5}" + a(22), "pbkdf2_sha512$1$a$b"},
+		MD5:              {"", a(40), "password-is-here"[:15]},
+		SHA256:           {"a9a186cbfb5e1cf221cb5d82128843b3"},
+		ASPNETMembership: {"secret", a(27) + "="},
+		Encrypt64:        {a(22) + "=="},
+		ASPNETIdentity:   {"AQ==", "AQAAAAH/////AAAAEAABAgMEBQYHCAkKCwwNDg+yWU7rLgUwPZb1Itsmra7cbxw2EFpwpVFIEtP+JIuUEw==", "AQAAAAEAACcQ/////w" + a(66)},
 	} {
 		for _, stored := range values {
 			if got, err := (Scheme{Format: format}).Verify(t.Context(), "secret", []byte(stored), nil); got.Match || !errors.Is(err, ErrUnusable) || len(stored) > 5 && strings.Contains(err.Error(), stored) {

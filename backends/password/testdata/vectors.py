@@ -1,11 +1,13 @@
 """Writes vectors.tsv with implementations other than ours: /usr/bin/python3 vectors.py > vectors.tsv
 
-Needs Debian's python3-passlib, python3-django, python3-argon2, python3-bcrypt, php-cli, openssl and slapd.
+Needs Debian's python3-passlib, python3-django, python3-argon2, python3-bcrypt, python3-werkzeug,
+php-cli, openssl, whois, dovecot-core and slapd.
 """
 import subprocess
 
 from django.conf import settings
 from passlib import hash
+from werkzeug.security import generate_password_hash
 
 settings.configure()
 from django.contrib.auth import hashers
@@ -24,6 +26,10 @@ def django(hasher, **costs):
 
 def php(algorithm, options):
     return run("php", "-r", f"echo password_hash($argv[1], {algorithm}, {options});", PASSWORD)
+
+
+def dovecot(scheme):
+    return run("doveadm", "-O", "pw", "-s", scheme, "-p", PASSWORD)
 
 
 for source, form, stored in [
@@ -54,5 +60,20 @@ for source, form, stored in [
     ("OpenLDAP", "{SSHA}", run("/usr/sbin/slappasswd", "-s", PASSWORD)),
     ("OpenLDAP", "{SHA}", run("/usr/sbin/slappasswd", "-h", "{SHA}", "-s", PASSWORD)),
     ("OpenLDAP", "{SSHA384}", run("/usr/sbin/slappasswd", "-o", "module-load=pw-sha2", "-h", "{SSHA384}", "-s", PASSWORD)),
+    ("libxcrypt", "yescrypt", "{CRYPT}" + run("mkpasswd", "-m", "yescrypt", "-R", "1", PASSWORD)),
+    ("Django", "salted sha1", django(hashers.SHA1PasswordHasher())),
+    ("Django", "salted md5", django(hashers.MD5PasswordHasher())),
+    ("Django", "salted sha1", django(hashers.UnsaltedSHA1PasswordHasher())),
+    ("Werkzeug", "PBKDF2", generate_password_hash(PASSWORD, "pbkdf2:sha256:100")),
+    ("Werkzeug", "PBKDF2", generate_password_hash(PASSWORD, "pbkdf2:sha512:100")),
+    ("Werkzeug", "salted sha256", generate_password_hash(PASSWORD, "sha256")),
+    ("Werkzeug", "salted sha1", generate_password_hash(PASSWORD, "sha1")),
+    *[("Dovecot", form, dovecot(scheme)) for scheme, form in {
+        "CRYPT": "bcrypt", "BLF-CRYPT": "bcrypt", "SHA256-CRYPT": "SHA-crypt", "SHA512-CRYPT": "SHA-crypt",
+        "MD5-CRYPT": "MD5-crypt", "MD5": "MD5-crypt", "ARGON2I": "Argon2", "ARGON2ID": "Argon2", "PBKDF2": "PBKDF2",
+        "SHA1": "{SHA1}", "SMD5": "{SMD5}", "PLAIN-MD5": "{PLAIN-MD5}", "LDAP-MD5": "{LDAP-MD5}",
+        "SSHA256.HEX": "{SSHA256}", "PLAIN": "clear",
+    }.items()],
+    ("OpenLDAP", "{MD5}", run("/usr/sbin/slappasswd", "-h", "{MD5}", "-s", PASSWORD)),
 ]:
     print(source, form, stored, sep="\t")
