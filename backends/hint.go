@@ -8,6 +8,8 @@ import (
 	"net"
 	"os"
 	"strings"
+
+	"github.com/gambridge/gambridge/internal/certs"
 )
 
 // NetworkHint says how to mend a failure to reach a server, or "" if err is no such failure.
@@ -16,16 +18,13 @@ func NetworkHint(err error) string {
 		return "check the spelling of the host name, and this machine's DNS settings"
 	}
 	if _, ok := errors.AsType[x509.UnknownAuthorityError](err); ok {
-		return "the certificate comes from an untrusted CA: export that CA's certificate to a file, and name it as the CA file (for a database, in the DSN)"
+		return "the certificate comes from an untrusted CA: export that CA's certificate to a file, and name it as the CA file"
 	}
 	if mismatch, ok := errors.AsType[x509.HostnameError](err); ok {
-		names := append([]string{}, mismatch.Certificate.DNSNames...)
-		for _, address := range mismatch.Certificate.IPAddresses {
-			names = append(names, address.String())
-		}
+		names := certs.Names(mismatch.Certificate)
 		if len(names) == 0 {
 			return "the certificate has only the common name " + mismatch.Certificate.Subject.CommonName +
-				": issue one with a subjectAltName, or for a directory use that name and set allow_legacy_tls"
+				": issue one with a subjectAltName, or use that name and set allow_legacy_tls"
 		}
 		return "wrong host name: use one that the certificate holds (" + strings.Join(names, ", ") + "), in the URL or in tls_server_name"
 	}

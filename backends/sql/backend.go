@@ -11,12 +11,13 @@ package sql
 import (
 	"cmp"
 	"context"
-	"database/sql"
 	"errors"
 	"fmt"
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/gambridge/gambridge/backends"
@@ -35,7 +36,13 @@ type Backend struct {
 	config     Config
 	engine     engine
 	statements statements
-	db         *sql.DB
+	pool       *pool
+	// needsTwin is a guess for [Backend.findRows].
+	needsTwin  atomic.Bool
+	closing    context.Context
+	stop       context.CancelFunc
+	warming    sync.Once
+	background sync.WaitGroup
 }
 
 // New checks the configuration. It connects only when first used, so that a server can start during an outage.
@@ -46,29 +53,28 @@ func New(config Config) (*Backend, error) {
 	}
 	config.Timeout = cmp.Or(config.Timeout, defaultTimeout)
 	config.MaxConnections = cmp.Or(config.MaxConnections, defaultMaxConnections)
-	engine := engines[config.Driver]
-	db, err := engine.open(config.DSN, config.Timeout)
-	if err != nil {
-		// The driver's own error may quote the DSN with its password.
-		return nil, fmt.Errorf("dsn: the driver cannot read it, or a file that it names; it looks like %s", engine.exampleDSN)
+	b := &Backend{config: config, engine: engines[config.Driver], statements: compiled}
+	if b.pool, err = newPool(&b.config, b.engine); err != nil {
+		return nil, err
 	}
-	db.SetMaxOpenConns(config.MaxConnections)
-	db.SetMaxIdleConns(config.MaxConnections)
-	db.SetConnMaxIdleTime(2 * time.Minute)
-	db.SetConnMaxLifetime(30 * time.Minute)
-	if config.Driver == SQLite {
-		db.SetConnMaxLifetime(time.Second) // An open connection goes on reading a file that has been replaced.
-	}
-	return &Backend{config: config, engine: engine, statements: compiled, db: db}, nil
+	b.closing, b.stop = context.WithCancel(context.Background())
+	return b, nil
 }
 
-// Close closes the connections.
-func (b *Backend) Close() error { return b.db.Close() }
+// Close waits for running queries and closes the connections.
+func (b *Backend) Close() error {
+	b.warming.Do(func() {})
+	b.stop()
+	b.background.Wait()
+	b.pool.Close()
+	return nil
+}
 
 // Pools reports the connections in use.
 func (b *Backend) Pools() []backends.PoolStats {
-	stats := b.db.Stats()
-	return []backends.PoolStats{{Name: "database", InUse: stats.InUse, Idle: stats.Idle, Max: stats.MaxOpenConnections}}
+	stat := b.pool.Stat()
+	inUse := stat.AcquiredResources() + stat.ConstructingResources()
+	return []backends.PoolStats{{Name: "database", InUse: int(inUse), Idle: int(stat.IdleResources()), Max: int(stat.MaxResources())}}
 }
 
 // Authenticate finds the user's row, checks the password, and only then looks at whether the user is active.
@@ -76,6 +82,7 @@ func (b *Backend) Authenticate(ctx context.Context, login contract.Login) (contr
 	if refusal, refused := login.Screen(); refused {
 		return refusal, nil
 	}
+	b.keepWarm(warmEvery)
 	login.Name = strings.TrimSpace(login.Name)
 	user, refusal, err := b.findUser(ctx, login)
 	if len(user.rows) == 0 {
@@ -99,14 +106,14 @@ func (b *Backend) Authenticate(ctx context.Context, login contract.Login) (contr
 
 // findUser returns the one row, or else a refusal or an error.
 func (b *Backend) findUser(ctx context.Context, login contract.Login) (table, contract.Result, error) {
-	user, err := b.query(ctx, b.statements.user, arguments{login: login}, 1)
+	user, err := b.findRows(ctx, login)
 	switch {
 	case errors.Is(err, errTooManyRows):
 		return table{}, contract.Refuse(contract.StatusMisconfigured, "ambiguous user: user_query returns more than one row"), nil
 	case err != nil && b.nameDoesNotFit(ctx, login, err):
 		return table{}, contract.Refuse(contract.StatusUnknownUser, "the name does not fit its column: %v", err), nil
 	case err != nil:
-		refusal, err := b.failure("user_query", err)
+		refusal, err := b.failure(err)
 		return table{}, refusal, err
 	}
 	if err := b.checkColumns(user.columns); err != nil {
@@ -122,28 +129,12 @@ func (b *Backend) findUser(ctx context.Context, login contract.Login) (table, co
 	return user, contract.Result{}, nil
 }
 
-// nameDoesNotFit reports whether the typed name alone failed the query, as letters do against a column of numbers.
-// The same errors can come from the user's own row, and then the next backend must not be asked.
-func (b *Backend) nameDoesNotFit(ctx context.Context, login contract.Login, err error) bool {
-	if b.classify(err) != faultInput {
-		return false
-	}
-	if b.config.Driver == MySQL {
-		// Its errors of this kind depend on no row, so a harmless name tells.
-		login.Name = "0"
-		_, err := b.query(ctx, b.statements.user, arguments{login: login}, maxRows)
-		return err == nil
-	}
-	at := unreadableParameter(err)
-	return at >= 1 && at <= len(b.statements.user.parameters) && b.statements.user.parameters[at-1] == parameterLogin
-}
-
 // failure makes a refusal of a mistake in the settings, and an error of an outage.
-func (b *Backend) failure(key string, err error) (contract.Result, error) {
+func (b *Backend) failure(err error) (contract.Result, error) {
 	if b.classify(err) == faultOutage {
-		return contract.Result{}, fmt.Errorf("%s: %w", key, err)
+		return contract.Result{}, err
 	}
-	return contract.Refuse(contract.StatusMisconfigured, "%s: %v", key, err), nil
+	return contract.Refuse(contract.StatusMisconfigured, "%v", err), nil
 }
 
 func (b *Backend) checkColumns(columns []string) error {
@@ -177,12 +168,17 @@ func (b *Backend) admit(ctx context.Context, login contract.Login, user table) (
 		FirstName: user.first(columnFirstName).text, LastName: user.first(columnLastName).text,
 		Field: func(name string) []string { return []string{user.first(name).text} },
 	}
-	given := arguments{login: login, code: *user.first(columnCode)}
+	var requests []request
+	for _, detail := range b.statements.details {
+		requests = append(requests, b.request(detail, arguments{login: login, code: *user.first(columnCode)}, maxRows))
+	}
+	details, err := b.queryAll(ctx, requests...)
+	if err != nil {
+		return b.failure(err)
+	}
 	if b.config.RolesQuery != "" {
-		groups, err := b.query(ctx, b.statements.roles, given, maxRows)
-		if err != nil {
-			return b.failure("roles_query", err)
-		}
+		groups := details[0]
+		details = details[1:]
 		for _, row := range groups.rows {
 			if len(row) > 0 {
 				record.Groups = append(record.Groups, backends.Group{Name: row[0].text})
@@ -191,11 +187,7 @@ func (b *Backend) admit(ctx context.Context, login contract.Login, user table) (
 		b.config.Mapping.TraceGroups(ctx, record.Groups)
 	}
 	for i, attribute := range b.config.AttributeQueries {
-		values, err := b.query(ctx, b.statements.attributes[i], given, maxRows)
-		if err != nil {
-			return b.failure("attribute_queries: "+attribute.ID, err)
-		}
-		list := contract.Attribute{ID: attribute.ID, IsMultiValue: true, MultiValues: multiValues(values)}
+		list := contract.Attribute{ID: attribute.ID, IsMultiValue: true, MultiValues: multiValues(details[i])}
 		if len(list.MultiValues) > 0 {
 			list.Value = attribute.ID
 		}

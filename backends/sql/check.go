@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync/atomic"
 
 	"github.com/gambridge/gambridge/backends"
 )
@@ -14,7 +15,7 @@ import (
 func (b *Backend) Ping(ctx context.Context) error {
 	user, err := b.query(ctx, b.statements.user, arguments{}, maxRows)
 	if err != nil {
-		return fmt.Errorf("user_query: %w", err)
+		return err
 	}
 	return b.checkColumns(user.columns)
 }
@@ -22,12 +23,16 @@ func (b *Backend) Ping(ctx context.Context) error {
 // Check connects and runs every query with NULL parameters. It warns of a query that would miss
 // a name with capitals, since GAM sends names in lower case.
 func (b *Backend) Check(ctx context.Context) []backends.Step {
-	_, err := b.query(ctx, statement{text: b.selectValues("1")}, arguments{}, 1)
-	steps := []backends.Step{b.step("connection", "connected with the driver "+string(b.config.Driver), err)}
-	if err != nil {
+	steps := b.checkConnection(ctx)
+	if steps[0].Err != nil {
 		return steps
 	}
-	user, err := b.query(ctx, b.statements.user, arguments{}, maxRows)
+	// Each step is named already.
+	run := func(compiled statement) (table, error) {
+		compiled.key = ""
+		return b.query(ctx, compiled, arguments{}, maxRows)
+	}
+	user, err := run(b.statements.user)
 	if err == nil && len(user.rows) > 0 {
 		err = fmt.Errorf("%w: %d for no name at all", errTooManyRows, len(user.rows))
 	}
@@ -47,15 +52,38 @@ func (b *Backend) Check(ctx context.Context) []backends.Step {
 			steps = append(steps, step)
 		}
 	}
+	details := b.statements.details
 	if b.config.RolesQuery != "" {
-		_, err := b.query(ctx, b.statements.roles, arguments{}, maxRows)
+		_, err := run(details[0])
+		details = details[1:]
 		steps = append(steps, b.step("roles_query", "runs", err))
 		warnOfCapitals("roles_query", b.config.RolesQuery)
 	}
 	for i, attribute := range b.config.AttributeQueries {
-		_, err := b.query(ctx, b.statements.attributes[i], arguments{}, maxRows)
+		_, err := run(details[i])
 		steps = append(steps, b.step("attribute "+attribute.ID, "runs", err))
 		warnOfCapitals("the query of "+attribute.ID, attribute.Query)
+	}
+	return steps
+}
+
+func (b *Backend) checkConnection(ctx context.Context) []backends.Step {
+	ctx, cancel := context.WithTimeout(ctx, b.config.Timeout)
+	defer cancel()
+	var isExposed atomic.Bool
+	l, err := b.pool.acquire(ctx)
+	if err == nil {
+		_, err = b.pool.exchange(ctx, l, func(ctx context.Context, c connection) ([]table, error) {
+			tables, err := c.run(ctx, []request{{text: b.selectValues("1"), limit: 1}})
+			socket := c.sockets.last()
+			isExposed.Store(socket != nil && socket.isExposed())
+			return tables, err
+		})
+	}
+	steps := []backends.Step{b.step("connection", "connected with the driver "+string(b.config.Driver), err)}
+	if err == nil && isExposed.Load() && (b.config.Driver != Oracle || !hasOracleEncryption(b.config.DSN)) {
+		steps = append(steps, backends.Step{Name: "TLS", Unwise: true,
+			Detail: "none, so queries and stored passwords travel to another machine in the clear; in dsn, write " + b.engine.tls.on})
 	}
 	return steps
 }
@@ -73,15 +101,13 @@ func (b *Backend) step(name, detail string, err error) backends.Step {
 	switch kind := b.classify(err); {
 	case err == nil:
 	case kind == faultAccount:
-		step.Hint = "correct the user, the password or the database name in dsn"
+		step.Hint = "correct the user, the password or the database name in dsn; if the server admits only TLS, write " + b.engine.tls.on
 	case kind != faultOutage:
 		step.Hint = "check the query's table and column names, its WHERE clause, and that this database user may SELECT from them"
 	case b.config.Driver == SQLite:
 		step.Hint = "check that " + b.config.DSN + " exists, is a SQLite database, and can be read by this user"
-	case strings.Contains(err.Error(), "TLS"):
-		step.Hint = cmp.Or(backends.NetworkHint(err), "turn TLS on in the database, or off in dsn")
 	default:
-		step.Hint = cmp.Or(backends.NetworkHint(err), "check dsn, which looks like "+b.engine.exampleDSN)
+		step.Hint = cmp.Or(b.engine.tls.hint(err), backends.NetworkHint(err), "check dsn, which looks like "+b.engine.exampleDSN)
 	}
 	return step
 }

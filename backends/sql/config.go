@@ -65,9 +65,9 @@ func (c Config) Validate() error {
 }
 
 type statements struct {
-	user       statement
-	roles      statement
-	attributes []statement
+	user statement
+	// details are the roles query, if there is one, and then the attribute queries.
+	details []statement
 }
 
 func (c Config) compile() (statements, error) {
@@ -84,6 +84,7 @@ func (c Config) compile() (statements, error) {
 		} else if !slices.Contains(compiled.parameters, parameterLogin) && !slices.Contains(compiled.parameters, parameterCode) {
 			fail("%s: it must use :%s, or it would give every user the same rows", key, allowed[0])
 		}
+		compiled.key = key
 		return compiled
 	}
 	if err := c.Password.Validate(); err != nil {
@@ -108,12 +109,12 @@ func (c Config) compile() (statements, error) {
 		compiled.user = build("user_query", c.UserQuery, parameterLogin)
 	}
 	if c.RolesQuery != "" {
-		compiled.roles = build("roles_query", c.RolesQuery, parameterCode, parameterLogin)
+		compiled.details = append(compiled.details, build("roles_query", c.RolesQuery, parameterCode, parameterLogin))
 	} else if len(c.Mapping.Roles) > 0 || c.Mapping.RequiredGroup != "" {
 		fail("roles_query: it is needed for roles and required_group")
 	}
 	for _, attribute := range c.AttributeQueries {
-		compiled.attributes = append(compiled.attributes, build("attribute_queries: "+attribute.ID, attribute.Query, parameterCode, parameterLogin))
+		compiled.details = append(compiled.details, build("attribute_queries: "+attribute.ID, attribute.Query, parameterCode, parameterLogin))
 		asAttribute := backends.AttributeMapping{ID: attribute.ID, Value: backends.Value{Constant: attribute.ID}}
 		problems = append(problems, backends.Mapping{Attributes: []backends.AttributeMapping{asAttribute}}.Validate())
 	}
@@ -135,7 +136,7 @@ func (c Config) neededColumns() []string {
 	if c.DatabaseChecksPassword {
 		needed[1] = columnPasswordOK
 	}
-	if c.Password.SaltOrder != "" {
+	if c.Password.NeedsSalt() {
 		needed = append(needed, columnSalt)
 	}
 	return append(needed, c.Mapping.Fields()...)

@@ -4,7 +4,6 @@ import (
 	"context"
 	"database/sql"
 	"errors"
-	"fmt"
 	"slices"
 	"strings"
 
@@ -28,6 +27,10 @@ type table struct {
 	columns []string
 	types   []string
 	rows    [][]cell
+}
+
+func (t *table) addColumn(name, columnType string) {
+	t.columns, t.types = append(t.columns, strings.ToLower(name)), append(t.types, columnType)
 }
 
 // first returns a column of the first row, or an empty cell.
@@ -59,90 +62,36 @@ func (b *Backend) bind(compiled statement, given arguments) []any {
 	return values
 }
 
-// query tries a second time on a new connection, because a pooled one may have died silently. It only reads, so that is safe.
+func (b *Backend) request(compiled statement, given arguments, limit int) request {
+	return request{key: compiled.key, text: compiled.text, values: b.bind(compiled, given), limit: limit}
+}
+
+// query returns the rows so far with errTooManyRows.
 func (b *Backend) query(ctx context.Context, compiled statement, given arguments, limit int) (table, error) {
+	tables, err := b.queryAll(ctx, b.request(compiled, given, limit))
+	if len(tables) == 0 {
+		return table{}, err
+	}
+	return tables[0], err
+}
+
+// queryAll tries a second time on new connections, because a pooled one may have died silently. It only reads, so that is safe.
+func (b *Backend) queryAll(ctx context.Context, requests ...request) ([]table, error) {
+	if len(requests) == 0 {
+		return nil, nil
+	}
 	ctx, cancel := context.WithTimeout(ctx, b.config.Timeout)
 	defer cancel()
-	values := b.bind(compiled, given)
 	if b.config.Driver != SQLite {
 		firstTry, cancel := context.WithTimeout(ctx, b.config.Timeout/3)
 		defer cancel()
-		result, err := b.readUntilDone(firstTry, compiled.text, values, limit)
+		tables, err := b.pool.run(firstTry, requests)
 		if err == nil || b.classify(err) != faultOutage || ctx.Err() != nil {
-			return result, err
+			return tables, err
 		}
-		b.db.SetMaxIdleConns(0) // Whatever killed one idle connection has killed the others.
-		b.db.SetMaxIdleConns(b.config.MaxConnections)
+		b.pool.discardIdle() // Whatever killed one idle connection has killed the others.
 	}
-	return b.readUntilDone(ctx, compiled.text, values, limit)
-}
-
-// readUntilDone keeps the deadline itself: when cancelled, the Oracle and SQL Server
-// drivers wait for the server to agree, and SQLite sleeps on through a locked file.
-func (b *Backend) readUntilDone(ctx context.Context, text string, values []any, limit int) (table, error) {
-	type outcome struct {
-		table
-		err error
-	}
-	done := make(chan outcome, 1)
-	go func() {
-		defer func() {
-			// No server's recover covers this goroutine.
-			if cause := recover(); cause != nil {
-				done <- outcome{err: fmt.Errorf("the driver crashed: %v", cause)}
-			}
-		}()
-		result, err := b.read(ctx, text, values, limit)
-		done <- outcome{result, err}
-	}()
-	select {
-	case o := <-done:
-		return o.table, o.err
-	case <-ctx.Done():
-		return table{}, fmt.Errorf("the database did not answer: %w", ctx.Err())
-	}
-}
-
-func (b *Backend) read(ctx context.Context, text string, values []any, limit int) (table, error) {
-	run := b.db.QueryContext
-	if b.engine.readOnlyTransactions {
-		transaction, err := b.db.BeginTx(ctx, &sql.TxOptions{ReadOnly: true})
-		if err != nil {
-			return table{}, err
-		}
-		defer transaction.Rollback() //nolint:errcheck // Nothing was written.
-		run = transaction.QueryContext
-	}
-	rows, err := run(ctx, text, values...)
-	if err != nil {
-		return table{}, err
-	}
-	defer rows.Close()
-	types, err := rows.ColumnTypes()
-	if err != nil {
-		return table{}, err
-	}
-	var result table
-	blank := make([]cell, len(types))
-	for i, column := range types {
-		result.columns = append(result.columns, strings.ToLower(column.Name()))
-		blank[i] = cell{columnType: strings.ToUpper(column.DatabaseTypeName()), bytesAreBinary: b.config.Driver == SQLite}
-		result.types = append(result.types, blank[i].columnType)
-	}
-	for rows.Next() {
-		if len(result.rows) == limit {
-			return result, errTooManyRows // The rows so far still serve as a sample.
-		}
-		row, targets := slices.Clone(blank), make([]any, len(types))
-		for i := range row {
-			targets[i] = &row[i]
-		}
-		if err := rows.Scan(targets...); err != nil {
-			return table{}, err
-		}
-		result.rows = append(result.rows, row)
-	}
-	return result, rows.Err()
+	return b.pool.run(ctx, requests)
 }
 
 func (b *Backend) classify(err error) fault {

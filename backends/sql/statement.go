@@ -18,6 +18,8 @@ const (
 
 // statement is a query with the driver's own placeholders, and the name behind each in order.
 type statement struct {
+	// key is its name in the configuration, if it has one.
+	key        string
 	text       string
 	parameters []string
 }

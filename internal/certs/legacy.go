@@ -107,3 +107,12 @@ func Pool(certificates []*x509.Certificate) *x509.CertPool {
 	}
 	return pool
 }
+
+// Names returns the hosts that a certificate is for, without its common name.
+func Names(certificate *x509.Certificate) []string {
+	names := slices.Clone(certificate.DNSNames)
+	for _, address := range certificate.IPAddresses {
+		names = append(names, address.String())
+	}
+	return names
+}

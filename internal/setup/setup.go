@@ -72,6 +72,10 @@ func NewDraft(path string, answers Answers) (Draft, error) {
 	raw := make([]byte, 16)
 	rand.Read(raw)
 	draft := Draft{Key: fmt.Sprintf("%X", raw), path: path}
+	if answers.SQL != nil && answers.SQL.Driver == sql.SQLServer {
+		secured := *answers.SQL
+		secured.DSN, answers.SQL = withEncryption(secured.DSN), &secured
+	}
 	var text strings.Builder
 	err := configTemplate.Execute(&text, struct {
 		Answers
@@ -135,4 +139,24 @@ func WithPassword(driver sql.Driver, dsn, password string) (string, error) {
 	}
 	parsed.User = url.UserPassword(parsed.User.Username(), password)
 	return parsed.String(), nil
+}
+
+// withEncryption adds what SQL Server's driver needs to encrypt more than the login. Left to itself that driver
+// checks no certificate, and most servers have none that could be checked, so that stays unless one is named.
+func withEncryption(dsn string) string {
+	lower, separator := strings.ToLower(dsn), ";"
+	if strings.Contains(lower, "encrypt=") {
+		return dsn
+	}
+	if strings.HasPrefix(lower, "sqlserver://") {
+		separator = "&"
+	}
+	added := "encrypt=true"
+	if !strings.Contains(lower, "certificate=") {
+		added += separator + "TrustServerCertificate=true"
+	}
+	if separator == "&" && !strings.Contains(dsn, "?") {
+		separator = "?"
+	}
+	return dsn + separator + added
 }

@@ -11,7 +11,6 @@ import (
 
 	"github.com/google/uuid"
 	"github.com/pressly/goose/v3"
-	"github.com/pressly/goose/v3/lock"
 )
 
 //go:embed migrations/*.sql
@@ -33,6 +32,7 @@ func (s *Store) migrate(ctx context.Context) error {
 		}
 	}
 	// Two instances may start together. Each step is a transaction, so the one that loses finds it done on its next try.
+	// A lock for the session would not survive a pooler.
 	err := s.migrateOnce(ctx)
 	for try := 1; err != nil && try < migrationTries && !errors.Is(err, errNewer) && ctx.Err() == nil; try++ {
 		time.Sleep(time.Duration(try) * 20 * time.Millisecond)
@@ -89,11 +89,7 @@ func (s *Store) migrator() (*goose.Provider, error) {
 	if s.sqlite {
 		return goose.NewProvider(goose.DialectSQLite3, s.writer, files, options...)
 	}
-	locker, err := lock.NewPostgresSessionLocker(lock.WithLockTimeout(1, uint64(migrationTimeout/time.Second)))
-	if err != nil {
-		return nil, err
-	}
-	return goose.NewProvider(goose.DialectPostgres, s.writer, files, append(options, goose.WithSessionLocker(locker))...)
+	return goose.NewProvider(goose.DialectPostgres, s.writer, files, options...)
 }
 
 func (t Tx) repositoryGUID() (string, error) {

@@ -80,6 +80,10 @@ func OpenPostgreSQL(ctx context.Context, dsn string, settings Settings) (*Store,
 		return nil, errors.New("the DSN cannot be read; it looks like postgres://user:password@host:5432/database")
 	}
 	config.RuntimeParams["client_encoding"] = "UTF8"
+	if config.DefaultQueryExecMode == pgx.QueryExecModeCacheStatement {
+		// A pooler such as PgBouncer may give each transaction another connection, which lacks what was prepared.
+		config.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
+	}
 	db := stdlib.OpenDB(*config)
 	db.SetMaxOpenConns(16)
 	db.SetMaxIdleConns(16)

@@ -1,0 +1,90 @@
+package sql
+
+import (
+	"context"
+	"crypto/tls"
+	"database/sql"
+	"errors"
+	"os"
+	"slices"
+
+	"github.com/go-sql-driver/mysql"
+
+	"github.com/gambridge/gambridge/internal/certs"
+)
+
+var mysqlEngine = engine{
+	syntax:     syntax{placeholder: "?", backslashEscapes: true, hashComments: true, backticks: true},
+	exampleDSN: "user:password@tcp(host:3306)/database?tls=true",
+	opener:     mysqlOpener, classify: classifyMySQL, endsCleanly: true,
+	tls: tlsSettings{on: "tls=true", off: "tls=false", trustCA: "sslca=ca.pem", unchecked: "tls=skip-verify"},
+}
+
+func mysqlOpener(dsn string) (opener, error) {
+	config, err := mysql.ParseDSN(dsn)
+	if err != nil {
+		return nil, err
+	}
+	config.Logger = &mysql.NopLogger{} // Failures reach the login's own log line.
+	config.InterpolateParams, config.MultiStatements = false, false
+	if err := trustCAFile(config); err != nil {
+		return nil, err
+	}
+	return func(ctx context.Context, s *sockets) (session, error) {
+		own := config.Clone()
+		own.DialFunc = s.DialContext
+		connector, err := mysql.NewConnector(own)
+		if err != nil {
+			return nil, err
+		}
+		opened, err := newPlainSession(ctx, MySQL, sql.OpenDB(connector))
+		if err != nil {
+			return nil, err
+		}
+		// A read-only transaction for each query would cost two round trips, and a lasting one would hold up ALTER TABLE.
+		if _, err := opened.run(ctx, []request{{text: "SET SESSION TRANSACTION READ ONLY"}}); err != nil {
+			opened.close()
+			return nil, err
+		}
+		return opened, nil
+	}, nil
+}
+
+// trustCAFile reads sslca, our own addition: the driver's DSN has no way to name a CA.
+func trustCAFile(config *mysql.Config) error {
+	path, named := config.Params["sslca"]
+	if !named {
+		return nil
+	}
+	delete(config.Params, "sslca")
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return err
+	}
+	authorities, err := certs.Parse(data)
+	config.TLS, config.AllowFallbackToPlaintext = &tls.Config{RootCAs: certs.Pool(authorities)}, false
+	return err
+}
+
+func classifyMySQL(err error) fault {
+	failure, ok := errors.AsType[*mysql.MySQLError](err)
+	if !ok {
+		return faultOutage
+	}
+	switch class := string(failure.SQLState[:2]); {
+	case slices.Contains([]uint16{1044, 1045, 1046, 1049, 1130, 1698, 1820, 1862, 3118, 3159, 4151}, failure.Number):
+		return faultAccount
+	case failure.Number == 1203, failure.Number == 1226: // Too many connections, though in the class of syntax errors.
+		return faultOutage
+	case isCharacterSetError(err), class == "22":
+		return faultInput
+	case slices.Contains([]string{"21", "23", "25", "42"}, class), failure.Number == 1111, failure.Number == 1356:
+		return faultQuery
+	}
+	return faultOutage
+}
+
+func isCharacterSetError(err error) bool {
+	failure, ok := errors.AsType[*mysql.MySQLError](err)
+	return ok && slices.Contains([]uint16{1267, 1270, 1271, 3988}, failure.Number)
+}

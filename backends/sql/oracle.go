@@ -1,0 +1,62 @@
+package sql
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"net"
+	"net/url"
+	"slices"
+
+	oracle "github.com/sijms/go-ora/v2"
+	oracleconfig "github.com/sijms/go-ora/v2/configurations"
+	oraclenet "github.com/sijms/go-ora/v2/network"
+)
+
+var oracleEngine = engine{
+	syntax:     syntax{placeholder: ":", oracleStrings: true},
+	exampleDSN: "oracle://user:password@host:1521/service", opener: oracleOpener, classify: classifyOracle,
+	tls: tlsSettings{
+		on: "SSL=true, with the TCPS port, or ENCRYPTION=REQUIRED", off: "SSL=false", trustCA: "WALLET=FOLDER",
+		unchecked: "SSL%20VERIFY=false",
+	},
+}
+
+func oracleOpener(dsn string) (opener, error) {
+	if address, err := url.Parse(dsn); err == nil && address.Port() == "" && address.Hostname() != "" {
+		address.Host = net.JoinHostPort(address.Hostname(), "1521") // The driver has no default.
+		dsn = address.String()
+	}
+	_, err := oracleconfig.ParseConfig(dsn)
+	return func(ctx context.Context, s *sockets) (session, error) {
+		connector, _ := oracle.NewConnector(dsn).(*oracle.OracleConnector)
+		connector.Dialer(s)
+		return newPlainSession(ctx, Oracle, sql.OpenDB(connector))
+	}, err
+}
+
+// hasOracleEncryption reports whether the DSN demands Oracle's own encryption, which is not TLS.
+func hasOracleEncryption(dsn string) bool {
+	config, err := oracleconfig.ParseConfig(dsn)
+	const required = 3
+	return err == nil && config.EncServiceLevel == required
+}
+
+func classifyOracle(err error) fault {
+	failure, ok := errors.AsType[*oraclenet.OracleError](err)
+	if !ok {
+		return faultOutage
+	}
+	code := failure.ErrCode
+	between := func(first, last int) bool { return code >= first && code <= last }
+	switch {
+	case slices.Contains([]int{1005, 1017, 1045, 28000, 28001}, code):
+		return faultAccount
+	case code == 1722, code == 1465, code == 6502, between(1830, 1899):
+		return faultInput
+	case between(900, 999), between(1700, 1799), between(30_000, 30_499), between(32_030, 32_049),
+		slices.Contains([]int{1008, 1031, 1036, 1427, 1476, 4063, 6553, 12704, 14551, 22835, 25154}, code):
+		return faultQuery
+	}
+	return faultOutage
+}

@@ -1,0 +1,92 @@
+package sql
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"database/sql"
+	"errors"
+	"slices"
+	"strings"
+
+	mssql "github.com/microsoft/go-mssqldb"
+	"github.com/microsoft/go-mssqldb/msdsn"
+
+	"github.com/gambridge/gambridge/internal/certs"
+)
+
+var sqlServerEngine = engine{
+	syntax:     syntax{placeholder: "@p", brackets: true, nestedComments: true},
+	exampleDSN: "sqlserver://user:password@host:1433?database=name&encrypt=true",
+	opener:     sqlServerOpener, classify: classifySQLServer,
+	tls: tlsSettings{
+		on: "encrypt=true", off: "encrypt=disable", trustCA: "certificate=ca.pem", otherName: "hostNameInCertificate=NAME",
+		unchecked: "encrypt=true&TrustServerCertificate=true", oldVersion: "tlsmin=1.0",
+	},
+}
+
+func sqlServerOpener(dsn string) (opener, error) {
+	config, err := msdsn.Parse(dsn)
+	return func(ctx context.Context, s *sockets) (session, error) {
+		opened, err := connectSQLServer(ctx, config, s)
+		if isHandshakeFailure := err != nil && strings.Contains(err.Error(), "x509: "); isHandshakeFailure {
+			err = cmp.Or(refusedCertificate(ctx, config, s), err)
+		}
+		return opened, err
+	}, err
+}
+
+func connectSQLServer(ctx context.Context, config msdsn.Config, s *sockets) (session, error) {
+	connector := mssql.NewConnectorConfig(config)
+	connector.Dialer = s
+	return newPlainSession(ctx, SQLServer, sql.OpenDB(connector))
+}
+
+var errOnlyLooking = errors.New("the certificate was only looked at")
+
+// refusedCertificate fetches the certificate, since the driver flattens its error to text. It ends the handshake
+// there, so the password is not sent.
+func refusedCertificate(ctx context.Context, config msdsn.Config, s *sockets) error {
+	if config.TLSConfig == nil {
+		return nil
+	}
+	var presented []*x509.Certificate
+	checking := config.TLSConfig
+	config.TLSConfig = &tls.Config{
+		MinVersion: checking.MinVersion, InsecureSkipVerify: true, //nolint:gosec // VerifyConnection refuses them all.
+		VerifyConnection: func(state tls.ConnectionState) error {
+			presented = state.PeerCertificates
+			return errOnlyLooking
+		},
+	}
+	if opened, err := connectSQLServer(ctx, config, s); err == nil {
+		opened.close()
+	}
+	if len(presented) == 0 {
+		return nil
+	}
+	_, err := presented[0].Verify(x509.VerifyOptions{DNSName: checking.ServerName, Roots: checking.RootCAs, Intermediates: certs.Pool(presented[1:])})
+	if err == nil {
+		return nil
+	}
+	return &tls.CertificateVerificationError{UnverifiedCertificates: presented, Err: err}
+}
+
+// passingSQLServerErrors have the severity of a mistake, but are locks, recoveries and failovers.
+var passingSQLServerErrors = []int32{233, 596, 601, 922, 924, 926, 927, 942, 945, 976, 978, 983, 1205, 1222, 3960, 6005, 10928, 10929, 49918, 49919, 49920}
+
+func classifySQLServer(err error) fault {
+	failure, ok := errors.AsType[mssql.Error](err)
+	switch {
+	case !ok, slices.Contains(passingSQLServerErrors, failure.Number), failure.Number >= 40_000 && failure.Number < 42_000:
+		return faultOutage
+	case slices.Contains([]int32{916, 4060, 4063, 4064, 18452, 18456, 18470, 18486, 18487, 18488}, failure.Number):
+		return faultAccount
+	case slices.Contains([]int32{241, 245, 248, 8114, 8115, 8169}, failure.Number):
+		return faultInput
+	case failure.Class >= 11 && failure.Class <= 16: // The severities that a user can correct.
+		return faultQuery
+	}
+	return faultOutage
+}
