@@ -49,7 +49,8 @@ func saveUser(tx store.Tx, before, after store.User) error {
 			continue
 		}
 		// A GUID beside the known external id is the same person. So is a service's echo of the name in other capitals.
-		isSamePerson := strings.EqualFold(old.ID, link.ID) || link.IsGUID && !old.IsGUID && after.ExternalID == old.ID
+		isEcho := strings.EqualFold(old.ID, link.ID) && strings.EqualFold(link.ID, link.Login)
+		isSamePerson := isEcho || link.IsGUID && !old.IsGUID && after.ExternalID == old.ID
 		if old.ID != "" && !isSamePerson {
 			if _, err := tx.EndSessions(before.GUID); err != nil {
 				return err

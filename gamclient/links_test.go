@@ -1,6 +1,7 @@
 package gamclient_test
 
 import (
+	"context"
 	"fmt"
 	"strings"
 	"testing"
@@ -8,6 +9,7 @@ import (
 	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/backends/password"
 	"github.com/gambridge/gambridge/backends/sql"
+	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/internal/testserver"
 )
@@ -175,9 +177,9 @@ func TestWhatWasOnlyTypedCannotLieInWait(t *testing.T) {
 
 func TestALinkThatALoginReplacesLosesItsSessions(t *testing.T) {
 	o := openOffice(t, testserver.SQLite(t), nil)
-	first, again := o.mustWeb("w1", email), o.mustWeb("W1", email)
+	first, again := o.mustWeb("w1", email), o.mustWeb("w1", email)
 	equal(t, "after the same id", o.sessionCode(first.Token), 0)
-	second := o.mustWeb("w2", email)
+	second := o.mustWeb("W1", email)
 	equal(t, "the user", second.User.GUID, first.User.GUID)
 	equal(t, "after another id", [2]bool{o.sessionCode(again.Token) == 0, o.sessionCode(second.Token) == 0}, [2]bool{false, true})
 }
@@ -218,4 +220,14 @@ func TestAGUIDKeepsOnlyItsOwnIDsSessions(t *testing.T) {
 		testserver.Check(t, err)
 		equal(t, "the session after "+id, o.sessionCode(first.Token) == 0, isKept)
 	}
+}
+
+func TestAServiceThatEchoesTheNameKeepsSessionsInAnyCapitals(t *testing.T) {
+	echo := contract.AuthenticatorFunc(func(_ context.Context, login contract.Login) (contract.Result, error) {
+		return contract.Result{Status: contract.StatusOK, User: contract.User{Code: login.Name, Email: email}}, nil
+	})
+	o := openOffice(t, testserver.SQLite(t), func(c *gamclient.Config) { c.AuthenticationTypes[0].Authenticator = echo })
+	first := o.login("staff", "ana")
+	equal(t, "the user", o.login("staff", "Ana").User.GUID, first.User.GUID)
+	equal(t, "the first session", o.sessionCode(first.Token), 0)
 }

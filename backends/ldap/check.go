@@ -53,7 +53,7 @@ func (l *checklist) checkServer(ctx context.Context, b *Backend, s *server) {
 		return
 	}
 	defer c.close()
-	if maySearch := b.config.AnonymousSearch || b.config.BindDN != "" && l.bind(ctx, b, c); maySearch && l.findUsers(ctx, b, c) {
+	if maySearch := b.config.AnonymousSearch || b.config.BindDN != "" && l.bind(ctx, b, c, s.url); maySearch && l.findUsers(ctx, b, c) {
 		l.findAttributes(ctx, b, c)
 		l.compareLockout(ctx, b, c)
 		l.findGroups(ctx, b, c)
@@ -61,7 +61,8 @@ func (l *checklist) checkServer(ctx context.Context, b *Backend, s *server) {
 }
 
 type checklist struct {
-	steps []backends.Step
+	steps       []backends.Step
+	bindFailure error
 }
 
 func (l *checklist) add(name, detail string, err error, hint string) bool {
@@ -108,11 +109,15 @@ func (l *checklist) connect(ctx context.Context, s *server) *conn {
 	return c
 }
 
-func (l *checklist) bind(ctx context.Context, b *Backend, c *conn) bool {
-	err := b.replicas.account.bind(ctx, c)
+func (l *checklist) bind(ctx context.Context, b *Backend, c *conn, url string) bool {
+	if l.bindFailure != nil {
+		return l.add("service bind", "", l.bindFailure, "this server was not tried, since another failed bind could lock the account")
+	}
+	err := b.replicas.account.bind(ctx, c, url)
 	if refusal, refused := errors.AsType[setupError](err); refused {
 		err = errors.Unwrap(refusal.error) // When a server would try again is of no use here.
 	}
+	l.bindFailure = err
 	hint := "the name or the password is wrong: check bind_dn (a full DN, or name@domain in Active Directory) and bind_password. " +
 		"This run has spent one bind, which counts towards locking the account, and sends no other"
 	if ldap.IsErrorAnyOf(err, ldap.LDAPResultStrongAuthRequired, ldap.LDAPResultConfidentialityRequired) {

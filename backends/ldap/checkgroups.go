@@ -5,12 +5,15 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/go-ldap/ldap/v3"
 )
 
 // comparedUsers is as many as OpenLDAP returns by default.
 const comparedUsers = 500
+
+const matchingRuleInChain = "1.2.840.113556.1.4.1941"
 
 func (l *checklist) findGroups(ctx context.Context, b *Backend, c *conn) {
 	base, err := b.groups.base(ctx, c.searchAll)
@@ -29,6 +32,8 @@ func (l *checklist) findGroups(ctx context.Context, b *Backend, c *conn) {
 	}
 	if b.config.GroupFilter == "" {
 		l.compareWithMemberOf(ctx, b, c, base)
+	} else if strings.Contains(b.config.GroupFilter, matchingRuleInChain) {
+		l.warn("groups", "group_filter's matching rule also leads through distribution lists to security groups; leave group_filter out")
 	}
 }
 

@@ -66,7 +66,7 @@ func (l *checklist) compareLockout(ctx context.Context, b *Backend, c *conn) {
 	if len(policies) == 0 {
 		l.add("lockout", "the service account sees no policy that locks accounts", nil, "")
 	} else {
-		l.add("lockout", fmt.Sprintf("%s, and throttle is stricter", policies[0]), nil, "")
+		l.add("lockout", fmt.Sprintf("%s, and throttle is stricter; guesses that go on for longer can still add up to that", policies[0]), nil, "")
 	}
 }
 

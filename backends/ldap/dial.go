@@ -30,7 +30,7 @@ func legacyOf(state tls.ConnectionState) (flaws legacyError) {
 	if found := certs.Flaws(state.PeerCertificates); len(found) > 0 {
 		flaws = append(flaws, "a certificate with "+strings.Join(found, " and "))
 	}
-	if len(flaws) == 0 {
+	if slices.ContainsFunc(tls.InsecureCipherSuites(), func(suite *tls.CipherSuite) bool { return suite.ID == state.CipherSuite }) && len(flaws) == 0 {
 		return legacyError{"only old ciphers"}
 	}
 	return flaws
@@ -56,7 +56,9 @@ func (c Config) trueCause(ctx context.Context, at address, first error) error {
 	legacy, err := c.connect(ctx, at, true)
 	if secured, worked := legacy.(*tls.Conn); worked {
 		defer secured.Close()
-		return handshakeError{legacyOf(secured.ConnectionState())}
+		if flaws := legacyOf(secured.ConnectionState()); len(flaws) > 0 {
+			return handshakeError{flaws}
+		}
 	}
 	if _, isUnverified := errors.AsType[*tls.CertificateVerificationError](err); isUnverified {
 		return err

@@ -43,14 +43,14 @@ func newReplicas(config *Config) (*replicas, error) {
 	return r, nil
 }
 
-func (r *replicas) prepareService(ctx context.Context, c *conn) error {
-	// All servers wait for each bind, so a frozen one must show before that. A TLS handshake has shown it.
-	if _, isSecured := c.raw.(*tls.Conn); r.config.AnonymousSearch || !isSecured && len(r.servers) > 1 {
+func (r *replicas) prepareService(ctx context.Context, c *conn, url string) error {
+	// An unanswered bind may count as a failure, so a frozen server must show before it. A TLS handshake has shown it.
+	if _, isSecured := c.raw.(*tls.Conn); r.config.AnonymousSearch || !isSecured {
 		if err := c.ping(ctx); err != nil || r.config.AnonymousSearch {
 			return err
 		}
 	}
-	return r.account.bind(ctx, c)
+	return r.account.bind(ctx, c, url)
 }
 
 // inBackground runs work, whose context ends at close, unless that has come already.

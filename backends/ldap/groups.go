@@ -259,7 +259,29 @@ func (f *groupFinder) root(ctx context.Context, search searcher) (string, error)
 			}
 		}
 	}
-	root = cmp.Or(root, f.config.BaseDN)
+	if root == "" {
+		if root, err = highestReadable(ctx, search, f.config.BaseDN); err != nil {
+			return "", err
+		}
+	}
 	f.rootDN.Store(&root)
 	return root, nil
+}
+
+// highestReadable is for a server that does not name its trees.
+func highestReadable(ctx context.Context, search searcher, base string) (string, error) {
+	dn, err := ldap.ParseDN(base)
+	if err != nil {
+		return "", setupError{err}
+	}
+	var queries []query
+	for above := len(dn.RDNs) - 1; above > 0; above-- {
+		ancestor := ldap.DN{RDNs: dn.RDNs[above:]}
+		queries = append(queries, query{ancestor.String(), ldap.ScopeBaseObject, "(objectClass=*)", noAttributes, 1})
+	}
+	answers, err := search(ctx, queries...)
+	if at := slices.IndexFunc(answers, func(a answer) bool { return len(a.entries) > 0 }); at >= 0 {
+		return queries[at].base, err
+	}
+	return base, err
 }

@@ -129,3 +129,8 @@ func TestManyGroupsAreWholeOrAnOutage(t *testing.T) {
 		})
 	}
 }
+
+func TestGroupsBesideTheUsersWhereTheServerNamesNoTree(t *testing.T) {
+	_, config := startOpenLDAP(t, testserver.OpenLDAPOptions{WithoutMemberOf: true, Global: `access to dn.base="" by * none`}, user("ana")+group("sales", "ana"))
+	expectRoles(t, open(t, config), "ana", "sales")
+}

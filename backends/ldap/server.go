@@ -38,7 +38,7 @@ type server struct {
 	downUntil atomic.Pointer[time.Time]
 }
 
-func newServer(config *Config, at address, prepareService func(context.Context, *conn) error) (*server, error) {
+func newServer(config *Config, at address, prepareService func(context.Context, *conn, string) error) (*server, error) {
 	s := &server{address: at, config: config}
 	newPool := func(prepare func(context.Context, *conn) error) (*puddle.Pool[*conn], error) {
 		return puddle.NewPool(&puddle.Config[*conn]{
@@ -48,7 +48,13 @@ func newServer(config *Config, at address, prepareService func(context.Context, 
 		})
 	}
 	var serviceErr, usersErr error
-	s.service, serviceErr = newPool(prepareService)
+	s.service, serviceErr = newPool(func(ctx context.Context, c *conn) error {
+		err := prepareService(ctx, c, at.url)
+		if isSetupError(err) {
+			s.service.Reset() // Or those that are still bound would serve some logins, and hide it from readiness.
+		}
+		return err
+	})
 	// The kernel accepts connections for a frozen server, so each is proved before a password is sent.
 	s.users, usersErr = newPool(func(ctx context.Context, c *conn) error { return c.ping(ctx) })
 	return s, errors.Join(serviceErr, usersErr)

@@ -1,6 +1,7 @@
 package ldap_test
 
 import (
+	"errors"
 	"testing"
 	"time"
 
@@ -49,5 +50,51 @@ func TestAWarmBridgeLogsInOnOpenConnections(t *testing.T) {
 	expect(t, backend, "ana", right, contract.StatusOK)
 	if binds != 2 || proxy.Sent(testserver.OpenLDAPService) != binds {
 		t.Errorf("%d service binds before the login, and %d after it", binds, proxy.Sent(testserver.OpenLDAPService))
+	}
+}
+
+func TestAnUnansweredServiceBindCountsAsAFailure(t *testing.T) {
+	d, config := startOpenLDAP(t, testserver.OpenLDAPOptions{}, "")
+	proxy, url := viaProxy(t, d)
+	proxy.LoseAnswerTo("typo")
+	config.URLs, config.BindPassword = []string{url, url + "/"}, "typo"
+	open(t, config).Check(t.Context())
+	checked, backend := proxy.Sent("typo"), open(t, config)
+	for range 5 {
+		_ = backend.Ping(t.Context())
+	}
+	if served := proxy.Sent("typo") - checked; checked != 1 || served != 2 {
+		t.Errorf("check sent it %d times, and the server %d", checked, served)
+	}
+}
+
+func TestOneReplicasRefusalDoesNotBarAnother(t *testing.T) {
+	good, config := startOpenLDAP(t, testserver.OpenLDAPOptions{}, user("ana"))
+	bad, _ := startOpenLDAP(t, testserver.OpenLDAPOptions{Certificate: &good.Certificate}, "dn: cn=service,$BASE\nchangetype: delete\n")
+	config.URLs = append(config.URLs, bad.URL)
+	backend := open(t, config)
+	expect(t, backend, "ana", right, contract.StatusOK)
+	good.Kill()
+	expect(t, backend, "ana", right, contract.StatusMisconfigured)
+	good.Start(t)
+	testserver.Eventually(t, func() error { return backend.Ping(t.Context()) })
+}
+
+func TestAChangedServicePasswordShowsInEveryAnswer(t *testing.T) {
+	d, config := startOpenLDAP(t, testserver.OpenLDAPOptions{}, user("ana"))
+	backend, clock := open(t, config), &testserver.Clock{}
+	backend.SetServiceClock(clock.Now)
+	expect(t, backend, "ana", right, contract.StatusOK)
+	d.Apply(t, "dn: cn=service,$BASE\nchangetype: modify\nreplace: userPassword\nuserPassword: other\n")
+	clock.Pass(time.Second)
+	testserver.Eventually(t, func() error {
+		if testserver.InParallel(8, func(int) bool { return backend.Ping(t.Context()) == nil })[false] == 0 {
+			return errors.New("no second connection was needed yet")
+		}
+		return nil
+	})
+	expect(t, backend, "ana", right, contract.StatusMisconfigured)
+	if binds := len(d.Values(t, testserver.OpenLDAPService, "pwdFailureTime")); binds != 1 {
+		t.Errorf("%d failed binds", binds)
 	}
 }

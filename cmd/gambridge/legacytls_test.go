@@ -48,3 +48,11 @@ func TestCertificatesThatServersMakeThemselves(t *testing.T) {
 		})
 	}
 }
+
+func TestACommonNameDoesNotEscapeNameConstraints(t *testing.T) {
+	ca := issue(t, nil, "ca", "-addext", "nameConstraints=permitted;DNS:lab.test")
+	certificate := issue(t, &ca, "ldap.test")
+	d := testserver.StartOpenLDAP(t, testserver.OpenLDAPOptions{Certificate: &certificate})
+	config := strings.Replace(ldapBackend(d), certificate.CertFile, ca.CertFile, 1)
+	checkWith(t, config+"    tls_server_name: ldap.test\n    allow_legacy_tls: true\n", 1, "name constraints")
+}

@@ -44,28 +44,29 @@ type Trust struct {
 // VerifyLegacy checks the chain and the name as Go does, but for the [Flaws].
 func (t Trust) VerifyLegacy(presented []*x509.Certificate, host string) error {
 	leaf := presented[0]
-	if err := t.verifyChain(presented); err != nil {
+	chain, err := t.verifyChain(presented)
+	if err != nil {
 		return err
 	}
 	if hasNoAltNames(leaf) && strings.EqualFold(leaf.Subject.CommonName, strings.TrimSuffix(host, ".")) {
-		return nil
+		return checkLimits(chain)
 	}
 	return leaf.VerifyHostname(host)
 }
 
 // verifyChain climbs past each signature that Go will not check, and leaves the rest of the way to Go.
-func (t Trust) verifyChain(presented []*x509.Certificate) error {
+func (t Trust) verifyChain(presented []*x509.Certificate) ([]*x509.Certificate, error) {
 	options := x509.VerifyOptions{Roots: t.Roots, Intermediates: Pool(presented[1:])}
 	climbed := []*x509.Certificate{presented[0]}
-	_, refusal := presented[0].Verify(options)
+	usual, refusal := presented[0].Verify(options)
 	if refusal == nil {
-		return nil
+		return usual[0], nil
 	}
 	for len(climbed) < maxChain {
 		top := climbed[len(climbed)-1]
 		// As its own root, a certificate is checked for all but its signature.
 		if _, err := top.Verify(x509.VerifyOptions{Roots: Pool([]*x509.Certificate{top})}); err != nil {
-			return err
+			return nil, err
 		}
 		candidates := slices.Concat(t.Known, presented[1:])
 		at := slices.IndexFunc(candidates, func(issuer *x509.Certificate) bool { return hasSigned(issuer, top) })
@@ -73,11 +74,12 @@ func (t Trust) verifyChain(presented []*x509.Certificate) error {
 			break
 		}
 		if chains, err := candidates[at].Verify(options); err == nil {
-			return checkLimits(slices.Concat(climbed, chains[0]))
+			whole := slices.Concat(climbed, chains[0])
+			return whole, checkLimits(whole)
 		}
 		climbed = append(climbed, candidates[at])
 	}
-	return refusal
+	return nil, refusal
 }
 
 func hasSigned(issuer, child *x509.Certificate) bool {
@@ -86,14 +88,14 @@ func hasSigned(issuer, child *x509.Certificate) bool {
 		issuer.CheckSignature(child.SignatureAlgorithm, child.RawTBSCertificate, child.Signature) == nil
 }
 
-// checkLimits refuses a CA with name constraints, since only Go's own check of a whole chain applies those.
+// checkLimits refuses a CA with name constraints, since Go applies those only to alternative names in a chain that it accepts.
 func checkLimits(chain []*x509.Certificate) error {
 	for below, ca := range chain[1:] {
 		if hasLimit := ca.MaxPathLen > 0 || ca.MaxPathLenZero; hasLimit && below > ca.MaxPathLen {
 			return x509.CertificateInvalidError{Cert: ca, Reason: x509.TooManyIntermediates}
 		}
 		if len(ca.PermittedDNSDomains)+len(ca.ExcludedDNSDomains)+len(ca.PermittedIPRanges)+len(ca.ExcludedIPRanges) > 0 {
-			return errors.New("the certificate has a SHA-1 signature below a CA with name constraints; issue a new one")
+			return errors.New("the certificate's CA has name constraints, under which it needs a modern signature and a permitted subjectAltName")
 		}
 	}
 	return nil
