@@ -138,3 +138,15 @@ func TestFormat2Opens(t *testing.T) {
 		equal(t, "what was read", got, "ana [{Sales sales}] [{web w1 false "+when+"} {staff 1 false "+when+"}] [{Branch  7}] true true true true true\n")
 	})
 }
+
+func TestBehindPgBouncer(t *testing.T) {
+	db := testserver.BehindPgBouncer(t, load(t, testserver.PostgreSQL, "format1"))
+	opened := testserver.InParallel(3, func(int) error {
+		_, err := tryToOpen(t, db)
+		return err
+	})
+	equal(t, "instances that opened it", opened[nil], 3)
+	o := openOffice(t, db, nil)
+	o.people.Put(person{Code: "77", Name: "pooled"})
+	equal(t, "logins", fmt.Sprint(testserver.InParallel(20, func(int) int { return int(o.try("staff", "pooled", right)) })), "map[0:20]")
+}

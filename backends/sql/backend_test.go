@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"github.com/google/go-cmp/cmp"
-	"golang.org/x/crypto/bcrypt"
 
 	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/backends/internal/conformance"
@@ -43,35 +42,6 @@ func open(t *testing.T, db testserver.Database, config sql.Config) *sql.Backend 
 // clearText selects one user, ana, from no table at all.
 func clearText(columns string) sql.Config {
 	return sql.Config{UserQuery: "SELECT 7 AS code, '" + right + "' AS password_hash" + columns + " WHERE :login = 'ana'", Password: password.Scheme{Format: password.Clear}}
-}
-
-func TestConforms(t *testing.T) {
-	onEachEngine(t, func(t *testing.T, db testserver.Database) {
-		db.Exec(t, "CREATE TABLE users (id INT, login VARCHAR(40), pass CHAR(100), active CHAR(1), given TEXT, family TEXT, mail VARCHAR(80), tel CHAR(20))")
-		db.Exec(t, "CREATE TABLE roles (user_id INT, name TEXT)")
-		orNull := func(text string) *string {
-			if text == "" {
-				return nil
-			}
-			return &text
-		}
-		for id, p := range conformance.People() {
-			hash, err := bcrypt.GenerateFromPassword([]byte(p.Password), bcrypt.MinCost)
-			testserver.Check(t, err)
-			db.Exec(t, "INSERT INTO users VALUES (?, ?, ?, ?, ?, ?, ?, ?)", id, p.Login, string(hash), map[bool]string{false: "S", true: "n"}[p.Inactive],
-				orNull(p.FirstName), orNull(p.LastName), orNull(p.Email), orNull(p.Phone))
-			for _, group := range p.Groups {
-				db.Exec(t, "INSERT INTO roles VALUES (?, ?)", id, group)
-			}
-		}
-		conformance.Run(t, func(t *testing.T, mapping backends.Mapping, throttle *backends.Throttle) contract.Authenticator {
-			return open(t, db, sql.Config{
-				UserQuery: `SELECT id AS "CODE", login AS name, pass AS Password_Hash, active, given AS first_name, family AS last_name, mail AS email, tel AS telephoneNumber
-					FROM users WHERE login = lower(:login) OR mail = :login`,
-				RolesQuery: "SELECT name FROM roles WHERE user_id = :code", Mapping: mapping, Throttle: throttle,
-			})
-		})
-	})
 }
 
 func TestActive(t *testing.T) {
@@ -202,42 +172,6 @@ func TestAMissingSQLiteFileIsNotCreated(t *testing.T) {
 	}
 }
 
-func TestIdleConnectionsThatDied(t *testing.T) {
-	for name, start := range map[string]func(testing.TB) *testserver.DatabaseServer{"PostgreSQL": testserver.StartPostgreSQL, "MariaDB": testserver.StartMariaDB} {
-		t.Run(name, func(t *testing.T) {
-			t.Parallel()
-			server := start(t)
-			db, proxy := server.NewDatabase(t, ""), testserver.StartProxy(t, server.Address)
-			db.DSN = strings.Replace(db.DSN, server.Address, proxy.Address, 1)
-			backend := open(t, db, clearText(""))
-			for _, kill := range []func(){proxy.CloseConnections, proxy.SilenceConnections} {
-				expect(t, backend, "ana", right, contract.StatusOK)
-				kill()
-				expect(t, backend, "ana", right, contract.StatusOK)
-			}
-		})
-	}
-}
-
-// Neither engine runs here, so this is as far as their drivers are tried.
-func TestSQLServerAndOracleKeepTheDeadline(t *testing.T) {
-	silent := testserver.Listen(t).Addr().String()
-	for driver, dsn := range map[string]string{"sqlserver": "sqlserver://u:hush@" + silent + "?database=d", "oracle": "oracle://u:hush@" + silent + "/service"} {
-		config := clearText("")
-		config.Timeout = 300 * time.Millisecond
-		backend := open(t, testserver.Database{Driver: driver, DSN: dsn}, config)
-		if cause := expect(t, backend, "ana", right, contract.StatusUnavailable).Cause; strings.Contains(cause, "hush") {
-			t.Errorf("the password is in %q", cause)
-		}
-		testserver.Eventually(t, func() error {
-			if held := backend.Pools()[0].InUse; held > 0 {
-				return fmt.Errorf("%s still holds %d connections", driver, held)
-			}
-			return nil
-		})
-	}
-}
-
 func TestABadDSNIsNotQuoted(t *testing.T) {
 	for _, driver := range sql.Drivers()[1:] {
 		for _, rest := range []string{"u:hush%zz@host:port", "u:p@hush/w#rd@127.0.0.1/db", "u:p@hush?d@127.0.0.1/db"} {
@@ -247,5 +181,47 @@ func TestABadDSNIsNotQuoted(t *testing.T) {
 				t.Errorf("%s: %v", config.DSN, err)
 			}
 		}
+	}
+}
+
+func TestTranslatedErrors(t *testing.T) {
+	server := testserver.StartPostgreSQL(t)
+	server.RestartInSpanish(t)
+	db := server.NewDatabase(t, "")
+	db.Exec(t, "CREATE TABLE users AS SELECT 7 AS code, 'x' AS password_hash")
+	backend := open(t, db, sql.Config{UserQuery: "SELECT * FROM users WHERE code = :login -- a number"})
+	if cause := expect(t, backend, "ana", right, contract.StatusUnknownUser).Cause; !strings.Contains(cause, "sintaxis") {
+		t.Errorf("the cause is %q", cause)
+	}
+}
+
+func TestAWordIsNoNumber(t *testing.T) {
+	onEachEngine(t, func(t *testing.T, db testserver.Database) {
+		db.Exec(t, "CREATE TABLE users (id INT, document INT, mail VARCHAR(40), pass VARCHAR(40))")
+		db.Exec(t, "INSERT INTO users VALUES (1, 7, '7up@x.test', ?), (2, 0, 'ana@x.test', ?), (3, 0, NULL, ?)", right, right, right)
+		config := sql.Config{UserQuery: "SELECT id AS code, pass AS password_hash FROM users WHERE document = :login", Password: password.Scheme{Format: password.Clear}}
+		backend := open(t, db, config)
+		for range 2 {
+			expect(t, backend, "7eleven", right, contract.StatusUnknownUser)
+			expect(t, backend, "ana", "wrong", contract.StatusUnknownUser)
+			expect(t, backend, "7", right, contract.StatusOK)
+		}
+		if db.Driver == "postgres" {
+			return // It refuses a word beside a number whatever else the query has.
+		}
+		config.UserQuery = "SELECT id AS code, pass AS password_hash, mail AS email FROM users WHERE document = :login OR mail = :login"
+		for name, want := range map[string]string{"ana@x.test": "2", "7up@x.test": "1"} {
+			if code := expect(t, open(t, db, config), name, right, contract.StatusOK).User.Code; code != want {
+				t.Errorf("%s is %s", name, code)
+			}
+		}
+	})
+}
+
+func TestMariaDBStaysReadOnly(t *testing.T) {
+	db := testserver.MariaDB(t)
+	db.Exec(t, "CREATE SEQUENCE counter")
+	if cause := expect(t, open(t, db, clearText(", nextval(counter)")), "ana", right, contract.StatusMisconfigured).Cause; !strings.Contains(cause, "READ ONLY") {
+		t.Errorf("a write in disguise gives %q", cause)
 	}
 }

@@ -6,7 +6,9 @@ import (
 	"database/sql"
 	"errors"
 	"os"
+	"regexp"
 	"slices"
+	"strings"
 
 	"github.com/go-sql-driver/mysql"
 
@@ -20,8 +22,11 @@ var mysqlEngine = engine{
 	tls: tlsSettings{on: "tls=true", off: "tls=false", trustCA: "sslca=ca.pem", unchecked: "tls=skip-verify"},
 }
 
+// caFile is a path, whose slashes the driver would take for the one before the database.
+var caFile = regexp.MustCompile(`[?&]sslca=[^&]*`)
+
 func mysqlOpener(dsn string) (opener, error) {
-	config, err := mysql.ParseDSN(dsn)
+	config, err := mysql.ParseDSN(caFile.ReplaceAllStringFunc(dsn, strings.NewReplacer("/", "%2F").Replace))
 	if err != nil {
 		return nil, err
 	}

@@ -1,6 +1,8 @@
 package main
 
 import (
+	"crypto/sha512"
+	"encoding/base64"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -112,4 +114,35 @@ func TestEverySampleQueryFindsANameWithCapitals(t *testing.T) {
 	testserver.WriteFile(t, dir, "gambridge.yaml", plainEndpoint+sqlBackend(db))
 	run(t, dir, "ana-demo", strings.Fields("login Ana --password-stdin"), 1, "2 unknown_user")
 	run(t, dir, "", []string{"check"}, 0, "warn  users capitals:", "write lower(login) = lower(:login)")
+}
+
+func TestGAMsOwnUserTable(t *testing.T) {
+	const guid, password = "5e1f0c52-7d0b-4c8e-9a51-0f6a3f1f2b10", "señal-1"
+	db, digest := testserver.PostgreSQL(t), sha512.Sum512([]byte(guid+password))
+	db.Exec(t, `CREATE SCHEMA gam;
+		CREATE TABLE gam."User" (userguid char(40), userauttypename char(60), username varchar(100), useremail varchar(100), userpwd char(254),
+			userfirstname char(60), userlastname char(60), userisact boolean, userisblk boolean, userisdlt boolean, userisdevice boolean);
+		CREATE TABLE gam.userrepository (userguid char(40), repid int, userrepmainroleid bigint);
+		CREATE TABLE gam.usermemrole (userguid char(40), repid int, usermemroleroleid bigint);
+		CREATE TABLE gam.role AS VALUES (2, 1, 'staff'), (2, 2, 'sales'), (2, 3, '');
+		ALTER TABLE gam.role RENAME column1 TO repid; ALTER TABLE gam.role RENAME column2 TO roleid; ALTER TABLE gam.role RENAME column3 TO roleextid`)
+	db.Exec(t, `INSERT INTO gam."User" VALUES (?, 'local', 'ana', 'ana@example.test', ?, 'Ana', 'Sosa', true, false, false, false)`, guid, base64.StdEncoding.EncodeToString(digest[:]))
+	db.Exec(t, "INSERT INTO gam.userrepository VALUES (?, 2, 2)", guid)
+	db.Exec(t, "INSERT INTO gam.usermemrole SELECT ?, repid, roleid FROM gam.role", guid)
+	t.Setenv("USERS_DSN", db.DSN)
+	tryExample(t, "gam-users.yaml", nil, password, `"Code": "`+guid+`"`)
+	bridge := serve(t, strings.NewReplacer("listen: 127.0.0.1:8080", "", "encryption_key_env: GAM_KEY", "").Replace(example(t, "gam-users.yaml"))).client("/gam")
+	expectEqual(t, "roles", fmt.Sprint(expectLogin(t, bridge, "ana@example.test", password, 1).User.Roles), "[sales staff]")
+	expectLogin(t, bridge, "ana", "wrong", 3)
+	db.Exec(t, `UPDATE gam."User" SET userisblk = true`)
+	expectLogin(t, bridge, "ana", password, 4)
+}
+
+func TestATableWithEncrypt64(t *testing.T) {
+	db := testserver.PostgreSQL(t)
+	db.Exec(t, `CREATE TABLE AppUser (UserId smallint, UserLogin char(20), UserPassword char(80), UserKey char(32), UserActive boolean);
+		CREATE TABLE AppUserRole AS SELECT 1 AS UserId, 'sales'::char(20) AS RoleName`)
+	db.Exec(t, "INSERT INTO AppUser VALUES (1, 'Ana', 'UBC03L6GAoxLpBYQPF781g==', ?, true)", testserver.RecordedKey) // As GAM encrypted it.
+	t.Setenv("USERS_DSN", db.DSN)
+	tryExample(t, "encrypt64.yaml", nil, testserver.RecordedPassword, `"Code": "1"`)
 }

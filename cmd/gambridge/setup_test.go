@@ -70,3 +70,14 @@ func TestFirstLoginAgainstPostgreSQL(t *testing.T) {
 		{"gam:p", "gam:x", "correct the user, the password"},
 	})
 }
+
+func TestInitEncryptsQueriesToSQLServer(t *testing.T) {
+	certificate, dir := testserver.NewCertificate(t, "127.0.0.1"), t.TempDir()
+	address := testserver.TDS{Certificate: &certificate, Answer: func(q testserver.TDSQuery) testserver.TDSAnswer {
+		return testserver.TDSAnswer{IsEmpty: !q.Encrypted, Row: []testserver.TDSValue{
+			testserver.NVarChar("code", "1"), testserver.NVarChar("password_hash", "{noop}secret"),
+		}}
+	}}.Start(t)
+	run(t, dir, right, []string{"init", "--driver", "sqlserver", "--dsn", "sqlserver://gam@" + address, "--user-query", "SELECT :login", "--password-stdin"}, 0)
+	run(t, dir, "secret", strings.Fields("login ana --password-stdin"), 0, "1 ok")
+}

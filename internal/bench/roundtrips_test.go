@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"net/url"
+	"regexp"
 	"slices"
 	"strings"
 	"sync"
@@ -40,10 +41,11 @@ func reportRoundTrips(b *testing.B, sources ...farSource) {
 			})
 		}
 	}
+	time.Sleep(2 * time.Second) // The last bridge opens its connections.
 	var all sync.WaitGroup
 	for _, login := range logins {
 		all.Go(login)
-		time.Sleep(time.Second) // So that no two logins share the processor.
+		time.Sleep(550 * time.Millisecond) // So that no two logins share the processor.
 	}
 	all.Wait()
 	for i, source := range sources {
@@ -75,12 +77,24 @@ func farDirectory(b *testing.B, name, preset, service string, d *testserver.Dire
 		preset, startRelay(b, d.Address), server.Hostname(), d.CertFile, service, testserver.Password, d.BaseDN), 2.5}
 }
 
-func BenchmarkDirectoryRoundTrips(b *testing.B) {
+func farTable(b *testing.B, name string, db testserver.Database) farSource {
+	db.Exec(b, "CREATE TABLE users (id INT, login VARCHAR(40), pass VARCHAR(40), tel VARCHAR(40), role VARCHAR(40))")
+	db.Exec(b, "INSERT INTO users VALUES (1, 'ana', ?, '555', 'top')", testserver.Password)
+	address := regexp.MustCompile(`127\.0\.0\.1:\d+`)
+	dsn := address.ReplaceAllString(db.DSN, startRelay(b, address.FindString(db.DSN)))
+	return farSource{name, fmt.Sprintf("{type: sql, driver: %s, dsn: '%s', password: {format: clear}, "+
+		"user_query: 'SELECT id AS code, pass AS password_hash FROM users WHERE login = :login', "+
+		"roles_query: 'SELECT role FROM users WHERE id = :code', attribute_queries: {Phones: 'SELECT tel FROM users WHERE id = :code'}}",
+		db.Driver, dsn), 2.5}
+}
+
+func BenchmarkRoundTrips(b *testing.B) {
 	open, samba := testserver.StartOpenLDAP(b, testserver.OpenLDAPOptions{}), testserver.Samba(b)
 	open.Apply(b, testserver.OpenLDAPUser("ana", testserver.Password, "mail: ana@example.test")+testserver.OpenLDAPGroup("team", "ana")+
 		testserver.OpenLDAPGroup("staff", "cn=team,ou=groups,$BASE")+testserver.OpenLDAPGroup("top", "cn=staff,ou=groups,$BASE"))
 	samba.Apply(b, testserver.SambaUser("ana", "ana", testserver.Password, "mail: ana@example.test")+testserver.SambaGroup("team", "ana")+
 		testserver.SambaGroup("staff", "team")+testserver.SambaGroup("top", "staff"))
 	reportRoundTrips(b, farDirectory(b, "OpenLDAP", "openldap", testserver.OpenLDAPService, open),
-		farDirectory(b, "Samba AD", "active-directory", testserver.SambaService, samba))
+		farDirectory(b, "Samba AD", "active-directory", testserver.SambaService, samba),
+		farTable(b, "PostgreSQL", testserver.PostgreSQL(b)), farTable(b, "MariaDB", testserver.MariaDB(b)))
 }

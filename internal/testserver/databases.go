@@ -8,6 +8,7 @@ import (
 	"database/sql"
 	"fmt"
 	"net"
+	"os"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -83,7 +84,31 @@ func StartMariaDB(t testing.TB) *DatabaseServer {
 	return s
 }
 
-var goDrivers = map[string]string{"sqlite": "sqlite3", "postgres": "pgx", "mysql": "mysql"}
+// RestartWithTLS makes the server offer TLS.
+func (s *DatabaseServer) RestartWithTLS(t testing.TB, certificate Certificate) {
+	t.Helper()
+	dir := s.own(t, tempDir(t))
+	cert := s.own(t, WriteFile(t, dir, "cert.pem", ReadFile(t, certificate.CertFile)))
+	key := s.own(t, WriteFile(t, dir, "key.pem", ReadFile(t, certificate.KeyFile)))
+	s.command = append(s.command, map[string][]string{
+		"postgres": {"--ssl=on", "--ssl_cert_file=" + cert, "--ssl_key_file=" + key},
+		"mysql":    {"--ssl-cert=" + cert, "--ssl-key=" + key},
+	}[s.Driver]...)
+	s.Kill()
+	s.Start(t)
+}
+
+// RestartInSpanish makes PostgreSQL translate its messages.
+func (s *DatabaseServer) RestartInSpanish(t testing.TB) {
+	t.Helper()
+	dir := s.own(t, tempDir(t))
+	s.run(t, Need(t, "localedef"), "-i", "es_ES", "-f", "UTF-8", filepath.Join(dir, "es_ES.UTF-8"))
+	s.Env, s.command = []string{"LOCPATH=" + dir}, append(s.command, "--lc_messages=es_ES.UTF-8")
+	s.Kill()
+	s.Start(t)
+}
+
+var goDrivers = map[string]string{"sqlite": "sqlite3", "postgres": "pgx", "mysql": "mysql", "sqlserver": "sqlserver", "oracle": "oracle"}
 
 func (s *DatabaseServer) start(t testing.TB) {
 	t.Helper()
@@ -109,6 +134,14 @@ func (s *DatabaseServer) NewDatabase(t testing.TB, options string) Database {
 	return open(t, s.Driver, s.dsn(name))
 }
 
+// Named returns the database of GAMBRIDGE_TEST_DRIVER and GAMBRIDGE_TEST_DSN, if they are set.
+func Named(t testing.TB) (db Database, isNamed bool) {
+	if driver := os.Getenv("GAMBRIDGE_TEST_DRIVER"); driver != "" {
+		return open(t, driver, os.Getenv("GAMBRIDGE_TEST_DSN")), true
+	}
+	return Database{}, false
+}
+
 func open(t testing.TB, driver, dsn string) Database {
 	t.Helper()
 	db, err := sql.Open(goDrivers[driver], dsn)
@@ -120,8 +153,9 @@ func open(t testing.TB, driver, dsn string) Database {
 // Exec runs a statement, with ? for each argument on every engine.
 func (d Database) Exec(t testing.TB, statement string, args ...any) {
 	t.Helper()
-	for i := 0; d.Driver == "postgres" && i < len(args); i++ {
-		statement = strings.Replace(statement, "?", fmt.Sprintf("$%d", i+1), 1)
+	numbered := map[string]string{"postgres": "$", "sqlserver": "@p", "oracle": ":"}[d.Driver]
+	for i := 0; numbered != "" && i < len(args); i++ {
+		statement = strings.Replace(statement, "?", fmt.Sprint(numbered, i+1), 1)
 	}
 	if _, err := d.DB.ExecContext(t.Context(), statement, args...); err != nil {
 		t.Fatalf("%s: %v", statement, err)

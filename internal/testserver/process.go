@@ -103,6 +103,15 @@ func (p *Process) dropRoot(t testing.TB, dir string) {
 	p.as = &syscall.Credential{Uid: uint32(uid), Gid: uint32(gid)}
 }
 
+// own gives a file to the server's user.
+func (p *Process) own(t testing.TB, path string) string {
+	t.Helper()
+	if p.as != nil {
+		Check(t, os.Chown(path, int(p.as.Uid), int(p.as.Gid)))
+	}
+	return path
+}
+
 // Log returns all that the server has written.
 func (p *Process) Log(t testing.TB) string {
 	t.Helper()

@@ -15,9 +15,10 @@ import (
 type Proxy struct {
 	Address string
 
-	mu    sync.Mutex
-	links map[*link]bool
-	sent  []byte
+	mu         sync.Mutex
+	links      map[*link]bool
+	sent       []byte
+	lastAnswer []byte
 	// loseAfter, when a client sends it, makes that connection lose the answer.
 	loseAfter []byte
 }
@@ -25,6 +26,8 @@ type Proxy struct {
 type link struct {
 	client, server net.Conn
 	silent, deaf   atomic.Bool
+	// held is locked while the server's answers are kept back.
+	held sync.Mutex
 }
 
 // StartProxy forwards to a loopback address.
@@ -76,6 +79,11 @@ func (p *Proxy) forward(l *link, from, to net.Conn) {
 			l.deaf.Store(p.loseAfter != nil && bytes.Contains(buffer[:n], p.loseAfter))
 			p.mu.Unlock()
 		}
+		if from == l.server {
+			l.held.Lock()
+			p.remember(buffer[:n])
+			l.held.Unlock()
+		}
 		if _, err := to.Write(buffer[:n]); err != nil {
 			return
 		}
@@ -97,6 +105,29 @@ func (p *Proxy) CloseConnections() {
 
 // SilenceConnections makes those that are open now swallow everything, as a firewall that has forgotten them does.
 func (p *Proxy) SilenceConnections() { p.each(func(l *link) { l.silent.Store(true) }) }
+
+// StallConnections keeps back the answers on those that are open now, and delivers them late at release.
+func (p *Proxy) StallConnections() (release func()) {
+	var stalled []*link
+	p.each(func(l *link) { stalled = append(stalled, l) })
+	for _, l := range stalled {
+		l.held.Lock()
+	}
+	return func() {
+		for _, l := range stalled {
+			l.held.Unlock()
+		}
+	}
+}
+
+func (p *Proxy) remember(answer []byte) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.lastAnswer = bytes.Clone(answer)
+}
+
+// RepeatLastAnswer sends it to every client unasked.
+func (p *Proxy) RepeatLastAnswer() { p.each(func(l *link) { _, _ = l.client.Write(p.lastAnswer) }) }
 
 // LoseAnswerTo delivers a request that holds text, and then hangs up in place of the answer.
 func (p *Proxy) LoseAnswerTo(text string) {
