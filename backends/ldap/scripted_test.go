@@ -137,6 +137,7 @@ func TestFreeIPA(t *testing.T) {
 		{0, "", "", contract.StatusOK},
 		{0, "", "20000101000000Z", contract.StatusPasswordExpired},
 		{49, "", "", contract.StatusWrongPassword},
+		{49, "password expired!", "", contract.StatusPasswordExpired},
 		{53, "Account inactivated. Contact system administrator.", "", contract.StatusInactive},
 		{53, "Account (Kerberos principal) is expired", "", contract.StatusInactive},
 		{53, "Too many failed logins.\n", "", contract.StatusLocked},

@@ -6,7 +6,10 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync"
 	"time"
+
+	"golang.org/x/sync/semaphore"
 
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/internal/secrets"
@@ -23,16 +26,20 @@ const (
 	maxWrongPasswords       = 2
 	// retryRefusalAfter is for a refusal that counts as no failure, such as a disabled account.
 	retryRefusalAfter = time.Minute
-	// vouchedFor is how long after an accepted bind others need not take turns, so that a burst of logins is not held up.
+	// vouchedFor is how long after an accepted bind two may run at once, so that a burst of logins is held up less.
 	vouchedFor = time.Second
+	// restAfterSilence lets another replica have the next bind.
+	restAfterSilence = 10 * time.Second
 )
 
 // serviceAccount sends one bind at a time, to whichever server, so that the first refusal stops all the others.
 type serviceAccount struct {
 	name, password string
 	now            func() time.Time
-	// turn guards the fields below.
-	turn       chan struct{}
+	// line is held by the bind that waits for room. A bind that is not vouched for takes all the room.
+	line, room *semaphore.Weighted
+
+	mu         sync.Mutex
 	acceptedAt time.Time
 	// accepting holds the URLs whose last answer was yes. One replica's refusal may be its own fault.
 	accepting map[string]bool
@@ -43,12 +50,14 @@ type serviceAccount struct {
 	wrongPasswords int
 	// unanswered counts the binds that may have failed unseen, while the password has never been accepted.
 	unanswered int
+	silentAt   map[string]time.Time
 }
 
 func newServiceAccount(config *Config) *serviceAccount {
 	return &serviceAccount{
 		name: config.BindDN, password: config.BindPassword, now: time.Now,
-		turn: make(chan struct{}, 1), accepting: map[string]bool{}, refusing: map[string]bool{},
+		line: semaphore.NewWeighted(1), room: semaphore.NewWeighted(maxWrongPasswords),
+		accepting: map[string]bool{}, refusing: map[string]bool{}, silentAt: map[string]time.Time{},
 	}
 }
 
@@ -62,23 +71,17 @@ func (b *Backend) ShareServiceAccount(other *Backend) {
 }
 
 func (a *serviceAccount) bind(ctx context.Context, c *conn, url string) error {
-	select {
-	case a.turn <- struct{}{}:
-	case <-ctx.Done():
-		return fmt.Errorf("waiting for another bind of the service account: %w", ctx.Err())
+	taken, err := a.takeRoom(ctx, url)
+	if err != nil {
+		return fmt.Errorf("waiting for another bind of the service account: %w", err)
 	}
-	defer func() { <-a.turn }()
-	if a.isBarred(url) {
-		return a.refusal
-	}
-	overlaps := a.accepting[url] && a.now().Sub(a.acceptedAt) < vouchedFor
-	if overlaps {
-		<-a.turn
+	defer a.room.Release(taken)
+	if err := a.objection(url); err != nil {
+		return err
 	}
 	controls, err := c.bind(ctx, c.stepTimeout, a.name, a.password)
-	if overlaps {
-		a.turn <- struct{}{}
-	}
+	a.mu.Lock()
+	defer a.mu.Unlock()
 	switch {
 	case err == nil:
 		a.acceptedAt, a.accepting[url], a.wrongPasswords = a.now(), true, 0
@@ -87,12 +90,38 @@ func (a *serviceAccount) bind(ctx context.Context, c *conn, url string) error {
 		a.noteRefusal(url, bindVerdict(controls, err, "").Status, secrets.Error(err, a.password))
 		return a.refusal
 	case a.acceptedAt.IsZero() && !isAnswer(err):
+		a.silentAt[url] = a.now()
 		if a.unanswered++; a.unanswered+a.wrongPasswords >= maxWrongPasswords {
-			a.unanswered = 0
 			a.bar(retryWrongPasswordAfter, fmt.Errorf("%s does not answer the bind of the service account %s: %w", url, a.name, err))
 		}
 	}
 	return err
+}
+
+func (a *serviceAccount) takeRoom(ctx context.Context, url string) (taken int64, err error) {
+	if err := a.line.Acquire(ctx, 1); err != nil {
+		return 0, err
+	}
+	defer a.line.Release(1)
+	a.mu.Lock()
+	if taken = maxWrongPasswords; a.accepting[url] && a.now().Sub(a.acceptedAt) < vouchedFor {
+		taken = 1
+	}
+	a.mu.Unlock()
+	return taken, a.room.Acquire(ctx, taken)
+}
+
+// objection says why no bind may go to this server now.
+func (a *serviceAccount) objection(url string) error {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if a.isBarred(url) {
+		return a.refusal
+	}
+	if at, wasSilent := a.silentAt[url]; wasSilent && a.now().Sub(at) < restAfterSilence {
+		return errors.New("it has just left a bind of the service account unanswered")
+	}
+	return nil
 }
 
 func (a *serviceAccount) isBarred(url string) bool {

@@ -60,10 +60,13 @@ func TestAnUnansweredServiceBindCountsAsAFailure(t *testing.T) {
 	config.URLs, config.BindPassword = []string{url, url + "/"}, "typo"
 	open(t, config).Check(t.Context())
 	checked, backend := proxy.Sent("typo"), open(t, config)
-	for range 5 {
+	clock := &testserver.Clock{}
+	backend.SetServiceClock(clock.Now)
+	for range 10 {
 		_ = backend.Ping(t.Context())
+		clock.Pass(5 * time.Minute)
 	}
-	if served := proxy.Sent("typo") - checked; checked != 1 || served != 2 {
+	if served := proxy.Sent("typo") - checked; checked != 1 || served != 2+1 {
 		t.Errorf("check sent it %d times, and the server %d", checked, served)
 	}
 }
@@ -96,5 +99,16 @@ func TestAChangedServicePasswordShowsInEveryAnswer(t *testing.T) {
 	expect(t, backend, "ana", right, contract.StatusMisconfigured)
 	if binds := len(d.Values(t, testserver.OpenLDAPService, "pwdFailureTime")); binds != 1 {
 		t.Errorf("%d failed binds", binds)
+	}
+}
+
+func TestOneSilentReplicaDoesNotBarTheRightPassword(t *testing.T) {
+	d, config := startOpenLDAP(t, testserver.OpenLDAPOptions{}, user("ana"))
+	proxy, url := viaProxy(t, d)
+	proxy.LoseAnswerTo(testserver.OpenLDAPService)
+	config.URLs = []string{url, d.PlainURL}
+	backend := open(t, config)
+	if ready := testserver.InParallel(8, func(int) bool { return backend.Ping(t.Context()) == nil }); ready[true] != 8 {
+		t.Errorf("%d of 8 were answered", ready[true])
 	}
 }

@@ -53,7 +53,7 @@ func TestEncrypt64WithTheRowsKey(t *testing.T) {
 
 func TestAMarkForNoPasswordMatchesNothing(t *testing.T) {
 	for _, format := range Formats() {
-		for _, stored := range []string{"!" + strings.Repeat("aB3x", 10), "!", "!!", "*", ":", "*LK*", "!locked", "!$2b$10$" + strings.Repeat("A", 53)} {
+		for _, stored := range []string{"!" + strings.Repeat("aB3x", 10), "!", "!!", "*", ":", "*LK*", "*0", "*NOPASSWORD*", "!unusable_password", "!locked", "!$2b$10$" + strings.Repeat("A", 53)} {
 			if got, err := (Scheme{Format: format}).Verify(t.Context(), stored, []byte(stored), nil); got.Match || err != nil {
 				t.Errorf("%s as %s: %+v, %v", stored, format, got, err)
 			}
@@ -67,6 +67,8 @@ func TestAnUnknownHashIsNoClearText(t *testing.T) {
 		"pbkdf2:sha256$salt$" + digits: "starts with pbkdf2:", "$apr1$a$" + letters: "starts with $apr1$", "{CRYPT}aaqPiZY5xR5l.": "label {CRYPT}",
 		"{WHIRLPOOL}" + letters: "label in braces", "$kind$a$" + letters: "crypt hash", "*" + digits: "MySQL", digits: "hexadecimal",
 		letters + "=": "Base64", "whirlpool$salt$" + digits: "salt", digits + ":salt": "salt", "1000:" + letters + ":" + letters: "salt",
+		"5F-4D-CC-3B-5A-A7-65-D6-1D-83-27-DE-B8-82-CF-99": "hexadecimal", " " + digits[:31] + "\r\n": "hexadecimal", "5d2e19393cc5ef67": "OLD_PASSWORD",
+		"n4bQgYhMfWWaL-qgxVrQFaO_TxsrC4Is0V1sFbDwCgg": "Base64", "X03MO1qnZdYdgyfeuILPmQ": "Base64", "_J9..CCCCXBrJUJV154M": "BSD",
 		"AQAAAAIAAAAyAAAAEOMwvh3+FZxqkdMBz2ekgGhwQ4B6pZWND6zgESBuWiHw": "aspnet_identity",
 	} {
 		got, err := Scheme{Format: Clear}.Verify(t.Context(), stored, []byte(stored), nil)

@@ -28,6 +28,7 @@ const (
 	maxArgon2Lanes    = 64
 	maxPBKDF2Rounds   = 5_000_000
 	maxSHACryptRounds = 1_000_000
+	maxDrupalCost     = 20
 	maxPHPassCost     = 22
 )
 

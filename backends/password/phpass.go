@@ -13,9 +13,9 @@ const cryptAlphabet = "./0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrs
 // same with SHA-512, cut short. Its U marks a hash of an older version's MD5.
 func readPHPass(groups []string) (check, error) {
 	isOfMD5, cost, salt, key := groups[1] == "U", strings.Index(cryptAlphabet, groups[3]), groups[4], groups[5]
-	c, format := check{form: "phpass", weak: true}, MD5
+	c, format, mostCost := check{form: "phpass", weak: true}, MD5, int64(maxPHPassCost)
 	if groups[2] == "S" {
-		c, format = check{form: "Drupal 7"}, SHA512
+		c, format, mostCost = check{form: "Drupal 7"}, SHA512, maxDrupalCost
 	}
 	c.match = func(typed string) (bool, error) {
 		password := []byte(typed)
@@ -31,5 +31,5 @@ func readPHPass(groups []string) (check, error) {
 		}
 		return same(cryptbase64.EncodeCrypt(digest)[:len(key)], []byte(key)), nil
 	}
-	return c, within("the "+c.form+" cost", int64(cost), 7, maxPHPassCost)
+	return c, within("the "+c.form+" cost", int64(cost), 7, mostCost)
 }

@@ -1,8 +1,12 @@
 package password
 
 import (
+	"encoding/base64"
 	"regexp"
+	"slices"
+	"strings"
 	"sync"
+	"unicode"
 )
 
 // shape is what a stored value looks like. Its description may quote the pattern's first group, which is never a secret.
@@ -21,25 +25,38 @@ var shapes = sync.OnceValue(func() []shape {
 		{regexp.MustCompile(`^\*[0-9A-Fa-f]{40}$`), "a hash of MySQL's PASSWORD()"},
 		{regexp.MustCompile(`^(?i:0x0[12]00[0-9a-f]{48,})$`), "a hash of SQL Server's PWDENCRYPT()"},
 		{regexp.MustCompile(`^md5[0-9a-f]{32}$`), "the hash of a PostgreSQL role"},
-		{regexp.MustCompile(`^(?:0[xX]|\\x)?(?:[0-9A-Fa-f]{2}){16,}$`), "a hash in hexadecimal"},
+		{regexp.MustCompile(`^(?:0[xX]|\\x)?[0-9A-Fa-f]{28,}$|^(?:[0-9A-Fa-f]{2}[-: ]){15,}[0-9A-Fa-f]{2}$`), "a hash in hexadecimal"},
+		{regexp.MustCompile(`^[0-7][0-9a-f]{7}[0-7][0-9a-f]{7}$`), "a hash of MySQL's OLD_PASSWORD()"},
+		{regexp.MustCompile(`^_[./0-9A-Za-z]{2}\.\.[./0-9A-Za-z]{15}$`), "a hash of BSD's crypt"},
 		{regexp.MustCompile(`^AQAAAA[A-Za-z0-9+/=]{40,}$|^A[A-P][A-Za-z0-9+/]{64}==$`), "a hash for the format aspnet_identity"},
-		{regexp.MustCompile(`^(?:[A-Za-z0-9+/]{22}==|[A-Za-z0-9+/]{27}=|[A-Za-z0-9+/]{38,}={0,2})$`), "a hash or Encrypt64 in Base64"},
+		{regexp.MustCompile(`^(?:[\w+/-]{22}==|[\w+/-]{27}=|[\w+/-]{43}=|[\w+/-]{86}==|[A-Za-z0-9+/]{38,}={0,2})$`), "a hash or Encrypt64 in Base64"},
 		{regexp.MustCompile(`^\S*[$:|*#][A-Za-z0-9+/._-]{22,}=*(?:[$:|*#]\S*)?$|^[A-Za-z0-9+/]{22,}=*[$:|*#]\S+$`), "a hash with its salt or settings"},
 	}
 })
 
 // looksLike describes a value that has the shape of a hash, known or not, and otherwise returns "".
 func looksLike(text string) string {
+	text = strings.TrimSpace(text)
 	for _, s := range shapes() {
 		if groups := s.pattern.FindStringSubmatchIndex(text); groups != nil {
 			return string(s.pattern.ExpandString(nil, s.description, text, groups))
 		}
 	}
+	if isUnpaddedDigest(text) {
+		return "a hash in Base64 without padding"
+	}
 	return ""
 }
 
+// isUnpaddedDigest asks for all three kinds of character, which a phrase of that length seldom has.
+func isUnpaddedDigest(text string) bool {
+	raw, err := base64.RawStdEncoding.Strict().DecodeString(strings.NewReplacer("-", "+", "_", "/").Replace(text))
+	isMixed := strings.ContainsFunc(text, unicode.IsUpper) && strings.ContainsFunc(text, unicode.IsLower) && strings.ContainsFunc(text, unicode.IsDigit)
+	return err == nil && isMixed && slices.Contains([]int{16, 20, 32, 48, 64}, len(raw))
+}
+
 // mark is what applications store for someone who must not log in with a password. Django's is ! and random letters.
-var mark = regexp.MustCompile(`^(?:[!*:]+|![A-Za-z0-9]{20,}|[!*]+(?i:LK|NP|locked|disabled|blocked|invalid|none|unusable)(?:[!*].*)?)$`)
+var mark = regexp.MustCompile(`^(?:[!*:]+|![A-Za-z0-9]{20,}|[!*]+(?i:[01]|LK|NP|locked|disabled|blocked|invalid|none|unusable|no)(?i:[_ -]?password)?(?:[!*].*)?)$`)
 
 var lockPrefix = regexp.MustCompile(`^[!*]+`)
 

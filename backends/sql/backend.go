@@ -17,7 +17,6 @@ import (
 	"strconv"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/gambridge/gambridge/backends"
@@ -37,8 +36,7 @@ type Backend struct {
 	engine     engine
 	statements statements
 	pool       *pool
-	// needsTwin is a guess for [Backend.findRows].
-	needsTwin  atomic.Bool
+	isLenient  bool
 	closing    context.Context
 	stop       context.CancelFunc
 	warming    sync.Once
@@ -57,6 +55,7 @@ func New(config Config) (*Backend, error) {
 	if b.pool, err = newPool(&b.config, b.engine); err != nil {
 		return nil, err
 	}
+	b.isLenient = b.mayCompareLeniently()
 	b.closing, b.stop = context.WithCancel(context.Background())
 	return b, nil
 }
@@ -110,6 +109,8 @@ func (b *Backend) findUser(ctx context.Context, login contract.Login) (table, co
 	switch {
 	case errors.Is(err, errTooManyRows):
 		return table{}, contract.Refuse(contract.StatusMisconfigured, "ambiguous user: user_query returns more than one row"), nil
+	case errors.Is(err, errTakenForNumber):
+		return table{}, contract.Refuse(contract.StatusUnknownUser, "%v", err), nil
 	case err != nil && b.nameDoesNotFit(ctx, login, err):
 		return table{}, contract.Refuse(contract.StatusUnknownUser, "the name does not fit its column: %v", err), nil
 	case err != nil:

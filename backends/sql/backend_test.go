@@ -225,3 +225,50 @@ func TestMariaDBStaysReadOnly(t *testing.T) {
 		t.Errorf("a write in disguise gives %q", cause)
 	}
 }
+
+func TestMariaDBsNumbersShutNobodyOutAndLetNobodyIn(t *testing.T) {
+	db := testserver.MariaDB(t)
+	db.Exec(t, "CREATE TABLE users (id INT PRIMARY KEY, doc INT, login TEXT, pass TEXT)")
+	db.Exec(t, "INSERT INTO users VALUES (7, 12345678, 'bob', ?), (2, 0, 'ana', ?), (3, 0, 'eve', ?)", right, right, right)
+	for _, c := range []struct {
+		where, name string
+		want        contract.Status
+	}{
+		{"doc = SUBSTRING_INDEX(:login, '-', 1)", "12345678-5", 1}, {"login = :login OR doc = :login", "ana", 1},
+		{"login = SUBSTRING_INDEX(:login, '@', 1) OR doc = :login", "ana@corp", 1}, {"id = :login", "7eleven", 2},
+		{"id = lower(:login)", "7eleven", 2}, {"login = :login OR doc = :login", right, 2},
+	} {
+		config := sql.Config{UserQuery: "SELECT id AS code, pass AS password_hash, :login AS name FROM users WHERE " + c.where, Password: password.Scheme{Format: password.Clear}}
+		expect(t, open(t, db, config), c.name, right, c.want)
+		config = sql.Config{UserQuery: "SELECT id AS code, pass = :password AS password_ok FROM users WHERE " + c.where, DatabaseChecksPassword: true}
+		expect(t, open(t, db, config), c.name, right, c.want)
+	}
+}
+
+func TestMariaDBWithoutAutocommitSeesEachChange(t *testing.T) {
+	db := testserver.MariaDB(t)
+	db.Exec(t, "CREATE TABLE users AS SELECT 1 AS code, 'old' AS password_hash")
+	db.DSN += "?autocommit=0"
+	backend := open(t, db, sql.Config{UserQuery: "SELECT * FROM users WHERE code = :login", Password: password.Scheme{Format: password.Clear}})
+	expect(t, backend, "1", "old", contract.StatusOK)
+	db.Exec(t, "UPDATE users SET password_hash = 'new'")
+	expect(t, backend, "1", "old", contract.StatusWrongPassword)
+}
+
+func TestQueriesThatWereGivenUpDoNotWaitOnInPostgreSQL(t *testing.T) {
+	db := testserver.PostgreSQL(t)
+	db.Exec(t, "CREATE TABLE users (code INT, password_hash TEXT)")
+	migration, err := db.DB.BeginTx(t.Context(), nil)
+	testserver.Check(t, err)
+	defer migration.Rollback() //nolint:errcheck // It only holds a lock.
+	_, err = migration.ExecContext(t.Context(), "LOCK TABLE users")
+	testserver.Check(t, err)
+	expect(t, open(t, db, sql.Config{UserQuery: "SELECT * FROM users WHERE code = :login", Timeout: time.Second}), "1", right, contract.StatusUnavailable)
+	testserver.Eventually(t, func() error {
+		var waiting int
+		if testserver.Check(t, db.DB.QueryRowContext(t.Context(), "SELECT count(*) FROM pg_locks WHERE NOT granted").Scan(&waiting)); waiting > 0 {
+			return fmt.Errorf("%d queries wait", waiting)
+		}
+		return nil
+	})
+}

@@ -2,10 +2,6 @@ package sql
 
 import (
 	"context"
-	"regexp"
-	"slices"
-	"strings"
-	"sync"
 
 	"github.com/gambridge/gambridge/contract"
 )
@@ -30,55 +26,4 @@ func (b *Backend) nameDoesNotFit(ctx context.Context, login contract.Login, err 
 	default:
 		return false
 	}
-}
-
-var (
-	digitsAlone   = regexp.MustCompile(`^\d+$`)
-	leadingNumber = regexp.MustCompile(`^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?`)
-)
-
-// maxLenientRows leaves room for the rows whose number is 0, which every word equals.
-const maxLenientRows = 1000
-
-// findRows runs the user's query. MySQL compares a text with a number by its leading digits, so that 7eleven equals 7
-// and ana equals 0. Such rows are found out by a twin: a made-up name with the same leading digits.
-func (b *Backend) findRows(ctx context.Context, login contract.Login) (table, error) {
-	if b.config.Driver != MySQL || digitsAlone.MatchString(login.Name) {
-		return b.query(ctx, b.statements.user, arguments{login: login}, 1)
-	}
-	askTwin := sync.OnceValues(func() (table, error) {
-		twin := login
-		twin.Name = "0#?#"
-		if number := leadingNumber.FindString(login.Name); number != "" {
-			twin.Name = number + "#?#"
-		}
-		return b.query(ctx, b.statements.user, arguments{login: twin}, maxLenientRows)
-	})
-	if b.needsTwin.Load() {
-		go askTwin() //nolint:errcheck // Whoever needs the answer asks for it again.
-	}
-	found, err := b.query(ctx, b.statements.user, arguments{login: login}, maxLenientRows)
-	if err != nil || len(found.rows) == 0 {
-		return found, err
-	}
-	showsName := func(row []cell) bool {
-		return slices.ContainsFunc(row, func(c cell) bool { return strings.EqualFold(c.text, login.Name) })
-	}
-	needsTwin := len(found.rows) > 1 || !showsName(found.rows[0])
-	if b.needsTwin.Store(needsTwin); needsTwin {
-		lenient, err := askTwin()
-		if err != nil && b.classify(err) != faultInput {
-			return table{}, err
-		}
-		found.rows = slices.DeleteFunc(found.rows, func(row []cell) bool { return !showsName(row) && lenient.hasCodeOf(row) })
-	}
-	if len(found.rows) > 1 {
-		return table{}, errTooManyRows
-	}
-	return found, nil
-}
-
-func (t table) hasCodeOf(row []cell) bool {
-	at := slices.Index(t.columns, columnCode)
-	return at >= 0 && at < len(row) && slices.ContainsFunc(t.rows, func(own []cell) bool { return own[at].text == row[at].text })
 }

@@ -47,7 +47,9 @@ func mysqlOpener(dsn string) (opener, error) {
 			return nil, err
 		}
 		// A read-only transaction for each query would cost two round trips, and a lasting one would hold up ALTER TABLE.
-		if _, err := opened.run(ctx, []request{{text: "SET SESSION TRANSACTION READ ONLY"}}); err != nil {
+		// Without autocommit, every login would see the table as the first one did.
+		settings := []request{{text: "SET SESSION autocommit = 1"}, {text: "SET SESSION TRANSACTION READ ONLY"}}
+		if _, err := opened.run(ctx, settings); err != nil {
 			opened.close()
 			return nil, err
 		}

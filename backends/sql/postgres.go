@@ -6,7 +6,9 @@ import (
 	"crypto/rand"
 	"errors"
 	"slices"
+	"strconv"
 	"strings"
+	"time"
 
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
@@ -43,8 +45,9 @@ func postgresOpener(dsn string) (opener, error) {
 type postgresSession struct{ conn *pgx.Conn }
 
 // preamble holds for its batch alone, which is one transaction. Its echo shows that the answer is to this batch.
+// The timeout ends a query that waits for a lock, which the server would not notice we have given up.
 const preamble = "SELECT $1::text, set_config('transaction_read_only', 'on', true), " +
-	"set_config('datestyle', 'ISO', true), set_config('bytea_output', 'hex', true)"
+	"set_config('datestyle', 'ISO', true), set_config('bytea_output', 'hex', true), set_config('statement_timeout', $2, true)"
 
 var errStrayAnswer = errors.New("the answer is to another question")
 
@@ -54,7 +57,8 @@ func (s postgresSession) prepare(context.Context, []string) error { return nil }
 
 func (s postgresSession) run(ctx context.Context, requests []request) (tables []table, err error) {
 	batch, nonce := &pgx.Batch{}, rand.Text()
-	batch.Queue(preamble, nonce)
+	deadline, _ := ctx.Deadline()
+	batch.Queue(preamble, nonce, strconv.FormatInt(max(time.Until(deadline), 0).Milliseconds()+1, 10))
 	for _, r := range requests {
 		batch.Queue(r.text, r.values...)
 	}

@@ -5,6 +5,7 @@ import (
 	"context"
 	"database/sql"
 	"errors"
+	"slices"
 
 	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/backends/password"
@@ -36,7 +37,7 @@ func (b *Backend) askDatabase(ctx context.Context, login contract.Login, user ta
 	if passes, _ := backends.ParseBool(user.first(columnPasswordOK).text); passes {
 		return contract.Refuse(contract.StatusMisconfigured, "password_ok is true although :password was NULL"), nil
 	}
-	checked, err := b.query(ctx, b.statements.user, arguments{login: login, password: sql.NullString{String: login.Password, Valid: true}}, 1)
+	checked, err := b.query(ctx, b.statements.user, arguments{login: login, password: sql.NullString{String: login.Password, Valid: true}}, maxLenientRows)
 	if err != nil {
 		// A database may quote a parameter in its message, whole, cut or escaped, so the message is dropped.
 		const cause = "user_query failed once it was given the password; the database's own log says why"
@@ -45,13 +46,14 @@ func (b *Backend) askDatabase(ctx context.Context, login contract.Login, user ta
 		}
 		return contract.Refuse(contract.StatusMisconfigured, cause), nil
 	}
+	checked.rows = slices.DeleteFunc(checked.rows, func(row []cell) bool { return !user.hasCodeOf(row) })
 	answer := checked.first(columnPasswordOK).text
 	passes, err := backends.ParseBool(cmp.Or(answer, "0"))
 	switch {
 	case err != nil:
 		//nolint:nilerr // The error quotes the value, which could be the password.
 		return contract.Refuse(contract.StatusMisconfigured, "password_ok is neither yes nor no"), nil
-	case !passes || checked.first(columnCode).text != user.first(columnCode).text:
+	case !passes || len(checked.rows) != 1:
 		return contract.Refuse(contract.StatusWrongPassword, "the database says that the password is wrong"), nil
 	}
 	backends.Trace(ctx, "password", "the database says that it is right")

@@ -37,7 +37,7 @@ func (b *Backend) neededConnections() int {
 	switch {
 	case b.engine.takesBatches:
 		needed = 1
-	case b.config.Driver == MySQL:
+	case b.isLenient:
 		needed = max(needed, 2) // See findRows.
 	}
 	return min(max(needed, 1), b.config.MaxConnections)
