@@ -2,11 +2,9 @@ package gamclient
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"fmt"
 	"log/slog"
-	"net/url"
 	"regexp"
 	"slices"
 	"time"
@@ -115,9 +113,12 @@ type AuthenticationType struct {
 	// KindExternal needs an Authenticator: a backend, or a client of package soap or custom. A backend is a
 	// [contract.Rechecker]: two of its ids are two people, and its names and emails win over what was typed.
 	Authenticator contract.Authenticator
-	// Other kinds may have one of these two. With neither, logins enter through [Repository.LoginVerified].
+	// Other kinds may have one of these three. With neither, logins enter through [Repository.LoginVerified].
 	PasswordProvider PasswordProvider
 	RedirectProvider RedirectProvider
+	VisitProvider    VisitProvider
+	// ForwardSignOut passes a sign-out on to a provider that is a [SignOutForwarder].
+	ForwardSignOut bool
 
 	Function Function
 	// Impersonate names the type whose users this type's logins become.
@@ -131,6 +132,11 @@ func (t AuthenticationType) TakesPassword() bool {
 	return t.Name == Local || t.isExternal() || t.PasswordProvider != nil
 }
 
+// Redirects reports whether this type sends the browser to a remote provider.
+func (t AuthenticationType) Redirects() bool {
+	return t.RedirectProvider != nil || t.VisitProvider != nil
+}
+
 // target is the type that this type's users belong to.
 func (t AuthenticationType) target() string { return cmp.Or(t.Impersonate, t.Name) }
 
@@ -140,23 +146,6 @@ func (t AuthenticationType) isExternal() bool { return t.Authenticator != nil }
 func (t AuthenticationType) isDirect() bool {
 	_, is := t.Authenticator.(contract.Rechecker)
 	return is
-}
-
-// PasswordProvider is a remote provider that is given the password. It refuses with a [Code].
-type PasswordProvider interface {
-	IdentifyPassword(ctx context.Context, login contract.Login) (Identity, error)
-}
-
-// RedirectProvider is a remote provider that the browser visits. verifier is the PKCE code verifier.
-type RedirectProvider interface {
-	AuthorizationURL(callback, state, verifier string) string
-	IdentifyCode(ctx context.Context, callback, code, verifier string) (Identity, error)
-}
-
-// CallbackProvider is a RedirectProvider that reads the callback's query itself, because its code or its errors
-// come in a form of their own. The caller has checked the state.
-type CallbackProvider interface {
-	IdentifyCallback(ctx context.Context, callback string, query url.Values, verifier string) (Identity, error)
 }
 
 var typeName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_.-]{0,59}$`)
@@ -207,7 +196,7 @@ func (c Config) validateType(t AuthenticationType) error {
 		return errors.New("a name has up to 60 letters, digits, dots, dashes and underscores")
 	case !external && !slices.Contains([]Kind{KindGAMRemote, KindOAuth2, KindGoogle, KindFacebook, KindTwitter, KindSAML2}, t.Kind):
 		return fmt.Errorf("there is no kind %q", t.Kind)
-	case external != (t.Authenticator != nil), external && (t.PasswordProvider != nil || t.RedirectProvider != nil):
+	case external != (t.Authenticator != nil), external && (t.PasswordProvider != nil || t.Redirects()):
 		return errors.New("an external type needs an Authenticator, and only the other kinds take a provider")
 	case !slices.Contains([]Function{"", OnlyAuthentication, AuthenticationAndRoles}, t.Function):
 		return fmt.Errorf("the function is %s or %s", OnlyAuthentication, AuthenticationAndRoles)

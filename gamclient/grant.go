@@ -37,6 +37,8 @@ type Grant struct {
 	InitialProperties []InitialProperty
 	// Abandoned says that the application's own session has ended, so a sign-out has nothing to visit there.
 	Abandoned bool
+	// Nonce is that of an OpenID Connect request.
+	Nonce string
 }
 
 func (g Grant) row() store.Grant {
@@ -45,7 +47,7 @@ func (g Grant) row() store.Grant {
 		ClientID: g.ClientID, Scopes: g.Scopes, RedirectURI: g.RedirectURI, CodeChallenge: g.CodeChallenge,
 		Created: g.Created, Expires: g.Expires, RefreshExpires: g.RefreshExpires,
 		SignOutNext: g.SignOutNext, SignOutURL: g.SignOutURL, SignOutPlace: g.SignOutPlace, SignedOut: g.SignedOut,
-		InitialProperties: propertyRows(g.InitialProperties), Abandoned: g.Abandoned,
+		InitialProperties: propertyRows(g.InitialProperties), Abandoned: g.Abandoned, Nonce: g.Nonce,
 	}
 }
 
@@ -55,7 +57,7 @@ func grantOf(row store.Grant) Grant {
 		ClientID: row.ClientID, Scopes: row.Scopes, RedirectURI: row.RedirectURI, CodeChallenge: row.CodeChallenge,
 		Created: row.Created, Expires: row.Expires, RefreshExpires: row.RefreshExpires,
 		SignOutNext: row.SignOutNext, SignOutURL: row.SignOutURL, SignOutPlace: row.SignOutPlace, SignedOut: row.SignedOut,
-		InitialProperties: propertiesOf(row.InitialProperties), Abandoned: row.Abandoned,
+		InitialProperties: propertiesOf(row.InitialProperties), Abandoned: row.Abandoned, Nonce: row.Nonce,
 	}
 }
 

@@ -29,6 +29,8 @@ type Identity struct {
 	// Roles holds external ids.
 	Roles           []string
 	ApplicationData string
+	// SignOutHint is what a [SignOutForwarder] needs to end this session at the provider. It may be a token.
+	SignOutHint string
 }
 
 func identityOf(result contract.Result) Identity {

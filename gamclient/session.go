@@ -28,9 +28,14 @@ type Session struct {
 	ApplicationData    string
 	InitialProperties  []InitialProperty
 	Expires            time.Time
+	// SignOutHint is that of [SessionOptions].
+	SignOutHint string
 
 	started time.Time
 }
+
+// Started is when the person logged in.
+func (s Session) Started() time.Time { return s.started }
 
 // LogValue keeps the token out of structured logs.
 func (s Session) LogValue() slog.Value { return slog.StringValue(s.User.GUID) }
@@ -47,6 +52,8 @@ type SessionOptions struct {
 	InitialProperties []InitialProperty
 	// DeviceID lets a new user keep the GUID that the device had as an anonymous user.
 	DeviceID string
+	// SignOutHint is stored as it is, so seal that of an [Identity] first.
+	SignOutHint string
 }
 
 // Validate refuses initial properties that are over GAM's sizes. Every login calls it.
@@ -73,7 +80,7 @@ func (r *Repository) startSession(tx store.Tx, user store.User, authenticationTy
 		TokenHash: digest(token), UserGUID: user.GUID, Type: authenticationType, ApplicationData: applicationData,
 		Started: r.config.Now().UnixMilli(), Expires: r.config.Now().Add(r.config.SessionLifetime).UnixMilli(),
 	}
-	row.InitialProperties = propertyRows(options.InitialProperties)
+	row.InitialProperties, row.SignOutHint = propertyRows(options.InitialProperties), options.SignOutHint
 	session := r.sessionOf(row, user)
 	session.Token = token
 	return session, tx.InsertSession(row)
@@ -90,7 +97,7 @@ func sessionIf(session Session, err error) (Session, error) {
 func (r *Repository) sessionOf(row store.Session, user store.User) Session {
 	return Session{
 		ID: row.TokenHash, User: r.userOf(user), AuthenticationType: row.Type, Expires: time.UnixMilli(row.Expires),
-		ApplicationData: row.ApplicationData, InitialProperties: propertiesOf(row.InitialProperties),
+		ApplicationData: row.ApplicationData, InitialProperties: propertiesOf(row.InitialProperties), SignOutHint: row.SignOutHint,
 		started: time.UnixMilli(cmp.Or(row.Started, row.Expires-r.config.SessionLifetime.Milliseconds())), // Format 1 lacks it.
 	}
 }

@@ -34,6 +34,8 @@ type SignOutRequest struct {
 type SignOutResult struct {
 	// Grants were signed out. The newest is first.
 	Grants []Grant
+	// Sessions are those that the sign-out has closed.
+	Sessions []Session
 	// User is whose sign-out it was, if that is known.
 	User User
 	// IsSignedIn says that the session of SessionToken goes on.
@@ -59,6 +61,11 @@ func (r *Repository) SignOutBrowser(ctx context.Context, request SignOutRequest)
 		}
 		result = SignOutResult{User: user}
 		for _, session := range sessions {
+			if row, user, err := tx.Session(session); err == nil && !row.Ended && request.Mode != SignOutApplication {
+				result.Sessions = append(result.Sessions, r.sessionOf(row, user))
+			} else if err != nil && !errors.Is(err, store.ErrNotFound) {
+				return err
+			}
 			grants, err := r.signOutOf(tx, session, request)
 			if err != nil {
 				return err

@@ -76,7 +76,7 @@ func TestFormat1Opens(t *testing.T) {
 		testserver.Check(t, err)
 		got := fmt.Sprintf("%s\n%s\n%+v\n%s\n%s\nadmin %d, blocked %d, locked %d\n", f.GUID(), text, grant, anonymous.User.GUID, f.login("staff", "renamed", "code=500").User.GUID,
 			f.try("", "admin", right), f.try("", "blocked", right), f.try("staff", "guessed", right))
-		got = strings.Replace(got, " InitialProperties:[] Abandoned:false}", "}", 1) // Fields that format 1 lacks.
+		got = strings.Replace(got, " InitialProperties:[] Abandoned:false Nonce:}", "}", 1) // Fields that format 1 lacks.
 		equal(t, "what was read", got, testserver.ReadFile(t, "testdata/format1.txt"))
 	})
 }
@@ -134,6 +134,8 @@ func TestFormat2Opens(t *testing.T) {
 		testserver.Check(t, err)
 		got := fmt.Sprintln(session.User.Name, session.User.Roles, session.User.Links, grant.InitialProperties, grant.Abandoned, bob.Blocked,
 			o.login("staff", "renamed").User.GUID == session.User.GUID, o.try("staff", "eve", right) == 10, o.try("", "admin", right) == 0)
+		memo, err := o.Memo(t.Context(), "kept")
+		equal(t, "a memo", fmt.Sprint(memo.Value, err), "value<nil>")
 		const when = "2030-01-01 00:00:00 +0000 UTC"
 		equal(t, "what was read", got, "ana [{Sales sales}] [{web w1 false "+when+"} {staff 1 false "+when+"}] [{Branch  7}] true true true true true\n")
 	})

@@ -24,6 +24,8 @@ type authorization struct {
 	redirectURI, state, codeChallenge string
 	scopes                            gamclient.Scopes
 	properties                        []gamclient.InitialProperty
+	// openID is nil for a request in GAM's protocol.
+	openID *openIDRequest
 	// query is the request as it came, to be carried through the login and checked again.
 	query url.Values
 }
@@ -52,6 +54,9 @@ func (p *Provider) readAuthorization(rawQuery string) (authorization, error) {
 		return a, gamclient.ErrInvalidInput.Because("without its initial properties, the request is longer than %d bytes", maxCarriedBytes)
 	case !slices.Contains(app.RedirectURIs, a.redirectURI):
 		return a, gamclient.ErrCallbackMismatch.Because("%.200q is not among the redirect_uris of %s", a.redirectURI, app.ClientID)
+	case query.Has(openIDMark):
+		err = a.readOpenIDWishes(fields)
+		return a, a.refuse(err)
 	case a.state == "":
 		return a, gamclient.ErrStateNotFound.Because("the request has no state")
 	}
@@ -72,35 +77,55 @@ func (a *authorization) readWishes(fields url.Values) (err error) {
 	if responseType != "code" && (responseType != "" || !fromGAM) {
 		return gamclient.ErrBadGrantType.Because("the request needs response_type=code or oauth=auth")
 	}
+	if err := a.readPKCE(fields); err != nil {
+		return err
+	}
+	if len(a.app.gam().Scopes) == 0 {
+		return gamclient.ErrScopeInvalid.Because("%s has only OpenID Connect's scopes, so it must use the routes that discovery names", a.app.ClientID)
+	}
+	if a.properties, err = readInitialProperties(fields); err != nil {
+		return err
+	}
+	rules := a.app.gam()
+	rules.GAMRemote = rules.GAMRemote || fromGAM
+	a.scopes, err = rules.GrantScopes(gamclient.ParseScopes(fields.Get("scope")))
+	return err
+}
+
+func (a *authorization) readPKCE(fields url.Values) error {
 	a.codeChallenge = fields.Get("code_challenge")
 	method := fields.Get("code_challenge_method")
 	usesPKCE := a.app.RequirePKCE || method != "" || a.codeChallenge != ""
 	if usesPKCE && (method != "S256" || !s256Challenge.MatchString(a.codeChallenge)) {
 		return gamclient.ErrInvalidInput.Because("PKCE needs a code_challenge with code_challenge_method=S256")
 	}
-	if a.properties, err = readInitialProperties(fields); err != nil {
-		return err
-	}
-	rules := a.app.Application
-	rules.GAMRemote = rules.GAMRemote || fromGAM
-	a.scopes, err = rules.GrantScopes(gamclient.ParseScopes(fields.Get("scope")))
-	return err
+	return nil
 }
 
 // callbackError is a refusal that the application shows itself.
 type callbackError struct {
 	error
-	redirectURI, state string
+	request authorization
 }
 
 func (e callbackError) Unwrap() error { return e.error }
 
-// refuse sends an error back to a GAM. Any other application's stays on our page, as RFC 9700 advises.
+// refuse sends an error back to a GAM, and where OpenID Connect demands it. Any other application's stays on our page, as RFC 9700 advises.
 func (a authorization) refuse(err error) error {
-	if err == nil || !a.app.GAMRemote {
+	if err == nil || !a.app.GAMRemote && a.openID == nil {
 		return err
 	}
-	return callbackError{err, a.redirectURI, a.state}
+	return callbackError{err, a}
+}
+
+func (p *Provider) withState(a authorization, answer url.Values) url.Values {
+	if a.state != "" {
+		answer.Set("state", a.state)
+	}
+	if a.openID != nil {
+		answer.Set("iss", p.config.URL)
+	}
+	return answer
 }
 
 // browserID is what is stored of a browser's cookie.
@@ -114,7 +139,10 @@ func (p *Provider) sendCode(w http.ResponseWriter, r *http.Request, a authorizat
 		ClientID: a.app.ClientID, Scopes: a.scopes, RedirectURI: a.redirectURI, CodeChallenge: a.codeChallenge,
 		InitialProperties: a.properties, Created: now, Expires: now.Add(codeLifetime),
 	}
-	answer := url.Values{"state": {a.state}, "code": {p.signer.token(forCode, grant.ID, 0)}}
+	if a.openID != nil {
+		grant.Nonce = a.openID.nonce
+	}
+	answer := p.withState(a, url.Values{"code": {p.signer.token(forCode, grant.ID, 0)}})
 	var err error
 	if a.app.encrypts(a.query) {
 		answer, err = gamoauth.Callback.Pack(a.app.Key, answer)

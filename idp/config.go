@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"net/http"
 	"net/netip"
 	"net/url"
 	"slices"
@@ -37,13 +38,16 @@ type Config struct {
 	// AllowPlaintext accepts http:// addresses beyond loopback.
 	AllowPlaintext bool
 
+	// HTTPClient posts logout tokens. It is optional.
+	HTTPClient *http.Client
 	// Logger gets a line for each sign-in, token, sign-out and refusal. Nil logs nothing.
 	Logger *slog.Logger
 	// Now is the clock. Nil means time.Now.
 	Now func() time.Time
 }
 
-// Application is a client of the provider.
+// Application is a client of the provider. With the scope openid among its Scopes it may use OpenID Connect, and
+// then also have profile, email, roles, phone and address.
 type Application struct {
 	gamclient.Application
 	// Title is shown on the login page in place of ClientID.
@@ -61,6 +65,8 @@ type Application struct {
 	Key           *contract.Key
 	PasswordGrant bool
 	RequirePKCE   bool
+	// BackChannelLogoutURI is sent OpenID Connect's logout token when this application's tokens are signed out.
+	BackChannelLogoutURI string
 }
 
 // Validate reports every mistake.
@@ -102,14 +108,14 @@ func (c Config) checkApplication(app Application) (problems []error) {
 	if !slices.Contains([]gamclient.SignOutMode{"", gamclient.SignOutAll, gamclient.SignOutProvider, gamclient.SignOutApplication}, app.SignOutMode) {
 		problems = append(problems, errors.New("sign_out_mode: it is all, provider or application"))
 	}
-	if len(app.Scopes) == 0 {
-		problems = append(problems, errors.New("scopes: name at least one, such as "+gamclient.ScopeUserData))
-	} else if _, err := app.GrantScopes(app.Scopes); err != nil {
+	if err := app.checkScopes(); err != nil {
 		problems = append(problems, fmt.Errorf("scopes: %w", err))
 	}
 	addresses := slices.Concat(app.RedirectURIs, app.AfterSignOutURIs)
-	if app.SignOutURL != "" {
-		addresses = append(addresses, app.SignOutURL)
+	for _, optional := range []string{app.SignOutURL, app.BackChannelLogoutURI} {
+		if optional != "" {
+			addresses = append(addresses, optional)
+		}
 	}
 	for _, address := range addresses {
 		if err := c.checkURL(address); err != nil {
@@ -117,6 +123,19 @@ func (c Config) checkApplication(app Application) (problems []error) {
 		}
 	}
 	return problems
+}
+
+func (app Application) checkScopes() error {
+	switch {
+	case !app.usesOpenID() && (len(app.gam().Scopes) < len(app.Scopes) || app.BackChannelLogoutURI != ""):
+		return errors.New("add openid, which the rest of OpenID Connect needs")
+	case len(app.gam().Scopes) > 0:
+		_, err := app.gam().GrantScopes(app.gam().Scopes)
+		return err
+	case app.usesOpenID() && !app.PasswordGrant:
+		return nil
+	}
+	return errors.New("name at least one, such as " + gamclient.ScopeUserData)
 }
 
 func (c Config) checkURL(address string) error {

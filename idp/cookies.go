@@ -11,8 +11,8 @@ import (
 // cookies names the provider's cookies. Browsers share cookies between the ports of a host, so each repository has its own names.
 type cookies struct {
 	// session is new at each login. browser lasts across logins, and ties forms and grants to one browser.
-	session, browser, remote string
-	secure                   bool
+	session, browser, remote, leaving string
+	secure                            bool
 }
 
 func newCookies(repositoryGUID string, secure bool) cookies {
@@ -21,7 +21,10 @@ func newCookies(repositoryGUID string, secure bool) cookies {
 	if secure {
 		prefix = "__Host-" + prefix // No sibling domain can set these.
 	}
-	return cookies{session: prefix + "_session", browser: prefix + "_browser", remote: prefix + "_remote", secure: secure}
+	return cookies{
+		session: prefix + "_session", browser: prefix + "_browser", remote: prefix + "_remote", leaving: prefix + "_leaving",
+		secure: secure,
+	}
 }
 
 // browserCookieSeconds is the most that browsers allow. Applications keep their tokens when the browser is closed,

@@ -45,7 +45,7 @@ func (app *Application) tokenUserID(session gamclient.Session, scopes gamclient.
 	if !app.GAMRemote {
 		return id
 	}
-	info, _ := app.UserInfo(session, scopes) // Scopes that are no longer allowed release nothing.
+	info, _ := app.gam().UserInfo(session, scopes) // Scopes that are no longer allowed release nothing.
 	for _, released := range []*string{info.GUID, info.ExternalID} {
 		if released != nil && *released == id {
 			return id

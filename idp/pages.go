@@ -59,7 +59,7 @@ func (p *Provider) sendLoginPage(w http.ResponseWriter, r *http.Request, status 
 		}
 		if kind.TakesPassword() {
 			form.PasswordTypes = append(form.PasswordTypes, option)
-		} else if kind.RedirectProvider != nil {
+		} else if kind.Redirects() {
 			form.RemoteTypes = append(form.RemoteTypes, option)
 		}
 	}

@@ -1,8 +1,9 @@
 // Package idp serves a repository to applications as GAM's OAuth 2.0 identity
-// provider does, with single sign-on and single sign-out.
+// provider does, and as an OpenID provider, with single sign-on and single sign-out.
 //
 //	provider, err := idp.New(repository, idp.Config{URL: "https://sso.example", Secret: secret, Applications: applications})
 //	http.Handle("/oauth/gam/", provider)
+//	http.Handle("/.well-known/openid-configuration", provider)
 //
 // A provider keeps nothing in memory between requests, so instances that share a
 // database and a secret can serve any step of any flow. Package client, below
@@ -18,6 +19,7 @@ import (
 	"path"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/gambridge/gambridge/gamclient"
@@ -30,6 +32,8 @@ const (
 	// stepLifetime is the time that a person has at a remote provider, and an application in a chain of sign-outs.
 	stepLifetime = 10 * time.Minute
 	maxFormBytes = 64 << 10
+	// maxAssertionFormBytes holds the largest SAML response, encoded.
+	maxAssertionFormBytes = 384 << 10
 )
 
 // Provider is an [http.Handler] for the routes below /oauth/gam/.
@@ -42,6 +46,8 @@ type Provider struct {
 	cookies        cookies
 	origins        *http.CrossOriginProtection
 	routes         *http.ServeMux
+	discoveryPath  string
+	keys           atomic.Pointer[keyRing]
 }
 
 // New checks the configuration and returns a provider.
@@ -71,18 +77,28 @@ func New(repository *gamclient.Repository, config Config) (*Provider, error) {
 	p.route("POST", "/signin", p.submitSignIn, p.sendErrorPage)
 	p.route("GET", "/callback", p.finishRemoteSignIn, p.sendErrorPage)
 	p.route("GET", "/callback/{type}", p.finishRemoteSignIn, p.sendErrorPage)
+	p.route("POST", "/callback/{type}", p.receiveAssertion, p.sendErrorPage)
+	p.route("GET", "/saml/{type}/metadata", p.serveSAMLMetadata, p.sendErrorPage)
 	p.route("POST", "/access_token", p.serveToken, sendErrorJSON)
 	p.route("POST", "/v2.0/access_token", p.serveTokenV2, sendErrorJSON)
 	for _, method := range []string{"GET", "POST"} {
 		p.route(method, "/userinfo", p.serveUserInfo, sendErrorJSON)
 		p.route(method, "/v2.0/userinfo", p.serveUserInfo, sendErrorJSON)
 		p.route(method, "/signout", p.serveSignOut, p.sendSignOutError)
+		p.route(method, "/signedout", p.serveSignedOut, p.sendErrorPage)
 	}
+	p.discoveryPath = path.Join("/", public.Path, ".well-known/openid-configuration")
+	p.routeOpenID()
 	return p, nil
 }
 
-// Path is the prefix of all routes, such as /oauth/gam/.
+// Path is the prefix of all routes but discovery, such as /oauth/gam/.
 func (p *Provider) Path() string { return p.basePath + "/" }
+
+// Serves reports whether a clean path is the provider's: below Path, or OpenID Connect's discovery.
+func (p *Provider) Serves(path string) bool {
+	return strings.HasPrefix(path, p.Path()) || path == p.discoveryPath
+}
 
 func (p *Provider) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	header := w.Header()
@@ -117,7 +133,7 @@ func (p *Provider) route(method, name string, serve func(http.ResponseWriter, *h
 			p.config.Logger.WarnContext(r.Context(), "request refused", "route", name, "code", int(failure.Code), "cause", failure.Cause)
 		}
 		if back, goesBack := errors.AsType[callbackError](err); goesBack {
-			sendErrorToCallback(w, r, back, failure)
+			p.sendErrorToCallback(w, r, back, failure)
 			return
 		}
 		refuse(w, r, failure)
@@ -142,9 +158,13 @@ func asFailure(err error) *gamclient.Error {
 }
 
 func parseForm(w http.ResponseWriter, r *http.Request) error {
-	r.Body = http.MaxBytesReader(w, r.Body, maxFormBytes)
+	limit := int64(maxFormBytes)
+	if r.PathValue("type") != "" {
+		limit = maxAssertionFormBytes
+	}
+	r.Body = http.MaxBytesReader(w, r.Body, limit)
 	if r.ParseForm() != nil { // The error may quote part of a password.
-		return gamclient.ErrInvalidInput.Because("the parameters are not URL-encoded, or are larger than %d KiB", maxFormBytes>>10)
+		return gamclient.ErrInvalidInput.Because("the parameters are not URL-encoded, or are larger than %d KiB", limit>>10)
 	}
 	return errors.Join(refuseRepeats(r.URL.Query()), refuseRepeats(r.PostForm))
 }

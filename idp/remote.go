@@ -1,6 +1,7 @@
 package idp
 
 import (
+	"context"
 	"crypto/rand"
 	"net/http"
 	"net/url"
@@ -12,7 +13,7 @@ import (
 
 func (p *Provider) redirectType(name string) (gamclient.AuthenticationType, bool) {
 	for _, t := range p.repository.AuthenticationTypes() {
-		if t.Name == name && t.RedirectProvider != nil {
+		if t.Name == name && t.Redirects() {
 			return t, true
 		}
 	}
@@ -36,6 +37,21 @@ func (p *Provider) CallbackURL(authenticationType string) string {
 	return p.base + "/callback/" + authenticationType
 }
 
+// Addresses returns those of ours that the remote provider of an authentication type must be told.
+func (p *Provider) Addresses(authenticationType string) gamclient.Visit {
+	return gamclient.Visit{
+		Callback: p.CallbackURL(authenticationType), SignedOutURL: p.base + "/signedout",
+		MetadataURL: p.base + "/saml/" + authenticationType + "/metadata", Memos: p.repository,
+	}
+}
+
+// visitOf completes the addresses with what a visit's cookie stands for.
+func (p *Provider) visitOf(t gamclient.AuthenticationType, cookie string) gamclient.Visit {
+	visit := p.Addresses(t.Name)
+	visit.State, visit.Verifier = p.remoteState(cookie), p.signer.signText(forVerifier, cookie)
+	return visit
+}
+
 // startRemoteSignIn keeps the visit in a cookie, which the state signs. So only this browser can finish it, on any instance.
 func (p *Provider) startRemoteSignIn(w http.ResponseWriter, r *http.Request, a authorization, t gamclient.AuthenticationType) error {
 	if len(a.query.Encode()) > maxCarriedBytes {
@@ -45,9 +61,28 @@ func (p *Provider) startRemoteSignIn(w http.ResponseWriter, r *http.Request, a a
 		encoding.EncodeToString([]byte(t.Name)), strconv.FormatInt(p.config.Now().Add(stepLifetime).Unix(), 10),
 		rand.Text(), encoding.EncodeToString([]byte(a.query.Encode())),
 	}, ".")
+	next := p.visitOf(t, visit)
+	next.Fresh = a.wantsFreshLogin()
+	address, err := beginVisit(r.Context(), t, next)
+	if err != nil {
+		p.refuseRemote(w, r, a, t, err)
+		return nil
+	}
 	p.cookies.set(w, p.cookies.remote, visit)
-	redirect(w, r, t.RedirectProvider.AuthorizationURL(p.CallbackURL(t.Name), p.remoteState(visit), p.signer.signText(forVerifier, visit)))
+	redirect(w, r, address)
 	return nil
+}
+
+func beginVisit(ctx context.Context, t gamclient.AuthenticationType, visit gamclient.Visit) (string, error) {
+	if t.VisitProvider != nil {
+		return t.VisitProvider.Begin(ctx, visit)
+	}
+	return t.RedirectProvider.AuthorizationURL(visit.Callback, visit.State, visit.Verifier), nil
+}
+
+func (p *Provider) refuseRemote(w http.ResponseWriter, r *http.Request, a authorization, t gamclient.AuthenticationType, err error) {
+	p.config.Logger.WarnContext(r.Context(), "request refused", "route", "/callback", "authentication_type", t.Name, "cause", err)
+	p.retrySignIn(w, r, a, loginForm{}, err)
 }
 
 // remoteState is cut to the 40 characters that GAM holds.
@@ -76,23 +111,45 @@ func (p *Provider) finishRemoteSignIn(w http.ResponseWriter, r *http.Request) er
 	if err != nil {
 		return err
 	}
-	identity, err := identifyCallback(r, t.RedirectProvider, callback, p.signer.signText(forVerifier, visit))
-	var session gamclient.Session
+	identity, err := p.identify(r, t, p.visitOf(t, visit))
 	if err != nil {
-		p.config.Logger.WarnContext(r.Context(), "request refused", "route", "/callback", "authentication_type", t.Name, "cause", err)
-	} else if session, err = p.repository.LoginVerified(r.Context(), t.Name, identity, gamclient.SessionOptions{}); err == nil {
-		return p.sendCode(w, r, a, session)
+		p.refuseRemote(w, r, a, t, err)
+		return nil
 	}
-	p.retrySignIn(w, r, a, loginForm{}, err)
-	return nil
+	var options gamclient.SessionOptions
+	if t.ForwardSignOut && identity.SignOutHint != "" {
+		options.SignOutHint = p.signer.seal(t.Name, identity.SignOutHint)
+	}
+	session, err := p.repository.LoginVerified(r.Context(), t.Name, identity, options)
+	if err != nil {
+		p.retrySignIn(w, r, a, loginForm{}, err)
+		return nil
+	}
+	return p.sendCode(w, r, a, session)
 }
 
-func identifyCallback(r *http.Request, provider gamclient.RedirectProvider, callback, verifier string) (gamclient.Identity, error) {
-	if reader, readsItself := provider.(gamclient.CallbackProvider); readsItself {
-		return reader.IdentifyCallback(r.Context(), callback, r.Form, verifier)
-	}
-	if r.Form.Get("code") == "" {
+func (p *Provider) identify(r *http.Request, t gamclient.AuthenticationType, visit gamclient.Visit) (gamclient.Identity, error) {
+	reader, readsItself := t.RedirectProvider.(gamclient.CallbackProvider)
+	switch code := r.Form.Get("code"); {
+	case t.VisitProvider != nil:
+		return p.finishVisit(r, t, visit)
+	case readsItself:
+		return reader.IdentifyCallback(r.Context(), visit.Callback, r.Form, visit.Verifier)
+	case code == "":
 		return gamclient.Identity{}, gamclient.ErrCodeNotFound.Because("the provider sent no code, but the error %.60q", r.Form.Get("error"))
+	default:
+		return t.RedirectProvider.IdentifyCode(r.Context(), visit.Callback, code, visit.Verifier)
 	}
-	return provider.IdentifyCode(r.Context(), callback, r.Form.Get("code"), verifier)
+}
+
+func (p *Provider) finishVisit(r *http.Request, t gamclient.AuthenticationType, visit gamclient.Visit) (identity gamclient.Identity, err error) {
+	if t.Kind == gamclient.KindSAML2 {
+		identity, err = p.postedIdentity(r.Context(), t, visit.State, r.Form.Get("code"))
+	} else {
+		identity, err = t.VisitProvider.Finish(r.Context(), visit, r.Form)
+	}
+	if err != nil {
+		return identity, err
+	}
+	return identity, p.spend(r.Context(), "answer of the provider", visit.State)
 }

@@ -1,6 +1,7 @@
 package idp_test
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"net/http"
@@ -58,11 +59,15 @@ func mockProvider(t *testing.T, preset remote.OAuth2, userInfo string) *remote.O
 	}
 	// The code is the PKCE challenge, so that the mock needs no memory.
 	move(&preset.AuthorizeURL, func(w http.ResponseWriter, r *http.Request) {
-		http.Redirect(w, r, r.FormValue("redirect_uri")+"?"+form("state", r.FormValue("state"), "code", r.FormValue("code_challenge")).Encode(), http.StatusFound)
+		http.Redirect(w, r, r.FormValue("redirect_uri")+"?"+form("state", r.FormValue("state"), "code", cmp.Or(r.FormValue("code_challenge"), "no PKCE")).Encode(), http.StatusFound)
 	})
 	move(&preset.TokenURL, func(w http.ResponseWriter, r *http.Request) {
 		_, secret, isBasic := r.BasicAuth()
-		if isBasic != preset.BasicAuth || secret+r.PostFormValue("client_secret") != "s3cret" || oauth2.S256ChallengeFromVerifier(r.FormValue("code_verifier")) != r.FormValue("code") {
+		proof := oauth2.S256ChallengeFromVerifier(r.FormValue("code_verifier"))
+		if strings.Contains(preset.UserInfoURL, "/me?fields=") && !r.Form.Has("code_verifier") { // Facebook's.
+			proof = "no PKCE"
+		}
+		if isBasic != preset.BasicAuth || secret+r.PostFormValue("client_secret") != "s3cret" || proof != r.FormValue("code") {
 			http.Error(w, "refused "+r.PostForm.Encode(), http.StatusBadRequest)
 			return
 		}
@@ -147,4 +152,29 @@ func TestARequestThatCannotFitInTheCookieIsRefused(t *testing.T) {
 	s, browser := remoteSite(t, gamclient.KindGoogle, mockProvider(t, remote.Google(), `{"sub":"1"}`)), testserver.NewBrowser(t)
 	page := browser.Open(s.signInURL("shop", "initial_properties", `[{"Value":"`+strings.Repeat("ñ", 400)+`"}]`))
 	s.expectErrorPage("large properties", browser.Submit(page, "authentication_type_name", "web"), "1000")
+}
+
+func TestASignOutGoesOnToARemoteGAM(t *testing.T) {
+	for _, forwards := range []bool{true, false} {
+		var upstream *site
+		branch := newSite(t, testserver.SQLite(t), func(r *gamclient.Config, c *idp.Config) {
+			upstream = newSite(t, testserver.SQLite(t), func(_ *gamclient.Config, up *idp.Config) {
+				up.Applications[1].RedirectURIs, up.Applications[1].AfterSignOutURIs = []string{c.URL + "/oauth/gam/callback"}, []string{c.URL + "/oauth/gam/signedout"}
+			})
+			r.AuthenticationTypes = append(r.AuthenticationTypes, gamclient.AuthenticationType{
+				Name: "hq", Kind: gamclient.KindGAMRemote, ForwardSignOut: forwards,
+				RedirectProvider: &remote.GAM{URL: upstream.url, ClientID: "crm", ClientSecret: secretOf("crm")},
+			})
+		})
+		browser := testserver.NewBrowser(t)
+		there := browser.Open(browser.Submit(browser.Open(branch.signInURL("shop")), "authentication_type_name", "hq").Location)
+		tokens := branch.exchange("shop", browser.Open(browser.Submit(there, "username", "ana", "password", right).Location).Query().Get("code"))
+		page := browser.Open(branch.signOutURL("shop", tokens.Access))
+		for strings.HasPrefix(page.Location, "http://127.") {
+			page = browser.Open(page.Location)
+		}
+		if !strings.HasPrefix(page.Location, "https://shop.test/") || upstream.isSignedIn(browser) == forwards {
+			t.Errorf("forwarding %v ends at %s%s", forwards, page.Location, page.Body)
+		}
+	}
 }

@@ -36,10 +36,12 @@ func sendErrorJSON(w http.ResponseWriter, r *http.Request, failure *gamclient.Er
 }
 
 // sendErrorToCallback is plain even for an application with a key, as GAM's own is.
-func sendErrorToCallback(w http.ResponseWriter, r *http.Request, to callbackError, failure *gamclient.Error) {
-	redirect(w, r, withQuery(to.redirectURI, url.Values{
-		"state": {to.state}, "error_code": {strconv.Itoa(int(failure.Code))}, "error_message": {messageOf(failure)},
-	}))
+func (p *Provider) sendErrorToCallback(w http.ResponseWriter, r *http.Request, to callbackError, failure *gamclient.Error) {
+	answer := url.Values{"error_code": {strconv.Itoa(int(failure.Code))}, "error_message": {messageOf(failure)}}
+	if to.request.openID != nil {
+		answer = url.Values{"error": {standardError(failure)}, "error_description": {failure.Code.Error()}}
+	}
+	redirect(w, r, withQuery(to.request.redirectURI, p.withState(to.request, answer)))
 }
 
 func messageOf(failure *gamclient.Error) string {

@@ -1,6 +1,8 @@
 package idp
 
 import (
+	"crypto/aes"
+	"crypto/cipher"
 	"crypto/hmac"
 	"crypto/rand"
 	"crypto/sha256"
@@ -13,14 +15,18 @@ import (
 type purpose byte
 
 const (
-	forCode     purpose = 'c'
-	forAccess   purpose = 'a'
-	forRefresh  purpose = 'r'
-	forSignOut  purpose = 's'
-	forForm     purpose = 'f'
-	forBrowser  purpose = 'b'
-	forRemote   purpose = 'o'
-	forVerifier purpose = 'v'
+	forCode      purpose = 'c'
+	forAccess    purpose = 'a'
+	forRefresh   purpose = 'r'
+	forSignOut   purpose = 's'
+	forForm      purpose = 'f'
+	forBrowser   purpose = 'b'
+	forRemote    purpose = 'o'
+	forVerifier  purpose = 'v'
+	forSealing   purpose = 'e'
+	forAssertion purpose = 'x'
+	forMemo      purpose = 'm'
+	forSessionID purpose = 'i'
 )
 
 // A token is a grant's id, its step and a signature: 40 characters, the most that GAM holds of a refresh token or a state.
@@ -47,6 +53,24 @@ func (s signer) sign(use purpose, message []byte) []byte {
 
 func (s signer) signText(use purpose, message string) string {
 	return encoding.EncodeToString(s.sign(use, []byte(message)))
+}
+
+// seal hides a text from whoever has the database alone. It opens only under the same label.
+func (s signer) seal(label, text string) string {
+	return encoding.EncodeToString(s.sealer().Seal(nil, nil, []byte(text), []byte(label)))
+}
+
+func (s signer) unseal(label, sealed string) (text string, opened bool) {
+	raw, decodeErr := encoding.DecodeString(sealed)
+	plain, err := s.sealer().Open(nil, nil, raw, []byte(label))
+	return string(plain), decodeErr == nil && err == nil
+}
+
+// sealer cannot fail, since its key has AES's size.
+func (s signer) sealer() cipher.AEAD {
+	block, _ := aes.NewCipher(s.sign(forSealing, nil))
+	sealer, _ := cipher.NewGCMWithRandomNonce(block)
+	return sealer
 }
 
 func newGrantID() string {

@@ -11,16 +11,20 @@ import (
 const typeField = "authentication_type_name"
 
 func (p *Provider) showSignIn(w http.ResponseWriter, r *http.Request) error {
-	a, err := p.readAuthorization(r.URL.RawQuery)
+	return p.authorize(w, r, r.URL.RawQuery)
+}
+
+func (p *Provider) authorize(w http.ResponseWriter, r *http.Request, request string) error {
+	a, err := p.readAuthorization(request)
 	if err != nil {
 		return err
 	}
 	if token := cookieValue(r, p.cookies.session); token != "" {
 		session, err := p.repository.Session(r.Context(), token)
-		if err == nil && !session.User.Anonymous {
+		if err == nil && !session.User.Anonymous && p.satisfies(session, a) {
 			return p.sendCode(w, r, a, session)
 		}
-		if errors.Is(err, gamclient.ErrStorage) {
+		if errors.Is(err, gamclient.ErrStorage) || errors.Is(err, gamclient.ErrServiceNotResponding) && a.isSilent() {
 			return a.refuse(err)
 		}
 		if errors.Is(err, gamclient.ErrServiceNotResponding) {
@@ -28,7 +32,10 @@ func (p *Provider) showSignIn(w http.ResponseWriter, r *http.Request) error {
 			return nil
 		}
 	}
-	p.sendLoginPage(w, r, http.StatusOK, a, loginForm{Type: a.query.Get(typeField)})
+	if a.isSilent() {
+		return a.refuse(gamclient.ErrSessionNotFound.Because("prompt=none, and nobody fitting is signed in"))
+	}
+	p.sendLoginPage(w, r, http.StatusOK, a, loginForm{Type: a.query.Get(typeField), Username: a.query.Get("login_hint")})
 	return nil
 }
 

@@ -73,11 +73,16 @@ func (p *Provider) startSignOut(w http.ResponseWriter, r *http.Request, paramete
 	if secret := parameters.Get("client_secret"); secret != "" && !sameSecret(secret, app.ClientSecret) {
 		return gamclient.ErrWrongClientSecret.Because("wrong secret for the application %s", app.ClientID)
 	}
-	ctx := context.WithoutCancel(r.Context()) // Closing the tab must not undo a sign-out.
-	from, err := p.signingOut(ctx, app, parameters.Get("token"))
+	from, err := p.signingOut(context.WithoutCancel(r.Context()), app, parameters.Get("token"))
 	if err != nil {
 		return err
 	}
+	return p.signOut(w, r, app, from, parameters)
+}
+
+// signOut ends what a grant reaches. from has no ID if nothing proves whose sign-out it is.
+func (p *Provider) signOut(w http.ResponseWriter, r *http.Request, app *Application, from gamclient.Grant, parameters url.Values) error {
+	ctx := context.WithoutCancel(r.Context()) // Closing the tab must not undo a sign-out.
 	request := gamclient.SignOutRequest{From: from, Mode: app.SignOutMode, SessionToken: cookieValue(r, p.cookies.session), Agreed: p.isOwnForm(r)}
 	if browser := cookieValue(r, p.cookies.browser); browser != "" {
 		request.Browser = p.browserID(browser)
@@ -96,7 +101,8 @@ func (p *Provider) startSignOut(w http.ResponseWriter, r *http.Request, paramete
 	p.config.Logger.InfoContext(ctx, "sign-out", "client_id", app.ClientID, "guid", result.User.GUID, "user", result.User.Name,
 		"mode", cmp.Or(app.SignOutMode, gamclient.SignOutAll), "tokens", len(result.Grants))
 	// Every token is dead by now, so neither a refused address nor a chain that stalls leaves one alive.
-	end := p.signOutEnd(ctx, app, parameters)
+	p.notifySignOut(ctx, result.Grants)
+	end := p.viaRemote(ctx, w, result.Sessions, p.signOutEnd(ctx, app, parameters))
 	visits := p.planVisits(result.Grants, app, end)
 	if len(visits) == 0 {
 		p.endSignOut(w, r, end)
@@ -137,6 +143,10 @@ func (p *Provider) signingOut(ctx context.Context, app *Application, token strin
 	if !genuine {
 		return gamclient.Grant{}, gamclient.ErrTokenNotFound.Because("the sign-out of %s has no token that was issued here", app.ClientID)
 	}
+	return p.grantToSignOut(ctx, app, id)
+}
+
+func (p *Provider) grantToSignOut(ctx context.Context, app *Application, id string) (gamclient.Grant, error) {
 	grant, _, err := p.repository.Grant(ctx, id)
 	switch {
 	case errors.Is(err, gamclient.ErrTokenNotFound), err == nil && !grant.SignedOut.IsZero():
@@ -153,5 +163,5 @@ func (p *Provider) askToSignOut(w http.ResponseWriter, r *http.Request) {
 	fields.Del("client_secret")
 	fields.Set("csrf_token", p.formToken(w, r))
 	t := p.texts(r)
-	sendPage(w, http.StatusOK, page{Texts: t, Title: t.SignOut, Message: t.StillSignedIn, Confirm: &confirmation{p.basePath + "/signout", fields}})
+	sendPage(w, http.StatusOK, page{Texts: t, Title: t.SignOut, Message: t.StillSignedIn, Confirm: &confirmation{r.URL.Path, fields}})
 }

@@ -27,15 +27,15 @@ type tokenReply struct {
 type grantType func(ctx context.Context, app *Application, form url.Values) (gamclient.Grant, gamclient.Session, error)
 
 func (p *Provider) serveToken(w http.ResponseWriter, r *http.Request) error {
-	return p.issue(w, r, "authorization_code", p.spendCode)
+	return p.issue(w, r, "authorization_code", p.spendCode, p.sendTokens)
 }
 
 func (p *Provider) serveTokenV2(w http.ResponseWriter, r *http.Request) error {
-	return p.issue(w, r, "password", p.checkPassword)
+	return p.issue(w, r, "password", p.checkPassword, p.sendTokens)
 }
 
 // issue serves a route's own grant type and refresh_token. It reads only the body, so no secret works from a URL.
-func (p *Provider) issue(w http.ResponseWriter, r *http.Request, name string, prove grantType) error {
+func (p *Provider) issue(w http.ResponseWriter, r *http.Request, name string, prove grantType, send func(http.ResponseWriter, *http.Request, issued) error) error {
 	app, form, err := p.authenticateClient(r)
 	if err != nil {
 		return err
@@ -50,15 +50,30 @@ func (p *Provider) issue(w http.ResponseWriter, r *http.Request, name string, pr
 	if err != nil {
 		return err
 	}
-	reply := tokenReply{
-		AccessToken: p.signer.token(forAccess, grant.ID, grant.Step), TokenType: "Bearer", ExpiresIn: int(p.config.TokenLifetime.Seconds()),
-		Scope: gamclient.Scopes(grant.Scopes).String(), UserGUID: app.tokenUserID(session, grant.Scopes),
-	}
-	if !grant.RefreshExpires.IsZero() {
-		reply.RefreshToken = p.signer.token(forRefresh, grant.ID, grant.Step)
-	}
 	p.config.Logger.InfoContext(r.Context(), "token issued", "client_id", app.ClientID, "grant_type", asked, "guid", session.User.GUID, "user", session.User.Name)
-	sendReply(w, r, app, reply)
+	return send(w, r, issued{app, grant, session})
+}
+
+// issued is a grant that has just got new tokens.
+type issued struct {
+	app     *Application
+	grant   gamclient.Grant
+	session gamclient.Session
+}
+
+func (p *Provider) refreshToken(grant gamclient.Grant) string {
+	if grant.RefreshExpires.IsZero() {
+		return ""
+	}
+	return p.signer.token(forRefresh, grant.ID, grant.Step)
+}
+
+func (p *Provider) sendTokens(w http.ResponseWriter, r *http.Request, i issued) error {
+	sendReply(w, r, i.app, tokenReply{
+		AccessToken: p.signer.token(forAccess, i.grant.ID, i.grant.Step), RefreshToken: p.refreshToken(i.grant),
+		TokenType: "Bearer", ExpiresIn: int(p.config.TokenLifetime.Seconds()),
+		Scope: gamclient.Scopes(i.grant.Scopes).String(), UserGUID: i.app.tokenUserID(i.session, i.grant.Scopes),
+	})
 	return nil
 }
 
@@ -200,7 +215,7 @@ func (p *Provider) checkPassword(ctx context.Context, app *Application, form url
 	if name := form.Get("repository"); name != "" && !strings.EqualFold(name, p.repository.GUID()) {
 		return grant, session, gamclient.ErrRepositoryNotFound.Because("this repository is %s, not %.60q", p.repository.GUID(), name)
 	}
-	scopes, err := app.GrantScopes(gamclient.ParseScopes(form.Get("scope")))
+	scopes, err := app.gam().GrantScopes(gamclient.ParseScopes(form.Get("scope")))
 	if err != nil {
 		return grant, session, err
 	}

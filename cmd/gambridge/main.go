@@ -43,12 +43,13 @@ func rootCommand() *cobra.Command {
 	root.SetFlagErrorFunc(func(command *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see %s --help", err, command.CommandPath())
 	})
-	root.AddCommand(demoCommand(), initCommand(), checkCommand(), loginCommand(), serveCommand(), customCommand(), userCommand(), &cobra.Command{
-		Use: "version", Short: "Print the version", Args: cobra.NoArgs,
-		Run: func(command *cobra.Command, _ []string) {
-			fmt.Fprintf(command.OutOrStdout(), "gambridge %s (%s, %s/%s)\n", buildVersion(), runtime.Version(), runtime.GOOS, runtime.GOARCH)
-		},
-	})
+	root.AddCommand(demoCommand(), initCommand(), checkCommand(), loginCommand(), serveCommand(), customCommand(), userCommand(),
+		rotateKeyCommand(), &cobra.Command{
+			Use: "version", Short: "Print the version", Args: cobra.NoArgs,
+			Run: func(command *cobra.Command, _ []string) {
+				fmt.Fprintf(command.OutOrStdout(), "gambridge %s (%s, %s/%s)\n", buildVersion(), runtime.Version(), runtime.GOOS, runtime.GOARCH)
+			},
+		})
 	return root
 }
 

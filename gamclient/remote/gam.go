@@ -126,7 +126,22 @@ func (g *GAM) spendCode(ctx context.Context, callback, code, state, verifier str
 	if err != nil {
 		return gamclient.Identity{}, err
 	}
-	return g.identify(ctx, call{address: g.route("userinfo"), form: url.Values{"access_token": {token}}}, token)
+	identity, err := g.identify(ctx, call{address: g.route("userinfo"), form: url.Values{"access_token": {token}}}, token)
+	identity.SignOutHint = token
+	return identity, err
+}
+
+// SignOutURL implements [gamclient.SignOutForwarder], in the form in which GAM's own client asks.
+func (g *GAM) SignOutURL(_ context.Context, visit gamclient.Visit, token string) (string, error) {
+	query := url.Values{
+		"oauth": {"signout"}, "client_id": {g.ClientID}, "redirect_uri": {visit.SignedOutURL}, "token": {token},
+		"state": {visit.State}, "server_ip": {"1"}, "first_call": {"1"},
+	}
+	if g.Key != nil {
+		query.Set("client_secret", g.ClientSecret) // It travels inside key=.
+	}
+	query, err := g.pack(gamoauth.SignOut, query)
+	return g.route("signout") + "?" + query.Encode(), err
 }
 
 // IdentifyPassword implements [gamclient.PasswordProvider]. The login's parameters become initial properties.

@@ -1,15 +1,11 @@
 package remote
 
 import (
-	"bytes"
 	"context"
-	"encoding/json"
 	"net/http"
-	"strings"
 
 	"golang.org/x/oauth2"
 
-	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient"
 )
 
@@ -23,29 +19,11 @@ type OAuth2 struct {
 	Scopes       []string
 	// BasicAuth sends the client's secret in a header rather than in the form.
 	BasicAuth bool
-	Fields    Fields
+	// NoPKCE is for a provider that refuses its parameters.
+	NoPKCE bool
+	Fields Fields
 	// HTTPClient is optional.
 	HTTPClient *http.Client
-}
-
-// Fields are GAM's tags: where each fact stands in the user info. A dot goes
-// one object deeper, as in data.id. An empty tag is not mapped.
-type Fields struct {
-	ExternalID string
-	Username   string
-	Email      string
-	// EmailVerified, if mapped, must be true for the email to match a user.
-	EmailVerified string
-	FirstName     string
-	LastName      string
-	// Roles is a list of external ids.
-	Roles    string
-	URLImage string
-}
-
-// OpenID returns the standard claims of OpenID Connect, with the user name unmapped.
-func OpenID() Fields {
-	return Fields{ExternalID: "sub", Email: "email", EmailVerified: "email_verified", FirstName: "given_name", LastName: "family_name", URLImage: "picture"}
 }
 
 // Google returns the settings for [gamclient.KindGoogle], less the client's id and secret.
@@ -66,6 +44,7 @@ func Facebook() OAuth2 {
 		TokenURL:     "https://graph.facebook.com/v22.0/oauth/access_token",
 		UserInfoURL:  "https://graph.facebook.com/v22.0/me?fields=id,email,first_name,last_name",
 		Scopes:       []string{"public_profile", "email"},
+		NoPKCE:       true, // Meta documents it only with the scope openid, and as being in testing.
 		Fields:       Fields{ExternalID: "id", Email: "email", FirstName: "first_name", LastName: "last_name"},
 	}
 }
@@ -96,6 +75,9 @@ func (o *OAuth2) config(callback string) oauth2.Config {
 // AuthorizationURL implements [gamclient.RedirectProvider].
 func (o *OAuth2) AuthorizationURL(callback, state, verifier string) string {
 	config := o.config(callback)
+	if o.NoPKCE {
+		return config.AuthCodeURL(state)
+	}
 	return config.AuthCodeURL(state, oauth2.S256ChallengeOption(verifier))
 }
 
@@ -105,49 +87,9 @@ func (o *OAuth2) IdentifyCode(ctx context.Context, callback, code, verifier stri
 	if err != nil {
 		return gamclient.Identity{}, err
 	}
-	info, err := o.userInfo(ctx, token)
+	info, err := o.userInfo(ctx, token.AccessToken)
 	if err != nil {
 		return gamclient.Identity{}, err
 	}
-	text := func(tag string) string { return scalar(lookUp(info, tag)) }
-	verified := strings.ToLower(text(o.Fields.EmailVerified))
-	identity := gamclient.Identity{
-		ExternalID: text(o.Fields.ExternalID), Name: text(o.Fields.Username), FirstName: text(o.Fields.FirstName), LastName: text(o.Fields.LastName),
-		Email: text(o.Fields.Email), EmailUnverified: o.Fields.EmailVerified != "" && verified != "true" && verified != "1",
-	}
-	if image := text(o.Fields.URLImage); image != "" {
-		identity.Properties = []contract.Property{{ID: contract.PropertyURLImage, Value: image}}
-	}
-	roles := []json.RawMessage{lookUp(info, o.Fields.Roles)}
-	if bytes.HasPrefix(roles[0], []byte("[")) {
-		_ = json.Unmarshal(bytes.Clone(roles[0]), &roles) // lookUp has seen that it is valid.
-	}
-	for _, role := range roles {
-		if id := scalar(role); id != "" {
-			identity.Roles = append(identity.Roles, id)
-		}
-	}
-	return identity, nil
-}
-
-// lookUp tries the whole tag as one key first, because claims are often named by a URL, which has dots.
-func lookUp(document json.RawMessage, tag string) json.RawMessage {
-	var object map[string]json.RawMessage
-	if tag == "" || json.Unmarshal(document, &object) != nil {
-		return nil
-	}
-	if value, found := object[tag]; found {
-		return value
-	}
-	first, rest, _ := strings.Cut(tag, ".")
-	return lookUp(object[first], rest)
-}
-
-// scalar keeps a number's own digits: as a float, two long ids could become one.
-func scalar(value json.RawMessage) string {
-	var text string
-	if len(value) == 0 || json.Unmarshal(value, &text) == nil || value[0] == '{' || value[0] == '[' {
-		return text
-	}
-	return string(value)
+	return o.Fields.read(info), nil
 }

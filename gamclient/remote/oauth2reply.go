@@ -14,19 +14,23 @@ import (
 	"github.com/gambridge/gambridge/internal/secrets"
 )
 
-// exchange returns the access token for a code.
-func (o *OAuth2) exchange(ctx context.Context, callback, code, verifier string) (string, error) {
+// exchange returns the tokens for a code.
+func (o *OAuth2) exchange(ctx context.Context, callback, code, verifier string) (*oauth2.Token, error) {
+	var proof []oauth2.AuthCodeOption
+	if !o.NoPKCE {
+		proof = append(proof, oauth2.VerifierOption(verifier))
+	}
 	config := o.config(callback)
-	token, err := config.Exchange(context.WithValue(ctx, oauth2.HTTPClient, direct(o.HTTPClient)), code, oauth2.VerifierOption(verifier))
+	token, err := config.Exchange(context.WithValue(ctx, oauth2.HTTPClient, direct(o.HTTPClient)), code, proof...)
 	basic := base64.StdEncoding.EncodeToString([]byte(url.QueryEscape(o.ClientID) + ":" + url.QueryEscape(o.ClientSecret)))
 	sent := []string{o.ClientSecret, basic, code, verifier}
 	if refusal, refused := errors.AsType[*oauth2.RetrieveError](err); refused {
-		return "", failure("token", refusal.Response.StatusCode, secrets.Screen(reason(refusal.Body), sent...))
+		return nil, failure("token", refusal.Response.StatusCode, secrets.Screen(reason(refusal.Body), sent...))
 	}
 	if err != nil {
-		return "", gamclient.ErrServiceNotResponding.Because("getting a token: %w", secrets.Error(err, sent...))
+		return nil, gamclient.ErrServiceNotResponding.Because("getting a token: %w", secrets.Error(err, sent...))
 	}
-	return token.AccessToken, nil
+	return token, nil
 }
 
 func (o *OAuth2) userInfo(ctx context.Context, token string) ([]byte, error) {

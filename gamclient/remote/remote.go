@@ -1,6 +1,6 @@
 // Package remote holds the providers that a repository can send a login to:
-// another GAM ([GAM]), and any OAuth 2.0 provider ([OAuth2]), with presets for
-// Google, Facebook and Twitter.
+// another GAM ([GAM]), SAML 2.0 ([SAML]), OpenID Connect ([OIDC]), and any OAuth 2.0
+// provider ([OAuth2]), with presets for Google, Facebook and Twitter.
 package remote
 
 import (
@@ -31,6 +31,8 @@ type call struct {
 	address string
 	form    url.Values
 	bearer  string
+	// accept is JSON when empty.
+	accept string
 }
 
 func (c call) send(ctx context.Context, client *http.Client) (status int, body []byte, err error) {
@@ -42,7 +44,7 @@ func (c call) send(ctx context.Context, client *http.Client) (status int, body [
 	if err != nil {
 		return 0, nil, gamclient.ErrServiceFailed.Because("the address of the provider's %s route is not valid", c.route)
 	}
-	request.Header.Set("Accept", "application/json")
+	request.Header.Set("Accept", cmp.Or(c.accept, "application/json"))
 	request.Header.Set("Content-Type", "application/x-www-form-urlencoded") // GAM's documentation asks for it on a GET too.
 	if c.bearer != "" {
 		request.Header.Set("Authorization", "Bearer "+c.bearer)

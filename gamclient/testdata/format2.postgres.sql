@@ -102,3 +102,11 @@ ALTER TABLE ONLY public.gambridge_links
     ADD CONSTRAINT gambridge_links_user_guid_fkey FOREIGN KEY (user_guid) REFERENCES public.gambridge_users(guid) ON DELETE CASCADE;
 ALTER TABLE ONLY public.gambridge_sessions
     ADD CONSTRAINT gambridge_sessions_user_guid_fkey FOREIGN KEY (user_guid) REFERENCES public.gambridge_users(guid) ON DELETE CASCADE;
+
+CREATE TABLE public.gambridge_memos (
+    name    TEXT PRIMARY KEY,
+    value   TEXT NOT NULL,
+    expires BIGINT NOT NULL
+);
+CREATE INDEX gambridge_memos_expires ON public.gambridge_memos (expires);
+INSERT INTO public.gambridge_memos VALUES ('kept', 'value', 4102444800000);

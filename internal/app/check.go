@@ -32,8 +32,8 @@ func (a *App) Check(ctx context.Context, report func(subject string, step backen
 		report(service.Type, checkService(ctx, service))
 	}
 	for _, t := range a.Config.Repository.AuthenticationTypes {
-		if t.RedirectProvider != nil && a.Provider != nil {
-			report(t.Name, backends.Step{Name: "callback", Detail: "register " + a.Provider.CallbackURL(t.Name) + " at the provider"})
+		for _, step := range a.checkRemote(ctx, t) {
+			report(t.Name, step)
 		}
 	}
 }

@@ -192,7 +192,7 @@ const everySection = `endpoints: [{}]
 backends: {a: {type: ldap, attributes: {x: [{id: x}]}}, b: {type: sql}}
 repository:
   roles: [{}]
-  authentication_types: [{type: backends}, {type: web_service}, {type: custom, command: x}, {type: gam_remote}, {type: oauth2}]
+  authentication_types: [{type: backends}, {type: web_service}, {type: custom, command: x}, {type: gam_remote}, {type: oauth2}, {type: oidc}, {type: saml2, metadata_url: x}]
 idp: {applications: [{}]}
 `
 

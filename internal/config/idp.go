@@ -29,6 +29,7 @@ func (c *Config) readIDP(s *section, allowPlaintext bool) {
 			Title: a.text("title"), ClientSecret: a.requiredSecret("client_secret"), Key: a.encryptionKey("encryption_key"),
 			RedirectURIs: a.list("redirect_uris"), AfterSignOutURIs: a.list("after_sign_out_uris"), SignOutURL: a.text("sign_out_url"),
 			SignOutMode: a.signOutMode(), PasswordGrant: a.flag("password_grant"), RequirePKCE: a.flag("require_pkce"),
+			BackChannelLogoutURI: a.text("backchannel_logout_uri"),
 		}
 		if app.SignOutMode == "" {
 			app.SignOutMode = mode

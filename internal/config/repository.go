@@ -2,6 +2,7 @@ package config
 
 import (
 	"cmp"
+	"crypto/tls"
 	"net/http"
 	"net/url"
 	"slices"
@@ -12,7 +13,6 @@ import (
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/custom"
 	"github.com/gambridge/gambridge/gamclient"
-	"github.com/gambridge/gambridge/gamclient/remote"
 	"github.com/gambridge/gambridge/soap"
 )
 
@@ -83,18 +83,24 @@ func (c *Config) readAuthenticationType(s *section, r *Repository) gamclient.Aut
 		Function:    choice(s, "function", gamclient.OnlyAuthentication, gamclient.AuthenticationAndRoles),
 		MatchIDOnly: choice(s, "match", "any", "id_only") == "id_only",
 	}
-	switch kind := requiredChoice(s, "type", "backends", "web_service", "custom", "gam_remote", "gam_remote_rest", "oauth2"); kind {
+	switch kind := requiredChoice(s, "type", "backends", "web_service", "custom", "gam_remote", "gam_remote_rest", "oauth2", "oidc", "saml2"); kind {
 	case "backends":
 		r.Chains[t.Name], t.Authenticator = c.readChain(s), &backends.Chain{}
 	case "web_service", "custom":
 		t.Authenticator = r.readService(s, t.Name, kind == "custom")
 	case "gam_remote":
 		t.Kind, t.RedirectProvider = gamclient.KindGAMRemote, r.readGAMRemote(s, t)
+		t.ForwardSignOut = s.flag("sign_out")
 	case "gam_remote_rest":
 		t.Kind, t.PasswordProvider = gamclient.KindGAMRemote, r.readGAMRemote(s, t)
 	case "oauth2":
 		t.Kind = cmp.Or(choice(s, "preset", gamclient.KindGoogle, gamclient.KindFacebook, gamclient.KindTwitter), gamclient.KindOAuth2)
 		t.RedirectProvider = r.readOAuth2(s, t)
+	case "oidc":
+		t.Kind, t.VisitProvider, t.ForwardSignOut = gamclient.KindOAuth2, readOIDC(s, t), s.flag("sign_out")
+	case "saml2":
+		t.Kind = gamclient.KindSAML2
+		t.VisitProvider, t.ForwardSignOut = readSAML(s, t), s.flag("sign_out")
 	default:
 		t.Authenticator = &backends.Chain{} // Lets the rest be checked.
 		s.skipRest()
@@ -126,60 +132,6 @@ func (r *Repository) readService(s *section, name string, isCustom bool) contrac
 	return service
 }
 
-func (r *Repository) readGAMRemote(s *section, t gamclient.AuthenticationType) *remote.GAM {
-	provider := &remote.GAM{
-		URL: s.address("url", ""), ClientID: s.required("client_id"), ClientSecret: s.requiredSecret("client_secret"), Scopes: s.scopes(),
-		AuthenticationType: s.text("remote_authentication_type"), Repository: s.text("remote_repository"),
-		Key: s.encryptionKey("encryption_key"),
-	}
-	provider.HTTPClient = r.httpClient(s, t.Name, provider.URL)
-	if roles := (gamclient.Scopes{gamclient.ScopeRoles}); t.Function == gamclient.AuthenticationAndRoles && len(provider.Scopes) == 0 {
-		provider.Scopes = gamclient.Scopes{gamclient.ScopeUserData, gamclient.ScopeRoles}
-	} else if t.Function == gamclient.AuthenticationAndRoles && provider.Scopes.Check(roles) != nil {
-		s.failAt("scopes", "without %s, each login would erase the user's roles; add it, or change function", gamclient.ScopeRoles)
-	}
-	if len(provider.Scopes) > 0 && !provider.Scopes.IdentifiesUser() {
-		s.failAt("scopes", "they identify no user (error 5); add gam_user_data or user_guid")
-	}
-	return provider
-}
-
-func (r *Repository) readOAuth2(s *section, t gamclient.AuthenticationType) *remote.OAuth2 {
-	provider := map[gamclient.Kind]remote.OAuth2{
-		gamclient.KindGoogle: remote.Google(), gamclient.KindFacebook: remote.Facebook(), gamclient.KindTwitter: remote.Twitter(),
-		gamclient.KindOAuth2: {Fields: remote.OpenID()},
-	}[t.Kind]
-	provider.ClientID, provider.ClientSecret = s.required("client_id"), s.requiredSecret("client_secret")
-	provider.AuthorizeURL = s.address("authorize_url", provider.AuthorizeURL)
-	provider.TokenURL = s.address("token_url", provider.TokenURL)
-	provider.UserInfoURL = s.address("userinfo_url", provider.UserInfoURL)
-	provider.HTTPClient = r.httpClient(s, t.Name, provider.TokenURL)
-	if scopes := s.list("scopes"); s.has("scopes") {
-		provider.Scopes = scopes
-	}
-	if basic := s.flag("basic_auth"); s.has("basic_auth") {
-		provider.BasicAuth = basic
-	}
-	tags, fields := s.child("fields"), &provider.Fields
-	for _, field := range []struct {
-		key string
-		tag *string
-	}{
-		{"external_id", &fields.ExternalID}, {"username", &fields.Username}, {"email", &fields.Email}, {"email_verified", &fields.EmailVerified},
-		{"first_name", &fields.FirstName}, {"last_name", &fields.LastName}, {"roles", &fields.Roles}, {"url_image", &fields.URLImage},
-	} {
-		if tag := tags.text(field.key); tags.has(field.key) {
-			*field.tag = tag
-		}
-	}
-	if fields.ExternalID == "" {
-		s.failAt("fields", "external_id must be mapped, since users are recognised by it")
-	} else if fields.Roles == "" && t.Function == gamclient.AuthenticationAndRoles {
-		s.failAt("function", "without roles in fields, each login would erase the user's roles; map it, or remove function")
-	}
-	return &provider
-}
-
 func (s *section) requiredSecret(key string) string {
 	value := s.secret(key)
 	if value == "" {
@@ -205,12 +157,20 @@ func (s *section) address(key, fallback string) string {
 }
 
 func (r *Repository) httpClient(s *section, name, address string) *http.Client {
+	client := s.httpClient()
+	r.Services = append(r.Services, Service{Type: name, URL: address, Client: client})
+	return client
+}
+
+func (s *section) httpClient() *http.Client {
 	trust, _ := s.clientTLS()
-	client := &http.Client{Timeout: cmp.Or(s.duration("timeout"), defaultCallTimeout), Transport: &http.Transport{
+	return s.httpClientWith(trust)
+}
+
+func (s *section) httpClientWith(trust *tls.Config) *http.Client {
+	return &http.Client{Timeout: cmp.Or(s.duration("timeout"), defaultCallTimeout), Transport: &http.Transport{
 		Proxy: http.ProxyFromEnvironment, TLSClientConfig: trust,
 		// A POST is not repeated, so idle connections are dropped before a server's usual 5 s would close them under one.
 		MaxIdleConnsPerHost: 16, IdleConnTimeout: 4 * time.Second,
 	}}
-	r.Services = append(r.Services, Service{Type: name, URL: address, Client: client})
-	return client
 }

@@ -5,17 +5,16 @@ import (
 	"errors"
 	"flag"
 	"io"
-	"os"
 	"regexp"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 
 	"github.com/gambridge/gambridge/internal/demo"
 	"github.com/gambridge/gambridge/internal/testserver"
+	"github.com/gambridge/gambridge/internal/testserver/chromium"
 )
 
 var screenshots = flag.String("screenshots", "", "save the pages as pictures in this `folder`")
@@ -44,16 +43,7 @@ type phone struct {
 }
 
 func newPhone(t *testing.T, language string) phone {
-	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(testserver.Need(t, "chromium")), chromedp.DisableGPU,
-		chromedp.WSURLReadTimeout(2*time.Minute), chromedp.Flag("accept-lang", language), chromedp.Flag("blink-settings", "scriptEnabled=false"),
-		chromedp.Flag("disable-component-update", true), chromedp.Flag("disable-quic", true), chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"))
-	if os.Geteuid() == 0 {
-		options = append(options, chromedp.NoSandbox)
-	}
-	ctx, giveUp := context.WithTimeout(context.Background(), 5*time.Minute)
-	ctx, kill := chromedp.NewExecAllocator(ctx, options...)
-	ctx, closeTab := chromedp.NewContext(ctx)
-	t.Cleanup(func() { closeTab(); kill(); giveUp() })
+	ctx := chromium.Start(t, chromedp.Flag("accept-lang", language), chromedp.Flag("blink-settings", "scriptEnabled=false"))
 	testserver.Check(t, chromedp.Do(ctx, chromedp.EmulateViewport(360, 620, chromedp.EmulateMobile)))
 	return phone{t, ctx}
 }

@@ -34,7 +34,7 @@ func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, "ok", http.StatusOK)
 	case asked == "/readyz":
 		g.serveReadiness(w, r)
-	case g.Provider != nil && strings.HasPrefix(asked, g.Provider.Path()):
+	case g.Provider != nil && g.Provider.Serves(asked):
 		g.Provider.ServeHTTP(w, r.WithContext(s.shared.Counting(r.Context())))
 	case endpoint != nil && len(endpoint.AllowFrom) > 0 && !endpoint.AllowFrom.Contain(caller):
 		g.Logger.WarnContext(r.Context(), "request refused", "endpoint", endpoint.Name, "cause", "the caller is not in allow_from")

@@ -25,6 +25,7 @@ type Grant struct {
 	SignedOut      time.Time `json:"signed_out,omitzero"`
 
 	InitialProperties []Property `json:"initial_properties,omitempty"`
+	Nonce             string     `json:"nonce,omitempty"`
 	Abandoned         bool       `json:"abandoned,omitempty"`
 }
 

@@ -13,6 +13,7 @@ type Session struct {
 	Started           int64      `json:"started,omitempty"`
 	ApplicationData   string     `json:"application_data,omitempty"`
 	InitialProperties []Property `json:"initial_properties,omitempty"`
+	SignOutHint       string     `json:"sign_out_hint,omitempty"`
 }
 
 // Property is an initial property.
@@ -74,7 +75,7 @@ func (t Tx) EndSessions(userGUID string) (int64, error) {
 	return t.exec("UPDATE gambridge_sessions SET ended = TRUE WHERE user_guid = $1 AND NOT ended", userGUID)
 }
 
-// Sweep deletes up to limit expired sessions, with their grants, and as many expired counts of failures.
+// Sweep deletes up to limit expired sessions, with their grants, and as many expired counts of failures and memos.
 func (t Tx) Sweep(now time.Time, limit int) (deleted int64, err error) {
 	sessions, err := t.exec(`DELETE FROM gambridge_sessions WHERE keep_until < $1 AND token_hash IN
 		(SELECT token_hash FROM gambridge_sessions WHERE keep_until < $1 LIMIT $2)`, now.UnixMilli(), limit)
@@ -82,5 +83,9 @@ func (t Tx) Sweep(now time.Time, limit int) (deleted int64, err error) {
 		return 0, err
 	}
 	failures, err := t.SweepGuesses(now, limit)
-	return sessions + failures, err
+	if err != nil {
+		return 0, err
+	}
+	memos, err := t.sweepMemos(now, limit)
+	return sessions + failures + memos, err
 }

@@ -20,5 +20,12 @@ CREATE INDEX gambridge_guesses_account ON gambridge_guesses (account);
 CREATE INDEX gambridge_guesses_name ON gambridge_guesses (name);
 CREATE INDEX gambridge_guesses_expires ON gambridge_guesses (expires);
 
+CREATE TABLE gambridge_memos (
+    name    TEXT PRIMARY KEY,
+    value   TEXT NOT NULL,
+    expires BIGINT NOT NULL
+);
+CREATE INDEX gambridge_memos_expires ON gambridge_memos (expires);
+
 ALTER TABLE gambridge_grants ADD COLUMN created BIGINT NOT NULL DEFAULT 0;
 CREATE INDEX gambridge_grants_unspent ON gambridge_grants (session_id, created) WHERE step = 0;

@@ -1,0 +1,54 @@
+package gamclient
+
+import (
+	"context"
+	"net/url"
+
+	"github.com/gambridge/gambridge/contract"
+)
+
+// PasswordProvider is a remote provider that is given the password. It refuses with a [Code].
+type PasswordProvider interface {
+	IdentifyPassword(ctx context.Context, login contract.Login) (Identity, error)
+}
+
+// RedirectProvider is a remote provider that the browser visits. verifier is the PKCE code verifier.
+type RedirectProvider interface {
+	AuthorizationURL(callback, state, verifier string) string
+	IdentifyCode(ctx context.Context, callback, code, verifier string) (Identity, error)
+}
+
+// CallbackProvider is a RedirectProvider that reads the callback's query itself, because its code or its errors
+// come in a form of their own. The caller has checked the state.
+type CallbackProvider interface {
+	IdentifyCallback(ctx context.Context, callback string, query url.Values, verifier string) (Identity, error)
+}
+
+// VisitProvider is a remote provider that the browser visits, and that may first have to be looked up.
+type VisitProvider interface {
+	// Begin returns the address to send the browser to.
+	Begin(ctx context.Context, visit Visit) (string, error)
+	// Finish reads what the browser has brought back. The caller checks the state, and that it works once.
+	Finish(ctx context.Context, visit Visit, reply url.Values) (Identity, error)
+}
+
+// Visit is one visit to a remote provider.
+type Visit struct {
+	// Callback is where the browser returns after a sign-in, and SignedOutURL after a sign-out.
+	Callback, SignedOutURL string
+	// MetadataURL is where our SAML metadata is published.
+	MetadataURL string
+	State       string
+	// Verifier is a secret of this visit, for PKCE. It is empty when the reply comes by POST, without cookies.
+	Verifier string
+	// Fresh asks the provider not to rely on an earlier login.
+	Fresh bool
+	// Memos may be nil.
+	Memos Memos
+}
+
+// SignOutForwarder is a provider that can end its own session too.
+type SignOutForwarder interface {
+	// SignOutURL returns the address that does, or "" if the provider has none. hint is that of the [Identity].
+	SignOutURL(ctx context.Context, visit Visit, hint string) (string, error)
+}

@@ -1,0 +1,222 @@
+package remote
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"maps"
+	"net/http"
+	"net/url"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/coreos/go-oidc/v3/oidc"
+	"golang.org/x/oauth2"
+
+	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/internal/secrets"
+)
+
+// OIDC is an OpenID Connect provider, as a [gamclient.VisitProvider]. Use it with [gamclient.KindOAuth2].
+type OIDC struct {
+	Issuer       string
+	ClientID     string
+	ClientSecret string
+	// Scopes are profile and email when empty. openid is always asked for.
+	Scopes []string
+	// Fields name claims of the ID token, or else of the user info. Start from [OpenID].
+	Fields Fields
+	// SkipUserInfo reads the ID token alone.
+	SkipUserInfo bool
+	// HTTPClient and Now are optional.
+	HTTPClient *http.Client
+	Now        func() time.Time
+
+	discovered document[discovery]
+}
+
+type discovery struct {
+	Issuer        string   `json:"issuer"`
+	AuthorizeURL  string   `json:"authorization_endpoint"`
+	TokenURL      string   `json:"token_endpoint"`
+	UserInfoURL   string   `json:"userinfo_endpoint"`
+	KeysURL       string   `json:"jwks_uri"`
+	EndSessionURL string   `json:"end_session_endpoint"`
+	ClientAuth    []string `json:"token_endpoint_auth_methods_supported"`
+
+	// keys are fetched again whenever a token names one that is not known.
+	keys *oidc.RemoteKeySet
+}
+
+// publicKeyAlgorithms leaves out none, and those that sign with the client's own secret.
+var publicKeyAlgorithms = []string{
+	oidc.RS256, oidc.RS384, oidc.RS512, oidc.PS256, oidc.PS384, oidc.PS512, oidc.ES256, oidc.ES384, oidc.ES512, oidc.EdDSA,
+}
+
+func (o *OIDC) source(memos gamclient.Memos) documentSource[discovery] {
+	return documentSource[discovery]{
+		route: "discovery", address: strings.TrimSuffix(o.Issuer, "/") + "/.well-known/openid-configuration",
+		client: o.HTTPClient, memos: memos, now: clock(o.Now), parse: o.parseDiscovery,
+	}
+}
+
+func (o *OIDC) parseDiscovery(text []byte) (*discovery, error) {
+	d := &discovery{}
+	switch {
+	case json.Unmarshal(text, d) != nil, d.AuthorizeURL == "", d.TokenURL == "", d.KeysURL == "":
+		return nil, errors.New("it is not the JSON of an OpenID provider")
+	case d.Issuer != o.Issuer:
+		return nil, fmt.Errorf("it calls itself %.200q; write exactly that as issuer, with your own tenant for any {tenantid}", d.Issuer)
+	}
+	for _, address := range []string{d.AuthorizeURL, d.TokenURL, d.KeysURL, d.UserInfoURL, d.EndSessionURL} {
+		isPlain := strings.HasPrefix(address, "http://") && strings.HasPrefix(o.Issuer, "http://")
+		if address != "" && !strings.HasPrefix(address, "https://") && !isPlain {
+			return nil, fmt.Errorf("it names %.200q, which does not start with https://", address)
+		}
+	}
+	d.keys = oidc.NewRemoteKeySet(oidc.ClientContext(context.Background(), direct(o.HTTPClient)), d.KeysURL)
+	return d, nil
+}
+
+// Check reads the discovery document now, and reports whether the provider can be signed out of.
+func (o *OIDC) Check(ctx context.Context) (hasSignOut bool, err error) {
+	d, err := o.source(nil).fetch(ctx)
+	return err == nil && d.EndSessionURL != "", err
+}
+
+func (o *OIDC) flow(d *discovery) *OAuth2 {
+	scopes := o.Scopes
+	if len(scopes) == 0 {
+		scopes = []string{"profile", "email"}
+	}
+	if !slices.Contains(scopes, oidc.ScopeOpenID) {
+		scopes = append([]string{oidc.ScopeOpenID}, scopes...)
+	}
+	return &OAuth2{
+		ClientID: o.ClientID, ClientSecret: o.ClientSecret, Scopes: scopes, HTTPClient: o.HTTPClient,
+		AuthorizeURL: d.AuthorizeURL, TokenURL: d.TokenURL, UserInfoURL: d.UserInfoURL,
+		BasicAuth: len(d.ClientAuth) == 0 || slices.Contains(d.ClientAuth, "client_secret_basic"),
+	}
+}
+
+func nonceOf(visit gamclient.Visit) string {
+	return oauth2.S256ChallengeFromVerifier("nonce " + visit.Verifier)
+}
+
+// Begin implements [gamclient.VisitProvider].
+func (o *OIDC) Begin(ctx context.Context, visit gamclient.Visit) (string, error) {
+	d, err := o.discovered.get(ctx, o.source(visit.Memos), false)
+	if err != nil {
+		return "", err
+	}
+	options := []oauth2.AuthCodeOption{oauth2.S256ChallengeOption(visit.Verifier), oidc.Nonce(nonceOf(visit))}
+	if visit.Fresh {
+		options = append(options, oauth2.SetAuthURLParam("prompt", "login"))
+	}
+	config := o.flow(d).config(visit.Callback)
+	return config.AuthCodeURL(visit.State, options...), nil
+}
+
+// Finish implements [gamclient.VisitProvider].
+func (o *OIDC) Finish(ctx context.Context, visit gamclient.Visit, reply url.Values) (gamclient.Identity, error) {
+	d, err := o.discovered.get(ctx, o.source(visit.Memos), false)
+	switch {
+	case err != nil:
+		return gamclient.Identity{}, err
+	case reply.Has("iss") && reply.Get("iss") != o.Issuer:
+		return gamclient.Identity{}, gamclient.ErrServiceFailed.Because("the answer comes from the issuer %.200q", reply.Get("iss"))
+	case reply.Get("code") == "":
+		return gamclient.Identity{}, gamclient.ErrCodeNotFound.Because("the provider sent no code, but the error %.60q: %.300q", reply.Get("error"), reply.Get("error_description"))
+	}
+	flow := o.flow(d)
+	tokens, err := flow.exchange(ctx, visit.Callback, reply.Get("code"), visit.Verifier)
+	if err != nil {
+		return gamclient.Identity{}, err
+	}
+	idToken, _ := tokens.Extra("id_token").(string)
+	all, err := o.verify(ctx, d, idToken, nonceOf(visit))
+	if err != nil {
+		return gamclient.Identity{}, gamclient.ErrServiceFailed.Because("the ID token is refused: %w", secrets.Error(err, idToken))
+	}
+	if !o.SkipUserInfo && d.UserInfoURL != "" {
+		info, err := flow.userInfo(ctx, tokens.AccessToken)
+		if err = cmp.Or(err, all.fillFrom(info, o.Fields)); err != nil {
+			return gamclient.Identity{}, err
+		}
+	}
+	identity, err := all.identity(o.Fields)
+	identity.SignOutHint = idToken
+	return identity, err
+}
+
+// claims are as the provider sent them.
+type claims map[string]json.RawMessage
+
+func (o *OIDC) verify(ctx context.Context, d *discovery, idToken, nonce string) (all claims, err error) {
+	if idToken == "" {
+		return nil, errors.New("there is none")
+	}
+	verifier := oidc.NewVerifier(o.Issuer, d.keys, &oidc.Config{ClientID: o.ClientID, SupportedSigningAlgs: publicKeyAlgorithms, Now: o.Now})
+	token, err := verifier.Verify(ctx, idToken)
+	if err == nil {
+		err = token.Claims(&all)
+	}
+	switch party := scalar(all["azp"]); {
+	case err != nil:
+		return nil, err
+	case token.Nonce != nonce:
+		return nil, errors.New("its nonce is not that of this sign-in")
+	case token.Subject == "":
+		return nil, errors.New("it has no sub")
+	case party != o.ClientID && (party != "" || len(token.Audience) > 1):
+		return nil, fmt.Errorf("it was issued to the client %.60q", party)
+	}
+	return all, nil
+}
+
+// fillFrom adds what the token lacks. An email is verified only by the one that sent it.
+func (c claims) fillFrom(userInfo []byte, fields Fields) error {
+	var more claims
+	if json.Unmarshal(userInfo, &more) != nil || scalar(more["sub"]) != scalar(c["sub"]) {
+		return gamclient.ErrServiceFailed.Because("the user info is not JSON, or is about another person than the ID token")
+	}
+	if own, other := c[fields.Email], more[fields.Email]; own == nil {
+		delete(c, fields.EmailVerified)
+	} else if scalar(own) != scalar(other) {
+		delete(more, fields.EmailVerified)
+	}
+	maps.Copy(more, c)
+	maps.Copy(c, more)
+	return nil
+}
+
+func (c claims) identity(fields Fields) (gamclient.Identity, error) {
+	isReferred := lookUp(c["_claim_names"], fields.Roles) != nil || fields.Roles == "groups" && scalar(c["hasgroups"]) == "true"
+	if isReferred && c[fields.Roles] == nil {
+		return gamclient.Identity{}, errTooManyGroups
+	}
+	merged, err := json.Marshal(c)
+	return fields.read(merged), err
+}
+
+var errTooManyGroups = gamclient.ErrServiceFailed.Because("the provider left the groups out because there are too many; " +
+	"have it send only the groups that are assigned to this application, or use application roles")
+
+// SignOutURL implements [gamclient.SignOutForwarder].
+func (o *OIDC) SignOutURL(ctx context.Context, visit gamclient.Visit, idToken string) (string, error) {
+	d, err := o.discovered.get(ctx, o.source(visit.Memos), false)
+	if err != nil || d.EndSessionURL == "" {
+		return "", err
+	}
+	address, err := url.Parse(d.EndSessionURL)
+	if err != nil {
+		return "", err
+	}
+	query := address.Query()
+	maps.Copy(query, url.Values{"id_token_hint": {idToken}, "client_id": {o.ClientID}, "post_logout_redirect_uri": {visit.SignedOutURL}})
+	address.RawQuery = query.Encode()
+	return address.String(), nil
+}

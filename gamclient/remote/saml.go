@@ -1,0 +1,142 @@
+package remote
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"encoding/json"
+	"net/http"
+	"net/url"
+	"time"
+
+	saml2 "github.com/russellhaering/gosaml2"
+	dsig "github.com/russellhaering/goxmldsig"
+
+	"github.com/gambridge/gambridge/gamclient"
+)
+
+// SAML is a SAML 2.0 identity provider, as a [gamclient.VisitProvider]. Use it with [gamclient.KindSAML2].
+type SAML struct {
+	// One of these is needed. MetadataURL is read again every hour, and when a response cannot be verified.
+	Metadata    *SAMLMetadata
+	MetadataURL string
+	// EntityID is our own name. Empty means the address of our metadata.
+	EntityID string
+	// Key, an RSA key with its certificate, signs requests and decrypts assertions. It is optional.
+	Key *tls.Certificate
+	// Fields name attributes. An empty ExternalID means the NameID. Start from [SAMLFields].
+	Fields Fields
+	// HTTPClient and Now are optional.
+	HTTPClient *http.Client
+	Now        func() time.Time
+
+	fetched document[SAMLMetadata]
+}
+
+func (s *SAML) source(memos gamclient.Memos) documentSource[SAMLMetadata] {
+	return documentSource[SAMLMetadata]{
+		route: "metadata", address: s.MetadataURL, client: s.HTTPClient, memos: memos, now: clock(s.Now), parse: ParseSAMLMetadata,
+	}
+}
+
+func (s *SAML) metadata(ctx context.Context, visit gamclient.Visit, isDoubted bool) (*SAMLMetadata, error) {
+	if s.Metadata != nil {
+		return s.Metadata, nil
+	}
+	return s.fetched.get(ctx, s.source(visit.Memos), isDoubted)
+}
+
+// Check returns the provider's metadata as it is now.
+func (s *SAML) Check(ctx context.Context) (*SAMLMetadata, error) {
+	if s.Metadata != nil {
+		return s.Metadata, nil
+	}
+	return s.source(nil).fetch(ctx)
+}
+
+// OwnEntityID is the name by which the provider knows us.
+func (s *SAML) OwnEntityID(visit gamclient.Visit) string {
+	return cmp.Or(s.EntityID, visit.MetadataURL)
+}
+
+func (s *SAML) service(m *SAMLMetadata, visit gamclient.Visit) *saml2.SAMLServiceProvider {
+	service := &saml2.SAMLServiceProvider{
+		IdentityProviderIssuer: m.EntityID, IdentityProviderSSOURL: m.SignInURL,
+		IDPCertificateStore:   &dsig.MemoryX509CertificateStore{Roots: m.Certificates},
+		ServiceProviderIssuer: s.OwnEntityID(visit), AssertionConsumerServiceURL: visit.Callback,
+		ForceAuthn: visit.Fresh, Clock: dsig.NewFakeClockAt(clock(s.Now)), MaximumDecompressedBodySize: maxResponseBytes,
+	}
+	if s.Key != nil {
+		service.SPKeyStore, service.SignAuthnRequests = dsig.TLSCertKeyStore(*s.Key), true
+	}
+	return service
+}
+
+// requestID ties a response to the state, and so to the browser that asked. An XML id cannot start with a digit.
+func requestID(visit gamclient.Visit) string { return "_" + visit.State }
+
+// Begin implements [gamclient.VisitProvider].
+func (s *SAML) Begin(ctx context.Context, visit gamclient.Visit) (string, error) {
+	m, err := s.metadata(ctx, visit, false)
+	if err != nil {
+		return "", err
+	}
+	service := s.service(m, visit)
+	request, err := service.BuildAuthRequestDocumentNoSig()
+	if err != nil {
+		return "", err
+	}
+	request.Root().CreateAttr("ID", requestID(visit))
+	return service.BuildAuthURLRedirect(visit.State, request)
+}
+
+// Finish implements [gamclient.VisitProvider]. Every fault of a response has one code, since telling them apart
+// would help a stranger to decrypt an assertion.
+func (s *SAML) Finish(ctx context.Context, visit gamclient.Visit, reply url.Values) (gamclient.Identity, error) {
+	m, err := s.metadata(ctx, visit, false)
+	if err != nil {
+		return gamclient.Identity{}, err
+	}
+	assertion, err := s.verify(m, visit, reply.Get("SAMLResponse"))
+	if err != nil {
+		if newer, _ := s.metadata(ctx, visit, true); newer != nil && newer != m {
+			assertion, err = s.verify(newer, visit, reply.Get("SAMLResponse"))
+		}
+	}
+	if err != nil {
+		return gamclient.Identity{}, gamclient.ErrInvalidInput.Because("the SAML response is refused: %.500v", err)
+	}
+	return s.identity(assertion)
+}
+
+// samlSession is how a provider knows a session.
+type samlSession struct {
+	NameID, Format, NameQualifier, SPNameQualifier, Index string
+}
+
+// SignOutURL implements [gamclient.SignOutForwarder].
+func (s *SAML) SignOutURL(ctx context.Context, visit gamclient.Visit, hint string) (string, error) {
+	var session samlSession
+	m, err := s.metadata(ctx, visit, false)
+	if err = cmp.Or(err, json.Unmarshal([]byte(hint), &session)); err != nil || m.SignOutURL == "" || session.NameID == "" {
+		return "", err
+	}
+	service := s.service(m, visit)
+	// The library's redirect for a sign-out cannot do without a key, and the one for a sign-in differs only in that.
+	service.IdentityProviderSLOURL, service.IdentityProviderSSOURL = m.SignOutURL, m.SignOutURL
+	request, err := service.BuildLogoutRequestDocumentNoSig(session.NameID, session.Index)
+	if err != nil {
+		return "", err
+	}
+	name := request.Root().SelectElement("NameID")
+	name.RemoveAttr("Format")
+	for attribute, value := range map[string]string{"Format": session.Format, "NameQualifier": session.NameQualifier, "SPNameQualifier": session.SPNameQualifier} {
+		if value != "" {
+			name.CreateAttr(attribute, value)
+		}
+	}
+	if session.Index == "" {
+		request.Root().RemoveChild(request.Root().SelectElement("SessionIndex"))
+	}
+	return service.BuildAuthURLRedirect(visit.State, request)
+}
