@@ -143,6 +143,15 @@ func (c *Chain) Recheck(ctx context.Context, code string, login contract.Login) 
 	return result, doubt
 }
 
+// Code returns what the chain makes of a code of one of its sources, and false if it has no such source.
+func (c *Chain) Code(source, own string) (string, bool) {
+	at := slices.IndexFunc(c.links, func(link Link) bool { return link.Name == source })
+	if at < 0 {
+		return "", false
+	}
+	return c.code(at, own), true
+}
+
 func (c *Chain) code(i int, code string) string {
 	link, isUUID := c.links[i], uuid.Validate(code) == nil
 	claimed := isUUID && c.hasUUID || slices.ContainsFunc(c.prefixes, func(prefix string) bool { return hasPrefixFold(code, prefix) })

@@ -64,6 +64,11 @@ func (r *Repository) UpdateUser(ctx context.Context, guid string, change UserCha
 					return err
 				}
 			}
+			if change.Blocked != nil {
+				if err := tx.ClearGuesses(codeAccount(guid)); err != nil {
+					return err
+				}
+			}
 			if change.Password != nil || change.Blocked != nil {
 				if err := r.clearGuesses(tx, after); err != nil {
 					return err

@@ -37,6 +37,12 @@ type Config struct {
 	RecheckAfter time.Duration
 	// ReauthenticateAfter limits the sessions and refreshes of types that cannot be asked again. Zero means no limit.
 	ReauthenticateAfter time.Duration
+	// SecondFactor holds for the types that take a password and do not say otherwise. Users who have one of
+	// SecondFactorRoles, by name, need it through every such type.
+	SecondFactor      SecondFactor
+	SecondFactorRoles []string
+	// Secret encrypts the secrets of second factors, and has at least 32 characters. Changing it makes them unreadable.
+	Secret string
 	// AnonymousUsers allows [Repository.LoginAnonymous].
 	AnonymousUsers bool
 
@@ -123,6 +129,8 @@ type AuthenticationType struct {
 	Function Function
 	// Impersonate names the type whose users this type's logins become.
 	Impersonate string
+	// SecondFactor overrides the repository's.
+	SecondFactor SecondFactor
 	// MatchIDOnly turns off matching by name and email.
 	MatchIDOnly bool
 }
@@ -185,7 +193,7 @@ func (c Config) Validate() error {
 		}
 		need(err == nil, "authentication_types: %s: %w", t.Name, err)
 	}
-	return errors.Join(problems...)
+	return errors.Join(append(problems, c.validateSecondFactor())...)
 }
 
 func (c Config) validateType(t AuthenticationType) error {

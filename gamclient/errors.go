@@ -49,6 +49,12 @@ const (
 	ErrInitialPropertiesNotAllowed Code = 350
 	ErrApplicationDataNotAllowed   Code = 351
 	ErrPasswordGrantNotAllowed     Code = 352
+	ErrSecondFactorNeeded          Code = 410
+	ErrNoFirstFactor               Code = 412
+	ErrCodesLocked                 Code = 420
+	ErrBadOTPStep                  Code = 430
+	ErrWrongCode                   Code = 455
+	ErrMustEnrol                   Code = 483
 	ErrStateNotFound               Code = 530
 	ErrStateExpired                Code = 531
 	ErrBadSignOutURL               Code = 621
@@ -94,6 +100,12 @@ var messages = map[Code]string{
 	ErrInitialPropertiesNotAllowed: "This application may not read initial properties.",
 	ErrApplicationDataNotAllowed:   "This application may not read application data.",
 	ErrPasswordGrantNotAllowed:     "This application may not use the password grant.",
+	ErrSecondFactorNeeded:          "The code of the second factor is needed.",
+	ErrNoFirstFactor:               "The password must be given first.",
+	ErrCodesLocked:                 "There have been too many wrong codes.",
+	ErrBadOTPStep:                  "That otp_step is not supported.",
+	ErrWrongCode:                   "The code is wrong, or has been used.",
+	ErrMustEnrol:                   "A second factor must first be set up, in a browser.",
 	ErrStateNotFound:               "The state is missing or not known.",
 	ErrStateExpired:                "The state has expired.",
 	ErrBadSignOutURL:               "The address after sign-out is not registered.",

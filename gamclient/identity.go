@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/google/uuid"
 
@@ -29,6 +30,8 @@ type Identity struct {
 	// Roles holds external ids.
 	Roles           []string
 	ApplicationData string
+	// Authenticated is when the provider last checked the person, if it says.
+	Authenticated time.Time
 	// SignOutHint is what a [SignOutForwarder] needs to end this session at the provider. It may be a token.
 	SignOutHint string
 }

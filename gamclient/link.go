@@ -94,7 +94,7 @@ func (r *Repository) SetLink(ctx context.Context, guid, authenticationType, id s
 	case checkKeys(id) != nil:
 		return User{}, checkKeys(id)
 	}
-	return r.changeLinks(ctx, guid, func(tx store.Tx) error {
+	return r.changeAndShow(ctx, guid, func(tx store.Tx) error {
 		if err := tx.Lock(link.ID); err != nil {
 			return err
 		}
@@ -130,7 +130,7 @@ func moveLink(tx store.Tx, user store.User, link store.Link) error {
 // RemoveLink forgets how a type knows this user, and that type's block. It ends the user's sessions. The type's next
 // login is matched by GAM's rules again.
 func (r *Repository) RemoveLink(ctx context.Context, guid, authenticationType string) (User, error) {
-	return r.changeLinks(ctx, guid, func(tx store.Tx) error {
+	return r.changeAndShow(ctx, guid, func(tx store.Tx) error {
 		user, err := existingUser(tx, guid)
 		if err != nil {
 			return err
@@ -142,7 +142,18 @@ func (r *Repository) RemoveLink(ctx context.Context, guid, authenticationType st
 	})
 }
 
-func (r *Repository) changeLinks(ctx context.Context, guid string, change func(store.Tx) error) (User, error) {
+// EndLinkedSessions ends the sessions of the user whom a type knows by this id, if there is one.
+func (r *Repository) EndLinkedSessions(ctx context.Context, authenticationType, id string) error {
+	return r.write(ctx, func(tx store.Tx) error {
+		users, err := tx.LinkedUsers(authenticationType, id)
+		if err == nil && len(users) > 0 {
+			_, err = tx.EndSessions(users[0].GUID)
+		}
+		return err
+	})
+}
+
+func (r *Repository) changeAndShow(ctx context.Context, guid string, change func(store.Tx) error) (User, error) {
 	var row store.User
 	if err := r.write(ctx, func(tx store.Tx) (err error) {
 		if err = change(tx); err == nil {

@@ -192,7 +192,7 @@ func TestASourceThatCountsNothingIsLockedAllTheSame(t *testing.T) {
 	o := openOffice(t, testserver.SQLite(t), func(c *gamclient.Config) { c.AuthenticationTypes[0].Authenticator = chain })
 	o.login("staff", "ana")
 	for i := range 8 {
-		o.try("staff", "ana", strings.Repeat("x", i+1))
+		_ = o.try("staff", "ana", strings.Repeat("x", i+1))
 	}
 	equal(t, "under her email", o.try("staff", email, right), 10)
 	equal(t, "passwords that reached the source", people.Checks(), 1+5)

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"slices"
 	"strings"
 	"time"
 
@@ -46,7 +47,7 @@ func (r *Repository) Login(ctx context.Context, credentials Credentials) (Sessio
 				return Session{}, ErrUserUnknown.Because("users are identified by email, and this is none")
 			}
 			if t.Name == Local {
-				return r.loginLocal(ctx, t, login, credentials.SessionOptions)
+				return r.loginLocal(ctx, login, credentials.SessionOptions)
 			}
 			return r.loginExternal(ctx, t, login, credentials.SessionOptions)
 		})
@@ -86,7 +87,7 @@ func (r *Repository) logged(ctx context.Context, typeName, name string, options 
 	level, outcome := slog.LevelInfo, []slog.Attr{slog.String("outcome", "ok"), slog.String("guid", session.User.GUID), slog.Int("roles", len(session.User.Roles))}
 	if failure, failed := errors.AsType[*Error](err); failed {
 		outcome = []slog.Attr{slog.String("outcome", "refused"), slog.Int("code", int(failure.Code)), slog.Any("cause", failure.Cause)}
-		if failure.Code != ErrWrongCredentials && failure.Code != ErrUserUnknown {
+		if !slices.Contains([]Code{ErrWrongCredentials, ErrUserUnknown, ErrSecondFactorNeeded, ErrMustEnrol}, failure.Code) {
 			level = slog.LevelWarn
 		}
 	}

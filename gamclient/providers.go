@@ -2,6 +2,7 @@ package gamclient
 
 import (
 	"context"
+	"log/slog"
 	"net/url"
 
 	"github.com/gambridge/gambridge/contract"
@@ -43,8 +44,9 @@ type Visit struct {
 	Verifier string
 	// Fresh asks the provider not to rely on an earlier login.
 	Fresh bool
-	// Memos may be nil.
-	Memos Memos
+	// Memos and Logger may be nil.
+	Memos  Memos
+	Logger *slog.Logger
 }
 
 // SignOutForwarder is a provider that can end its own session too.

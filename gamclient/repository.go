@@ -38,6 +38,7 @@ type Repository struct {
 	config       Config
 	store        *store.Store
 	counter      guess.Counter
+	codeCounter  guess.Counter
 	rechecks     singleflight.Group
 	downSources  sync.Map // the names of the types whose last recheck failed
 	stopSweeping context.CancelFunc

@@ -28,14 +28,21 @@ type Session struct {
 	ApplicationData    string
 	InitialProperties  []InitialProperty
 	Expires            time.Time
+	// SecondFactor says that the person gave a code too.
+	SecondFactor bool
 	// SignOutHint is that of [SessionOptions].
 	SignOutHint string
 
-	started time.Time
+	started, authenticated time.Time
 }
 
-// Started is when the person logged in.
-func (s Session) Started() time.Time { return s.started }
+// Authenticated is when the person logged in: here, or earlier at a remote provider that says so.
+func (s Session) Authenticated() time.Time {
+	if !s.authenticated.IsZero() && s.authenticated.Before(s.started) {
+		return s.authenticated
+	}
+	return s.started
+}
 
 // LogValue keeps the token out of structured logs.
 func (s Session) LogValue() slog.Value { return slog.StringValue(s.User.GUID) }
@@ -52,6 +59,10 @@ type SessionOptions struct {
 	InitialProperties []InitialProperty
 	// DeviceID lets a new user keep the GUID that the device had as an anonymous user.
 	DeviceID string
+	// Authenticated is that of an [Identity].
+	Authenticated time.Time
+	// SecondStep is a handle of the caller's choice, by which a login that needs a second factor is continued.
+	SecondStep string
 	// SignOutHint is stored as it is, so seal that of an [Identity] first.
 	SignOutHint string
 }
@@ -74,13 +85,24 @@ func digest(secret string) string {
 	return base64.RawURLEncoding.EncodeToString(sum[:])
 }
 
+// startSession is the one way to a session. If a second factor is due, it stores the login as pending and refuses, so
+// its caller must commit even then.
 func (r *Repository) startSession(tx store.Tx, user store.User, authenticationType, applicationData string, options SessionOptions) (Session, error) {
-	token := rand.Text() + rand.Text()
 	row := store.Session{
-		TokenHash: digest(token), UserGUID: user.GUID, Type: authenticationType, ApplicationData: applicationData,
-		Started: r.config.Now().UnixMilli(), Expires: r.config.Now().Add(r.config.SessionLifetime).UnixMilli(),
+		Type: authenticationType, ApplicationData: applicationData,
+		InitialProperties: propertyRows(options.InitialProperties), SignOutHint: options.SignOutHint,
+		Authenticated: options.Authenticated,
 	}
-	row.InitialProperties, row.SignOutHint = propertyRows(options.InitialProperties), options.SignOutHint
+	if r.needsSecondFactor(authenticationType, user) {
+		return Session{}, r.awaitSecondStep(tx, user, store.Pending{Session: row}, options.SecondStep)
+	}
+	return r.insertSession(tx, user, row)
+}
+
+func (r *Repository) insertSession(tx store.Tx, user store.User, row store.Session) (Session, error) {
+	token, now := rand.Text()+rand.Text(), r.config.Now()
+	row.TokenHash, row.UserGUID = digest(token), user.GUID
+	row.Started, row.Expires = now.UnixMilli(), now.Add(r.config.SessionLifetime).UnixMilli()
 	session := r.sessionOf(row, user)
 	session.Token = token
 	return session, tx.InsertSession(row)
@@ -98,6 +120,7 @@ func (r *Repository) sessionOf(row store.Session, user store.User) Session {
 	return Session{
 		ID: row.TokenHash, User: r.userOf(user), AuthenticationType: row.Type, Expires: time.UnixMilli(row.Expires),
 		ApplicationData: row.ApplicationData, InitialProperties: propertiesOf(row.InitialProperties), SignOutHint: row.SignOutHint,
+		SecondFactor: row.SecondFactor, authenticated: row.Authenticated,
 		started: time.UnixMilli(cmp.Or(row.Started, row.Expires-r.config.SessionLifetime.Milliseconds())), // Format 1 lacks it.
 	}
 }
@@ -119,7 +142,8 @@ func propertiesOf(rows []store.Property) (properties []InitialProperty) {
 // isOver also covers a type that was taken out of the configuration, which is how a provider is distrusted.
 func (r *Repository) isOver(row store.Session, user store.User) bool {
 	_, configured := r.config.authenticationType(row.Type)
-	return row.Ended || !configured || keptOut(user) != nil
+	lacksSecondFactor := !row.SecondFactor && r.needsSecondFactor(row.Type, user)
+	return row.Ended || !configured || lacksSecondFactor || keptOut(user) != nil
 }
 
 // sessionInForce returns a session whose grants still work, even if it has expired.

@@ -34,7 +34,7 @@ type SignOutRequest struct {
 type SignOutResult struct {
 	// Grants were signed out. The newest is first.
 	Grants []Grant
-	// Sessions are those that the sign-out has closed.
+	// Sessions are those of the asking browser that the sign-out has closed. Nobody else may learn their hints.
 	Sessions []Session
 	// User is whose sign-out it was, if that is known.
 	User User
@@ -60,12 +60,10 @@ func (r *Repository) SignOutBrowser(ctx context.Context, request SignOutRequest)
 			return err
 		}
 		result = SignOutResult{User: user}
+		if result.Sessions, err = r.askersSessions(tx, sessions, request); err != nil {
+			return err
+		}
 		for _, session := range sessions {
-			if row, user, err := tx.Session(session); err == nil && !row.Ended && request.Mode != SignOutApplication {
-				result.Sessions = append(result.Sessions, r.sessionOf(row, user))
-			} else if err != nil && !errors.Is(err, store.ErrNotFound) {
-				return err
-			}
 			grants, err := r.signOutOf(tx, session, request)
 			if err != nil {
 				return err
@@ -113,6 +111,27 @@ func (r *Repository) reach(tx store.Tx, request SignOutRequest) (ids []string, u
 	}
 	slices.Sort(ids) // One order of row locks for all.
 	return slices.Compact(ids), r.userOf(owner), nil
+}
+
+func (r *Repository) askersSessions(tx store.Tx, reached []string, request SignOutRequest) (sessions []Session, err error) {
+	inBrowser, err := tx.BrowserSessions(request.Browser)
+	if err != nil || request.Mode == SignOutApplication {
+		return nil, err
+	}
+	for _, id := range reached {
+		isAskers := id == digest(request.SessionToken) || slices.ContainsFunc(inBrowser, func(s store.Session) bool { return s.TokenHash == id })
+		if !isAskers {
+			continue
+		}
+		row, user, err := tx.Session(id)
+		if err != nil {
+			return nil, err
+		}
+		if !row.Ended {
+			sessions = append(sessions, r.sessionOf(row, user))
+		}
+	}
+	return sessions, nil
 }
 
 // signOutOf locks the grants, so a refresh on any instance is either seen here with its new token, or refused.

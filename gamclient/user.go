@@ -34,6 +34,8 @@ type User struct {
 	Anonymous   bool
 	HasPassword bool
 	Created     time.Time
+	// Enrolled is when the user set up a second factor, or zero.
+	Enrolled time.Time
 	// Links has one for each type that knows the user.
 	Links []Link
 
@@ -55,7 +57,8 @@ func (r *Repository) userOf(row store.User) User {
 		GUID: row.GUID, AuthenticationType: row.Type, Name: row.Name, Email: row.Email, EmailVerified: row.Email != "" && !row.EmailUnverified,
 		ExternalID: row.ExternalID, FirstName: row.FirstName, LastName: row.LastName, Properties: row.Properties, Attributes: row.Attributes,
 		Blocked: row.Blocked, Inactive: row.Inactive, Anonymous: row.DeviceHash != "", HasPassword: row.PasswordHash != "",
-		Created: row.Created.Truncate(time.Second), pseudonymSeed: row.PseudonymSeed, cleared: row.ClearedAttributes,
+		Enrolled: row.SecondFactor.Since, Created: row.Created.Truncate(time.Second),
+		pseudonymSeed: row.PseudonymSeed, cleared: row.ClearedAttributes,
 	}
 	for _, link := range row.Links {
 		user.Links = append(user.Links, Link{AuthenticationType: link.Type, ID: link.ID, Blocked: link.Blocked, Confirmed: link.Confirmed})

@@ -40,6 +40,9 @@ func (p *Provider) readAuthorization(rawQuery string) (authorization, error) {
 	if err := refuseRepeats(query); err != nil {
 		return authorization{}, err
 	}
+	if query.Encode() == accountRequest {
+		return authorization{app: &Application{}, query: query}, nil
+	}
 	app, err := p.application(query.Get("client_id"))
 	if err != nil {
 		return authorization{}, err
@@ -133,6 +136,15 @@ func (p *Provider) browserID(cookie string) string { return p.signer.signText(fo
 
 // sendCode ends a sign-in.
 func (p *Provider) sendCode(w http.ResponseWriter, r *http.Request, a authorization, session gamclient.Session) error {
+	if a.isForAccount() {
+		p.rememberSession(w, session)
+		redirect(w, r, p.base+"/account")
+		return nil
+	}
+	if a.expectsSomeoneElse(session) {
+		p.rememberSession(w, session)
+		return a.refuse(gamclient.ErrSessionNotFound.Because("another person has signed in than id_token_hint names"))
+	}
 	now := p.config.Now()
 	grant := gamclient.Grant{
 		ID: newGrantID(), SessionID: session.ID, Browser: p.browserID(p.cookies.knowBrowser(w, r)),
@@ -153,10 +165,15 @@ func (p *Provider) sendCode(w http.ResponseWriter, r *http.Request, a authorizat
 	if err != nil {
 		return a.refuse(err)
 	}
-	if session.Token != "" {
-		p.cookies.set(w, p.cookies.session, session.Token)
-	}
+	p.rememberSession(w, session)
 	p.config.Logger.InfoContext(r.Context(), "sign-in", "client_id", grant.ClientID, "guid", session.User.GUID, "user", session.User.Name, "scope", a.scopes.String())
 	redirect(w, r, withQuery(a.redirectURI, answer))
 	return nil
+}
+
+// rememberSession does nothing for a session that the browser has already.
+func (p *Provider) rememberSession(w http.ResponseWriter, session gamclient.Session) {
+	if session.Token != "" {
+		p.cookies.set(w, p.cookies.session, session.Token)
+	}
 }

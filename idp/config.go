@@ -38,6 +38,8 @@ type Config struct {
 	// AllowPlaintext accepts http:// addresses beyond loopback.
 	AllowPlaintext bool
 
+	// PasswordURL is a page for changing passwords, which the login page links to. It gets the way back as back=.
+	PasswordURL string
 	// HTTPClient posts logout tokens. It is optional.
 	HTTPClient *http.Client
 	// Logger gets a line for each sign-in, token, sign-out and refusal. Nil logs nothing.

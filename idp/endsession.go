@@ -51,6 +51,10 @@ func (p *Provider) serveEndSession(w http.ResponseWriter, r *http.Request) error
 			return err
 		}
 	}
+	// ID tokens pass through URLs and logs, so an expired one counts only in the browser that it was issued to.
+	if p.config.Now().Unix() >= claims.Expires && from.Browser != p.browserID(cookieValue(r, p.cookies.browser)) {
+		from = gamclient.Grant{ClientID: clientID}
+	}
 	return p.signOut(w, r, app, from, url.Values{
 		"redirect_uri": {r.Form.Get("post_logout_redirect_uri")}, "state": {r.Form.Get("state")},
 	})

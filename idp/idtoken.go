@@ -24,8 +24,9 @@ type tokenClaims struct {
 type idClaims struct {
 	tokenClaims
 	personClaims
-	AuthTime int64  `json:"auth_time"`
-	Nonce    string `json:"nonce,omitempty"`
+	Methods  []string `json:"amr,omitempty"`
+	AuthTime int64    `json:"auth_time"`
+	Nonce    string   `json:"nonce,omitempty"`
 }
 
 func (p *Provider) tokenClaimsOf(grant gamclient.Grant) tokenClaims {
@@ -72,7 +73,13 @@ func (p *Provider) idToken(ctx context.Context, keys *keyRing, i issued) (string
 	if err != nil {
 		return "", err
 	}
-	claims := idClaims{tokenClaims: p.tokenClaimsOf(i.grant), personClaims: person, AuthTime: i.session.Started().Unix()}
+	claims := idClaims{tokenClaims: p.tokenClaimsOf(i.grant), personClaims: person, AuthTime: i.session.Authenticated().Unix()}
+	if _, isRemote := p.redirectType(i.session.AuthenticationType); !isRemote {
+		claims.Methods = []string{"pwd"}
+	}
+	if i.session.SecondFactor {
+		claims.Methods = append(claims.Methods, "otp", "mfa")
+	}
 	if i.grant.Step == 1 {
 		claims.Nonce = i.grant.Nonce
 	}

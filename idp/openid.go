@@ -67,7 +67,7 @@ func (p *Provider) serveDiscovery(w http.ResponseWriter, _ *http.Request) {
 		ResponseTypes: words("code"), ResponseModes: words("query"), GrantTypes: words("authorization_code refresh_token"),
 		SubjectTypes: words("public pairwise"), Algorithms: words("RS256"),
 		ClientAuth: words("client_secret_basic client_secret_post"), ChallengeMethods: words("S256"),
-		Claims: words("sub auth_time sid name given_name family_name preferred_username nickname birthdate gender " +
+		Claims: words("sub auth_time amr sid name given_name family_name preferred_username nickname birthdate gender " +
 			"picture profile locale zoneinfo email email_verified phone_number address roles"),
 		SendsIssuer: true, BackChannel: true, BackChannelSID: true,
 	})

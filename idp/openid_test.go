@@ -167,6 +167,7 @@ func TestEndSession(t *testing.T) {
 	s.expectErrorPage("another client", logout("id_token_hint", idToken, "client_id", "blog"), "112")
 	s.expect("before", s.userInfo(shop.Access), "")
 	s.clock.Pass(time.Hour)
+	testserver.NewBrowser(t).Open(s.route("oidc/logout?id_token_hint=") + idToken) // Expired, and from a stranger.
 	visit := logout("id_token_hint", idToken, "post_logout_redirect_uri", "https://wiki.test/", "state", "x")
 	holds(t, visit.Location, "https://shop.test/signout")
 	holds(t, browser.Open(s.route("signout?state=")+visit.Query().Get("state")).Location, "https://wiki.test/?state=x")

@@ -33,8 +33,8 @@ func (p *Provider) serveAuthorize(w http.ResponseWriter, r *http.Request) error 
 	// An ID token would not fit the cookie of a visit to a remote provider, and only its subject matters.
 	if hint := query.Get("id_token_hint"); hint != "" {
 		claims, err := p.readIDToken(r.Context(), hint)
-		if query.Set("id_token_hint", "unreadable"); err == nil {
-			query.Set("id_token_hint", claims.Subject)
+		if query.Set("id_token_hint", claims.Subject); err != nil {
+			query.Set("max_age", "0") // Its key may have been withdrawn. A new login settles who is there.
 		}
 	}
 	return p.authorize(w, r, query.Encode())
@@ -50,9 +50,9 @@ func (a *authorization) readOpenIDWishes(fields url.Values) (err error) {
 	switch mode := fields.Get("response_mode"); {
 	case !a.app.usesOpenID():
 		return refuse("unauthorized_client", "add openid to the scopes of "+a.app.ClientID)
-	case fields.Has("request"):
+	case fields.Get("request") != "":
 		return refuse("request_not_supported", "request objects are not supported")
-	case fields.Has("request_uri"):
+	case fields.Get("request_uri") != "":
 		return refuse("request_uri_not_supported", "request objects are not supported")
 	case !fields.Has("response_type"):
 		return refuse("invalid_request", "response_type is missing")
@@ -109,7 +109,10 @@ func (p *Provider) satisfies(session gamclient.Session, a authorization) bool {
 		return true
 	}
 	asksForForm := slices.Contains(wish.prompt, "login") || slices.Contains(wish.prompt, "select_account")
-	isTooOld := wish.maxAge >= 0 && p.config.Now().Sub(session.Started()) >= wish.maxAge
-	isSomeoneElse := wish.subject != "" && wish.subject != a.app.UserID(session.User)
-	return !asksForForm && !isTooOld && !isSomeoneElse
+	isTooOld := wish.maxAge >= 0 && p.config.Now().Sub(session.Authenticated()) >= wish.maxAge
+	return !asksForForm && !isTooOld && !a.expectsSomeoneElse(session)
+}
+
+func (a authorization) expectsSomeoneElse(session gamclient.Session) bool {
+	return a.openID != nil && a.openID.subject != "" && a.openID.subject != a.app.UserID(session.User)
 }

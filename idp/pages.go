@@ -2,27 +2,18 @@ package idp
 
 import (
 	"cmp"
-	"crypto/sha256"
 	_ "embed"
-	"encoding/base64"
-	"html/template"
 	"net/http"
 	"net/url"
 
 	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/internal/pages"
 )
 
-var (
-	//go:embed page.html
-	pageText string
-	//go:embed page.css
-	style string
+//go:embed page.html
+var pageText string
 
-	pageTemplate = template.Must(template.New("page").Funcs(template.FuncMap{"style": func() template.CSS { return template.CSS(style) }}).Parse(pageText))
-	styleSum     = sha256.Sum256([]byte(style))
-	// There is no form-action, because browsers apply it to the redirect that follows the login.
-	contentSecurityPolicy = "default-src 'none'; style-src 'sha256-" + base64.StdEncoding.EncodeToString(styleSum[:]) + "'; img-src data:; base-uri 'none'; frame-ancestors 'none'"
-)
+var pageTemplate = pages.Parse(pageText)
 
 // page is the login form, or else a notice.
 type page struct {
@@ -33,6 +24,7 @@ type page struct {
 	Next    string
 	Form    *loginForm
 	Confirm *confirmation
+	Step    *stepForm
 }
 
 type confirmation struct {
@@ -43,6 +35,7 @@ type confirmation struct {
 type loginForm struct {
 	Type, Username, Problem    string
 	Action, Request, CSRFToken string
+	PasswordURL                string
 	PasswordTypes, RemoteTypes []choice
 }
 
@@ -51,7 +44,7 @@ type choice struct{ Name, Title string }
 func (p *Provider) sendLoginPage(w http.ResponseWriter, r *http.Request, status int, a authorization, form loginForm) {
 	t := p.texts(r)
 	form.Action, form.Request = p.basePath+"/signin", a.query.Encode()
-	form.CSRFToken = p.formToken(w, r)
+	form.CSRFToken, form.PasswordURL = p.formToken(w, r), p.passwordURL(a, form.Type)
 	for _, kind := range p.repository.AuthenticationTypes() {
 		option := choice{kind.Name, cmp.Or(kind.Title, kind.Name)}
 		if kind.Name == gamclient.Local {
@@ -63,7 +56,20 @@ func (p *Provider) sendLoginPage(w http.ResponseWriter, r *http.Request, status 
 			form.RemoteTypes = append(form.RemoteTypes, option)
 		}
 	}
-	sendPage(w, status, page{Texts: t, Title: t.SignIn, Message: t.ToContinueTo + " " + cmp.Or(a.app.Title, a.app.ClientID), Form: &form})
+	destination := cmp.Or(a.app.Title, a.app.ClientID, t.YourAccount)
+	sendPage(w, status, page{Texts: t, Title: t.SignIn, Message: t.ToContinueTo + " " + destination, Form: &form})
+}
+
+// passwordURL leads to the password page, and tells it the way back to this sign-in.
+func (p *Provider) passwordURL(a authorization, authenticationType string) string {
+	if p.config.PasswordURL == "" {
+		return ""
+	}
+	query := url.Values{"back": {p.base + "/signin?" + a.query.Encode()}}
+	if authenticationType == gamclient.Local {
+		query.Set("account", gamclient.Local)
+	}
+	return withQuery(p.config.PasswordURL, query)
 }
 
 func (p *Provider) sendErrorPage(w http.ResponseWriter, r *http.Request, failure *gamclient.Error) {
@@ -77,7 +83,5 @@ func (p *Provider) sendErrorPage(w http.ResponseWriter, r *http.Request, failure
 }
 
 func sendPage(w http.ResponseWriter, status int, content page) {
-	w.Header().Set("Content-Type", "text/html; charset=utf-8")
-	w.WriteHeader(status)
-	_ = pageTemplate.Execute(w, content) // A browser that hung up cannot be told.
+	pages.Send(w, status, pageTemplate, content)
 }

@@ -23,6 +23,7 @@ import (
 	"time"
 
 	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/internal/pages"
 )
 
 const (
@@ -75,6 +76,7 @@ func New(repository *gamclient.Repository, config Config) (*Provider, error) {
 	}
 	p.route("GET", "/signin", p.showSignIn, p.sendErrorPage)
 	p.route("POST", "/signin", p.submitSignIn, p.sendErrorPage)
+	p.route("GET", "/account", p.showAccount, p.sendErrorPage)
 	p.route("GET", "/callback", p.finishRemoteSignIn, p.sendErrorPage)
 	p.route("GET", "/callback/{type}", p.finishRemoteSignIn, p.sendErrorPage)
 	p.route("POST", "/callback/{type}", p.receiveAssertion, p.sendErrorPage)
@@ -101,14 +103,7 @@ func (p *Provider) Serves(path string) bool {
 }
 
 func (p *Provider) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	header := w.Header()
-	header.Set("Cache-Control", "no-store")
-	header.Set("Pragma", "no-cache")
-	header.Set("X-Content-Type-Options", "nosniff")
-	header.Set("X-Frame-Options", "DENY")
-	header.Set("Content-Security-Policy", contentSecurityPolicy)
-	// Not no-referrer, under which browsers hide the Origin of the login form.
-	header.Set("Referrer-Policy", "same-origin")
+	pages.Protect(w.Header())
 	if clean := path.Clean(r.URL.Path); clean != r.URL.Path {
 		// ServeMux would redirect, and GAM joins a base URL that may end in a slash.
 		r = r.Clone(r.Context())
@@ -185,7 +180,8 @@ func httpStatus(code gamclient.Code) int {
 	case gamclient.ErrServiceFailed:
 		return http.StatusBadGateway
 	case gamclient.ErrTokenExpired, gamclient.ErrTokenRevoked, gamclient.ErrTokenNotFound, gamclient.ErrWrongClientSecret, gamclient.ErrWrongCredentials,
-		gamclient.ErrUserInactive, gamclient.ErrUserBlocked, gamclient.ErrPasswordMustChange, gamclient.ErrPasswordExpired:
+		gamclient.ErrUserInactive, gamclient.ErrUserBlocked, gamclient.ErrPasswordMustChange, gamclient.ErrPasswordExpired,
+		gamclient.ErrSecondFactorNeeded, gamclient.ErrNoFirstFactor, gamclient.ErrCodesLocked, gamclient.ErrWrongCode, gamclient.ErrMustEnrol:
 		return http.StatusUnauthorized
 	}
 	return http.StatusBadRequest

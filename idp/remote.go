@@ -7,6 +7,7 @@ import (
 	"net/url"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/gambridge/gambridge/gamclient"
 )
@@ -41,7 +42,7 @@ func (p *Provider) CallbackURL(authenticationType string) string {
 func (p *Provider) Addresses(authenticationType string) gamclient.Visit {
 	return gamclient.Visit{
 		Callback: p.CallbackURL(authenticationType), SignedOutURL: p.base + "/signedout",
-		MetadataURL: p.base + "/saml/" + authenticationType + "/metadata", Memos: p.repository,
+		MetadataURL: p.base + "/saml/" + authenticationType + "/metadata", Memos: p.repository, Logger: p.config.Logger,
 	}
 }
 
@@ -112,11 +113,15 @@ func (p *Provider) finishRemoteSignIn(w http.ResponseWriter, r *http.Request) er
 		return err
 	}
 	identity, err := p.identify(r, t, p.visitOf(t, visit))
+	isStale := !identity.Authenticated.IsZero() && p.config.Now().Sub(identity.Authenticated) > 2*stepLifetime
+	if err == nil && isStale && a.wantsFreshLogin() {
+		err = gamclient.ErrServiceFailed.Because("a new login was asked for, and the provider relied on one of %s", identity.Authenticated.Format(time.RFC3339))
+	}
 	if err != nil {
 		p.refuseRemote(w, r, a, t, err)
 		return nil
 	}
-	var options gamclient.SessionOptions
+	options := gamclient.SessionOptions{Authenticated: identity.Authenticated}
 	if t.ForwardSignOut && identity.SignOutHint != "" {
 		options.SignOutHint = p.signer.seal(t.Name, identity.SignOutHint)
 	}

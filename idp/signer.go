@@ -1,14 +1,14 @@
 package idp
 
 import (
-	"crypto/aes"
-	"crypto/cipher"
 	"crypto/hmac"
 	"crypto/rand"
 	"crypto/sha256"
 	"encoding/base64"
 	"encoding/binary"
 	"slices"
+
+	"github.com/gambridge/gambridge/internal/seal"
 )
 
 // purpose keeps a value signed for one use from passing for another.
@@ -23,7 +23,7 @@ const (
 	forBrowser   purpose = 'b'
 	forRemote    purpose = 'o'
 	forVerifier  purpose = 'v'
-	forSealing   purpose = 'e'
+	forContinue  purpose = 'n'
 	forAssertion purpose = 'x'
 	forMemo      purpose = 'm'
 	forSessionID purpose = 'i'
@@ -55,22 +55,10 @@ func (s signer) signText(use purpose, message string) string {
 	return encoding.EncodeToString(s.sign(use, []byte(message)))
 }
 
-// seal hides a text from whoever has the database alone. It opens only under the same label.
-func (s signer) seal(label, text string) string {
-	return encoding.EncodeToString(s.sealer().Seal(nil, nil, []byte(text), []byte(label)))
-}
+func (s signer) seal(label, text string) string { return seal.Secret(s.secret).Seal(label, text) }
 
 func (s signer) unseal(label, sealed string) (text string, opened bool) {
-	raw, decodeErr := encoding.DecodeString(sealed)
-	plain, err := s.sealer().Open(nil, nil, raw, []byte(label))
-	return string(plain), decodeErr == nil && err == nil
-}
-
-// sealer cannot fail, since its key has AES's size.
-func (s signer) sealer() cipher.AEAD {
-	block, _ := aes.NewCipher(s.sign(forSealing, nil))
-	sealer, _ := cipher.NewGCMWithRandomNonce(block)
-	return sealer
+	return seal.Secret(s.secret).Open(label, sealed)
 }
 
 func newGrantID() string {

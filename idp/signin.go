@@ -2,6 +2,7 @@ package idp
 
 import (
 	"cmp"
+	"crypto/rand"
 	"errors"
 	"net/http"
 
@@ -50,13 +51,23 @@ func (p *Provider) submitSignIn(w http.ResponseWriter, r *http.Request) error {
 		p.sendLoginPage(w, r, http.StatusForbidden, a, loginForm{Problem: p.texts(r).FormExpired})
 		return nil
 	}
+	if r.PostForm.Has("step") {
+		return p.submitStep(w, r, a)
+	}
 	if t, known := p.redirectType(form.Type); known {
 		return p.startRemoteSignIn(w, r, a, t)
 	}
+	ticket := rand.Text()
 	session, err := p.repository.Login(r.Context(), gamclient.Credentials{
 		AuthenticationType: form.Type, Name: form.Username, Password: r.PostForm.Get("password"),
-		Parameters: customParameters(a.properties),
+		Parameters: customParameters(a.properties), SessionOptions: gamclient.SessionOptions{SecondStep: p.stepHandle(r, ticket)},
 	})
+	if errors.Is(err, gamclient.ErrSecondFactorNeeded) {
+		return p.askForCode(w, r, a, stepForm{Name: stepCode, Ticket: ticket})
+	}
+	if errors.Is(err, gamclient.ErrMustEnrol) {
+		return p.askForCode(w, r, a, stepForm{Name: stepEnrol, Ticket: ticket})
+	}
 	if err != nil {
 		p.retrySignIn(w, r, a, form, err)
 		return nil

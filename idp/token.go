@@ -224,8 +224,8 @@ func (p *Provider) checkPassword(ctx context.Context, app *Application, form url
 		return grant, session, err
 	}
 	credentials.Parameters = customParameters(credentials.InitialProperties)
-	if session, err = p.repository.Login(ctx, credentials); err != nil {
-		return grant, session, loggedError{err}
+	if session, err = p.logInByGrant(ctx, app, form, credentials); err != nil {
+		return grant, session, err
 	}
 	grant = p.nextStep(gamclient.Grant{ID: newGrantID(), SessionID: session.ID, ClientID: app.ClientID, Scopes: scopes, Created: p.config.Now()})
 	return grant, session, p.repository.AddGrant(ctx, grant)

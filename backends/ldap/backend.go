@@ -117,12 +117,8 @@ func (b *Backend) searchThenBind(ctx context.Context, name typedName, login cont
 	start := time.Now()
 	// The search shows that the server is there, so a connection that worked a moment ago needs no proof.
 	awaitProof := b.replicas.proveMeanwhile(ctx, start.Add(-provedFor))
-	filter := b.userFilter(ldap.EscapeFilter(name.login), ldap.EscapeFilter(name.address))
-	entry, refusal, err := findOne(ctx, b.replicas.search, query{b.config.BaseDN, ldap.ScopeWholeSubtree, filter, b.attributes, 2})
+	entry, refusal, err := b.findUser(ctx, name)
 	if entry == nil {
-		if refusal.Status == contract.StatusUnknownUser && strings.Contains(name.login, `\`) {
-			refusal.Cause += "; the name's domain is not in domains"
-		}
 		return refusal, err
 	}
 	var awaitReading func() searcher
@@ -142,6 +138,15 @@ func (b *Backend) searchThenBind(ctx context.Context, name typedName, login cont
 		return verdict, nil
 	}
 	return b.describe(ctx, awaitReading(), entry, login, start)
+}
+
+func (b *Backend) findUser(ctx context.Context, name typedName) (*ldap.Entry, contract.Result, error) {
+	filter := b.userFilter(ldap.EscapeFilter(name.login), ldap.EscapeFilter(name.address))
+	entry, refusal, err := findOne(ctx, b.replicas.search, query{b.config.BaseDN, ldap.ScopeWholeSubtree, filter, b.attributes, 2})
+	if refusal.Status == contract.StatusUnknownUser && strings.Contains(name.login, `\`) {
+		refusal.Cause += "; the name's domain is not in domains"
+	}
+	return entry, refusal, err
 }
 
 // findOne returns the entry, or else a refusal or an error.
@@ -167,23 +172,29 @@ func (b *Backend) bindUser(ctx context.Context, name, password string, provedSin
 		return contract.Result{}, err
 	}
 	defer func() { b.replicas.releaseUser(lease, err) }()
-	controls, err := lease.Value().bind(ctx, b.config.Timeout, name, password)
+	verdict, _, err := b.sendPassword(ctx, s, lease.Value(), name, password)
+	if err != nil || verdict.Status != contract.StatusOK || then == nil {
+		return verdict, err
+	}
+	return then(lease.Value().searchAll)
+}
+
+// sendPassword also says whether the connection is now the user's, as it is with a password that must be changed.
+func (b *Backend) sendPassword(ctx context.Context, s *server, c *conn, name, password string) (verdict contract.Result, isBound bool, err error) {
+	controls, err := c.bind(ctx, b.config.Timeout, name, password)
 	if err != nil && isServerFailure(err) {
 		s.markDown(retryAfterLostBind)
 		if !expired(ctx) {
 			s.dropConnections()
 		}
-		return contract.Result{}, fmt.Errorf("%s: the user's bind failed and is not repeated: %w", s.url, secrets.Error(err, password))
+		return contract.Result{}, false, fmt.Errorf("%s: the user's bind failed and is not repeated: %w", s.url, secrets.Error(err, password))
 	}
-	verdict := bindVerdict(controls, err, b.config.Preset)
+	verdict = bindVerdict(controls, err, b.config.Preset)
 	if err != nil && strings.Contains(verdict.Cause, err.Error()) {
 		verdict.Cause = strings.Replace(verdict.Cause, err.Error(), secrets.Screen(err.Error(), password), 1)
 	}
 	backends.Trace(ctx, "bind", "as %s on %s: %s", name, s.url, verdict.Status)
-	if verdict.Status != contract.StatusOK || then == nil {
-		return verdict, nil
-	}
-	return then(lease.Value().searchAll)
+	return verdict, err == nil, nil
 }
 
 func (b *Backend) refuseUnreadID(entry *ldap.Entry) contract.Result {

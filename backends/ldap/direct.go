@@ -12,36 +12,16 @@ import (
 
 // bindDirectly works without a service account: the user binds first, and then reads their own entry.
 func (b *Backend) bindDirectly(ctx context.Context, name typedName, login contract.Login) (contract.Result, error) {
-	suffix, byPrincipal := strings.CutPrefix(b.config.UserDN, "{login}@")
-	bindName := strings.ReplaceAll(b.config.UserDN, "{login}", ldap.EscapeDN(name.login))
-	if byPrincipal {
-		// Active Directory would read these as a DN or as another domain's account.
-		if strings.ContainsAny(name.address, `\=`) {
-			return contract.Refuse(contract.StatusUnknownUser, "the name has a domain that is not in domains, or is a DN"), nil
-		}
-		if !strings.Contains(name.address, "@") {
-			name.address += "@" + suffix
-		}
-		bindName = name.address
+	bindName, name, isPossible := b.directName(name)
+	if !isPossible {
+		return notOurDomain, nil
 	}
 	start := time.Now()
 	return b.config.Throttle.AttemptName(ctx, name.login, func() (contract.Result, error) {
 		return b.bindUser(ctx, bindName, login.Password, time.Now(), func(search searcher) (contract.Result, error) {
-			dn := bindName
-			if byPrincipal {
-				owner, refusal, err := b.findPrincipal(ctx, search, bindName)
-				if owner == nil {
-					return unreadable(refusal), err
-				}
-				dn = owner.DN
-			}
-			if !isWithin(dn, b.config.BaseDN) {
-				return contract.Refuse(contract.StatusInactive, "%s is outside base_dn", dn), nil
-			}
-			filter := b.userFilter(ldap.EscapeFilter(name.login), ldap.EscapeFilter(name.address))
-			entry, refusal, err := findOne(ctx, search, query{dn, ldap.ScopeBaseObject, filter, b.attributes, 2})
+			entry, refusal, err := b.ownEntry(ctx, search, bindName, name)
 			if entry == nil {
-				return unreadable(refusal), err
+				return refusal, err
 			}
 			if verdict := b.withAccountState(contract.Result{Status: contract.StatusOK}, entry, start); verdict.Status != contract.StatusOK {
 				return verdict, nil
@@ -49,6 +29,39 @@ func (b *Backend) bindDirectly(ctx context.Context, name typedName, login contra
 			return b.describe(ctx, b.readAhead(ctx, search, entry, start)(), entry, login, start)
 		})
 	})
+}
+
+var notOurDomain = contract.Refuse(contract.StatusUnknownUser, "the name has a domain that is not in domains, or is a DN")
+
+// directName returns what to bind as, and the name with its domain.
+func (b *Backend) directName(name typedName) (bindName string, completed typedName, isPossible bool) {
+	suffix, byPrincipal := strings.CutPrefix(b.config.UserDN, "{login}@")
+	if !byPrincipal {
+		return strings.ReplaceAll(b.config.UserDN, "{login}", ldap.EscapeDN(name.login)), name, true
+	}
+	if !strings.Contains(name.address, "@") {
+		name.address += "@" + suffix
+	}
+	// Active Directory would read these as a DN or as another domain's account.
+	return name.address, name, !strings.ContainsAny(name.address, `\=`)
+}
+
+// ownEntry reads the entry of whoever has just bound.
+func (b *Backend) ownEntry(ctx context.Context, search searcher, bindName string, name typedName) (*ldap.Entry, contract.Result, error) {
+	dn := bindName
+	if strings.HasPrefix(b.config.UserDN, "{login}@") {
+		owner, refusal, err := b.findPrincipal(ctx, search, bindName)
+		if owner == nil {
+			return nil, unreadable(refusal), err
+		}
+		dn = owner.DN
+	}
+	if !isWithin(dn, b.config.BaseDN) {
+		return nil, contract.Refuse(contract.StatusInactive, "%s is outside base_dn", dn), nil
+	}
+	filter := b.userFilter(ldap.EscapeFilter(name.login), ldap.EscapeFilter(name.address))
+	entry, refusal, err := findOne(ctx, search, query{dn, ldap.ScopeBaseObject, filter, b.attributes, 2})
+	return entry, unreadable(refusal), err
 }
 
 // findPrincipal finds whose password a bind as name@domain has checked. That is an account with this principal name,

@@ -12,8 +12,8 @@ import (
 const (
 	groupsPerSearch = 100
 	// These bound the memory: people, look-ups and parsed DNs, and the DNs in all look-ups together.
-	maxRemembered    = 50_000
-	maxRememberedDNs = 200_000
+	maxRemembered      = 50_000
+	maxRememberedNames = 200_000
 )
 
 // lookup is a search that is about groups and not about a person, so its answer may be kept.
@@ -91,7 +91,7 @@ func (m *groupMemory) remember(l lookup, groups []group, asked time.Time) {
 	if wasThere, _ := m.answers.ContainsOrAdd(l.key, kept); !wasThere {
 		m.dns.Add(kept.size())
 	}
-	for m.dns.Load() > maxRememberedDNs && m.answers.Len() > 0 {
+	for m.dns.Load() > maxRememberedNames && m.answers.Len() > 0 {
 		m.answers.RemoveOldest()
 	}
 }

@@ -236,6 +236,8 @@ func TestMariaDBsNumbersShutNobodyOutAndLetNobodyIn(t *testing.T) {
 	}{
 		{"doc = SUBSTRING_INDEX(:login, '-', 1)", "12345678-5", 1}, {"login = :login OR doc = :login", "ana", 1},
 		{"login = SUBSTRING_INDEX(:login, '@', 1) OR doc = :login", "ana@corp", 1}, {"id = :login", "7eleven", 2},
+		{"doc = REPLACE(:login, '.', '')", "12.345.678junk", 2}, {"doc = REPLACE(:login, '.', '')", "12.345.678", 1},
+		{"id = :login /* lower(login) = lower(:login) */", "7eleven", 2}, {"login = SUBSTRING_INDEX(:login, '@', 1)", "ana@corp", 1},
 		{"id = lower(:login)", "7eleven", 2}, {"login = :login OR doc = :login", right, 2},
 	} {
 		config := sql.Config{UserQuery: "SELECT id AS code, pass AS password_hash, :login AS name FROM users WHERE " + c.where, Password: password.Scheme{Format: password.Clear}}

@@ -1,11 +1,11 @@
 package sql
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"regexp"
 	"slices"
+	"strings"
 	"sync"
 
 	"github.com/gambridge/gambridge/contract"
@@ -15,12 +15,11 @@ import (
 
 var (
 	digitsAlone    = regexp.MustCompile(`^\d+$`)
-	leadingNumber  = regexp.MustCompile(`^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?`)
 	textComparison = regexp.MustCompile(`(?i)\blower\((\w+\([\w.]+\)|[\w.]+)\)\s*=\s*lower\(:login\)`)
 )
 
 // maxLenientRows leaves room for the rows whose number is 0, which every word equals.
-const maxLenientRows = 1000
+const maxLenientRows = maxRows
 
 // loginPlaces lists the user query's placeholders for the name.
 func (b *Backend) loginPlaces() (places []int) {
@@ -33,17 +32,19 @@ func (b *Backend) loginPlaces() (places []int) {
 }
 
 func (b *Backend) mayCompareLeniently() bool {
-	return b.config.Driver == MySQL && len(textComparison.FindAllString(b.config.UserQuery, -1)) < len(b.loginPlaces())
+	query := b.config.UserQuery
+	isPlainlyText := len(textComparison.FindAllString(query, -1)) == strings.Count(strings.ToLower(query), ":"+parameterLogin)
+	return b.config.Driver == MySQL && !isPlainlyText
 }
 
-// findRows runs the user's query. Where the name may be taken for a number, a twin runs beside it: a made-up name with
-// the same leading digits. Rows that both find are in doubt.
+// findRows runs the user's query. Where the name may be taken for a number, a twin runs beside it: the name with
+// nonsense after it. Rows that both find are in doubt.
 func (b *Backend) findRows(ctx context.Context, login contract.Login) (table, error) {
 	if !b.isLenient || digitsAlone.MatchString(login.Name) {
 		return b.query(ctx, b.statements.user, arguments{login: login}, 1)
 	}
 	twin := login
-	twin.Name = cmp.Or(leadingNumber.FindString(login.Name), "0") + "#?#"
+	twin.Name += "#?#"
 	var beside sync.WaitGroup
 	var twins table
 	var twinErr error
@@ -56,7 +57,7 @@ func (b *Backend) findRows(ctx context.Context, login contract.Login) (table, er
 		return table{}, twinErr
 	}
 	if slices.ContainsFunc(found.rows, twins.hasCodeOf) {
-		strict, err := b.strictRows(ctx, login, twin)
+		strict, err := b.strictRows(ctx, login)
 		if err != nil {
 			return table{}, err
 		}
@@ -74,10 +75,10 @@ func (b *Backend) findRows(ctx context.Context, login contract.Login) (table, er
 var errTakenForNumber = errors.New("user_query finds a row only by taking the name for a number")
 
 // strictRows returns the rows that are found without the server's warning of a cut number: by the whole query, or by
-// one of its uses of the name. The twin must draw that warning, or its absence would prove nothing.
-func (b *Backend) strictRows(ctx context.Context, login, twin contract.Login) (strict table, err error) {
+// one of its uses of the name.
+func (b *Backend) strictRows(ctx context.Context, login contract.Login) (strict table, err error) {
 	whole, warnings := b.request(b.statements.user, arguments{login: login}, maxLenientRows), request{text: "SHOW WARNINGS", limit: maxRows}
-	requests := []request{b.request(b.statements.user, arguments{login: twin}, maxLenientRows), warnings, whole, warnings}
+	requests := []request{whole, warnings}
 	for _, place := range b.loginPlaces() {
 		alone := b.request(b.statements.user, arguments{login: contract.Login{Parameters: login.Parameters}}, maxLenientRows)
 		alone.values[place] = whole.values[place]
@@ -86,11 +87,11 @@ func (b *Backend) strictRows(ctx context.Context, login, twin contract.Login) (s
 	ctx, cancel := context.WithTimeout(ctx, b.config.Timeout)
 	defer cancel()
 	answers, err := b.pool.runOnOne(ctx, requests)
-	if err != nil || !warnsOfCutNumber(answers[1]) {
+	if err != nil {
 		return table{}, err
 	}
 	strict.columns = answers[0].columns
-	for pair := range slices.Chunk(answers[2:], 2) {
+	for pair := range slices.Chunk(answers, 2) {
 		if !warnsOfCutNumber(pair[1]) {
 			strict.rows = append(strict.rows, pair[0].rows...)
 		}

@@ -8,11 +8,11 @@ import (
 	"github.com/gambridge/gambridge/internal/testserver"
 )
 
-func checkWith(t *testing.T, config string, exit int, want ...string) string {
+func checkWith(t *testing.T, config string, exit int, want ...string) {
 	t.Helper()
 	dir := t.TempDir()
 	testserver.WriteFile(t, dir, "gambridge.yaml", plainEndpoint+config)
-	return run(t, dir, "", []string{"check"}, exit, want...)
+	run(t, dir, "", []string{"check"}, exit, want...)
 }
 
 func TestShadowAgeing(t *testing.T) {

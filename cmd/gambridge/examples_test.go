@@ -116,6 +116,7 @@ func TestEverySampleQueryFindsANameWithCapitals(t *testing.T) {
 	run(t, dir, "", []string{"check"}, 0, "warn  users capitals:", "write lower(login) = lower(:login)")
 }
 
+//nolint:misspell // repid is GAM's column.
 func TestGAMsOwnUserTable(t *testing.T) {
 	const guid, password = "5e1f0c52-7d0b-4c8e-9a51-0f6a3f1f2b10", "señal-1"
 	db, digest := testserver.PostgreSQL(t), sha512.Sum512([]byte(guid+password))

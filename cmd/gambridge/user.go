@@ -42,6 +42,9 @@ func userCommand() *cobra.Command {
 			_, err := repository.EndSessions(ctx, user.GUID)
 			return user, err
 		}),
+		u.onUser("reset-second-factor", "Forget a user's second factor, and end their sessions", true, func(ctx context.Context, repository *gamclient.Repository, user gamclient.User) (gamclient.User, error) {
+			return repository.ResetSecondFactor(ctx, user.GUID)
+		}),
 		u.onUser("delete", "Delete a user; an external one returns with their next login", true, func(ctx context.Context, repository *gamclient.Repository, user gamclient.User) (gamclient.User, error) {
 			return user, repository.DeleteUser(ctx, user.GUID)
 		}),

@@ -31,6 +31,7 @@ type userView struct {
 	Anonymous          bool                 `json:"anonymous"`
 	HasPassword        bool                 `json:"has_password"`
 	Created            time.Time            `json:"created"`
+	SecondFactor       bool                 `json:"second_factor"`
 	Links              []linkView           `json:"links"`
 }
 
@@ -58,6 +59,7 @@ func viewOf(user gamclient.User) userView {
 		FirstName: user.FirstName, LastName: user.LastName, Roles: []string{}, Links: []linkView{},
 		Properties: append([]contract.Property{}, user.Properties...), Attributes: append([]contract.Attribute{}, user.Attributes...),
 		Blocked: user.Blocked, Active: !user.Inactive, Anonymous: user.Anonymous, HasPassword: user.HasPassword, Created: user.Created,
+		SecondFactor: !user.Enrolled.IsZero(),
 	}
 	for _, role := range user.Roles {
 		view.Roles = append(view.Roles, role.Name)
@@ -77,6 +79,13 @@ func (v userView) state() string {
 		return "inactive"
 	}
 	return "active"
+}
+
+func (v userView) enrolled() string {
+	if v.SecondFactor {
+		return "enrolled"
+	}
+	return ""
 }
 
 func printJSON(out io.Writer, view userView) error {
@@ -99,6 +108,7 @@ func printUser(out io.Writer, v userView) error {
 	for _, row := range [][]string{
 		{"name", v.Name}, {"guid", v.GUID}, {"type", v.AuthenticationType}, {"state", v.state()}, {"email", v.Email},
 		{"external id", v.ExternalID}, {"first name", v.FirstName}, {"last name", v.LastName}, {"roles", strings.Join(v.Roles, ", ")},
+		{"second factor", v.enrolled()},
 	} {
 		if row[1] != "" {
 			printRow(table, row...)
@@ -135,13 +145,13 @@ func newUserList(out io.Writer, asJSON bool) *userList {
 		return list
 	}
 	list := &userList{table: newTable(out)}
-	printRow(list.table, "NAME", "TYPE", "STATE", "EMAIL", "EXTERNAL ID", "ROLES", "GUID")
+	printRow(list.table, "NAME", "TYPE", "STATE", "EMAIL", "EXTERNAL ID", "ROLES", "GUID", "SECOND FACTOR")
 	return list
 }
 
 func (l *userList) add(v userView) error {
 	if l.count++; l.table != nil {
-		printRow(l.table, v.Name, v.AuthenticationType, v.state(), v.Email, v.ExternalID, strings.Join(v.Roles, ","), v.GUID)
+		printRow(l.table, v.Name, v.AuthenticationType, v.state(), v.Email, v.ExternalID, strings.Join(v.Roles, ","), v.GUID, v.enrolled())
 		if l.count%10_000 == 0 {
 			return l.table.Flush()
 		}

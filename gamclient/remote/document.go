@@ -3,6 +3,7 @@ package remote
 import (
 	"context"
 	"errors"
+	"log/slog"
 	"net/http"
 	"sync"
 	"time"
@@ -32,6 +33,7 @@ type documentSource[Parsed any] struct {
 	route, address string
 	client         *http.Client
 	memos          gamclient.Memos
+	logger         *slog.Logger
 	now            time.Time
 	parse          func([]byte) (*Parsed, error)
 }
@@ -57,6 +59,9 @@ func (d *document[Parsed]) get(ctx context.Context, from documentSource[Parsed],
 		defer cancel()
 	}
 	fresh, err := from.fetch(ctx)
+	if err != nil && held != nil && from.logger != nil {
+		from.logger.WarnContext(ctx, "the last good copy of the provider's "+from.route+" is used", "cause", err)
+	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	switch {

@@ -10,6 +10,7 @@ import (
 	"net/http"
 	"net/url"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -56,10 +57,11 @@ var publicKeyAlgorithms = []string{
 	oidc.RS256, oidc.RS384, oidc.RS512, oidc.PS256, oidc.PS384, oidc.PS512, oidc.ES256, oidc.ES384, oidc.ES512, oidc.EdDSA,
 }
 
-func (o *OIDC) source(memos gamclient.Memos) documentSource[discovery] {
+func (o *OIDC) source(visit gamclient.Visit) documentSource[discovery] {
 	return documentSource[discovery]{
 		route: "discovery", address: strings.TrimSuffix(o.Issuer, "/") + "/.well-known/openid-configuration",
-		client: o.HTTPClient, memos: memos, now: clock(o.Now), parse: o.parseDiscovery,
+		client: o.HTTPClient, memos: visit.Memos, logger: visit.Logger,
+		now: clock(o.Now), parse: o.parseDiscovery,
 	}
 }
 
@@ -83,7 +85,7 @@ func (o *OIDC) parseDiscovery(text []byte) (*discovery, error) {
 
 // Check reads the discovery document now, and reports whether the provider can be signed out of.
 func (o *OIDC) Check(ctx context.Context) (hasSignOut bool, err error) {
-	d, err := o.source(nil).fetch(ctx)
+	d, err := o.source(gamclient.Visit{}).fetch(ctx)
 	return err == nil && d.EndSessionURL != "", err
 }
 
@@ -108,13 +110,13 @@ func nonceOf(visit gamclient.Visit) string {
 
 // Begin implements [gamclient.VisitProvider].
 func (o *OIDC) Begin(ctx context.Context, visit gamclient.Visit) (string, error) {
-	d, err := o.discovered.get(ctx, o.source(visit.Memos), false)
+	d, err := o.discovered.get(ctx, o.source(visit), false)
 	if err != nil {
 		return "", err
 	}
 	options := []oauth2.AuthCodeOption{oauth2.S256ChallengeOption(visit.Verifier), oidc.Nonce(nonceOf(visit))}
 	if visit.Fresh {
-		options = append(options, oauth2.SetAuthURLParam("prompt", "login"))
+		options = append(options, oauth2.SetAuthURLParam("prompt", "login"), oauth2.SetAuthURLParam("max_age", "0"))
 	}
 	config := o.flow(d).config(visit.Callback)
 	return config.AuthCodeURL(visit.State, options...), nil
@@ -122,7 +124,7 @@ func (o *OIDC) Begin(ctx context.Context, visit gamclient.Visit) (string, error)
 
 // Finish implements [gamclient.VisitProvider].
 func (o *OIDC) Finish(ctx context.Context, visit gamclient.Visit, reply url.Values) (gamclient.Identity, error) {
-	d, err := o.discovered.get(ctx, o.source(visit.Memos), false)
+	d, err := o.discovered.get(ctx, o.source(visit), false)
 	switch {
 	case err != nil:
 		return gamclient.Identity{}, err
@@ -148,6 +150,9 @@ func (o *OIDC) Finish(ctx context.Context, visit gamclient.Visit, reply url.Valu
 		}
 	}
 	identity, err := all.identity(o.Fields)
+	if seconds, _ := strconv.ParseFloat(scalar(all["auth_time"]), 64); seconds > 0 && seconds < 1e11 {
+		identity.Authenticated = time.Unix(int64(seconds), 0)
+	}
 	identity.SignOutHint = idToken
 	return identity, err
 }
@@ -194,8 +199,10 @@ func (c claims) fillFrom(userInfo []byte, fields Fields) error {
 }
 
 func (c claims) identity(fields Fields) (gamclient.Identity, error) {
-	isReferred := lookUp(c["_claim_names"], fields.Roles) != nil || fields.Roles == "groups" && scalar(c["hasgroups"]) == "true"
-	if isReferred && c[fields.Roles] == nil {
+	// Entra can send groups under any name, and always calls the missing ones groups.
+	referred := c["_claim_names"]
+	isReferred := lookUp(referred, fields.Roles) != nil || lookUp(referred, "groups") != nil || scalar(c["hasgroups"]) == "true"
+	if isReferred && fields.Roles != "" && c[fields.Roles] == nil {
 		return gamclient.Identity{}, errTooManyGroups
 	}
 	merged, err := json.Marshal(c)
@@ -207,7 +214,7 @@ var errTooManyGroups = gamclient.ErrServiceFailed.Because("the provider left the
 
 // SignOutURL implements [gamclient.SignOutForwarder].
 func (o *OIDC) SignOutURL(ctx context.Context, visit gamclient.Visit, idToken string) (string, error) {
-	d, err := o.discovered.get(ctx, o.source(visit.Memos), false)
+	d, err := o.discovered.get(ctx, o.source(visit), false)
 	if err != nil || d.EndSessionURL == "" {
 		return "", err
 	}

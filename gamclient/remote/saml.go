@@ -33,9 +33,10 @@ type SAML struct {
 	fetched document[SAMLMetadata]
 }
 
-func (s *SAML) source(memos gamclient.Memos) documentSource[SAMLMetadata] {
+func (s *SAML) source(visit gamclient.Visit) documentSource[SAMLMetadata] {
 	return documentSource[SAMLMetadata]{
-		route: "metadata", address: s.MetadataURL, client: s.HTTPClient, memos: memos, now: clock(s.Now), parse: ParseSAMLMetadata,
+		route: "metadata", address: s.MetadataURL, client: s.HTTPClient, memos: visit.Memos, logger: visit.Logger,
+		now: clock(s.Now), parse: ParseSAMLMetadata,
 	}
 }
 
@@ -43,7 +44,7 @@ func (s *SAML) metadata(ctx context.Context, visit gamclient.Visit, isDoubted bo
 	if s.Metadata != nil {
 		return s.Metadata, nil
 	}
-	return s.fetched.get(ctx, s.source(visit.Memos), isDoubted)
+	return s.fetched.get(ctx, s.source(visit), isDoubted)
 }
 
 // Check returns the provider's metadata as it is now.
@@ -51,7 +52,7 @@ func (s *SAML) Check(ctx context.Context) (*SAMLMetadata, error) {
 	if s.Metadata != nil {
 		return s.Metadata, nil
 	}
-	return s.source(nil).fetch(ctx)
+	return s.source(gamclient.Visit{}).fetch(ctx)
 }
 
 // OwnEntityID is the name by which the provider knows us.

@@ -69,6 +69,8 @@ func (s *SAML) verify(m *SAMLMetadata, visit gamclient.Visit, encoded string) (*
 		return nil, errors.New("it answers another request (InResponseTo)")
 	case assertion.AuthnStatement == nil:
 		return nil, errors.New("it does not say that anyone has logged in (no AuthnStatement)")
+	case assertion.AuthnStatement.SessionNotOnOrAfter != nil && !clock(s.Now).Before(*assertion.AuthnStatement.SessionNotOnOrAfter):
+		return nil, errors.New("the session at the provider has ended (SessionNotOnOrAfter)")
 	}
 	return assertion, checkConditions(assertion.Conditions, s.OwnEntityID(visit), clock(s.Now))
 }
@@ -164,9 +166,11 @@ func (s *SAML) identity(assertion *types.Assertion) (gamclient.Identity, error) 
 		EmailUnverified: s.Fields.EmailVerified != "" && !strings.EqualFold(first(s.Fields.EmailVerified), "true"),
 		FirstName:       first(s.Fields.FirstName), LastName: first(s.Fields.LastName), Roles: attributeValues(assertion, s.Fields.Roles),
 	}
-	wantsGroups := strings.HasSuffix(strings.ToLower(s.Fields.Roles), "groups")
-	if wantsGroups && len(identity.Roles) == 0 && first(groupsLink) != "" {
+	if s.Fields.Roles != "" && len(identity.Roles) == 0 && first(groupsLink) != "" {
 		return gamclient.Identity{}, errTooManyGroups
+	}
+	if at := assertion.AuthnStatement.AuthnInstant; at != nil {
+		identity.Authenticated = *at
 	}
 	if image := first(s.Fields.URLImage); image != "" {
 		identity.Properties = []contract.Property{{ID: contract.PropertyURLImage, Value: image}}

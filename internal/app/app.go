@@ -99,9 +99,9 @@ func (a *App) Close() error {
 }
 
 // chain has no throttles of its own: each login brings the shared count with it.
-func (a *App) chain(settings config.Chain) (contract.Authenticator, error) {
+func (a *App) plainChain(names []string) (*backends.Chain, error) {
 	var links []backends.Link
-	for _, name := range settings.Backends {
+	for _, name := range names {
 		at := slices.IndexFunc(a.Backends, func(b Backend) bool { return b.Name == name })
 		if at < 0 {
 			return nil, fmt.Errorf("there is no backend %q", name)
@@ -110,7 +110,11 @@ func (a *App) chain(settings config.Chain) (contract.Authenticator, error) {
 		link.Authenticator = a.Backends[at]
 		links = append(links, link)
 	}
-	chain, err := backends.NewChain(links...)
+	return backends.NewChain(links...)
+}
+
+func (a *App) chain(settings config.Chain) (contract.Authenticator, error) {
+	chain, err := a.plainChain(settings.Backends)
 	if err != nil || !settings.HideUnknownUsers {
 		return chain, err
 	}

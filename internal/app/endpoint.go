@@ -27,13 +27,16 @@ type Endpoint struct {
 // Endpoint builds one endpoint. If the repository is open, that is where its failed logins are counted.
 func (a *App) Endpoint(settings config.Endpoint) (*Endpoint, error) {
 	chain, err := a.chain(settings.Chain)
-	counted := contract.Authenticator(contract.AuthenticatorFunc(func(ctx context.Context, login contract.Login) (contract.Result, error) {
-		return (&guess.Attempt{Counter: &a.shared.guesses, Login: login}).Ask(ctx, chain)
-	}))
+	return &Endpoint{app: a, settings: settings, chain: a.counted(chain)}, err
+}
+
+func (a *App) counted(chain contract.Authenticator) contract.Authenticator {
 	if a.Repository != nil {
-		counted = a.Repository.Guard(chain)
+		return a.Repository.Guard(chain)
 	}
-	return &Endpoint{app: a, settings: settings, chain: counted}, err
+	return contract.AuthenticatorFunc(func(ctx context.Context, login contract.Login) (contract.Result, error) {
+		return (&guess.Attempt{Counter: &a.shared.guesses, Login: login}).Ask(ctx, chain)
+	})
 }
 
 // Authenticator answers the logins that arrive in one wire form. It never returns an error, and logs one line for each.
@@ -43,7 +46,7 @@ func (e *Endpoint) Authenticator(form string) contract.Authenticator {
 		name := "" // Stays empty if the key does not fit, so that no noise is logged.
 		var next contract.Authenticator = contract.AuthenticatorFunc(func(ctx context.Context, plain contract.Login) (contract.Result, error) {
 			name = plain.Name
-			return e.ask(ctx, plain)
+			return e.app.ask(ctx, e.chain, plain)
 		})
 		if e.settings.PreviousKey != nil {
 			next = contract.Decrypting(next, e.settings.Key, e.settings.PreviousKey)
@@ -62,15 +65,15 @@ func (e *Endpoint) Authenticator(form string) contract.Authenticator {
 	})
 }
 
-func (e *Endpoint) ask(ctx context.Context, login contract.Login) (contract.Result, error) {
-	running := e.app.shared.running.Add(1)
-	defer e.app.shared.running.Add(-1)
-	if running > int64(e.app.Config.MaxLogins) {
-		return contract.Result{}, fmt.Errorf("overloaded: %d logins are in progress already (max_logins)", e.app.Config.MaxLogins)
+func (a *App) ask(ctx context.Context, chain contract.Authenticator, login contract.Login) (contract.Result, error) {
+	running := a.shared.running.Add(1)
+	defer a.shared.running.Add(-1)
+	if running > int64(a.Config.MaxLogins) {
+		return contract.Result{}, fmt.Errorf("overloaded: %d logins are in progress already (max_logins)", a.Config.MaxLogins)
 	}
 	ctx, cancel := context.WithTimeout(ctx, LoginTimeout)
 	defer cancel()
-	return e.chain.Authenticate(e.app.shared.Counting(ctx), login)
+	return chain.Authenticate(a.shared.Counting(ctx), login)
 }
 
 func (e *Endpoint) record(ctx context.Context, form string, version contract.Version, name string, result contract.Result, took time.Duration) {

@@ -42,7 +42,12 @@ func expectSettings[Settings any](t *testing.T, got, want Settings, options ...c
 	sameKey := func(a, b *contract.Key) bool {
 		return a == b || a != nil && b != nil && a.Encrypt("x") == b.Encrypt("x")
 	}
-	timeout := func(client *http.Client) time.Duration { return client.Timeout }
+	timeout := func(client *http.Client) time.Duration {
+		if client == nil {
+			return 0
+		}
+		return client.Timeout
+	}
 	options = append(options, cmpopts.EquateEmpty(), cmp.Comparer(sameKey), cmp.Transformer("timeout", timeout))
 	if diff := cmp.Diff(want, got, options...); diff != "" {
 		t.Errorf("(-want +got):\n%s", diff)

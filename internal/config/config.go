@@ -33,10 +33,11 @@ type Config struct {
 	Throttle       guess.Limits
 	Language       contract.Language
 
-	Endpoints  []Endpoint
-	Backends   []Backend
-	Repository *Repository
-	IDP        *idp.Config
+	Endpoints    []Endpoint
+	Backends     []Backend
+	Repository   *Repository
+	IDP          *idp.Config
+	PasswordPage *PasswordPage
 
 	// Warnings are things that work but are unwise.
 	Warnings []string
@@ -116,11 +117,16 @@ func (r *reader) read(text string) *Config {
 	for _, s := range top.children("endpoints") {
 		c.readEndpoint(s)
 	}
+	provider := top.child("idp")
+	secret := provider.secret("secret")
 	if s := top.child("repository"); top.has("repository") {
-		c.readRepository(s)
+		c.readRepository(s, secret)
 	}
-	if s := top.child("idp"); top.has("idp") {
-		c.readIDP(s, allowPlaintext)
+	if top.has("idp") {
+		c.readIDP(provider, secret, allowPlaintext)
+	}
+	if s := top.child("password_page"); top.has("password_page") {
+		c.readPasswordPage(s)
 	}
 	r.refuseUnknownKeys()
 	return c

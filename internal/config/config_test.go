@@ -65,14 +65,14 @@ idp:
     - client_id: shop
       client_secret: hush-hush
       password_grant: true
-      scopes: [openid]
+      scopes: [gam_user_role]
 `, "/nowhere")
 	want := []string{
 		"line 1: listen: .*add tls, or set allow_plaintext", "line 4: encryption_key: .*32, 48 or 64", `line 5: item_names: .*did you mean "gam16"`,
 		`line 6: backends: .*did you mean "corp"`, "line 7: allow_from: it has no value", `line 11: preset: .*did you mean "active-directory"`,
 		`line 14: unknown key "bind_pasword"; did you mean "bind_password"`, `line 15: .*did you mean "Phone"`, "line 19: dsn_env: .*is not set",
 		"line 20: timeout: .*with a unit", "line 21: user_query: there is no parameter :logn", "line 26: url: .*in the clear", "line 26: .*impersonates itself",
-		"line 29: secret: .*32 characters", "line 34: applications: shop: scopes: .*openid",
+		"line 29: secret: .*32 characters", "line 34: applications: shop: scopes: .*gam_user_role",
 	}
 	if !regexp.MustCompile("^"+strings.Join(want, ".*\n")+".*$").MatchString(fmt.Sprint(err)) || strings.Contains(err.Error(), "hush") {
 		t.Errorf("got:\n%v", err)
@@ -194,6 +194,7 @@ repository:
   roles: [{}]
   authentication_types: [{type: backends}, {type: web_service}, {type: custom, command: x}, {type: gam_remote}, {type: oauth2}, {type: oidc}, {type: saml2, metadata_url: x}]
 idp: {applications: [{}]}
+password_page: {}
 `
 
 func TestTheReferenceListsEveryKeyAndNoOther(t *testing.T) {

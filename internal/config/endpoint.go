@@ -51,7 +51,7 @@ func (c *Config) readEndpoint(s *section) {
 	switch {
 	case !strings.HasPrefix(given, "/") || strings.ContainsAny(given, "?#% "):
 		s.failAt("path", "it starts with / and has no ?, #, %% or space, such as /gam")
-	case e.Path == "/healthz" || e.Path == "/readyz" || strings.Contains(e.Path+"/", "/oauth/gam/"):
+	case isServersOwn(e.Path):
 		s.failAt("path", "%s is taken by the server itself; choose another", e.Path)
 	case slices.ContainsFunc(c.Endpoints, func(other Endpoint) bool { return other.Path == e.Path }):
 		s.failAt("path", "another endpoint has the same; give each its own")
@@ -70,6 +70,10 @@ func (c *Config) readEndpoint(s *section) {
 		c.warn("endpoint %s has neither encryption_key nor allow_from, so anyone who knows its address can try passwords", e.Name)
 	}
 	c.Endpoints = append(c.Endpoints, e)
+}
+
+func isServersOwn(path string) bool {
+	return path == "/healthz" || path == "/readyz" || strings.Contains(path+"/", "/oauth/gam/")
 }
 
 // Endpoint finds one by path or name. With no name it is the first, or else all backends in order.

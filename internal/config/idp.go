@@ -9,12 +9,12 @@ import (
 	"github.com/gambridge/gambridge/idp"
 )
 
-func (c *Config) readIDP(s *section, allowPlaintext bool) {
+func (c *Config) readIDP(s *section, secret string, allowPlaintext bool) {
 	if c.Repository == nil {
 		s.fail(s.line, "idp: it serves a repository; add that section, with database: {driver: sqlite, dsn: gam.db}")
 	}
 	c.IDP = &idp.Config{
-		URL: s.required("url"), Secret: s.secret("secret"), Language: c.Language, AllowPlaintext: allowPlaintext,
+		URL: s.required("url"), Secret: secret, Language: c.Language, AllowPlaintext: allowPlaintext,
 		TokenLifetime: s.duration("token_lifetime"), MaxRenewals: s.number("max_renewals", 10, 0, 60_000),
 	}
 	mode := s.signOutMode()
@@ -26,7 +26,7 @@ func (c *Config) readIDP(s *section, allowPlaintext bool) {
 				ClientID: a.required("client_id"), Scopes: a.scopes(), RequireScopes: a.flag("require_scopes"),
 				DoNotShareUserIDs: a.flag("do_not_share_user_ids"), GAMRemote: a.flag("gam_remote"),
 			},
-			Title: a.text("title"), ClientSecret: a.requiredSecret("client_secret"), Key: a.encryptionKey("encryption_key"),
+			Title: a.text("title"), ClientSecret: a.clientSecret(), Key: a.encryptionKey("encryption_key"),
 			RedirectURIs: a.list("redirect_uris"), AfterSignOutURIs: a.list("after_sign_out_uris"), SignOutURL: a.text("sign_out_url"),
 			SignOutMode: a.signOutMode(), PasswordGrant: a.flag("password_grant"), RequirePKCE: a.flag("require_pkce"),
 			BackChannelLogoutURI: a.text("backchannel_logout_uri"),

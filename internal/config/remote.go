@@ -10,7 +10,7 @@ import (
 
 func (r *Repository) readGAMRemote(s *section, t gamclient.AuthenticationType) *remote.GAM {
 	provider := &remote.GAM{
-		URL: s.address("url", ""), ClientID: s.required("client_id"), ClientSecret: s.requiredSecret("client_secret"), Scopes: s.scopes(),
+		URL: s.address("url", ""), ClientID: s.required("client_id"), ClientSecret: s.clientSecret(), Scopes: s.scopes(),
 		AuthenticationType: s.text("remote_authentication_type"), Repository: s.text("remote_repository"),
 		Key: s.encryptionKey("encryption_key"),
 	}
@@ -31,7 +31,7 @@ func (r *Repository) readOAuth2(s *section, t gamclient.AuthenticationType) *rem
 		gamclient.KindGoogle: remote.Google(), gamclient.KindFacebook: remote.Facebook(), gamclient.KindTwitter: remote.Twitter(),
 		gamclient.KindOAuth2: {Fields: remote.OpenID()},
 	}[t.Kind]
-	provider.ClientID, provider.ClientSecret = s.required("client_id"), s.requiredSecret("client_secret")
+	provider.ClientID, provider.ClientSecret = s.required("client_id"), s.clientSecret()
 	provider.AuthorizeURL = s.address("authorize_url", provider.AuthorizeURL)
 	provider.TokenURL = s.address("token_url", provider.TokenURL)
 	provider.UserInfoURL = s.address("userinfo_url", provider.UserInfoURL)
@@ -71,7 +71,7 @@ func readFields(s *section, t gamclient.AuthenticationType, fields *remote.Field
 
 func readOIDC(s *section, t gamclient.AuthenticationType) *remote.OIDC {
 	provider := &remote.OIDC{
-		Issuer: s.address("issuer", ""), ClientID: s.required("client_id"), ClientSecret: s.requiredSecret("client_secret"),
+		Issuer: s.address("issuer", ""), ClientID: s.required("client_id"), ClientSecret: s.clientSecret(),
 		Scopes: s.list("scopes"), SkipUserInfo: s.flag("skip_userinfo"), HTTPClient: s.httpClient(), Fields: remote.OpenID(),
 	}
 	if t.Function == gamclient.AuthenticationAndRoles {

@@ -31,7 +31,7 @@ type Service struct {
 	Client             *http.Client
 }
 
-func (c *Config) readRepository(s *section) {
+func (c *Config) readRepository(s *section, secret string) {
 	if !s.has("database") {
 		s.failAt("database", "it is missing; add, for one, database: {driver: sqlite, dsn: gam.db}")
 	}
@@ -43,6 +43,7 @@ func (c *Config) readRepository(s *section) {
 		SessionLifetime: s.duration("session_lifetime"), AnonymousUsers: s.flag("anonymous_users"),
 		LockAfter: s.number("lock_after", 0, 1, 10_000), LockFor: s.duration("lock_for"),
 		RecheckAfter: s.duration("recheck_after"), ReauthenticateAfter: s.duration("reauthenticate_after"),
+		SecondFactor: s.secondFactor(), SecondFactorRoles: s.list("second_factor_roles"), Secret: secret,
 	}}
 	if len(database.failed) > 0 {
 		s.failed = append(s.failed, "database")
@@ -81,7 +82,7 @@ func (c *Config) readAuthenticationType(s *section, r *Repository) gamclient.Aut
 	t := gamclient.AuthenticationType{
 		Name: s.text("name"), Title: s.text("title"), Impersonate: s.text("impersonate"),
 		Function:    choice(s, "function", gamclient.OnlyAuthentication, gamclient.AuthenticationAndRoles),
-		MatchIDOnly: choice(s, "match", "any", "id_only") == "id_only",
+		MatchIDOnly: choice(s, "match", "any", "id_only") == "id_only", SecondFactor: s.secondFactor(),
 	}
 	switch kind := requiredChoice(s, "type", "backends", "web_service", "custom", "gam_remote", "gam_remote_rest", "oauth2", "oidc", "saml2"); kind {
 	case "backends":
@@ -132,12 +133,17 @@ func (r *Repository) readService(s *section, name string, isCustom bool) contrac
 	return service
 }
 
-func (s *section) requiredSecret(key string) string {
+func (s *section) clientSecret() string {
+	const key = "client_secret"
 	value := s.secret(key)
 	if value == "" {
 		s.failAt(key, "it is missing; add it, or %s_env or %s_file", key, key)
 	}
 	return value
+}
+
+func (s *section) secondFactor() gamclient.SecondFactor {
+	return choice(s, "second_factor", gamclient.SecondFactorOff, gamclient.SecondFactorOptional, gamclient.SecondFactorRequired)
 }
 
 func (s *section) scopes() gamclient.Scopes {

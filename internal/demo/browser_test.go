@@ -105,3 +105,27 @@ func TestPagesInEachLanguage(t *testing.T) {
 		p.step(chromedp.KeyEvent(kb.Tab+kb.Enter), want[3], "signed-out-"+language)
 	}
 }
+
+func TestTheSecondFactorByKeyboard(t *testing.T) {
+	for language, want := range map[string][4]string{
+		"en": {"verification is off", "Scan this picture", "Your recovery codes", "Enter the code"},
+		"es": {"no está activada", "Escanee esta imagen", "Sus códigos de recuperación", "Escriba el código"},
+		"pt": {"não está ativada", "Leia esta imagem", "Seus códigos de recuperação", "Digite o código"},
+	} {
+		base, p := startDemo(t), newPhone(t, language)
+		logIn := chromedp.KeyEvent("ana" + kb.Tab + "ana-demo" + kb.Enter)
+		p.step(chromedp.Navigate(base+"/oauth/gam/account"), "", "")
+		p.step(logIn, want[0], "account-"+language)
+		p.step(chromedp.KeyEvent(kb.Tab+kb.Enter), want[1], "enrol-"+language)
+		screen, err := chromedp.Run(p.ctx, chromedp.CaptureScreenshot())
+		testserver.Check(t, err)
+		address := testserver.Run(t, "", testserver.Need(t, "zbarimg"), "-q", "--nodbus", testserver.WriteFile(t, t.TempDir(), "screen.png", string(screen)))
+		codes := strings.Fields(testserver.Run(t, "", testserver.Need(t, "oathtool"), "--totp", "-b", "-w", "1", regexp.MustCompile(`secret=(\w+)`).FindStringSubmatch(address)[1]))
+		p.step(chromedp.KeyEvent(kb.Tab+kb.Tab+codes[0]+kb.Enter), want[2], "recovery-"+language)
+
+		other := newPhone(t, language)
+		other.step(chromedp.Navigate(base+"/shop/signin"), "", "")
+		other.step(logIn, want[3], "code-"+language)
+		other.step(chromedp.KeyEvent(codes[1]+kb.Enter), "Signed in as ana", "")
+	}
+}

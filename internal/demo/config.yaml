@@ -19,6 +19,7 @@ backends:
 repository:
   database: {driver: sqlite, dsn: gam.db}
   roles: [{name: Sales, external_id: sales}, {name: Staff, external_id: staff}]
+  second_factor: optional
   default_authentication_type: demo
   authentication_types:
     - {name: demo, title: Demo users, type: backends, backends: [demo], function: authentication_and_roles}

@@ -36,6 +36,7 @@ Log in as GAM would:
 
 SOAP is at the same address:   %[1]s/gam?wsdl
 Single sign-on, in a browser:  %[1]s/shop/
+Add a second factor:           %[1]s/oauth/gam/account
 
 `
 

@@ -106,7 +106,7 @@ func (i *issuer) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		token, _ := signed.CompactSerialize()
 		fmt.Fprintf(w, `{"access_token":"theirs","token_type":"Bearer","id_token":%q}`, token)
 	default:
-		fmt.Fprintf(w, `{"issuer":%q,"authorization_endpoint":"%[1]s/authorize","token_endpoint":"%[1]s/token","jwks_uri":"%[1]s/keys","userinfo_endpoint":"%[1]s/info"}`, i.url)
+		fmt.Fprintf(w, `{"issuer":%q,"authorization_endpoint":"%[1]s/authorize","token_endpoint":"%[1]s/token","jwks_uri":"%[1]s/keys","userinfo_endpoint":"%[1]s/info","end_session_endpoint":"%[1]s/end"}`, i.url)
 	}
 }
 
@@ -146,4 +146,27 @@ func TestClaimsComeFromTheTokenAndTheUserInfo(t *testing.T) {
 		`"email":"a@x.test","verified_email":true`, `"roles":["sales"]`)
 	expectText(t, i.who(claims{"email": `"b@x.test"`}, claims{"email": `"a@x.test"`, "email_verified": "true"}), `"email":"b@x.test","verified_email":false`)
 	expectText(t, newIssuer(t, "skip_userinfo: true").who(nil, claims{"sub": `"8"`}), `"external_id":"7"`)
+}
+
+func TestOnlyThePersonsBrowserLearnsTheRemoteToken(t *testing.T) {
+	i := newIssuer(t, "sign_out: true")
+	token := i.tokenFor(i.signIn(nil, nil).Query().Get("code"))
+	if page := testserver.NewBrowser(t).Open(i.signOutURL(token)); page.Location != "" {
+		t.Errorf("the application's own call goes on to %s", page.Location)
+	}
+	expectText(t, i.userInfo(token), `"Code":102`)
+}
+
+func TestARemoteLoginKeepsItsAge(t *testing.T) {
+	i, browser := newIssuer(t, ""), testserver.NewBrowser(t)
+	i.start("oidc.yaml", "https://login.example.test/", i.url, "client_id: shop", "client_id: shop\n      scopes: [openid, fullcontrol]")
+	i.token = claims{"auth_time": fmt.Sprint(time.Now().Add(-time.Hour).Unix())}
+	authorize := strings.Replace(i.signInURL(), "/signin?", "/oidc/authorize?scope=openid&", 1)
+	signIn := func(address string) testserver.Page {
+		asked := browser.Submit(browser.Open(address), "authentication_type_name", "company").Query()
+		return browser.Open(asked.Get("redirect_uri") + "?state=" + asked.Get("state") + "&code=" + asked.Get("nonce"))
+	}
+	expectText(t, signIn(authorize).Location, "code=")
+	expectText(t, browser.Open(authorize+"&max_age=60&prompt=none").Location, "login_required")
+	i.expectRefusal(signIn(authorize+"&max_age=60"), "a new login was asked for")
 }

@@ -3,6 +3,7 @@ package server
 import (
 	"context"
 	"errors"
+	"net/http"
 	"slices"
 	"sync"
 
@@ -16,9 +17,10 @@ import (
 type generation struct {
 	*app.App
 	// routes has the longest path first.
-	routes    []route
-	readiness readiness
-	requests  sync.WaitGroup
+	routes       []route
+	passwordPage http.Handler
+	readiness    readiness
+	requests     sync.WaitGroup
 }
 
 type route struct {
@@ -36,6 +38,9 @@ func (s *server) build(ctx context.Context, c *config.Config) (*generation, erro
 		return nil, errors.Join(err, a.Close())
 	}
 	g := &generation{App: a}
+	if g.passwordPage, err = a.PasswordPage(); err != nil {
+		return nil, errors.Join(err, a.Close())
+	}
 	for _, settings := range c.Endpoints {
 		endpoint, err := a.Endpoint(settings)
 		if err != nil {

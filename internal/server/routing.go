@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"io"
 	"net/http"
+	"net/netip"
 	"path"
 	"strings"
 	"time"
@@ -26,6 +27,7 @@ func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	if s.stopping.Load() {
 		w.Header().Set("Connection", "close")
 	}
+	asReceived := r
 	r, caller := asSentByCaller(r, g.Config.TrustedProxies)
 	r = r.WithContext(logging.WithRemote(r.Context(), caller.String()))
 	asked := path.Clean("/" + r.URL.Path)
@@ -34,6 +36,11 @@ func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, "ok", http.StatusOK)
 	case asked == "/readyz":
 		g.serveReadiness(w, r)
+	case g.passwordPage != nil && asked == g.Config.PasswordPage.Path && !isPrivate(asReceived, g.Config.TrustedProxies):
+		g.Logger.WarnContext(r.Context(), "request refused", "path", asked, "cause", "the password page needs TLS, or a proxy in trusted_proxies")
+		http.Error(w, "Passwords are changed only over https.", http.StatusForbidden)
+	case g.passwordPage != nil && asked == g.Config.PasswordPage.Path:
+		g.passwordPage.ServeHTTP(w, r)
 	case g.Provider != nil && g.Provider.Serves(asked):
 		g.Provider.ServeHTTP(w, r.WithContext(s.shared.Counting(r.Context())))
 	case endpoint != nil && len(endpoint.AllowFrom) > 0 && !endpoint.AllowFrom.Contain(caller):
@@ -103,4 +110,13 @@ func isJSON(head []byte, contentType string) bool {
 		break
 	}
 	return strings.Contains(strings.ToLower(contentType), "json")
+}
+
+// isPrivate reports that a request came over TLS, from this machine, or through a proxy that does not say it came plain.
+func isPrivate(r *http.Request, proxies config.Networks) bool {
+	peer, _ := netip.ParseAddrPort(r.RemoteAddr)
+	if proxies.Contain(peer.Addr().Unmap()) && r.Header.Get("X-Forwarded-Proto") == "http" {
+		return false
+	}
+	return r.TLS != nil || peer.Addr().Unmap().IsLoopback() || proxies.Contain(peer.Addr().Unmap())
 }

@@ -46,7 +46,8 @@ rootpw admin-secret
 directory %s
 dbnosync
 index objectClass,uid,mail,member,uniqueMember,memberUid eq
-access to attrs=userPassword by anonymous auth by * none
+access to attrs=userPassword by self write by anonymous auth by * none
+access to attrs=shadowLastChange by self write by * break
 %s
 access to * by users read by * none
 %s

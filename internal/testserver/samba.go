@@ -72,14 +72,26 @@ func startSamba(t testing.TB) *Directory {
 	d.Database = filepath.Join(dir, "private", "sam.ldb")
 	Run(t, "", "samba-tool", "domain", "passwordsettings", "set", "-s", conf, "-H", d.Database, "--complexity=off", "--min-pwd-length=1", "--min-pwd-age=0",
 		fmt.Sprint("--account-lockout-threshold=", SambaLockoutThreshold), "--account-lockout-duration=600", "--reset-account-lockout-after=600")
-	// Passwords last 42 days, and only the clock can age one.
-	Run(t, strings.ReplaceAll(SambaUser("pwexpired", "pwexpired", Password), "$BASE", d.BaseDN),
-		"env", "LDB_MODULES_DISABLE_DEEPBIND=1", "faketime", "-f", "-100d", "ldbadd", "--configfile="+conf, "-H", d.Database)
+	addExpired(t, d, "pwexpired")
 	d.Process = NewProcess(t, ip+":636", Need(t, "samba"), "-s", conf, "--foreground", "--no-process-group", "--debug-stdout", "-M", "single")
 	d.ready = d.answers
 	d.Start(t)
 	d.Apply(t, SambaUser("svc-gam", "svc-gam", Password))
 	return d
+}
+
+// AddExpiredSambaUser adds a user whose password is too old, until the test ends.
+func AddExpiredSambaUser(t testing.TB, name string) {
+	d := Samba(t)
+	addExpired(t, d, name)
+	t.Cleanup(func() { d.remove([][]string{{"", "CN=" + name + ",CN=Users," + d.BaseDN}}) })
+}
+
+// addExpired needs another clock, since nothing else can age a password. They last 42 days.
+func addExpired(t testing.TB, d *Directory, name string) {
+	conf := filepath.Join(filepath.Dir(d.Database), "..", "smb.conf")
+	Run(t, strings.ReplaceAll(SambaUser(name, name, Password), "$BASE", d.BaseDN),
+		"env", "LDB_MODULES_DISABLE_DEEPBIND=1", "faketime", "-f", "-100d", "ldbadd", "--configfile="+conf, "-H", d.Database)
 }
 
 // SambaUser returns the LDIF of a user in CN=Users, enabled unless more sets userAccountControl.

@@ -13,6 +13,8 @@ type Session struct {
 	Started           int64      `json:"started,omitempty"`
 	ApplicationData   string     `json:"application_data,omitempty"`
 	InitialProperties []Property `json:"initial_properties,omitempty"`
+	SecondFactor      bool       `json:"second_factor,omitempty"`
+	Authenticated     time.Time  `json:"authenticated,omitzero"`
 	SignOutHint       string     `json:"sign_out_hint,omitempty"`
 }
 
@@ -70,8 +72,11 @@ func (t Tx) EndSession(tokenHash string) error {
 	return err
 }
 
-// EndSessions ends all of a user's sessions and returns how many there were.
+// EndSessions ends all of a user's sessions and returns how many there were. Logins that wait for a second step end too.
 func (t Tx) EndSessions(userGUID string) (int64, error) {
+	if _, err := t.exec("DELETE FROM gambridge_memos WHERE name LIKE 'pending:%' AND value LIKE $1", `{"user":"`+userGUID+`"%`); err != nil {
+		return 0, err
+	}
 	return t.exec("UPDATE gambridge_sessions SET ended = TRUE WHERE user_guid = $1 AND NOT ended", userGUID)
 }
 

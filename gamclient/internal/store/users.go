@@ -34,15 +34,26 @@ type User struct {
 	// ClearedAttributes are a backend's empty ones, which only a GAM needs to hear of.
 	ClearedAttributes []contract.Attribute `json:"cleared_attributes,omitempty"`
 	// Roles holds names, the main role first.
-	Roles        []string `json:"roles,omitempty"`
-	PasswordHash string   `json:"password_hash,omitempty"`
-	Blocked      bool     `json:"blocked,omitempty"`
-	Inactive     bool     `json:"inactive,omitempty"`
+	Roles        []string     `json:"roles,omitempty"`
+	PasswordHash string       `json:"password_hash,omitempty"`
+	Blocked      bool         `json:"blocked,omitempty"`
+	Inactive     bool         `json:"inactive,omitempty"`
+	SecondFactor SecondFactor `json:"second_factor,omitzero"`
 	// DeviceHash is set for an anonymous user.
 	DeviceHash string `json:"device_hash,omitempty"`
 	// PseudonymSeed keeps one application from working out the id that another one is given.
 	PseudonymSeed string    `json:"pseudonym_seed"`
 	Created       time.Time `json:"created"`
+}
+
+// SecondFactor is zero until the user has enrolled.
+type SecondFactor struct {
+	Since        time.Time `json:"since"`
+	SealedSecret string    `json:"secret"`
+	// LastStep is the 30 s step of the last code that was accepted.
+	LastStep int64 `json:"last_step"`
+	// RecoveryCodes holds the digests of those that are unused.
+	RecoveryCodes []string `json:"recovery_codes,omitempty"`
 }
 
 // SetEmail also notes since when the user has had it.

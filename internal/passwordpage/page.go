@@ -1,0 +1,102 @@
+// Package passwordpage is the page on which people change their own passwords.
+package passwordpage
+
+import (
+	"cmp"
+	"context"
+	_ "embed"
+	"errors"
+	"net/http"
+	"strings"
+
+	"github.com/gambridge/gambridge/backends"
+	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/pages"
+)
+
+const maxFormBytes = 64 << 10
+
+//go:embed page.html
+var pageText string
+
+var pageTemplate = pages.Parse(pageText)
+
+// Request is what a person typed.
+type Request struct {
+	Login contract.Login
+	New   string
+	// IsLocal passes over the directories, which may have someone of the same name.
+	IsLocal bool
+}
+
+// Page is an [http.Handler]. It needs no token against forged forms, since each form proves the old password.
+type Page struct {
+	Path     string
+	Language contract.Language
+	// SignInURL is the only place that the page leads back to. It is empty without a provider.
+	SignInURL string
+	// Change returns status 1, a refusal that does not show who exists, or an error.
+	Change func(context.Context, Request) (contract.Result, error)
+}
+
+type content struct {
+	Texts                           *texts
+	Title, Message, Problem         string
+	Action, Username, Back, Account string
+	IsDone                          bool
+}
+
+func (p Page) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	pages.Protect(w.Header())
+	r.Body = http.MaxBytesReader(w, r.Body, maxFormBytes)
+	isRead := r.ParseForm() == nil && http.NewCrossOriginProtection().Check(r) == nil
+	t, status := translations[pages.Language(r, p.Language)], http.StatusOK
+	c := content{Texts: t, Title: t.Change, Action: p.Path, Username: r.PostForm.Get("username"), Account: r.Form.Get("account")}
+	if back := r.Form.Get("back"); p.SignInURL != "" && strings.HasPrefix(back, p.SignInURL+"?") {
+		c.Back = back
+	}
+	request := Request{
+		Login: contract.Login{Name: c.Username, Password: r.PostForm.Get("password")},
+		New:   r.PostForm.Get("new_password"), IsLocal: c.Account == "local",
+	}
+	switch {
+	case r.Method != http.MethodPost:
+	case !isRead:
+		c.Problem, status = t.reload, http.StatusBadRequest
+	default:
+		if c.Problem, status = p.submit(r.Context(), t, request, r.PostForm.Get("confirm_password")); c.Problem == "" {
+			c.Title, c.Message, c.IsDone = t.changed, t.useIt, true
+		}
+	}
+	pages.Send(w, status, pageTemplate, c)
+}
+
+// submit returns what went wrong. A refusal is not an HTTP error: the page is what was asked for.
+func (p Page) submit(ctx context.Context, t *texts, request Request, confirmation string) (problem string, status int) {
+	_, isUnusable := contract.Login{Name: "anyone", Password: request.New}.Screen()
+	switch {
+	case request.New != confirmation:
+		return t.differ, http.StatusOK
+	case request.New == "":
+		return t.reasons[backends.ErrTooShort], http.StatusOK
+	case request.New == request.Login.Password:
+		return t.reasons[backends.ErrUsedBefore], http.StatusOK
+	case isUnusable:
+		return t.reasons[backends.ErrAgainstRules], http.StatusOK
+	}
+	result, err := p.Change(ctx, request)
+	if reason, isRefusal := errors.AsType[backends.ChangeError](err); isRefusal {
+		return t.reasons[reason], http.StatusOK
+	}
+	switch {
+	case err != nil:
+		return contract.StatusUnavailable.Message(t.Language), http.StatusServiceUnavailable
+	case result.Status == contract.StatusOK:
+		return "", http.StatusOK
+	case result.Status == contract.StatusWrongPassword:
+		return t.wrong, http.StatusOK
+	case result.Status == contract.StatusInactive:
+		return t.inactive, http.StatusOK
+	}
+	return cmp.Or(result.Status.Message(t.Language), t.wrong), http.StatusOK
+}
