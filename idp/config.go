@@ -40,6 +40,8 @@ type Config struct {
 
 	// PasswordURL is a page for changing passwords, which the login page links to. It gets the way back as back=.
 	PasswordURL string
+	// PasswordTypes are the authentication types whose passwords that page changes, beside the local one.
+	PasswordTypes []string
 	// HTTPClient posts logout tokens. It is optional.
 	HTTPClient *http.Client
 	// Logger gets a line for each sign-in, token, sign-out and refusal. Nil logs nothing.

@@ -5,6 +5,7 @@ import (
 	_ "embed"
 	"net/http"
 	"net/url"
+	"slices"
 
 	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/internal/pages"
@@ -44,7 +45,7 @@ type choice struct{ Name, Title string }
 func (p *Provider) sendLoginPage(w http.ResponseWriter, r *http.Request, status int, a authorization, form loginForm) {
 	t := p.texts(r)
 	form.Action, form.Request = p.basePath+"/signin", a.query.Encode()
-	form.CSRFToken, form.PasswordURL = p.formToken(w, r), p.passwordURL(a, form.Type)
+	form.CSRFToken, form.PasswordURL = p.formToken(w, r), p.passwordURL(a, p.typeOrDefault(form.Type))
 	for _, kind := range p.repository.AuthenticationTypes() {
 		option := choice{kind.Name, cmp.Or(kind.Title, kind.Name)}
 		if kind.Name == gamclient.Local {
@@ -60,9 +61,18 @@ func (p *Provider) sendLoginPage(w http.ResponseWriter, r *http.Request, status 
 	sendPage(w, status, page{Texts: t, Title: t.SignIn, Message: t.ToContinueTo + " " + destination, Form: &form})
 }
 
+func (p *Provider) changesPasswordsOf(authenticationType string) bool {
+	return p.config.PasswordURL != "" && (authenticationType == gamclient.Local || slices.Contains(p.config.PasswordTypes, authenticationType))
+}
+
+// typeOrDefault relies on the default type being listed first.
+func (p *Provider) typeOrDefault(name string) string {
+	return cmp.Or(name, p.repository.AuthenticationTypes()[0].Name)
+}
+
 // passwordURL leads to the password page, and tells it the way back to this sign-in.
 func (p *Provider) passwordURL(a authorization, authenticationType string) string {
-	if p.config.PasswordURL == "" {
+	if !p.changesPasswordsOf(authenticationType) {
 		return ""
 	}
 	query := url.Values{"back": {p.base + "/signin?" + a.query.Encode()}}

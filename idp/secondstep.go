@@ -1,7 +1,6 @@
 package idp
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"html/template"
@@ -106,9 +105,10 @@ func (p *Provider) continueTicket(session gamclient.Session, a authorization) st
 
 // logInByGrant speaks GAM's protocol, in which the second request repeats the name, with the code for a password.
 func (p *Provider) logInByGrant(ctx context.Context, app *Application, form url.Values, credentials gamclient.Credentials) (gamclient.Session, error) {
+	authenticationType := p.typeOrDefault(credentials.AuthenticationType)
 	credentials.SecondStep = url.Values{
 		"client": {app.ClientID}, "name": {strings.ToLower(strings.TrimSpace(credentials.Name))},
-		"type": {cmp.Or(credentials.AuthenticationType, p.repository.AuthenticationTypes()[0].Name)},
+		"type": {authenticationType},
 	}.Encode()
 	var session gamclient.Session
 	var err error
@@ -124,7 +124,7 @@ func (p *Provider) logInByGrant(ctx context.Context, app *Application, form url.
 		return session, nil
 	}
 	failure := *asFailure(err)
-	if failure.Code == gamclient.ErrPasswordExpired && p.config.PasswordURL != "" && failure.ServiceMessage == "" {
+	if failure.Code == gamclient.ErrPasswordExpired && p.changesPasswordsOf(authenticationType) && failure.ServiceMessage == "" {
 		failure.ServiceMessage = failure.Code.Error() + " " + p.config.PasswordURL
 	}
 	return session, loggedError{&failure}

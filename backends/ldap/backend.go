@@ -128,8 +128,7 @@ func (b *Backend) searchThenBind(ctx context.Context, name typedName, login cont
 		return b.bindUser(ctx, entry.DN, login.Password, start.Add(-provedFor), nil)
 	})
 	if verdict.Status == contract.StatusUnknownUser {
-		// The search found the person here, so a later backend must not be asked.
-		return contract.Result{}, fmt.Errorf("the server that was asked for the bind does not know %s yet", entry.DN)
+		return contract.Result{}, notReplicated(entry)
 	}
 	if err != nil {
 		return contract.Result{}, err
@@ -138,6 +137,11 @@ func (b *Backend) searchThenBind(ctx context.Context, name typedName, login cont
 		return verdict, nil
 	}
 	return b.describe(ctx, awaitReading(), entry, login, start)
+}
+
+// notReplicated is an outage: the search found the person here, so a later backend must not be asked.
+func notReplicated(entry *ldap.Entry) error {
+	return fmt.Errorf("the server that was asked for the bind does not know %s yet", entry.DN)
 }
 
 func (b *Backend) findUser(ctx context.Context, name typedName) (*ldap.Entry, contract.Result, error) {

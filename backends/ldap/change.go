@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/go-ldap/ldap/v3"
@@ -31,6 +32,7 @@ type change struct {
 // ChangePassword is a person's own change, under the directory's rules, and never a reset. The old password is checked
 // by one bind, which counts as a login does. Status 1 means that the password is changed, and has the user's Code if
 // that can be read. If the old one was right and the change is refused, the error holds a [backends.ChangeError].
+// With [backends.ErrChangeUnknown], the result has the Code too.
 func (b *Backend) ChangePassword(ctx context.Context, login contract.Login, newPassword string) (contract.Result, error) {
 	for _, password := range []string{login.Password, newPassword} {
 		if refusal, refused := (contract.Login{Name: login.Name, Password: password}).Screen(); refused {
@@ -61,6 +63,9 @@ func (c *change) prove(ctx context.Context) (verdict contract.Result, err error)
 		if c.bindName, c.name, isPossible = c.directName(c.name); !isPossible {
 			return notOurDomain, nil
 		}
+		if !strings.HasPrefix(c.config.UserDN, "{login}@") && !isWithin(c.bindName, c.config.BaseDN) {
+			return contract.Refuse(contract.StatusUnknownUser, "%s is outside base_dn", c.bindName), nil
+		}
 		return c.config.Throttle.AttemptName(ctx, c.name.login, func() (contract.Result, error) { return c.bind(ctx) })
 	}
 	if c.entry, verdict, err = c.findUser(ctx, c.name); c.entry == nil {
@@ -68,7 +73,11 @@ func (c *change) prove(ctx context.Context) (verdict contract.Result, err error)
 	}
 	c.bindName = c.entry.DN
 	account := cmp.Or(value(c.entry, c.config.IDAttribute), c.entry.DN)
-	return c.config.Throttle.Attempt(ctx, account, func() (contract.Result, error) { return c.bind(ctx) })
+	verdict, err = c.config.Throttle.Attempt(ctx, account, func() (contract.Result, error) { return c.bind(ctx) })
+	if verdict.Status == contract.StatusUnknownUser {
+		return contract.Result{}, notReplicated(c.entry)
+	}
+	return verdict, err
 }
 
 // bind takes an expired password for a right one, if the directory has checked it.
@@ -104,6 +113,9 @@ func (c *change) carryOut(ctx context.Context) (contract.Result, error) {
 	}
 	if errors.Is(err, errOldPasswordRefused) {
 		return contract.Refuse(contract.StatusWrongPassword, "%v", err), nil
+	}
+	if errors.Is(err, backends.ErrChangeUnknown) && c.entry != nil {
+		return contract.Result{User: contract.User{Code: value(c.entry, c.config.IDAttribute)}}, err
 	}
 	if err != nil {
 		return contract.Result{}, err

@@ -245,6 +245,9 @@ func TestMariaDBsNumbersShutNobodyOutAndLetNobodyIn(t *testing.T) {
 		config = sql.Config{UserQuery: "SELECT id AS code, pass = :password AS password_ok FROM users WHERE " + c.where, DatabaseChecksPassword: true}
 		expect(t, open(t, db, config), c.name, right, c.want)
 	}
+	db.DSN += "?max_error_count=0" // The server then keeps its warnings to itself.
+	config := sql.Config{UserQuery: "SELECT id AS code, pass AS password_hash FROM users WHERE id = :login", Password: password.Scheme{Format: password.Clear}}
+	expect(t, open(t, db, config), "7eleven", right, contract.StatusUnknownUser)
 }
 
 func TestMariaDBWithoutAutocommitSeesEachChange(t *testing.T) {

@@ -78,7 +78,8 @@ var errTakenForNumber = errors.New("user_query finds a row only by taking the na
 // one of its uses of the name.
 func (b *Backend) strictRows(ctx context.Context, login contract.Login) (strict table, err error) {
 	whole, warnings := b.request(b.statements.user, arguments{login: login}, maxLenientRows), request{text: "SHOW WARNINGS", limit: maxRows}
-	requests := []request{whole, warnings}
+	// The first pair must warn, or the silence of the others means nothing.
+	requests := []request{{text: "SELECT 'x' = 0", limit: 1}, warnings, whole, warnings}
 	for _, place := range b.loginPlaces() {
 		alone := b.request(b.statements.user, arguments{login: contract.Login{Parameters: login.Parameters}}, maxLenientRows)
 		alone.values[place] = whole.values[place]
@@ -90,8 +91,10 @@ func (b *Backend) strictRows(ctx context.Context, login contract.Login) (strict 
 	if err != nil {
 		return table{}, err
 	}
-	strict.columns = answers[0].columns
-	for pair := range slices.Chunk(answers, 2) {
+	if strict.columns = answers[2].columns; !warnsOfCutNumber(answers[1]) {
+		return strict, nil
+	}
+	for pair := range slices.Chunk(answers[2:], 2) {
 		if !warnsOfCutNumber(pair[1]) {
 			strict.rows = append(strict.rows, pair[0].rows...)
 		}

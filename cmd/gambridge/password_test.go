@@ -24,9 +24,9 @@ func withPasswordPage(t *testing.T, config string) *service {
 	return s
 }
 
-func (s *service) change(name, old, next, want string) {
+func (s *service) change(name, old, next, want string, query ...string) {
 	s.t.Helper()
-	page := testserver.NewBrowser(s.t).SendForm(s.url+"/password", url.Values{"username": {name}, "password": {old}, "new_password": {next}, "confirm_password": {next}})
+	page := testserver.NewBrowser(s.t).SendForm(s.url+"/password?"+strings.Join(query, "&"), url.Values{"username": {name}, "password": {old}, "new_password": {next}, "confirm_password": {next}})
 	if _, text, _ := strings.Cut(page.Body, "<main>"); !strings.Contains(text, want) {
 		log := s.Log(s.t)
 		s.t.Errorf("%s: want %q, got %.300s\n%s", name, want, text, log[max(0, len(log)-500):])
@@ -76,9 +76,20 @@ func TestAChangeIsSentOnce(t *testing.T) {
 	d.Apply(t, testserver.OpenLDAPUser("ana", right))
 	proxy := testserver.StartProxy(t, strings.TrimPrefix(d.PlainURL, "ldap://"))
 	proxy.LoseAnswerTo(newPassword)
-	s := withPasswordPage(t, plainEndpoint+strings.Replace(ldapBackend(d), d.URL, "ldap://"+proxy.Address+", ldap://"+proxy.Address+"/", 1))
-	s.change("ana", right, newPassword, "We do not know")
-	expectEqual(t, "changes sent", proxy.Sent(newPassword), 1)
+	s := withPasswordPage(t, staffOver(strings.Replace(ldapBackend(d), d.URL, "ldap://"+proxy.Address+", ldap://"+proxy.Address+"/", 1), "", ""))
+	tokens, browser := s.logIn("ana", right, 0), testserver.NewBrowser(t)
+	submitTwice := func(old, next, want string) {
+		form := browser.Open(s.url + "/password")
+		for range 2 {
+			expectText(t, browser.Submit(form, "username", "ana", "password", old, "new_password", next, "confirm_password", next).Body, want)
+		}
+		expectEqual(t, "changes sent", proxy.Sent(next), 1)
+	}
+	submitTwice(right, newPassword, "We do not know")
+	expectEqual(t, "a token from before", s.who(tokens).Code, 102)
+	expectText(t, s.Log(t), `msg="password change unconfirmed" login=ana backend=users`)
+	proxy.LoseAnswerTo("nothing that is sent")
+	submitTwice(newPassword, "Another-new-pass3", changed)
 }
 
 func TestChangingAPasswordInActiveDirectory(t *testing.T) {
@@ -119,14 +130,24 @@ func TestALocalUsersPasswordAndSecondFactor(t *testing.T) {
 	run(t, s.dir, right, strings.Fields("user add admin --password-stdin --roles Sales"), 0)
 	const local = "authentication_type_name"
 	tokens := s.logIn("admin", right, 0, local, "local")
-	s.change("admin", "guess", newPassword, wrongOld)
-	s.change("admin", right, "short", "too short")
-	s.change("admin", right, newPassword, changed)
+	s.change("admin", right, newPassword, wrongOld)
+	s.change("admin", right, "short", "too short", "account=local")
+	s.change("admin", right, newPassword, changed, "account=local")
 	expectEqual(t, "a token from before", s.who(tokens).Code, 102)
 	s.logIn("admin", right, 11, local, "local")
 	s.logIn("admin", newPassword, 0, local, "local")
 
-	d.Apply(t, testserver.OpenLDAPUser("ana", right))
+	d.Apply(t, testserver.OpenLDAPUser("ana", right)+testserver.OpenLDAPUser("guessed", right))
+	run(t, s.dir, right, strings.Fields("user add spare --password-stdin"), 0)
+	for range 5 {
+		s.change("guessed", "guess", newPassword, wrongOld)
+		s.change("invented", "guess", newPassword, wrongOld)
+		s.change("spare", "guess", newPassword, wrongOld, "account=local")
+	}
+	s.logIn("guessed", right, 11, local, "local")
+	s.logIn("invented", right, 11, local, "local") // A lock here would show that the directory lacks the name.
+	s.change("spare", right, newPassword, "locked", "account=local")
+
 	for settings, want := range map[[2]string][2]int{
 		{"second_factor: required", "second_factor: off"}: {483, 0}, {"second_factor: optional", "second_factor: required"}: {0, 483},
 		{"second_factor_roles: [Sales]", ""}: {483, 0},

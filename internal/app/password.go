@@ -21,22 +21,24 @@ import (
 // passwordChange travels in the context, so that a change is chained, counted and hidden just as a login is.
 type passwordChange struct {
 	passwordpage.Request
-	// source and code say whose password was changed, as that source spells it.
+	// source and code say whose password was, or may have been, changed, as that source spells it.
 	source, code string
+	isConfirmed  bool
 }
 
 type passwordChangeKey struct{}
 
-// changer is a link of a chain.
+// changer stands where a source's login would.
 type changer struct {
 	name   string
-	change func(context.Context, *passwordChange) (contract.Result, error)
+	change func(context.Context, contract.Login, string) (contract.Result, error)
 }
 
 func (c changer) Authenticate(ctx context.Context, _ contract.Login) (contract.Result, error) {
 	asked, _ := ctx.Value(passwordChangeKey{}).(*passwordChange)
-	result, err := c.change(ctx, asked)
-	if err == nil && result.Status == contract.StatusOK {
+	result, err := c.change(ctx, asked.Login, asked.New)
+	asked.isConfirmed = err == nil && result.Status == contract.StatusOK
+	if asked.isConfirmed || errors.Is(err, backends.ErrChangeUnknown) {
 		asked.source, asked.code = c.name, result.User.Code
 	}
 	return result, err
@@ -48,32 +50,23 @@ func (a *App) PasswordPage() (http.Handler, error) {
 	if settings == nil {
 		return nil, nil //nolint:nilnil // There is none.
 	}
-	var links []backends.Link
-	for _, name := range settings.Backends {
-		at := slices.IndexFunc(a.Backends, func(b Backend) bool { return b.Name == name })
-		directory, _ := a.Backends[at].Source.(*ldap.Backend) // The configuration admits no other.
-		links = append(links, backends.Link{Name: name, Authenticator: changer{name, func(ctx context.Context, c *passwordChange) (contract.Result, error) {
-			if c.IsLocal {
-				return contract.Refuse(contract.StatusUnknownUser, "a local account was asked for"), nil
-			}
-			return directory.ChangePassword(ctx, c.Login, c.New)
-		}}})
+	// The repository counts the failures of its own users.
+	var local contract.Authenticator = changer{"(local)", a.changeLocalPassword}
+	usual := local
+	if len(settings.Backends) > 0 {
+		directories, err := a.changerChain(settings.Backends)
+		if err != nil {
+			return nil, err
+		}
+		usual = a.counted(backends.HideUnknownUsers(directories, nil))
 	}
-	// Local users have the repository's limit too. So must every other name, or it would tell them apart.
-	var localLimit *backends.Throttle
-	if a.Repository != nil {
-		const name = "(local)"
-		links = append(links, backends.Link{Name: name, Authenticator: changer{name, a.changeLocalPassword}})
-		localLimit = backends.NewThrottle(a.Config.Repository.LockAfter, a.Config.Repository.LockFor)
-	}
-	chain, err := backends.NewChain(links...)
-	if err != nil {
-		return nil, err
-	}
-	counted := a.counted(backends.HideUnknownUsers(chain, localLimit))
-	page := passwordpage.Page{Path: settings.Path, Language: a.Config.Language}
+	page := &passwordpage.Page{Path: settings.Path, Language: a.Config.Language, OffersLocal: a.Repository != nil && len(settings.Backends) > 0}
 	page.Change = func(ctx context.Context, request passwordpage.Request) (contract.Result, error) {
-		return a.changePassword(ctx, counted, &passwordChange{Request: request})
+		source := usual
+		if request.IsLocal && page.OffersLocal {
+			source = local
+		}
+		return a.changePassword(ctx, source, &passwordChange{Request: request})
 	}
 	if a.Provider != nil {
 		page.SignInURL = strings.TrimSuffix(a.Config.IDP.URL, "/") + "/oauth/gam/signin"
@@ -81,26 +74,41 @@ func (a *App) PasswordPage() (http.Handler, error) {
 	return page, nil
 }
 
-func (a *App) changePassword(ctx context.Context, counted contract.Authenticator, c *passwordChange) (contract.Result, error) {
-	result, err := a.ask(context.WithValue(ctx, passwordChangeKey{}, c), counted, c.Login)
+func (a *App) changerChain(directories []string) (*backends.Chain, error) {
+	var links []backends.Link
+	for _, name := range directories {
+		at := slices.IndexFunc(a.Backends, func(b Backend) bool { return b.Name == name })
+		directory, _ := a.Backends[at].Source.(*ldap.Backend) // The configuration admits no other.
+		links = append(links, backends.Link{Name: name, Authenticator: changer{name, directory.ChangePassword}})
+	}
+	return backends.NewChain(links...)
+}
+
+func (a *App) changePassword(ctx context.Context, source contract.Authenticator, c *passwordChange) (contract.Result, error) {
+	result, err := a.ask(context.WithValue(ctx, passwordChangeKey{}, c), source, c.Login)
+	logger := a.Logger.With("login", names.ForLog(c.Login.Name), "backend", cmp.Or(c.source, result.Backend))
 	if c.source == "" {
-		cause := cmp.Or(result.Cause, fmt.Sprint(err))
-		a.Logger.WarnContext(ctx, "password not changed", "login", names.ForLog(c.Login.Name), "backend", result.Backend, "cause", cause)
+		logger.WarnContext(ctx, "password not changed", "cause", cmp.Or(result.Cause, fmt.Sprint(err)))
 		return result, err
 	}
-	level, notes := slog.LevelInfo, result.Notes
+	notes := result.Notes
 	if err := a.endSessionsOf(context.WithoutCancel(ctx), c.source, c.code); err != nil {
 		notes = append(notes, "the person's sessions could not be ended; run gambridge user end-sessions: "+err.Error())
 	}
+	if !c.isConfirmed {
+		logger.WarnContext(ctx, "password change unconfirmed", "code", c.code, "cause", err, "notes", strings.Join(notes, "; "))
+		return contract.Result{}, backends.ErrChangeUnknown
+	}
+	level := slog.LevelInfo
 	if len(notes) > 0 {
 		level = slog.LevelWarn
 	}
-	a.Logger.Log(ctx, level, "password changed", "login", names.ForLog(c.Login.Name), "backend", c.source, "code", c.code, "notes", strings.Join(notes, "; "))
+	logger.Log(ctx, level, "password changed", "code", c.code, "notes", strings.Join(notes, "; "))
 	return contract.Result{Status: contract.StatusOK}, nil // Whatever the count says by now, it is done.
 }
 
-func (a *App) changeLocalPassword(ctx context.Context, c *passwordChange) (contract.Result, error) {
-	user, err := a.Repository.ChangePassword(ctx, c.Login.Name, c.Login.Password, c.New)
+func (a *App) changeLocalPassword(ctx context.Context, login contract.Login, newPassword string) (contract.Result, error) {
+	user, err := a.Repository.ChangePassword(ctx, login.Name, login.Password, newPassword)
 	failure, _ := errors.AsType[*gamclient.Error](err)
 	switch {
 	case err == nil:
@@ -109,8 +117,11 @@ func (a *App) changeLocalPassword(ctx context.Context, c *passwordChange) (contr
 		return contract.Result{}, backends.ErrTooShort
 	case errors.Is(err, gamclient.ErrStorage), errors.Is(err, gamclient.ErrServiceNotResponding), failure == nil:
 		return contract.Result{}, err
+	case errors.Is(err, gamclient.ErrUserBlocked):
+		return contract.Refuse(contract.StatusLocked, "%v", failure.Cause), nil
+	case errors.Is(err, gamclient.ErrUserInactive):
+		return contract.Refuse(contract.StatusInactive, "%v", failure.Cause), nil
 	}
-	// Also for a block or a lock, so that the count of this page alone decides when it says so.
 	return contract.Refuse(contract.StatusWrongPassword, "%v", failure.Cause), nil
 }
 
@@ -118,6 +129,9 @@ func (a *App) changeLocalPassword(ctx context.Context, c *passwordChange) (contr
 func (a *App) endSessionsOf(ctx context.Context, backend, code string) (err error) {
 	if a.Repository == nil {
 		return nil
+	}
+	if code == "" {
+		return errors.New("their entry cannot be read, or user_filter leaves it out")
 	}
 	for name, settings := range a.Config.Repository.Chains {
 		chain, chainErr := a.plainChain(settings.Backends)

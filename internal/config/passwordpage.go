@@ -13,7 +13,7 @@ import (
 // PasswordPage is where people change their own passwords.
 type PasswordPage struct {
 	URL, Path string
-	// Backends are directories, in the order in which a name is looked for. Local users come last.
+	// Backends are directories, in the order in which a name is looked for.
 	Backends []string
 }
 
@@ -59,12 +59,19 @@ func isInTheClear(directory *ldap.Config) bool {
 
 func (c *Config) pointToPasswordPage() {
 	page := c.PasswordPage
-	if c.IDP != nil {
+	isServed := func(chain []string) bool {
+		return slices.ContainsFunc(chain, func(name string) bool { return slices.Contains(page.Backends, name) })
+	}
+	if c.IDP != nil && c.Repository != nil {
 		c.IDP.PasswordURL = page.URL
+		for name, chain := range c.Repository.Chains {
+			if isServed(chain.Backends) {
+				c.IDP.PasswordTypes = append(c.IDP.PasswordTypes, name)
+			}
+		}
 	}
 	for _, e := range c.Endpoints {
-		isServed := slices.ContainsFunc(e.Backends, func(name string) bool { return slices.Contains(page.Backends, name) })
-		if isServed && !strings.Contains(e.Messages[contract.StatusPasswordExpired], page.URL) {
+		if isServed(e.Backends) && !strings.Contains(e.Messages[contract.StatusPasswordExpired], page.URL) {
 			e.Messages[contract.StatusPasswordExpired] += " " + page.URL
 		}
 	}

@@ -4,6 +4,7 @@ package passwordpage
 import (
 	"cmp"
 	"context"
+	"crypto/rand"
 	_ "embed"
 	"errors"
 	"net/http"
@@ -25,7 +26,7 @@ var pageTemplate = pages.Parse(pageText)
 type Request struct {
 	Login contract.Login
 	New   string
-	// IsLocal passes over the directories, which may have someone of the same name.
+	// IsLocal asks for a local user in place of a directory's. Trying both would show which of them has the name.
 	IsLocal bool
 }
 
@@ -35,36 +36,43 @@ type Page struct {
 	Language contract.Language
 	// SignInURL is the only place that the page leads back to. It is empty without a provider.
 	SignInURL string
+	// OffersLocal shows the choice between a directory's account and a local one.
+	OffersLocal bool
 	// Change returns status 1, a refusal that does not show who exists, or an error.
 	Change func(context.Context, Request) (contract.Result, error)
+
+	submissions submissions
 }
 
 type content struct {
-	Texts                           *texts
-	Title, Message, Problem         string
-	Action, Username, Back, Account string
-	IsDone                          bool
+	Texts                          *texts
+	Title, Message, Problem        string
+	Action, Username, Back, Ticket string
+	IsDone, OffersLocal, IsLocal   bool
 }
 
-func (p Page) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+func (p *Page) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	pages.Protect(w.Header())
 	r.Body = http.MaxBytesReader(w, r.Body, maxFormBytes)
 	isRead := r.ParseForm() == nil && http.NewCrossOriginProtection().Check(r) == nil
 	t, status := translations[pages.Language(r, p.Language)], http.StatusOK
-	c := content{Texts: t, Title: t.Change, Action: p.Path, Username: r.PostForm.Get("username"), Account: r.Form.Get("account")}
+	c := content{
+		Texts: t, Title: t.Change, Action: p.Path, Username: r.PostForm.Get("username"), Ticket: rand.Text(),
+		OffersLocal: p.OffersLocal, IsLocal: r.Form.Get("account") == "local",
+	}
 	if back := r.Form.Get("back"); p.SignInURL != "" && strings.HasPrefix(back, p.SignInURL+"?") {
 		c.Back = back
 	}
 	request := Request{
 		Login: contract.Login{Name: c.Username, Password: r.PostForm.Get("password")},
-		New:   r.PostForm.Get("new_password"), IsLocal: c.Account == "local",
+		New:   r.PostForm.Get("new_password"), IsLocal: c.IsLocal,
 	}
 	switch {
 	case r.Method != http.MethodPost:
 	case !isRead:
 		c.Problem, status = t.reload, http.StatusBadRequest
 	default:
-		if c.Problem, status = p.submit(r.Context(), t, request, r.PostForm.Get("confirm_password")); c.Problem == "" {
+		if c.Problem, status = p.submit(r, t, request); c.Problem == "" {
 			c.Title, c.Message, c.IsDone = t.changed, t.useIt, true
 		}
 	}
@@ -72,10 +80,10 @@ func (p Page) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 }
 
 // submit returns what went wrong. A refusal is not an HTTP error: the page is what was asked for.
-func (p Page) submit(ctx context.Context, t *texts, request Request, confirmation string) (problem string, status int) {
+func (p *Page) submit(r *http.Request, t *texts, request Request) (problem string, status int) {
 	_, isUnusable := contract.Login{Name: "anyone", Password: request.New}.Screen()
 	switch {
-	case request.New != confirmation:
+	case request.New != r.PostForm.Get("confirm_password"):
 		return t.differ, http.StatusOK
 	case request.New == "":
 		return t.reasons[backends.ErrTooShort], http.StatusOK
@@ -84,7 +92,7 @@ func (p Page) submit(ctx context.Context, t *texts, request Request, confirmatio
 	case isUnusable:
 		return t.reasons[backends.ErrAgainstRules], http.StatusOK
 	}
-	result, err := p.Change(ctx, request)
+	result, err := p.changeOnce(r.Context(), r.PostForm.Get("ticket"), request)
 	if reason, isRefusal := errors.AsType[backends.ChangeError](err); isRefusal {
 		return t.reasons[reason], http.StatusOK
 	}

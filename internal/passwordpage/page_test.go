@@ -19,7 +19,7 @@ import (
 var screenshots = flag.String("screenshots", "", "save the pages as pictures in this `folder`")
 
 func TestThePageOnAPhoneByKeyboard(t *testing.T) {
-	server := httptest.NewServer(Page{Path: "/", Change: func(_ context.Context, request Request) (contract.Result, error) {
+	server := httptest.NewServer(&Page{Path: "/", OffersLocal: true, Change: func(_ context.Context, request Request) (contract.Result, error) {
 		if request.New == "short" {
 			return contract.Result{}, backends.ErrTooShort
 		}

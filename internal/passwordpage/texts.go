@@ -6,8 +6,8 @@ import (
 )
 
 type texts struct {
-	Language                                    contract.Language
-	Change, Username, Current, New, Again, Back string
+	Language                                           contract.Language
+	Change, Username, Current, New, Again, Local, Back string
 
 	changed, useIt, wrong, differ, inactive, reload string
 	reasons                                         map[backends.ChangeError]string
@@ -17,7 +17,7 @@ var translations = map[contract.Language]*texts{
 	contract.English: {
 		Language: contract.English,
 		Change:   "Change your password", Username: "User name or email", Current: "Current password",
-		New: "New password", Again: "New password, once more", Back: "Back to the sign-in",
+		New: "New password", Again: "New password, once more", Local: "This is a local account", Back: "Back to the sign-in",
 		changed: "Your password is changed", useIt: "Sign in with the new one from now on.",
 		wrong:    "The user name or the current password is wrong.",
 		differ:   "The two new passwords are not the same.",
@@ -35,7 +35,7 @@ var translations = map[contract.Language]*texts{
 	contract.Spanish: {
 		Language: contract.Spanish,
 		Change:   "Cambiar la contraseña", Username: "Usuario o correo electrónico", Current: "Contraseña actual",
-		New: "Contraseña nueva", Again: "Repita la contraseña nueva", Back: "Volver al inicio de sesión",
+		New: "Contraseña nueva", Again: "Repita la contraseña nueva", Local: "Es una cuenta local", Back: "Volver al inicio de sesión",
 		changed: "Su contraseña se ha cambiado", useIt: "A partir de ahora, inicie sesión con la nueva.",
 		wrong:    "El usuario o la contraseña actual no son correctos.",
 		differ:   "Las dos contraseñas nuevas no coinciden.",
@@ -53,7 +53,7 @@ var translations = map[contract.Language]*texts{
 	contract.Portuguese: {
 		Language: contract.Portuguese,
 		Change:   "Alterar a senha", Username: "Usuário ou e-mail", Current: "Senha atual",
-		New: "Nova senha", Again: "Repita a nova senha", Back: "Voltar para entrar",
+		New: "Nova senha", Again: "Repita a nova senha", Local: "É uma conta local", Back: "Voltar para entrar",
 		changed: "Sua senha foi alterada", useIt: "De agora em diante, entre com a nova.",
 		wrong:    "O usuário ou a senha atual estão incorretos.",
 		differ:   "As duas senhas novas não são iguais.",

@@ -115,7 +115,8 @@ func isJSON(head []byte, contentType string) bool {
 // isPrivate reports that a request came over TLS, from this machine, or through a proxy that does not say it came plain.
 func isPrivate(r *http.Request, proxies config.Networks) bool {
 	peer, _ := netip.ParseAddrPort(r.RemoteAddr)
-	if proxies.Contain(peer.Addr().Unmap()) && r.Header.Get("X-Forwarded-Proto") == "http" {
+	scheme, _, _ := strings.Cut(r.Header.Get("X-Forwarded-Proto"), ",")
+	if scheme != "" && !strings.EqualFold(strings.TrimSpace(scheme), "https") {
 		return false
 	}
 	return r.TLS != nil || peer.Addr().Unmap().IsLoopback() || proxies.Contain(peer.Addr().Unmap())

@@ -7,7 +7,7 @@ import (
 
 // Pending is a login whose password was right, and that waits for a code. It is kept as a memo.
 type Pending struct {
-	// User comes first, where EndSessions looks for it.
+	// User comes first, where dropPendingOf looks for it.
 	User string `json:"user"`
 	// Session is the one to start. If SessionID is set, that session goes on instead.
 	Session   Session `json:"session"`
@@ -42,4 +42,10 @@ func (t Tx) Pending(handleHash string, now time.Time) (pending Pending, err erro
 func (t Tx) TakePending(handleHash string) (bool, error) {
 	deleted, err := t.exec("DELETE FROM gambridge_memos WHERE name = $1", "pending:"+handleHash)
 	return deleted > 0, err
+}
+
+// dropPendingOf bounds the name by letters, which lets the index serve under any collation.
+func (t Tx) dropPendingOf(userGUID string) error {
+	_, err := t.exec("DELETE FROM gambridge_memos WHERE name > 'p' AND name < 'q' AND name LIKE 'pending:%' AND value LIKE $1", `{"user":"`+userGUID+`"%`)
+	return err
 }

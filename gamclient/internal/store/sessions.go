@@ -74,7 +74,7 @@ func (t Tx) EndSession(tokenHash string) error {
 
 // EndSessions ends all of a user's sessions and returns how many there were. Logins that wait for a second step end too.
 func (t Tx) EndSessions(userGUID string) (int64, error) {
-	if _, err := t.exec("DELETE FROM gambridge_memos WHERE name LIKE 'pending:%' AND value LIKE $1", `{"user":"`+userGUID+`"%`); err != nil {
+	if err := t.dropPendingOf(userGUID); err != nil {
 		return 0, err
 	}
 	return t.exec("UPDATE gambridge_sessions SET ended = TRUE WHERE user_guid = $1 AND NOT ended", userGUID)
