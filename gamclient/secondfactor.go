@@ -54,7 +54,7 @@ func (c Config) validateSecondFactor() error {
 // needsSecondFactor asks an enrolled user through every type that takes a password, or the weakest would decide.
 func (r *Repository) needsSecondFactor(authenticationType string, user store.User) bool {
 	t, _ := r.config.authenticationType(authenticationType)
-	if !r.config.usesSecondFactor() || !t.TakesPassword() || user.DeviceHash != "" {
+	if r.config.Secret == "" || !t.TakesPassword() || user.DeviceHash != "" {
 		return false
 	}
 	hasNamedRole := slices.ContainsFunc(r.userOf(user).Roles, func(role Role) bool { return slices.Contains(r.config.SecondFactorRoles, role.Name) })

@@ -92,7 +92,7 @@ func (r *Repository) SecondStep(ctx context.Context, handle, code string) (Sessi
 }
 
 // Enrol takes the first code of the secret from Enrolment. The recovery codes cannot be read again. The user's other
-// sessions from a password end.
+// sessions end.
 func (r *Repository) Enrol(ctx context.Context, handle, code string) (session Session, recoveryCodes []string, err error) {
 	recoveryCodes, digests := newRecoveryCodes()
 	if session, err = r.finishPending(ctx, handle, code, digests); err != nil {
@@ -176,6 +176,9 @@ func (r *Repository) acceptCode(tx store.Tx, handle, code string, pending store.
 	}
 	if newRecovery != nil {
 		after.SecondFactor.RecoveryCodes = newRecovery
+		if _, err := tx.EndOtherSessions(after.GUID, pending.SessionID); err != nil {
+			return Session{}, err
+		}
 	}
 	if err := tx.UpdateUser(before, after); err != nil {
 		return Session{}, err
@@ -185,7 +188,7 @@ func (r *Repository) acceptCode(tx store.Tx, handle, code string, pending store.
 		return r.insertSession(tx, after, pending.Session)
 	}
 	row, _, err := tx.Session(pending.SessionID)
-	if errors.Is(err, store.ErrNotFound) || err == nil && row.Ended {
+	if errors.Is(err, store.ErrNotFound) || err == nil && (row.Ended || r.config.Now().UnixMilli() >= row.Expires) {
 		err = ErrNoFirstFactor.Because("the session has ended meanwhile")
 	}
 	if row.SecondFactor = true; err != nil {

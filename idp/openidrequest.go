@@ -102,6 +102,19 @@ func (a authorization) wantsFreshLogin() bool {
 	return a.openID != nil && (a.openID.maxAge >= 0 || slices.Contains(a.openID.prompt, "login"))
 }
 
+// isTooOld judges a remote provider's login by the time at which the browser left for it. Zero means it did not say.
+func (a authorization) isTooOld(authenticated, left time.Time) bool {
+	const clockSkew = 3 * time.Minute
+	if authenticated.IsZero() || !a.wantsFreshLogin() {
+		return false
+	}
+	allowed := a.openID.maxAge
+	if slices.Contains(a.openID.prompt, "login") {
+		allowed = 0
+	}
+	return left.Sub(authenticated) > allowed+clockSkew
+}
+
 // satisfies reports whether a session spares the login that a request would otherwise need.
 func (p *Provider) satisfies(session gamclient.Session, a authorization) bool {
 	wish := a.openID

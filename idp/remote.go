@@ -113,8 +113,7 @@ func (p *Provider) finishRemoteSignIn(w http.ResponseWriter, r *http.Request) er
 		return err
 	}
 	identity, err := p.identify(r, t, p.visitOf(t, visit))
-	isStale := !identity.Authenticated.IsZero() && p.config.Now().Sub(identity.Authenticated) > 2*stepLifetime
-	if err == nil && isStale && a.wantsFreshLogin() {
+	if left := time.Unix(expires, 0).Add(-stepLifetime); err == nil && a.isTooOld(identity.Authenticated, left) {
 		err = gamclient.ErrServiceFailed.Because("a new login was asked for, and the provider relied on one of %s", identity.Authenticated.Format(time.RFC3339))
 	}
 	if err != nil {

@@ -187,6 +187,37 @@ func TestEnrollingByChoice(t *testing.T) {
 	s.expect("this browser", s.userInfo(here.Access), "")
 	s.expect("a session without a code", s.userInfo(elsewhere.Access), "102")
 	s.expect("from now on", s.grantWith(p.code(0)), "")
+
+	off := siteWithCodes(t, s.db, func(r *gamclient.Config) { r.SecondFactor = gamclient.SecondFactorOff })
+	off.expect("once it is turned off", off.password("shop"), "410")
+	unable := siteWithCodes(t, s.db, func(r *gamclient.Config) { r.Secret, r.SecondFactor = "", "" })
+	unable.expect("a session that enrolment ended", unable.userInfo(elsewhere.Access), "102")
+}
+
+func TestEnrollingEndsWithTheSignOut(t *testing.T) {
+	s := newSite(t, testserver.SQLite(t), func(r *gamclient.Config, c *idp.Config) {
+		r.Secret, r.SecondFactor = c.Secret, gamclient.SecondFactorOptional
+		c.Applications[1].SignOutMode = gamclient.SignOutProvider
+	})
+	browser := testserver.NewBrowser(t)
+	tokens := s.signIn(browser, "crm")
+	page := browser.Submit(browser.Open(s.route("account")))
+	browser.Open(s.route("signout?") + form("client_id", "crm", "token", tokens.Access).Encode())
+	holds(t, browser.Submit(page, "code", s.scan(page).code(0)).Body, "start again")
+	s.expect("her password alone", s.password("shop"), "")
+}
+
+func TestASecondStepBelongsToItsApplicationAndToAUserInGoodStanding(t *testing.T) {
+	s := newSite(t, testserver.SQLite(t), func(r *gamclient.Config, c *idp.Config) {
+		r.Secret, r.SecondFactor = c.Secret, gamclient.SecondFactorRequired
+		c.Applications[1].PasswordGrant = true
+	})
+	p := s.enrol()
+	s.expect("the password", s.password("shop"), "410")
+	s.expect("at another application", s.password("crm", "password", p.code(0), "otp_step", "2"), "412")
+	_, err := s.db.DB.ExecContext(t.Context(), "UPDATE gambridge_users SET details = json_set(details, '$.blocked', json('true'))")
+	testserver.Check(t, err)
+	s.expect("blocked meanwhile", s.password("shop", "password", p.code(0), "otp_step", "2"), "10")
 }
 
 func TestRolesAndSecrets(t *testing.T) {

@@ -64,6 +64,9 @@ func refusal(route string, status, code int, message string) error {
 	if ours, holds := aboutTheUser[gamclient.Code(code)]; holds {
 		return ours.Because("the provider refused the login with its error %d", code)
 	}
+	if code == int(gamclient.ErrSecondFactorNeeded) || code == int(gamclient.ErrMustEnrol) {
+		message = "this person needs a second factor there, which only gam_remote can ask for"
+	}
 	if code != 0 {
 		message = fmt.Sprintf("its error %d: %s", code, message)
 	}

@@ -199,18 +199,18 @@ func (c claims) fillFrom(userInfo []byte, fields Fields) error {
 }
 
 func (c claims) identity(fields Fields) (gamclient.Identity, error) {
+	merged, err := json.Marshal(c)
 	// Entra can send groups under any name, and always calls the missing ones groups.
 	referred := c["_claim_names"]
 	isReferred := lookUp(referred, fields.Roles) != nil || lookUp(referred, "groups") != nil || scalar(c["hasgroups"]) == "true"
-	if isReferred && fields.Roles != "" && c[fields.Roles] == nil {
+	if isReferred && fields.Roles != "" && lookUp(merged, fields.Roles) == nil {
 		return gamclient.Identity{}, errTooManyGroups
 	}
-	merged, err := json.Marshal(c)
 	return fields.read(merged), err
 }
 
 var errTooManyGroups = gamclient.ErrServiceFailed.Because("the provider left the groups out because there are too many; " +
-	"have it send only the groups that are assigned to this application, or use application roles")
+	"have it send only the groups that are assigned to this application, or use application roles and no groups claim")
 
 // SignOutURL implements [gamclient.SignOutForwarder].
 func (o *OIDC) SignOutURL(ctx context.Context, visit gamclient.Visit, idToken string) (string, error) {

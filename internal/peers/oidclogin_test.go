@@ -145,6 +145,8 @@ func TestClaimsComeFromTheTokenAndTheUserInfo(t *testing.T) {
 	expectText(t, i.who(claims{"roles": `["sales"]`}, claims{"email": `"a@x.test"`, "email_verified": "true", "roles": "[]"}),
 		`"email":"a@x.test","verified_email":true`, `"roles":["sales"]`)
 	expectText(t, i.who(claims{"email": `"b@x.test"`}, claims{"email": `"a@x.test"`, "email_verified": "true"}), `"email":"b@x.test","verified_email":false`)
+	nested := newIssuer(t, "function: authentication_and_roles\n      fields: {roles: app.roles}")
+	expectText(t, nested.who(claims{"app": `{"roles":["sales"]}`, "hasgroups": "true"}, nil), `"roles":["sales"]`)
 	expectText(t, newIssuer(t, "skip_userinfo: true").who(nil, claims{"sub": `"8"`}), `"external_id":"7"`)
 }
 
@@ -169,4 +171,8 @@ func TestARemoteLoginKeepsItsAge(t *testing.T) {
 	expectText(t, signIn(authorize).Location, "code=")
 	expectText(t, browser.Open(authorize+"&max_age=60&prompt=none").Location, "login_required")
 	i.expectRefusal(signIn(authorize+"&max_age=60"), "a new login was asked for")
+	browser = testserver.NewBrowser(t)
+	expectText(t, signIn(authorize+"&max_age=86400").Location, "code=")
+	i.token = claims{"auth_time": fmt.Sprint(time.Now().Add(-10 * time.Minute).Unix())}
+	i.expectRefusal(signIn(authorize+"&max_age=86400&prompt=login"), "a new login was asked for")
 }

@@ -73,11 +73,14 @@ func (t Tx) EndSession(tokenHash string) error {
 }
 
 // EndSessions ends all of a user's sessions and returns how many there were. Logins that wait for a second step end too.
-func (t Tx) EndSessions(userGUID string) (int64, error) {
+func (t Tx) EndSessions(userGUID string) (int64, error) { return t.EndOtherSessions(userGUID, "") }
+
+// EndOtherSessions is EndSessions for all but one.
+func (t Tx) EndOtherSessions(userGUID, keptTokenHash string) (int64, error) {
 	if err := t.dropPendingOf(userGUID); err != nil {
 		return 0, err
 	}
-	return t.exec("UPDATE gambridge_sessions SET ended = TRUE WHERE user_guid = $1 AND NOT ended", userGUID)
+	return t.exec("UPDATE gambridge_sessions SET ended = TRUE WHERE user_guid = $1 AND NOT ended AND token_hash <> $2", userGUID, keptTokenHash)
 }
 
 // Sweep deletes up to limit expired sessions, with their grants, and as many expired counts of failures and memos.
