@@ -45,11 +45,15 @@ type choice struct{ Name, Title string }
 func (p *Provider) sendLoginPage(w http.ResponseWriter, r *http.Request, status int, a authorization, form loginForm) {
 	t := p.texts(r)
 	form.Action, form.Request = p.basePath+"/signin", a.query.Encode()
-	form.CSRFToken, form.PasswordURL = p.formToken(w, r), p.passwordURL(a, p.typeOrDefault(form.Type))
+	form.CSRFToken = p.formToken(w, r)
+	var likelyTypes []string
 	for _, kind := range p.repository.AuthenticationTypes() {
 		option := choice{kind.Name, cmp.Or(kind.Title, kind.Name)}
 		if kind.Name == gamclient.Local {
 			option.Title = t.LocalAccount
+		}
+		if form.Type == "" || form.Type == kind.Name {
+			likelyTypes = append(likelyTypes, kind.Name)
 		}
 		if kind.TakesPassword() {
 			form.PasswordTypes = append(form.PasswordTypes, option)
@@ -57,6 +61,7 @@ func (p *Provider) sendLoginPage(w http.ResponseWriter, r *http.Request, status 
 			form.RemoteTypes = append(form.RemoteTypes, option)
 		}
 	}
+	form.PasswordURL = p.passwordURL(a, likelyTypes...)
 	destination := cmp.Or(a.app.Title, a.app.ClientID, t.YourAccount)
 	sendPage(w, status, page{Texts: t, Title: t.SignIn, Message: t.ToContinueTo + " " + destination, Form: &form})
 }
@@ -65,18 +70,14 @@ func (p *Provider) changesPasswordsOf(authenticationType string) bool {
 	return p.config.PasswordURL != "" && (authenticationType == gamclient.Local || slices.Contains(p.config.PasswordTypes, authenticationType))
 }
 
-// typeOrDefault relies on the default type being listed first.
-func (p *Provider) typeOrDefault(name string) string {
-	return cmp.Or(name, p.repository.AuthenticationTypes()[0].Name)
-}
-
-// passwordURL leads to the password page, and tells it the way back to this sign-in.
-func (p *Provider) passwordURL(a authorization, authenticationType string) string {
-	if !p.changesPasswordsOf(authenticationType) {
+// passwordURL leads to the password page if that serves one of these types, and tells it the way back to this sign-in.
+func (p *Provider) passwordURL(a authorization, types ...string) string {
+	served := slices.DeleteFunc(types, func(name string) bool { return !p.changesPasswordsOf(name) })
+	if len(served) == 0 {
 		return ""
 	}
 	query := url.Values{"back": {p.base + "/signin?" + a.query.Encode()}}
-	if authenticationType == gamclient.Local {
+	if slices.Equal(served, []string{gamclient.Local}) {
 		query.Set("account", gamclient.Local)
 	}
 	return withQuery(p.config.PasswordURL, query)

@@ -1,6 +1,7 @@
 package idp
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"html/template"
@@ -105,7 +106,7 @@ func (p *Provider) continueTicket(session gamclient.Session, a authorization) st
 
 // logInByGrant speaks GAM's protocol, in which the second request repeats the name, with the code for a password.
 func (p *Provider) logInByGrant(ctx context.Context, app *Application, form url.Values, credentials gamclient.Credentials) (gamclient.Session, error) {
-	authenticationType := p.typeOrDefault(credentials.AuthenticationType)
+	authenticationType := cmp.Or(credentials.AuthenticationType, p.repository.AuthenticationTypes()[0].Name)
 	credentials.SecondStep = url.Values{
 		"client": {app.ClientID}, "name": {strings.ToLower(strings.TrimSpace(credentials.Name))},
 		"type": {authenticationType},

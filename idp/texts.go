@@ -85,7 +85,7 @@ var translations = map[contract.Language]*texts{
 		ScanCode:  "Leia esta imagem com um aplicativo autenticador. Depois digite o código que ele mostra.",
 		QRCode:    "Código QR para um aplicativo autenticador", OrTypeKey: "Ou digite esta chave:", OpenInApp: "Abrir em um aplicativo deste dispositivo",
 		RecoveryCodes: "Seus códigos de recuperação", IsOn: "A verificação em duas etapas está ativada.", IsOff: "A verificação em duas etapas não está ativada.",
-		KeepCodes:        "Guarde-os em um lugar seguro. Cada um permite entrar uma vez sem o seu telefone. Eles não serão mostrados de novo.",
+		KeepCodes:        "Guarde-os em um lugar seguro. Cada um permite entrar uma vez sem o seu telefone. Não serão mostrados de novo.",
 		wrongCode:        "O código está incorreto ou já foi usado. Aguarde o próximo.",
 		wrongCredentials: "O usuário ou a senha estão incorretos.",
 		inactive:         "Sua conta não está ativa. Entre em contato com o administrador.",

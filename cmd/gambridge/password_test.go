@@ -92,6 +92,17 @@ func TestAChangeIsSentOnce(t *testing.T) {
 	submitTwice(newPassword, "Another-new-pass3", changed)
 }
 
+func TestThePasswordPageObeysLockAfter(t *testing.T) {
+	d := testserver.StartOpenLDAP(t, testserver.OpenLDAPOptions{})
+	d.Apply(t, testserver.OpenLDAPUser("ana", right))
+	s := withPasswordPage(t, staffOver(ldapBackend(d), "lock_after: 2", ""))
+	for _, name := range []string{"ana", "invented"} {
+		s.logIn(name, "guess", 11)
+		s.change(name, "guess", newPassword, wrongOld)
+		s.change(name, right, newPassword, "Too many")
+	}
+}
+
 func TestChangingAPasswordInActiveDirectory(t *testing.T) {
 	d := testserver.Samba(t)
 	d.Apply(t, testserver.SambaUser("current", "current", right)+testserver.SambaUser("newhire", "newhire", right, "pwdLastSet: 0")+

@@ -14,6 +14,7 @@ import (
 	"github.com/gambridge/gambridge/backends/ldap"
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/internal/guess"
 	"github.com/gambridge/gambridge/internal/names"
 	"github.com/gambridge/gambridge/internal/passwordpage"
 )
@@ -58,7 +59,7 @@ func (a *App) PasswordPage() (http.Handler, error) {
 		if err != nil {
 			return nil, err
 		}
-		usual = a.counted(backends.HideUnknownUsers(directories, nil))
+		usual = a.counted(locking(backends.HideUnknownUsers(directories, nil)))
 	}
 	page := &passwordpage.Page{Path: settings.Path, Language: a.Config.Language, OffersLocal: a.Repository != nil && len(settings.Backends) > 0}
 	page.Change = func(ctx context.Context, request passwordpage.Request) (contract.Result, error) {
@@ -72,6 +73,15 @@ func (a *App) PasswordPage() (http.Handler, error) {
 		page.SignInURL = strings.TrimSuffix(a.Config.IDP.URL, "/") + "/oauth/gam/signin"
 	}
 	return page, nil
+}
+
+// locking adds the repository's lock_after, if there is one, or the page would give more guesses than the login page.
+func locking(next contract.Authenticator) contract.Authenticator {
+	return contract.AuthenticatorFunc(func(ctx context.Context, login contract.Login) (contract.Result, error) {
+		attempt := guess.From(ctx)
+		attempt.Obey(attempt.Keep)
+		return next.Authenticate(ctx, login)
+	})
 }
 
 func (a *App) changerChain(directories []string) (*backends.Chain, error) {

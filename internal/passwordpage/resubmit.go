@@ -20,7 +20,7 @@ const keepOutcomeFor = 10 * time.Minute
 // say that the old password is wrong, just after changing it.
 type submissions struct {
 	running singleflight.Group
-	// sent holds the error, or nil, of each change that has reached its source.
+	// sent holds the error, or nil, of each form whose old password was right.
 	sent sync.Map
 }
 
@@ -38,7 +38,7 @@ func (p *Page) changeOnce(ctx context.Context, ticket string, request Request) (
 		}
 		// A second click hangs up on the first request.
 		result, err := p.Change(context.WithoutCancel(ctx), request)
-		if err == nil && result.Status == contract.StatusOK || errors.Is(err, backends.ErrChangeUnknown) {
+		if errors.As(err, new(backends.ChangeError)) || err == nil && result.Status == contract.StatusOK {
 			p.submissions.sent.Store(key, err)
 			time.AfterFunc(keepOutcomeFor, func() { p.submissions.sent.Delete(key) })
 		}

@@ -126,6 +126,7 @@ func TestResponsesThatAreRefused(t *testing.T) {
 		"valid from":             change(`NotBefore="$NOW"`, `NotBefore="$LATER"`),
 		"check both clocks":      change(`NotOnOrAfter="$LATER">`, `NotOnOrAfter="$EARLIER">`),
 		"another request":        change(`Data InResponseTo="$REQUEST"`, `Data InResponseTo="_other"`),
+		"answers another":        change("$REQUEST", "_other"),
 		"nobody asked":           change(`Data InResponseTo="$REQUEST"`, `Data`),
 		"failed at the provider": change("status:Success", "status:Responder"),
 		"larger than 256 KiB":    change("Añá", strings.Repeat("a", 257<<10)),

@@ -115,9 +115,10 @@ func isJSON(head []byte, contentType string) bool {
 // isPrivate reports that a request came over TLS, from this machine, or through a proxy that does not say it came plain.
 func isPrivate(r *http.Request, proxies config.Networks) bool {
 	peer, _ := netip.ParseAddrPort(r.RemoteAddr)
-	scheme, _, _ := strings.Cut(r.Header.Get("X-Forwarded-Proto"), ",")
-	if scheme != "" && !strings.EqualFold(strings.TrimSpace(scheme), "https") {
-		return false
+	for scheme := range strings.SplitSeq(strings.Join(r.Header.Values("X-Forwarded-Proto"), ","), ",") {
+		if scheme != "" && !strings.EqualFold(strings.TrimSpace(scheme), "https") {
+			return false
+		}
 	}
 	return r.TLS != nil || peer.Addr().Unmap().IsLoopback() || proxies.Contain(peer.Addr().Unmap())
 }

@@ -19,7 +19,7 @@ func TestPasswordsAreChangedOnlyInPrivate(t *testing.T) {
 		"TLS":                      {&http.Request{RemoteAddr: "192.0.2.9:1", TLS: &tls.ConnectionState{}}, true},
 		"loopback":                 {&http.Request{RemoteAddr: "[::1]:1"}, true},
 		"a proxy":                  {&http.Request{RemoteAddr: "192.0.2.1:1"}, true},
-		"a local one, plainly":     {&http.Request{RemoteAddr: "[::1]:1", Header: http.Header{"X-Forwarded-Proto": {"HTTP, https"}}}, false},
+		"a local one, plainly":     {&http.Request{RemoteAddr: "[::1]:1", Header: http.Header{"X-Forwarded-Proto": {"https", "https, HTTP"}}}, false},
 		"a proxy, reached plainly": {&http.Request{RemoteAddr: "192.0.2.1:1", Header: http.Header{"X-Forwarded-Proto": {"http"}}}, false},
 	} {
 		if isPrivate(c.request, proxies) != c.want {
