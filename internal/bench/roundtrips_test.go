@@ -89,7 +89,7 @@ func farTable(b *testing.B, name string, db testserver.Database) farSource {
 }
 
 func BenchmarkRoundTrips(b *testing.B) {
-	open, samba := testserver.StartOpenLDAP(b, testserver.OpenLDAPOptions{}), testserver.Samba(b)
+	open, samba := testserver.StartOpenLDAP(b, testserver.OpenLDAPOptions{}), testserver.ParallelSamba(b)
 	open.Apply(b, testserver.OpenLDAPUser("ana", testserver.Password, "mail: ana@example.test")+testserver.OpenLDAPGroup("team", "ana")+
 		testserver.OpenLDAPGroup("staff", "cn=team,ou=groups,$BASE")+testserver.OpenLDAPGroup("top", "cn=staff,ou=groups,$BASE"))
 	samba.Apply(b, testserver.SambaUser("ana", "ana", testserver.Password, "mail: ana@example.test")+testserver.SambaGroup("team", "ana")+

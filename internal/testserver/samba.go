@@ -49,16 +49,28 @@ var samba shared[Directory]
 // Beside the service account it has the user pwexpired, whose password is too old.
 func Samba(t testing.TB) *Directory {
 	t.Helper()
+	return sambaWith(t, "single")
+}
+
+// ParallelSamba has Samba's default of several processes, so requests that are sent side by side are answered so.
+// A package uses either this or [Samba].
+func ParallelSamba(t testing.TB) *Directory {
+	t.Helper()
+	return sambaWith(t, "prefork")
+}
+
+func sambaWith(t testing.TB, processModel string) *Directory {
+	t.Helper()
 	if os.Geteuid() != 0 {
 		Skip(t, "root, for Samba's fixed ports")
 	}
 	for _, program := range []string{"samba", "samba-tool", "ldbadd", "faketime", "ldapmodify"} {
 		Need(t, program)
 	}
-	return samba.get(t, startSamba)
+	return samba.get(t, func(t testing.TB) *Directory { return startSamba(t, processModel) })
 }
 
-func startSamba(t testing.TB) *Directory {
+func startSamba(t testing.TB, processModel string) *Directory {
 	dir, pid := tempDir(t), os.Getpid()
 	ip := fmt.Sprintf("127.77.%d.%d", pid/250%250, 1+pid%250)
 	d := &Directory{
@@ -73,7 +85,7 @@ func startSamba(t testing.TB) *Directory {
 	Run(t, "", "samba-tool", "domain", "passwordsettings", "set", "-s", conf, "-H", d.Database, "--complexity=off", "--min-pwd-length=1", "--min-pwd-age=0",
 		fmt.Sprint("--account-lockout-threshold=", SambaLockoutThreshold), "--account-lockout-duration=600", "--reset-account-lockout-after=600")
 	addExpired(t, d, "pwexpired")
-	d.Process = NewProcess(t, ip+":636", Need(t, "samba"), "-s", conf, "--foreground", "--no-process-group", "--debug-stdout", "-M", "single")
+	d.Process = NewProcess(t, ip+":636", Need(t, "samba"), "-s", conf, "--foreground", "--no-process-group", "--debug-stdout", "-M", processModel)
 	d.ready = d.answers
 	d.Start(t)
 	d.Apply(t, SambaUser("svc-gam", "svc-gam", Password))
