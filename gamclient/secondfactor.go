@@ -57,7 +57,8 @@ func (r *Repository) needsSecondFactor(authenticationType string, user store.Use
 	if r.config.Secret == "" || !t.TakesPassword() || user.DeviceHash != "" {
 		return false
 	}
-	hasNamedRole := slices.ContainsFunc(r.userOf(user).Roles, func(role Role) bool { return slices.Contains(r.config.SecondFactorRoles, role.Name) })
+	hasNamedRole := len(r.config.SecondFactorRoles) > 0 &&
+		slices.ContainsFunc(r.userOf(user).Roles, func(role Role) bool { return slices.Contains(r.config.SecondFactorRoles, role.Name) })
 	return !user.SecondFactor.Since.IsZero() || hasNamedRole || cmp.Or(t.SecondFactor, r.config.SecondFactor) == SecondFactorRequired
 }
 

@@ -122,14 +122,11 @@ func (b *Backend) searchThenBind(ctx context.Context, name typedName, login cont
 		return refusal, err
 	}
 	var awaitReading func() searcher
-	verdict, err := b.config.Throttle.Attempt(ctx, cmp.Or(value(entry, b.config.IDAttribute), entry.DN), func() (contract.Result, error) {
+	verdict, err := b.countedBind(ctx, entry, func() (contract.Result, error) {
 		awaitReading = b.readAhead(ctx, b.replicas.search, entry, start)
 		awaitProof()
 		return b.bindUser(ctx, entry.DN, login.Password, start.Add(-provedFor), nil)
 	})
-	if verdict.Status == contract.StatusUnknownUser {
-		return contract.Result{}, notReplicated(entry)
-	}
 	if err != nil {
 		return contract.Result{}, err
 	}
@@ -139,9 +136,14 @@ func (b *Backend) searchThenBind(ctx context.Context, name typedName, login cont
 	return b.describe(ctx, awaitReading(), entry, login, start)
 }
 
-// notReplicated is an outage: the search found the person here, so a later backend must not be asked.
-func notReplicated(entry *ldap.Entry) error {
-	return fmt.Errorf("the server that was asked for the bind does not know %s yet", entry.DN)
+// countedBind runs the bind of a person whom a search has found, under the count of their failures.
+func (b *Backend) countedBind(ctx context.Context, entry *ldap.Entry, bind guess.Check) (contract.Result, error) {
+	verdict, err := b.config.Throttle.Attempt(ctx, cmp.Or(value(entry, b.config.IDAttribute), entry.DN), bind)
+	if verdict.Status == contract.StatusUnknownUser {
+		// The search found the person here, so a later backend must not be asked.
+		return contract.Result{}, fmt.Errorf("the server that was asked for the bind does not know %s yet", entry.DN)
+	}
+	return verdict, err
 }
 
 func (b *Backend) findUser(ctx context.Context, name typedName) (*ldap.Entry, contract.Result, error) {

@@ -1,7 +1,6 @@
 package ldap
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -72,12 +71,7 @@ func (c *change) prove(ctx context.Context) (verdict contract.Result, err error)
 		return verdict, err
 	}
 	c.bindName = c.entry.DN
-	account := cmp.Or(value(c.entry, c.config.IDAttribute), c.entry.DN)
-	verdict, err = c.config.Throttle.Attempt(ctx, account, func() (contract.Result, error) { return c.bind(ctx) })
-	if verdict.Status == contract.StatusUnknownUser {
-		return contract.Result{}, notReplicated(c.entry)
-	}
-	return verdict, err
+	return c.countedBind(ctx, c.entry, func() (contract.Result, error) { return c.bind(ctx) })
 }
 
 // bind takes an expired password for a right one, if the directory has checked it.

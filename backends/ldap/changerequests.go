@@ -59,12 +59,11 @@ func (c *change) windowsRule(ctx context.Context, over *conn) backends.ChangeErr
 		return n
 	}
 	root, _ := c.groups.root(ctx, over.searchAll)
-	const ticksPerSecond = 10_000_000
 	lastSet := number(c.entry.DN, "pwdLastSet")
 	switch {
 	case int64(len(utf16.Encode([]rune(c.new)))) < number(root, "minPwdLength"):
 		return backends.ErrTooShort
-	case lastSet > 0 && (lastSet-number(root, "minPwdAge"))/ticksPerSecond-adEpochSeconds > time.Now().Unix(): // The age is negative.
+	case lastSet > 0 && adToUnix(lastSet-number(root, "minPwdAge")) > time.Now().Unix(): // The age is negative.
 		return backends.ErrTooRecent
 	}
 	return backends.ErrAgainstRules

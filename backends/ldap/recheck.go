@@ -78,6 +78,8 @@ const (
 	lockedForGood = "000001010000Z"
 )
 
+func adToUnix(ticks int64) (seconds int64) { return ticks/10_000_000 - adEpochSeconds }
+
 // refuseAccount reads from the entry what a bind would tell: that the account is disabled or has expired.
 // A lock after failed logins is left out, or anyone could end a person's sessions by guessing.
 func (p preset) refuseAccount(entry *ldap.Entry, now time.Time) (refusal contract.Result, refused bool) {
@@ -93,7 +95,7 @@ func (p preset) refuseAccount(entry *ldap.Entry, now time.Time) (refusal contrac
 			"the service account may not read userAccountControl of %s, so it cannot tell whether the account is disabled", entry.DN), true
 	case control&adAccountDisabled != 0:
 		return inactive("the account is disabled (userAccountControl)")
-	case expires > 0 && expires/10_000_000-adEpochSeconds <= now.Unix():
+	case expires > 0 && adToUnix(expires) <= now.Unix():
 		return inactive("the account has expired (accountExpires)")
 	case strings.EqualFold(value(entry, "nsAccountLock"), "true"):
 		return inactive("the account is disabled (nsAccountLock)")
