@@ -42,6 +42,21 @@ func refuseLongName(result Result, name string) Result {
 		gamlimit.Login)
 }
 
+// refuseByProperties is for version 1.0, which has no properties by which GAM could refuse the login itself.
+func refuseByProperties(result Result) Result {
+	mustChange := slices.ContainsFunc(result.User.Properties, func(property Property) bool {
+		yes, _ := yesno.Parse(property.Value)
+		return yes && strings.EqualFold(string(property.ID), string(PropertyMustChangePassword))
+	})
+	switch {
+	case result.User.Property(PropertyIsBlocked) != "":
+		result.Status, result.Cause = StatusInactive, "IsBlocked is true, and version 1.0 has no properties to say so"
+	case mustChange:
+		result.Status, result.Cause = StatusPasswordExpired, "MustChangePassword is true, and version 1.0 has no properties to say so"
+	}
+	return result
+}
+
 // overrule refuses a login that its source has accepted.
 func overrule(accepted Result, format string, args ...any) Result {
 	refusal := Refuse(StatusMisconfigured, format, args...)

@@ -78,7 +78,8 @@ func Refuse(status Status, format string, args ...any) Result {
 // a birthday that GAM would not store, are left out, and the first name is cut
 // to 60. Each of these adds to Notes. Roles come once each, the ids of
 // multi-values are distinct, and IsBlocked stays only when it is true. Version
-// 1.0 cannot carry it, and gets [StatusInactive] instead.
+// 1.0 cannot carry it, and gets [StatusInactive] instead; for MustChangePassword
+// it gets [StatusPasswordExpired].
 func Answer(ctx context.Context, authenticator Authenticator, login Login) Result {
 	ctx, wasDecrypted := watchDecryption(ctx)
 	result, err := authenticator.Authenticate(ctx, login)
@@ -90,8 +91,8 @@ func Answer(ctx context.Context, authenticator Authenticator, login Login) Resul
 	case result.Status == StatusOK:
 		result = fitToGAM(result)
 	}
-	if login.Version == Version1 && result.Status == StatusOK && result.User.Property(PropertyIsBlocked) != "" {
-		result.Status, result.Cause = StatusInactive, "IsBlocked is true, and version 1.0 has no properties to say so"
+	if login.Version == Version1 && result.Status == StatusOK {
+		result = refuseByProperties(result)
 	}
 	if !*wasDecrypted { // Otherwise the name here is not the real one, which Decrypting has measured.
 		result = refuseLongName(result, login.Name)
