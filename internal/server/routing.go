@@ -116,7 +116,7 @@ func isJSON(head []byte, contentType string) bool {
 func isPrivate(r *http.Request, proxies config.Networks) bool {
 	peer, _ := netip.ParseAddrPort(r.RemoteAddr)
 	for scheme := range strings.SplitSeq(strings.Join(r.Header.Values("X-Forwarded-Proto"), ","), ",") {
-		if scheme != "" && !strings.EqualFold(strings.TrimSpace(scheme), "https") {
+		if scheme = strings.TrimSpace(scheme); scheme != "" && !strings.EqualFold(scheme, "https") {
 			return false
 		}
 	}

@@ -20,6 +20,7 @@ func TestPasswordsAreChangedOnlyInPrivate(t *testing.T) {
 		"loopback":                 {&http.Request{RemoteAddr: "[::1]:1"}, true},
 		"a proxy":                  {&http.Request{RemoteAddr: "192.0.2.1:1"}, true},
 		"a local one, plainly":     {&http.Request{RemoteAddr: "[::1]:1", Header: http.Header{"X-Forwarded-Proto": {"https", "https, HTTP"}}}, false},
+		"a blank hop":              {&http.Request{RemoteAddr: "192.0.2.1:1", Header: http.Header{"X-Forwarded-Proto": {"https, , https"}}}, true},
 		"a proxy, reached plainly": {&http.Request{RemoteAddr: "192.0.2.1:1", Header: http.Header{"X-Forwarded-Proto": {"http"}}}, false},
 	} {
 		if isPrivate(c.request, proxies) != c.want {
