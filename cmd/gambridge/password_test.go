@@ -103,6 +103,23 @@ func TestThePasswordPageObeysLockAfter(t *testing.T) {
 	}
 }
 
+func TestChainsThatShareABackendShowNobodysExistence(t *testing.T) {
+	d := testserver.StartOpenLDAP(t, testserver.OpenLDAPOptions{})
+	d.Apply(t, testserver.OpenLDAPUser("ana", right)+testserver.OpenLDAPUser("bob", right))
+	table := "  table: {type: sql, driver: sqlite, dsn: '" + testserver.SQLite(t).DSN + "', user_query: 'SELECT 1 AS code, 1 AS password_hash WHERE 0 AND :login'}\n"
+	s := withPasswordPage(t, strings.ReplaceAll(staffOver(ldapBackend(d)+table, "lock_after: 2", ""), "backends: [users]", "backends: [table, users]"))
+	for _, name := range []string{"ana", "invented"} {
+		s.logIn(name, "guess", 11)
+		s.logIn(name, "guess", 11)
+		s.change(name, right, newPassword, "Too many")
+	}
+	for _, name := range []string{"bob", "made-up"} {
+		s.change(name, "guess", newPassword, wrongOld)
+		s.change(name, "guess", newPassword, wrongOld)
+		s.logIn(name, right, 10)
+	}
+}
+
 func TestChangingAPasswordInActiveDirectory(t *testing.T) {
 	d := testserver.Samba(t)
 	d.Apply(t, testserver.SambaUser("current", "current", right)+testserver.SambaUser("newhire", "newhire", right, "pwdLastSet: 0")+

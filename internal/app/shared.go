@@ -24,7 +24,11 @@ func NewShared(c *config.Config) *Shared {
 }
 
 // Adopt applies a configuration's limits. Call it once that configuration is in use.
-func (s *Shared) Adopt(c *config.Config) { s.guesses.SetLimits(c.Throttle) }
+func (s *Shared) Adopt(c *config.Config) {
+	limits := c.Throttle
+	limits.Families = c.BackendFamilies()
+	s.guesses.SetLimits(limits)
+}
 
 // Counting returns a context whose logins share this process's count of guesses.
 func (s *Shared) Counting(ctx context.Context) context.Context {

@@ -54,12 +54,12 @@ func From(ctx context.Context) *Attempt {
 	return a
 }
 
-// Asking tells the context's attempt which source comes next. The first one is the scope, so that all the ways in
+// Asking tells the context's attempt which source comes next. Its family is the scope, so that all the ways in
 // that lead to it treat an invented name as one.
 func Asking(ctx context.Context, source string) {
 	if a := From(ctx); a != nil {
 		if a.source == "" {
-			a.Scope = source
+			a.Scope = cmp.Or(a.Counter.Limits().Families[source], source)
 		}
 		a.source = source
 	}

@@ -11,6 +11,8 @@ type Limits struct {
 	Throttle Rule
 	// SamePassword limits the accounts that one password fails on.
 	SamePassword Rule
+	// Families gives one name to the sources that chains join. Any other source is a family of its own.
+	Families map[string]string
 }
 
 // Counter is what one process knows of guesses. It outlives a reload. Its zero value limits nothing.

@@ -1,0 +1,37 @@
+package config
+
+// BackendFamilies gives one name to all backends that chains join, directly or through others. An invented name is
+// counted under it, and so is refused on every way in where a real one would be.
+func (c *Config) BackendFamilies() map[string]string {
+	families := map[string]string{}
+	for _, backend := range c.Backends {
+		families[backend.Name] = backend.Name
+	}
+	for _, chain := range c.chains() {
+		for _, name := range chain {
+			// The least name wins, so that all instances agree.
+			one, other := families[chain[0]], families[name]
+			for member, family := range families {
+				if family == max(one, other) {
+					families[member] = min(one, other)
+				}
+			}
+		}
+	}
+	return families
+}
+
+func (c *Config) chains() (chains [][]string) {
+	for _, endpoint := range c.Endpoints {
+		chains = append(chains, endpoint.Backends)
+	}
+	if c.Repository != nil {
+		for _, chain := range c.Repository.Chains {
+			chains = append(chains, chain.Backends)
+		}
+	}
+	if c.PasswordPage != nil {
+		chains = append(chains, c.PasswordPage.Backends)
+	}
+	return chains
+}
