@@ -129,7 +129,7 @@ func (a *Attempt) Settle(ctx context.Context, result contract.Result) (contract.
 }
 
 func (a *Attempt) byName(name string) Who {
-	who := Who{Account: spellingKey(a.Scope, name), Name: NameKey(cmp.Or(a.readAs, name)), Scope: a.Scope}
+	who := Who{Account: spellingKey(cmp.Or(a.source, a.Scope), name), Name: NameKey(cmp.Or(a.readAs, name)), Scope: a.Scope}
 	if a.Type != "" {
 		who.inherited = Inherited(a.Type, who.Name).Account
 	}
