@@ -1,7 +1,9 @@
 package bench
 
 import (
+	"io"
 	"net"
+	"slices"
 	"testing"
 	"time"
 
@@ -31,6 +33,31 @@ func startRelay(b *testing.B, target string) (address string) {
 		}
 	}()
 	return listener.Addr().String()
+}
+
+// measureRoundTrip times an echo through a relay. Its timers wake late, so that is a little more than roundTrip.
+func measureRoundTrip(b *testing.B) time.Duration {
+	echo := testserver.Listen(b)
+	go func() {
+		if peer, err := echo.Accept(); err == nil {
+			defer peer.Close()
+			_, _ = io.Copy(peer, peer) // It ends when the caller hangs up.
+		}
+	}()
+	connection, err := new(net.Dialer).DialContext(b.Context(), "tcp", startRelay(b, echo.Addr().String()))
+	testserver.Check(b, err)
+	defer connection.Close()
+	took, message := make([]time.Duration, 31), []byte{1}
+	for i := range took {
+		start := time.Now()
+		_, err := connection.Write(message)
+		testserver.Check(b, err)
+		_, err = io.ReadFull(connection, message)
+		testserver.Check(b, err)
+		took[i] = time.Since(start)
+	}
+	slices.Sort(took)
+	return took[len(took)/2]
 }
 
 // delay holds each piece for half a round trip, without holding up those behind it.

@@ -11,27 +11,42 @@ import (
 	"testing"
 	"time"
 
+	"github.com/go-ldap/ldap/v3"
+
 	"github.com/gambridge/gambridge/internal/testserver"
 )
 
 // samples is the number of bridges that each source is measured through, so that the long pauses run side by side.
 const samples = 5
 
-// farSource is a backend behind a relay, at which ana has the role top.
+const mostRoundTrips = 2.5
+
+// farSource is a way to log ana in at a server behind a relay. It makes a new client for each sample.
 type farSource struct {
-	name, backend string
-	atMost        float64
+	name      string
+	newClient func() work
+	// isFloor marks what gambridge is compared with.
+	isFloor bool
+}
+
+// farBridge is gambridge over a backend at which ana has the role top.
+func farBridge(b *testing.B, name, backend string) farSource {
+	return farSource{name: name, newClient: func() work {
+		bridge := serve(b, "endpoints: [{path: /gam, backends: [far]}]\nbackends:\n  far: "+backend+"\n")
+		return soapLogins(b, bridge.Address, func(int) (string, string, []string) {
+			return "ana", testserver.Password, []string{">top<"}
+		})
+	}}
 }
 
 // reportRoundTrips gives the median time of a known person's login after each pause, in round trips.
 func reportRoundTrips(b *testing.B, sources ...farSource) {
 	pauses := []time.Duration{0, 12 * time.Second, 70 * time.Second}
-	took := make([][3][samples]float64, len(sources))
+	took := make([][3][samples]time.Duration, len(sources))
 	var logins []func()
 	for i, source := range sources {
 		for sample := range samples {
-			bridge := serve(b, "endpoints: [{path: /gam, backends: [far]}]\nbackends:\n  far: "+source.backend+"\n")
-			client := soapLogins(b, bridge.Address, func(int) (string, string, []string) { return "ana", testserver.Password, []string{">top<"} })
+			client := source.newClient()
 			logins = append(logins, func() {
 				timeLogin(b, client)
 				for at, pause := range pauses {
@@ -41,40 +56,78 @@ func reportRoundTrips(b *testing.B, sources ...farSource) {
 			})
 		}
 	}
-	time.Sleep(2 * time.Second) // The last bridge opens its connections.
+	time.Sleep(time.Second) // The last bridge opens its connections.
+	trip := measureRoundTrip(b)
+	report("One round trip through the relay", trip.Round(100*time.Microsecond).String(), "", "", "", true)
 	var all sync.WaitGroup
 	for _, login := range logins {
 		all.Go(login)
-		time.Sleep(550 * time.Millisecond) // So that no two logins share the processor.
+		time.Sleep(400 * time.Millisecond) // So that no two logins share the processor.
 	}
 	all.Wait()
 	for i, source := range sources {
 		var medians []string
 		worst := 0.0
 		for _, times := range took[i] {
-			median := slices.Sorted(slices.Values(times[:]))[samples/2]
-			medians, worst = append(medians, fmt.Sprintf("%.1f", median)), max(worst, median)
+			median := float64(slices.Sorted(slices.Values(times[:]))[samples/2]) / float64(trip)
+			medians, worst = append(medians, fmt.Sprintf("%.2f", median)), max(worst, median)
 		}
-		b.Logf("%s: %.1f", source.name, took[i])
-		report("Round trips of a login, "+source.name, strings.Join(medians, ", "), "at once, after 12 s, after 70 s", "", fmt.Sprintf("≤ %.1f", source.atMost), worst <= source.atMost)
+		b.Logf("%s: %v", source.name, took[i])
+		target := fmt.Sprintf("≤ %.1f", mostRoundTrips)
+		if source.isFloor {
+			target = ""
+		}
+		report("Round trips of a login, "+source.name, strings.Join(medians, ", "), "at once, after 12 s, after 70 s", "",
+			target, source.isFloor || worst <= mostRoundTrips)
 	}
 }
 
-func timeLogin(b *testing.B, client work) (roundTrips float64) {
-	var connection io.Closer
-	login, start := client(func(opened io.Closer) { connection = opened }), time.Now()
-	defer connection.Close()
+func timeLogin(b *testing.B, client work) time.Duration {
+	var connections []io.Closer
+	login := client(func(opened io.Closer) { connections = append(connections, opened) })
+	for _, connection := range connections {
+		defer connection.Close()
+	}
+	start := time.Now()
 	if err := login(0); err != nil {
 		b.Error(err)
 	}
-	return float64(time.Since(start)) / float64(roundTrip)
+	return time.Since(start)
 }
 
 func farDirectory(b *testing.B, name, preset, service string, d *testserver.Directory) farSource {
 	server, err := url.Parse(d.URL)
 	testserver.Check(b, err)
-	return farSource{name, fmt.Sprintf("{type: ldap, preset: %s, urls: ['ldaps://%s'], tls_server_name: %s, ca_file: '%s', bind_dn: '%s', bind_password: %s, base_dn: '%s'}",
-		preset, startRelay(b, d.Address), server.Hostname(), d.CertFile, service, testserver.Password, d.BaseDN), 2.5}
+	return farBridge(b, name, fmt.Sprintf("{type: ldap, preset: %s, urls: ['ldaps://%s'], tls_server_name: %s, ca_file: '%s', "+
+		"bind_dn: '%s', bind_password: %s, base_dn: '%s'}",
+		preset, startRelay(b, d.Address), server.Hostname(), d.CertFile, service, testserver.Password, d.BaseDN))
+}
+
+// farSambaFloor is one search and one bind on open connections. Samba spends several milliseconds on each bind.
+func farSambaFloor(b *testing.B, d *testserver.Directory) farSource {
+	server, err := url.Parse(d.URL)
+	testserver.Check(b, err)
+	trust, relay := d.Trust(), startRelay(b, d.Address)
+	trust.ServerName = server.Hostname()
+	connect := func() *ldap.Conn {
+		connection, err := ldap.DialURL("ldaps://"+relay, ldap.DialWithTLSConfig(trust))
+		testserver.Check(b, err)
+		b.Cleanup(func() { _ = connection.Close() })
+		testserver.Check(b, connection.Bind(testserver.SambaService, testserver.Password))
+		return connection
+	}
+	request := ldap.NewSearchRequest(d.BaseDN, ldap.ScopeWholeSubtree, 0, 2, 0, false, "(sAMAccountName=ana)", []string{"memberOf"}, nil)
+	return farSource{name: "Samba AD, a bare search and bind", isFloor: true, newClient: func() work {
+		service, user := connect(), connect()
+		login := func(int) error {
+			found, err := service.Search(request)
+			if err != nil || len(found.Entries) != 1 {
+				return fmt.Errorf("searching for ana: %w", err)
+			}
+			return user.Bind(found.Entries[0].DN, testserver.Password)
+		}
+		return func(func(io.Closer)) func(int) error { return login }
+	}}
 }
 
 func farTable(b *testing.B, name string, db testserver.Database) farSource {
@@ -82,10 +135,10 @@ func farTable(b *testing.B, name string, db testserver.Database) farSource {
 	db.Exec(b, "INSERT INTO users VALUES (1, 'ana', ?, '555', 'top')", testserver.Password)
 	address := regexp.MustCompile(`127\.0\.0\.1:\d+`)
 	dsn := address.ReplaceAllString(db.DSN, startRelay(b, address.FindString(db.DSN)))
-	return farSource{name, fmt.Sprintf("{type: sql, driver: %s, dsn: '%s', password: {format: clear}, "+
+	return farBridge(b, name, fmt.Sprintf("{type: sql, driver: %s, dsn: '%s', password: {format: clear}, "+
 		"user_query: 'SELECT id AS code, pass AS password_hash FROM users WHERE login = :login', "+
 		"roles_query: 'SELECT role FROM users WHERE id = :code', attribute_queries: {Phones: 'SELECT tel FROM users WHERE id = :code'}}",
-		db.Driver, dsn), 2.5}
+		db.Driver, dsn))
 }
 
 func BenchmarkRoundTrips(b *testing.B) {
@@ -95,6 +148,6 @@ func BenchmarkRoundTrips(b *testing.B) {
 	samba.Apply(b, testserver.SambaUser("ana", "ana", testserver.Password, "mail: ana@example.test")+testserver.SambaGroup("team", "ana")+
 		testserver.SambaGroup("staff", "team")+testserver.SambaGroup("top", "staff"))
 	reportRoundTrips(b, farDirectory(b, "OpenLDAP", "openldap", testserver.OpenLDAPService, open),
-		farDirectory(b, "Samba AD", "active-directory", testserver.SambaService, samba),
+		farDirectory(b, "Samba AD", "active-directory", testserver.SambaService, samba), farSambaFloor(b, samba),
 		farTable(b, "PostgreSQL", testserver.PostgreSQL(b)), farTable(b, "MariaDB", testserver.MariaDB(b)))
 }
