@@ -3,6 +3,8 @@
 # Samba listens on fixed ports below 1024, so its tests need root.
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,-exec 'sudo --preserve-env env PATH=$(PATH) GOCACHE=/root/.cache/go-build')
 FUZZ_TIME ?= 2m
+# These have code for Windows, and need no C compiler for it.
+WINDOWS_ONLY := ./internal/private ./internal/winservice
 
 build:
 	go build ./cmd/gambridge
@@ -14,7 +16,9 @@ test: tools lint
 lint:
 	@unformatted=$$(gofmt -l .); test -z "$$unformatted" || { echo "run gofmt on: $$unformatted"; exit 1; }
 	go vet ./...
+	GOOS=windows go vet $(WINDOWS_ONLY)
 	go tool -modfile=lint.mod golangci-lint run
+	GOOS=windows $$(go tool -modfile=lint.mod -n golangci-lint) run $(WINDOWS_ONLY)
 	.ci/api
 
 tools:
@@ -35,3 +39,5 @@ dist:
 
 dist-check: dist
 	packaging/check
+	.ci/install wine
+	packaging/check-windows

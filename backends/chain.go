@@ -12,6 +12,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/audit"
 	"github.com/gambridge/gambridge/internal/guess"
 )
 
@@ -74,6 +75,9 @@ func (c *Chain) Authenticate(ctx context.Context, login contract.Login) (contrac
 		guess.Asking(ctx, link.Name)
 		result, err := guess.Through(ctx, link.Authenticator, login)
 		result.Backend = link.Name
+		if account := audit.AccountIn(ctx); account.ID != "" {
+			account.ID = c.code(i, account.ID)
+		}
 		if err != nil {
 			return contract.Result{Backend: link.Name}, err
 		}

@@ -13,7 +13,7 @@ type Step struct {
 	Detail string
 	// Unwise marks a step that worked, but whose Detail should be read.
 	Unwise bool
-	// Err is nil if the step worked. Otherwise Hint says how to mend it.
+	// Err is nil if the step worked. Otherwise Hint says how to fix it.
 	Err  error
 	Hint string
 }

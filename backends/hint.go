@@ -12,7 +12,7 @@ import (
 	"github.com/gambridge/gambridge/internal/certs"
 )
 
-// NetworkHint says how to mend a failure to reach a server, or "" if err is no such failure.
+// NetworkHint says how to fix a failure to reach a server, or "" if err is no such failure.
 func NetworkHint(err error) string {
 	if _, ok := errors.AsType[*net.DNSError](err); ok {
 		return "check the spelling of the host name, and this machine's DNS settings"

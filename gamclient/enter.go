@@ -9,6 +9,7 @@ import (
 
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient/internal/store"
+	"github.com/gambridge/gambridge/internal/audit"
 )
 
 // enter finds or makes the user of a person whom a source has vouched for, and starts their session.
@@ -21,6 +22,7 @@ func (r *Repository) enter(ctx context.Context, a arrival, options SessionOption
 		if err != nil {
 			return err
 		}
+		*audit.AccountIn(ctx) = audit.Account{Name: cmp.Or(a.Name, user.Name, a.userName("")), ID: a.id(), GUID: user.GUID}
 		// The block comes first, because it must be stored whatever else refuses this login.
 		if user.GUID != "" {
 			if user, err = r.storeBlock(tx, user, a); err != nil {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient/internal/store"
+	"github.com/gambridge/gambridge/internal/audit"
 	"github.com/gambridge/gambridge/internal/guess"
 )
 
@@ -65,6 +66,7 @@ func (r *Repository) lockingAttempt(ctx context.Context, t AuthenticationType, l
 		if err != nil || len(users) == 0 {
 			return "", err
 		}
+		*audit.AccountIn(ctx) = audit.Account{Name: users[0].Name, GUID: users[0].GUID}
 		return users[0].GUID, nil
 	}
 	attempt.Obey(attempt.Keep)

@@ -9,6 +9,7 @@ import (
 
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient/internal/store"
+	"github.com/gambridge/gambridge/internal/audit"
 )
 
 func (r *Repository) loginLocal(ctx context.Context, login contract.Login, options SessionOptions) (session Session, err error) {
@@ -31,6 +32,7 @@ func (r *Repository) asLocalUser(ctx context.Context, login contract.Login, work
 	var checked store.User
 	if len(users) == 1 {
 		checked = users[0]
+		*audit.AccountIn(ctx) = audit.Account{Name: checked.Name, GUID: checked.GUID}
 	}
 	attempt := r.lockingAttempt(ctx, AuthenticationType{Name: Local}, login)
 	attempt.User = func(context.Context) (string, error) { return checked.GUID, nil }

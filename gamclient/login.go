@@ -11,6 +11,7 @@ import (
 
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient/internal/store"
+	"github.com/gambridge/gambridge/internal/audit"
 	"github.com/gambridge/gambridge/internal/guess"
 	"github.com/gambridge/gambridge/internal/names"
 )
@@ -74,6 +75,7 @@ func (r *Repository) logged(ctx context.Context, typeName, name string, options 
 	start := time.Now()
 	ctx, cancel := context.WithTimeout(ctx, loginTimeout)
 	defer cancel()
+	ctx, _ = audit.Watch(ctx)
 	var session Session
 	t, known := r.config.authenticationType(typeName)
 	err := options.Validate()
@@ -84,22 +86,38 @@ func (r *Repository) logged(ctx context.Context, typeName, name string, options 
 		session, err = login(ctx, t)
 	}
 	err = coded(err, ErrStorage)
-	level, outcome := slog.LevelInfo, []slog.Attr{slog.String("outcome", "ok"), slog.String("guid", session.User.GUID), slog.Int("roles", len(session.User.Roles))}
-	if failure, failed := errors.AsType[*Error](err); failed {
-		outcome = []slog.Attr{slog.String("outcome", "refused"), slog.Int("code", int(failure.Code)), slog.Any("cause", failure.Cause)}
-		if !slices.Contains([]Code{ErrWrongCredentials, ErrUserUnknown, ErrSecondFactorNeeded, ErrMustEnrol}, failure.Code) {
-			level = slog.LevelWarn
-		}
-	}
 	took := time.Since(start)
-	r.config.Logger.LogAttrs(ctx, level, "repository login", append([]slog.Attr{
-		slog.String("authentication_type", t.Name), slog.String("login", names.ForLog(name)),
-		slog.Float64("ms", float64(took.Microseconds())/1000),
-	}, outcome...)...)
+	r.logLogin(ctx, t.Name, name, took, session, err)
 	if r.config.OnLogin != nil {
 		r.config.OnLogin(t.Name, took, err)
 	}
 	return session, err
+}
+
+func (r *Repository) logLogin(ctx context.Context, typeName, typed string, took time.Duration, session Session, err error) {
+	account := audit.AccountIn(ctx)
+	attrs := []slog.Attr{
+		slog.String("authentication_type", typeName), slog.String("login", names.ForLog(typed)),
+		slog.Float64("ms", float64(took.Microseconds())/1000),
+	}
+	level, outcome := slog.LevelInfo, []slog.Attr{
+		slog.String("outcome", "ok"), slog.String("guid", session.User.GUID), slog.Int("roles", len(session.User.Roles)),
+	}
+	known := [][2]string{{"account", account.Name}, {"external_id", account.ID}}
+	if failure, failed := errors.AsType[*Error](err); failed {
+		outcome = []slog.Attr{slog.String("outcome", "refused"), slog.Int("code", int(failure.Code)), slog.Any("cause", failure.Cause)}
+		known = append(known, [2]string{"guid", account.GUID})
+		if !slices.Contains([]Code{ErrWrongCredentials, ErrUserUnknown, ErrSecondFactorNeeded, ErrMustEnrol}, failure.Code) {
+			level = slog.LevelWarn
+		}
+	}
+	attrs = append(attrs, outcome...)
+	for _, each := range known {
+		if each[1] != "" {
+			attrs = append(attrs, slog.String(each[0], names.ForLog(each[1])))
+		}
+	}
+	r.config.Logger.LogAttrs(ctx, level, "repository login", attrs...)
 }
 
 // loginExternal asks the source who this is, under the count of guesses, and lets that person enter.

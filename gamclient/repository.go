@@ -21,6 +21,7 @@ import (
 
 	"github.com/gambridge/gambridge/gamclient/internal/store"
 	"github.com/gambridge/gambridge/internal/guess"
+	"github.com/gambridge/gambridge/internal/repeat"
 )
 
 const (
@@ -29,6 +30,8 @@ const (
 	defaultLockFor         = 5 * time.Minute
 	defaultRecheckAfter    = 5 * time.Minute
 	sweepEvery             = 5 * time.Minute
+	// pingEvery keeps a connection open, by which [Restore] sees that the database is in use.
+	pingEvery = time.Minute
 	// sweepBatch keeps each transaction short, since logins wait behind it.
 	sweepBatch = 500
 )
@@ -48,29 +51,43 @@ type Repository struct {
 // Open creates or upgrades the database, and refuses one written by a newer version.
 // Until Close, expired rows are swept in the background.
 func Open(ctx context.Context, config Config) (*Repository, error) {
-	if err := config.Validate(); err != nil {
-		return nil, coded(err, ErrInvalidInput)
+	config, err := config.completed()
+	if err != nil {
+		return nil, err
 	}
-	config.DefaultAuthenticationType = cmp.Or(config.DefaultAuthenticationType, Local)
-	config.SessionLifetime = cmp.Or(config.SessionLifetime, defaultSessionLifetime)
-	config.LockAfter, config.LockFor = cmp.Or(config.LockAfter, defaultLockAfter), cmp.Or(config.LockFor, defaultLockFor)
-	config.RecheckAfter = cmp.Or(config.RecheckAfter, defaultRecheckAfter)
-	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
-	if config.Now == nil {
-		config.Now = time.Now
-	}
-	open := store.OpenSQLite
-	if config.Database.Driver == PostgreSQL {
-		open = store.OpenPostgreSQL
-	}
-	opened, err := open(ctx, config.Database.DSN, store.Settings{Target: config.targetOf, LockFor: config.LockFor})
+	opened, err := store.Open(ctx, config.Database.location(), config.storeSettings())
 	if err != nil {
 		return nil, ErrStorage.Because("opening the repository's database: %w", err)
 	}
 	background, stop := context.WithCancel(context.Background())
 	r := &Repository{config: config, store: opened, stopSweeping: stop}
-	r.sweeping.Go(func() { r.keepSweeping(background) })
+	r.sweeping.Go(func() { repeat.Every(background, sweepEvery, sweepEvery, r.sweepQuietly) })
+	r.sweeping.Go(func() { repeat.Every(background, pingEvery, pingEvery, func(ctx context.Context) { _ = r.Ping(ctx) }) })
 	return r, nil
+}
+
+// completed checks a configuration, and fills in the defaults.
+func (c Config) completed() (Config, error) {
+	if err := c.Validate(); err != nil {
+		return c, coded(err, ErrInvalidInput)
+	}
+	c.DefaultAuthenticationType = cmp.Or(c.DefaultAuthenticationType, Local)
+	c.SessionLifetime = cmp.Or(c.SessionLifetime, defaultSessionLifetime)
+	c.LockAfter, c.LockFor = cmp.Or(c.LockAfter, defaultLockAfter), cmp.Or(c.LockFor, defaultLockFor)
+	c.RecheckAfter = cmp.Or(c.RecheckAfter, defaultRecheckAfter)
+	c.Logger = cmp.Or(c.Logger, slog.New(slog.DiscardHandler))
+	if c.Now == nil {
+		c.Now = time.Now
+	}
+	return c, nil
+}
+
+func (c Config) storeSettings() store.Settings {
+	return store.Settings{Target: c.targetOf, LockFor: c.LockFor}
+}
+
+func (d Database) location() store.Location {
+	return store.Location{DSN: d.DSN, PostgreSQL: d.Driver == PostgreSQL}
 }
 
 // Close closes the database. It leaves the authentication types' backends open.
@@ -109,18 +126,9 @@ func (r *Repository) Sweep(ctx context.Context) error {
 	return nil
 }
 
-func (r *Repository) keepSweeping(ctx context.Context) {
-	ticker := time.NewTicker(sweepEvery)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-			if err := r.Sweep(ctx); err != nil && ctx.Err() == nil {
-				r.config.Logger.Warn("sweep failed", "cause", err)
-			}
-		}
+func (r *Repository) sweepQuietly(ctx context.Context) {
+	if err := r.Sweep(ctx); err != nil && ctx.Err() == nil {
+		r.config.Logger.Warn("sweep failed", "cause", err)
 	}
 }
 

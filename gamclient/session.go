@@ -13,6 +13,7 @@ import (
 
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient/internal/store"
+	"github.com/gambridge/gambridge/internal/audit"
 )
 
 const maxInitialProperties = 100
@@ -91,7 +92,11 @@ func (r *Repository) startSession(tx store.Tx, user store.User, authenticationTy
 	row := store.Session{
 		Type: authenticationType, ApplicationData: applicationData,
 		InitialProperties: propertyRows(options.InitialProperties), SignOutHint: options.SignOutHint,
-		Authenticated: options.Authenticated,
+		Authenticated: options.Authenticated, Address: audit.Remote(tx.Context()),
+	}
+	if r.store.IsRehearsal {
+		row.SecondFactor = r.needsSecondFactor(authenticationType, user)
+		return r.sessionOf(row, user), nil
 	}
 	if r.needsSecondFactor(authenticationType, user) {
 		return Session{}, r.awaitSecondStep(tx, user, store.Pending{Session: row}, options.SecondStep)
@@ -99,11 +104,17 @@ func (r *Repository) startSession(tx store.Tx, user store.User, authenticationTy
 	return r.insertSession(tx, user, row)
 }
 
+// insertSession takes the user as this transaction has locked and stored them.
 func (r *Repository) insertSession(tx store.Tx, user store.User, row store.Session) (Session, error) {
 	token, now := rand.Text()+rand.Text(), r.config.Now()
 	row.TokenHash, row.UserGUID = digest(token), user.GUID
 	row.Started, row.Expires = now.UnixMilli(), now.Add(r.config.SessionLifetime).UnixMilli()
-	session := r.sessionOf(row, user)
+	after := user
+	after.LastLogin = now.UTC().Truncate(time.Second)
+	if err := tx.UpdateUser(user, after); err != nil {
+		return Session{}, err
+	}
+	session := r.sessionOf(row, after)
 	session.Token = token
 	return session, tx.InsertSession(row)
 }

@@ -34,6 +34,8 @@ type User struct {
 	Anonymous   bool
 	HasPassword bool
 	Created     time.Time
+	// LastLogin is zero if there has been none since this version was installed.
+	LastLogin time.Time
 	// Enrolled is when the user set up a second factor, or zero.
 	Enrolled time.Time
 	// Links has one for each type that knows the user.
@@ -57,7 +59,7 @@ func (r *Repository) userOf(row store.User) User {
 		GUID: row.GUID, AuthenticationType: row.Type, Name: row.Name, Email: row.Email, EmailVerified: row.Email != "" && !row.EmailUnverified,
 		ExternalID: row.ExternalID, FirstName: row.FirstName, LastName: row.LastName, Properties: row.Properties, Attributes: row.Attributes,
 		Blocked: row.Blocked, Inactive: row.Inactive, Anonymous: row.DeviceHash != "", HasPassword: row.PasswordHash != "",
-		Enrolled: row.SecondFactor.Since, Created: row.Created.Truncate(time.Second),
+		Enrolled: row.SecondFactor.Since, Created: row.Created.Truncate(time.Second), LastLogin: row.LastLogin,
 		pseudonymSeed: row.PseudonymSeed, cleared: row.ClearedAttributes,
 	}
 	for _, link := range row.Links {

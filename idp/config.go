@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"log/slog"
 	"net/http"
-	"net/netip"
 	"net/url"
 	"slices"
 	"strings"
@@ -13,6 +12,8 @@ import (
 
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/internal/loopback"
+	"github.com/gambridge/gambridge/internal/pages"
 )
 
 const (
@@ -38,6 +39,7 @@ type Config struct {
 	// AllowPlaintext accepts http:// addresses beyond loopback.
 	AllowPlaintext bool
 
+	LoginPage LoginPage
 	// PasswordURL is a page for changing passwords, which the login page links to. It gets the way back as back=.
 	PasswordURL string
 	// PasswordTypes are the authentication types whose passwords that page changes, beside the local one.
@@ -57,6 +59,8 @@ type Application struct {
 	// Title is shown on the login page in place of ClientID.
 	Title        string
 	ClientSecret string
+	// PreviousClientSecret is accepted too, while the application changes over. Each use is logged.
+	PreviousClientSecret string
 	// RedirectURIs and AfterSignOutURIs are compared as exact strings.
 	RedirectURIs     []string
 	AfterSignOutURIs []string
@@ -83,13 +87,16 @@ func (c Config) Validate() error {
 		fail("url: it is a plain http or https address, without a query")
 	}
 	if len(c.Secret) < minSecretLength {
-		fail("secret: it needs %d characters or more, such as the output of: openssl rand -hex 32", minSecretLength)
+		fail("secret: it needs %d characters or more, such as the output of gambridge new-secret", minSecretLength)
 	}
 	if c.TokenLifetime != 0 && c.TokenLifetime < time.Second {
 		fail("token_lifetime: it is at least 1s")
 	}
 	if c.MaxRenewals < 0 || c.MaxRenewals > maxRenewals {
 		fail("max_renewals: it is from 0 to %d", maxRenewals)
+	}
+	if _, err := pages.Picture(c.LoginPage.Logo); err != nil {
+		fail("login_page: logo_file: %w", err)
 	}
 	for i, app := range c.Applications {
 		if slices.ContainsFunc(c.Applications[:i], func(other Application) bool { return other.ClientID == app.ClientID }) {
@@ -153,7 +160,7 @@ func (c Config) checkURL(address string) error {
 	if parsed.Scheme != "http" && parsed.Scheme != "https" || parsed.Hostname() == "" {
 		return fmt.Errorf("%q must start with https:// and a host", address)
 	}
-	if ip, _ := netip.ParseAddr(parsed.Hostname()); parsed.Scheme == "http" && !c.AllowPlaintext && !ip.IsLoopback() && parsed.Hostname() != "localhost" {
+	if parsed.Scheme == "http" && !c.AllowPlaintext && !loopback.Is(parsed.Hostname()) {
 		return fmt.Errorf("%s would carry credentials in the clear; use https://, or set allow_plaintext", address)
 	}
 	return nil

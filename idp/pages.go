@@ -23,9 +23,11 @@ type page struct {
 	Message string
 	Code    int
 	Next    string
-	Form    *loginForm
-	Confirm *confirmation
-	Step    *stepForm
+	// PasswordURL is the link to the password page.
+	PasswordURL string
+	Form        *loginForm
+	Confirm     *confirmation
+	Step        *stepForm
 }
 
 type confirmation struct {
@@ -36,7 +38,6 @@ type confirmation struct {
 type loginForm struct {
 	Type, Username, Problem    string
 	Action, Request, CSRFToken string
-	PasswordURL                string
 	PasswordTypes, RemoteTypes []choice
 }
 
@@ -47,7 +48,7 @@ func (p *Provider) sendLoginPage(w http.ResponseWriter, r *http.Request, status 
 	form.Action, form.Request = p.basePath+"/signin", a.query.Encode()
 	form.CSRFToken = p.formToken(w, r)
 	var likelyTypes []string
-	for _, kind := range p.repository.AuthenticationTypes() {
+	for _, kind := range p.offeredTypes(form.Type) {
 		option := choice{kind.Name, cmp.Or(kind.Title, kind.Name)}
 		if kind.Name == gamclient.Local {
 			option.Title = t.LocalAccount
@@ -61,9 +62,23 @@ func (p *Provider) sendLoginPage(w http.ResponseWriter, r *http.Request, status 
 			form.RemoteTypes = append(form.RemoteTypes, option)
 		}
 	}
-	form.PasswordURL = p.passwordURL(a, likelyTypes...)
 	destination := cmp.Or(a.app.Title, a.app.ClientID, t.YourAccount)
-	sendPage(w, status, page{Texts: t, Title: t.SignIn, Message: t.ToContinueTo + " " + destination, Form: &form})
+	sendPage(w, status, page{
+		Texts: t, Title: t.Heading, Message: t.ToContinueTo + " " + destination,
+		Form: &form, PasswordURL: p.passwordURL(a, likelyTypes...),
+	})
+}
+
+// offeredTypes are those on the form of a request that names this type, or none.
+func (p *Provider) offeredTypes(asked string) []gamclient.AuthenticationType {
+	all := p.repository.AuthenticationTypes()
+	others := slices.DeleteFunc(slices.Clone(all), func(t gamclient.AuthenticationType) bool {
+		return t.Name == gamclient.Local || !t.TakesPassword() && !t.Redirects()
+	})
+	if p.config.LoginPage.HideLocal && asked != gamclient.Local && len(others) > 0 {
+		return others
+	}
+	return all
 }
 
 func (p *Provider) changesPasswordsOf(authenticationType string) bool {

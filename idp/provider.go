@@ -22,6 +22,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/internal/pages"
 )
@@ -48,6 +49,7 @@ type Provider struct {
 	origins        *http.CrossOriginProtection
 	routes         *http.ServeMux
 	discoveryPath  string
+	translations   map[contract.Language]*texts
 	keys           atomic.Pointer[keyRing]
 }
 
@@ -69,7 +71,7 @@ func New(repository *gamclient.Repository, config Config) (*Provider, error) {
 	p := &Provider{
 		config: config, repository: repository, base: base.String(), basePath: "/" + strings.TrimPrefix(base.Path, "/"),
 		signer: signer{[]byte(config.Secret)}, cookies: newCookies(repository.GUID(), public.Scheme == "https"),
-		origins: http.NewCrossOriginProtection(), routes: http.NewServeMux(),
+		origins: http.NewCrossOriginProtection(), routes: http.NewServeMux(), translations: config.LoginPage.ownTexts(),
 	}
 	if err := p.origins.AddTrustedOrigin(public.Scheme + "://" + public.Host); err != nil {
 		return nil, err

@@ -40,7 +40,7 @@ func (p *Provider) stepHandle(r *http.Request, ticket string) string {
 
 func (p *Provider) sendStep(w http.ResponseWriter, r *http.Request, a authorization, title, message string, form stepForm) {
 	form.Action, form.Request, form.CSRFToken = p.basePath+"/signin", a.query.Encode(), p.formToken(w, r)
-	sendPage(w, http.StatusOK, page{Texts: p.texts(r), Title: title, Message: message, Step: &form})
+	sendPage(w, http.StatusOK, page{Texts: p.texts(r), Title: title, Message: message, Step: &form, PasswordURL: form.PasswordURL})
 }
 
 func (p *Provider) askForCode(w http.ResponseWriter, r *http.Request, a authorization, form stepForm) error {

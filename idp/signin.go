@@ -20,9 +20,9 @@ func (p *Provider) authorize(w http.ResponseWriter, r *http.Request, request str
 	if err != nil {
 		return err
 	}
-	if token := cookieValue(r, p.cookies.session); token != "" {
-		session, err := p.repository.Session(r.Context(), token)
-		if err == nil && !session.User.Anonymous && p.satisfies(session, a) {
+	if cookieValue(r, p.cookies.session) != "" {
+		session, err := p.browserSession(r)
+		if err == nil && p.satisfies(session, a) {
 			return p.sendCode(w, r, a, session)
 		}
 		if errors.Is(err, gamclient.ErrStorage) || errors.Is(err, gamclient.ErrServiceNotResponding) && a.isSilent() {

@@ -70,8 +70,10 @@ func (p *Provider) startSignOut(w http.ResponseWriter, r *http.Request, paramete
 	if err != nil {
 		return err
 	}
-	if secret := parameters.Get("client_secret"); secret != "" && !sameSecret(secret, app.ClientSecret) {
-		return gamclient.ErrWrongClientSecret.Because("wrong secret for the application %s", app.ClientID)
+	if secret := parameters.Get("client_secret"); secret != "" {
+		if err := p.checkSecret(r.Context(), app, secret); err != nil {
+			return err
+		}
 	}
 	from, err := p.signingOut(context.WithoutCancel(r.Context()), app, parameters.Get("token"))
 	if err != nil {

@@ -1,6 +1,7 @@
 package idp
 
 import (
+	"html/template"
 	"net/http"
 
 	"github.com/gambridge/gambridge/contract"
@@ -11,6 +12,9 @@ import (
 // texts is what the pages say in one language.
 type texts struct {
 	Language contract.Language
+	// These and the last three are filled in by ownTexts.
+	Logo            template.URL
+	Heading, Notice string
 
 	SignIn, ToContinueTo, Username, Password, AccountType, LocalAccount, ContinueWith    string
 	SignOut, StillSignedIn, SigningOut, Continue, SignedOut, MayClose                    string
@@ -19,6 +23,7 @@ type texts struct {
 	SetUp, ScanCode, QRCode, OrTypeKey, OpenInApp, RecoveryCodes, KeepCodes, IsOn, IsOff string
 
 	wrongCode, wrongCredentials, inactive, blocked, clash, startAgain, badRequest string
+	expired, unavailable, misconfigured                                           string
 }
 
 var translations = map[contract.Language]*texts{
@@ -97,7 +102,7 @@ var translations = map[contract.Language]*texts{
 }
 
 func (p *Provider) texts(r *http.Request) *texts {
-	return translations[pages.Language(r, p.config.Language)]
+	return p.translations[pages.Language(r, p.config.Language)]
 }
 
 func (t *texts) explain(code gamclient.Code) string {
@@ -115,11 +120,11 @@ func (t *texts) explain(code gamclient.Code) string {
 	case gamclient.ErrStateNotFound, gamclient.ErrStateExpired, gamclient.ErrCodeNotFound, gamclient.ErrNoFirstFactor:
 		return t.startAgain
 	case gamclient.ErrPasswordExpired, gamclient.ErrPasswordMustChange:
-		return contract.StatusPasswordExpired.Message(t.Language)
+		return t.expired
 	case gamclient.ErrServiceNotResponding, gamclient.ErrStorage:
-		return contract.StatusUnavailable.Message(t.Language)
+		return t.unavailable
 	case gamclient.ErrServiceFailed, gamclient.ErrIdentificationNotValid, gamclient.ErrAuthenticationTypeNotFound:
-		return contract.StatusMisconfigured.Message(t.Language)
+		return t.misconfigured
 	}
 	return t.badRequest
 }

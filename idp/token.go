@@ -102,10 +102,25 @@ func (p *Provider) authenticateClient(r *http.Request) (*Application, url.Values
 		decodedSecret, _ := url.QueryUnescape(basicSecret)
 		given = []string{basicSecret, decodedSecret}
 	}
-	if !slices.ContainsFunc(given, func(secret string) bool { return sameSecret(secret, app.ClientSecret) }) {
-		return nil, nil, gamclient.ErrWrongClientSecret.Because("wrong secret for the application %s", app.ClientID)
+	if err := p.checkSecret(r.Context(), app, given...); err != nil {
+		return nil, nil, err
 	}
 	return app, form, nil
+}
+
+// checkSecret takes the spellings of one secret.
+func (p *Provider) checkSecret(ctx context.Context, app *Application, given ...string) error {
+	is := func(want string) bool {
+		return want != "" && slices.ContainsFunc(given, func(secret string) bool { return sameSecret(secret, want) })
+	}
+	switch {
+	case is(app.ClientSecret):
+	case is(app.PreviousClientSecret):
+		p.config.Logger.WarnContext(ctx, "previous client secret used", "client_id", app.ClientID)
+	default:
+		return gamclient.ErrWrongClientSecret.Because("wrong secret for the application %s", app.ClientID)
+	}
+	return nil
 }
 
 // redeem finds the grant of a code or refresh token. One that was used before has leaked, so all that it gave is revoked.

@@ -25,6 +25,7 @@ import (
 
 	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/audit"
 	"github.com/gambridge/gambridge/internal/guess"
 	"github.com/gambridge/gambridge/internal/secrets"
 )
@@ -138,6 +139,7 @@ func (b *Backend) searchThenBind(ctx context.Context, name typedName, login cont
 
 // countedBind runs the bind of a person whom a search has found, under the count of their failures.
 func (b *Backend) countedBind(ctx context.Context, entry *ldap.Entry, bind guess.Check) (contract.Result, error) {
+	b.noteAccount(ctx, entry)
 	verdict, err := b.config.Throttle.Attempt(ctx, cmp.Or(value(entry, b.config.IDAttribute), entry.DN), bind)
 	if verdict.Status == contract.StatusUnknownUser {
 		// The search found the person here, so a later backend must not be asked.
@@ -146,9 +148,15 @@ func (b *Backend) countedBind(ctx context.Context, entry *ldap.Entry, bind guess
 	return verdict, err
 }
 
-func (b *Backend) findUser(ctx context.Context, name typedName) (*ldap.Entry, contract.Result, error) {
+func (b *Backend) noteAccount(ctx context.Context, entry *ldap.Entry) {
+	audit.Found(ctx, cmp.Or(value(entry, b.config.NameAttribute), entry.DN), value(entry, b.config.IDAttribute))
+}
+
+// findUser reads the attributes of a login, and any more that are named.
+func (b *Backend) findUser(ctx context.Context, name typedName, more ...string) (*ldap.Entry, contract.Result, error) {
 	filter := b.userFilter(ldap.EscapeFilter(name.login), ldap.EscapeFilter(name.address))
-	entry, refusal, err := findOne(ctx, b.replicas.search, query{b.config.BaseDN, ldap.ScopeWholeSubtree, filter, b.attributes, 2})
+	attributes := append(slices.Clip(b.attributes), more...)
+	entry, refusal, err := findOne(ctx, b.replicas.search, query{b.config.BaseDN, ldap.ScopeWholeSubtree, filter, attributes, 2})
 	if refusal.Status == contract.StatusUnknownUser && strings.Contains(name.login, `\`) {
 		refusal.Cause += "; the name's domain is not in domains"
 	}

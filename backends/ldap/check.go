@@ -15,6 +15,7 @@ import (
 
 	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/certs"
 )
 
 // Ping reports whether a login could be looked up now.
@@ -102,8 +103,11 @@ func (l *checklist) connect(ctx context.Context, s *server) *conn {
 	step := backends.Step{Name: "TLS", Detail: "none, so passwords travel in the clear", Unwise: true}
 	if secured, ok := c.raw.(*tls.Conn); ok {
 		state := secured.ConnectionState()
-		ends := state.PeerCertificates[0].NotAfter
-		step.Detail, step.Unwise = tls.VersionName(state.Version)+", certificate valid until "+ends.Format(time.DateOnly), time.Until(ends) < 14*24*time.Hour
+		first := certs.FirstToEnd(state.PeerCertificates)
+		step.Detail = tls.VersionName(state.Version) + ", certificate valid until " + first.NotAfter.Format(time.DateOnly)
+		if step.Unwise = certs.EndsSoon(first); step.Unwise {
+			step.Detail += "; that is soon, so have it renewed"
+		}
 	}
 	l.steps = append(l.steps, step)
 	return c

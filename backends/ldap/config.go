@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"net/netip"
 	"net/url"
 	"regexp"
 	"slices"
@@ -17,6 +16,7 @@ import (
 	"github.com/go-ldap/ldap/v3"
 
 	"github.com/gambridge/gambridge/backends"
+	"github.com/gambridge/gambridge/internal/loopback"
 )
 
 const (
@@ -224,7 +224,7 @@ func (c Config) addresses() ([]address, error) {
 			port, at.secure, at.startTLS = "389", c.StartTLS, c.StartTLS
 		}
 		at.hostPort = net.JoinHostPort(at.host, cmp.Or(parsed.Port(), port))
-		if ip, _ := netip.ParseAddr(at.host); !at.secure && !c.AllowPlaintext && !ip.IsLoopback() && at.host != "localhost" {
+		if !at.secure && !c.AllowPlaintext && !loopback.Is(at.host) {
 			problems = append(problems, fmt.Errorf("urls: %s would carry passwords in the clear; use ldaps://, or set start_tls or allow_plaintext", text))
 		}
 		addresses = append(addresses, at)

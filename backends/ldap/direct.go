@@ -23,6 +23,7 @@ func (b *Backend) bindDirectly(ctx context.Context, name typedName, login contra
 			if entry == nil {
 				return refusal, err
 			}
+			b.noteAccount(ctx, entry)
 			if verdict := b.withAccountState(contract.Result{Status: contract.StatusOK}, entry, start); verdict.Status != contract.StatusOK {
 				return verdict, nil
 			}

@@ -19,7 +19,7 @@ const (
 	retryAfterLostBind = 15 * time.Second
 )
 
-// setupError is a failure that no other server and no retry would mend.
+// setupError is a failure that no other server and no retry would fix.
 type setupError struct{ error }
 
 func (e setupError) Unwrap() error { return e.error }

@@ -5,6 +5,8 @@ import (
 	"time"
 
 	"github.com/jackc/puddle/v2"
+
+	"github.com/gambridge/gambridge/internal/repeat"
 )
 
 const (
@@ -20,16 +22,7 @@ func (b *Backend) KeepWarm() { b.keepWarm(0) }
 
 func (b *Backend) keepWarm(firstAfter time.Duration) {
 	b.warming.Do(func() {
-		b.replicas.inBackground(func(ctx context.Context) {
-			for wait := firstAfter; ; wait = b.warmEvery {
-				select {
-				case <-ctx.Done():
-					return
-				case <-time.After(wait):
-					b.warm(ctx)
-				}
-			}
-		})
+		b.replicas.inBackground(func(ctx context.Context) { repeat.Every(ctx, firstAfter, b.warmEvery, b.warm) })
 	})
 }
 

@@ -115,6 +115,18 @@ func (s Scheme) NeedsSalt() bool {
 // Weak reports whether the named format is quick to crack once the table leaks.
 func (s Scheme) Weak() bool { return s.Format != "" && s.Format != Auto && s.Format != ASPNETIdentity }
 
+// Form names what is stored, such as "bcrypt", without checking a password. It is "" for a mark that stands for none.
+func (s Scheme) Form(stored, salt []byte) (string, error) {
+	c, err := s.read(stored, salt)
+	if err != nil {
+		return "", fmt.Errorf("%w: %w", ErrUnusable, err)
+	}
+	if c.form == noPassword.form {
+		return "", nil
+	}
+	return c.form, nil
+}
+
 // Verify checks typed against stored. A mark that stands for no password matches nothing.
 // It waits for room to hash in for as long as ctx allows.
 func (s Scheme) Verify(ctx context.Context, typed string, stored, salt []byte) (Verdict, error) {

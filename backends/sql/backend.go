@@ -21,6 +21,7 @@ import (
 
 	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/audit"
 )
 
 const (
@@ -127,6 +128,7 @@ func (b *Backend) findUser(ctx context.Context, login contract.Login) (table, co
 		return table{}, contract.Refuse(contract.StatusMisconfigured, "the code %q ends in a space, without which it could be someone else's; trim it in the query if that is only padding", code.text), nil
 	}
 	traceRow(ctx, user)
+	audit.Found(ctx, user.first(columnName).text, user.first(columnCode).text)
 	return user, contract.Result{}, nil
 }
 
@@ -157,12 +159,8 @@ func (b *Backend) checkColumns(columns []string) error {
 }
 
 func (b *Backend) admit(ctx context.Context, login contract.Login, user table) (contract.Result, error) {
-	if slices.Contains(user.columns, columnActive) {
-		if active, err := backends.ParseBool(user.first(columnActive).text); err != nil {
-			return contract.Refuse(contract.StatusMisconfigured, "the column active: %v; compare it in the query, so that it gives 1 or 0", err), nil
-		} else if !active {
-			return contract.Refuse(contract.StatusInactive, "the column active says no"), nil
-		}
+	if refusal, refused := b.refuseInactive(user); refused {
+		return refusal, nil
 	}
 	record := backends.Record{
 		Code: user.first(columnCode).text, Name: user.first(columnName).text, Email: user.first(columnEmail).text,
@@ -195,6 +193,22 @@ func (b *Backend) admit(ctx context.Context, login contract.Login, user table) (
 		record.Attributes = append(record.Attributes, list)
 	}
 	return withoutSharedEmail(b.config.Mapping.Apply(record, login), user), nil
+}
+
+func (b *Backend) refuseInactive(user table) (refusal contract.Result, refused bool) {
+	if !slices.Contains(user.columns, columnActive) {
+		return refusal, false
+	}
+	value := strings.TrimSpace(user.first(columnActive).text)
+	if named := b.config.ActiveValues; len(named) > 0 {
+		isActive := slices.ContainsFunc(named, func(active string) bool { return strings.EqualFold(active, value) })
+		return contract.Refuse(contract.StatusInactive, "the column active holds %.40q, which is not in active_values", value), !isActive
+	}
+	isActive, err := backends.ParseBool(value)
+	if err != nil {
+		return contract.Refuse(contract.StatusMisconfigured, "the column active: %v; list the values that mean yes in active_values", err), true
+	}
+	return contract.Refuse(contract.StatusInactive, "the column active says no"), !isActive
 }
 
 // withoutSharedEmail exists because GAM gives two people with one email the same account.

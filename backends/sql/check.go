@@ -3,12 +3,15 @@ package sql
 import (
 	"cmp"
 	"context"
+	"crypto/x509"
 	"fmt"
 	"slices"
 	"strings"
 	"sync/atomic"
+	"time"
 
 	"github.com/gambridge/gambridge/backends"
+	"github.com/gambridge/gambridge/internal/certs"
 )
 
 // Ping reports whether a login could be looked up now.
@@ -36,7 +39,7 @@ func (b *Backend) Check(ctx context.Context) []backends.Step {
 	if err == nil && len(user.rows) > 0 {
 		err = fmt.Errorf("%w: %d for no name at all", errTooManyRows, len(user.rows))
 	}
-	steps = append(steps, b.step("user_query", "runs", err))
+	steps = append(steps, b.queryStep(ctx, "user_query", b.config.UserQuery, err))
 	if err == nil {
 		detail, allActive := strings.Join(user.columns, ", "), !slices.Contains(user.columns, columnActive)
 		if allActive {
@@ -56,12 +59,12 @@ func (b *Backend) Check(ctx context.Context) []backends.Step {
 	if b.config.RolesQuery != "" {
 		_, err := run(details[0])
 		details = details[1:]
-		steps = append(steps, b.step("roles_query", "runs", err))
+		steps = append(steps, b.queryStep(ctx, "roles_query", b.config.RolesQuery, err))
 		warnOfCapitals("roles_query", b.config.RolesQuery)
 	}
 	for i, attribute := range b.config.AttributeQueries {
 		_, err := run(details[i])
-		steps = append(steps, b.step("attribute "+attribute.ID, "runs", err))
+		steps = append(steps, b.queryStep(ctx, "attribute "+attribute.ID, attribute.Query, err))
 		warnOfCapitals("the query of "+attribute.ID, attribute.Query)
 	}
 	return steps
@@ -71,12 +74,14 @@ func (b *Backend) checkConnection(ctx context.Context) []backends.Step {
 	ctx, cancel := context.WithTimeout(ctx, b.config.Timeout)
 	defer cancel()
 	var isExposed atomic.Bool
+	var certificate atomic.Pointer[x509.Certificate]
 	l, err := b.pool.acquire(ctx)
 	if err == nil {
 		_, err = b.pool.exchange(ctx, l, func(ctx context.Context, c connection) ([]table, error) {
 			tables, err := c.run(ctx, []request{{text: b.selectValues("1"), limit: 1}})
 			socket := c.sockets.last()
 			isExposed.Store(socket != nil && socket.isExposed())
+			certificate.Store(c.sockets.certificate.Load())
 			return tables, err
 		})
 	}
@@ -84,6 +89,10 @@ func (b *Backend) checkConnection(ctx context.Context) []backends.Step {
 	if err == nil && isExposed.Load() && (b.config.Driver != Oracle || !hasOracleEncryption(b.config.DSN)) {
 		steps = append(steps, backends.Step{Name: "TLS", Unwise: true,
 			Detail: "none, so queries and stored passwords travel to another machine in the clear; in dsn, write " + b.engine.tls.on})
+	}
+	if first := certificate.Load(); err == nil && first != nil && certs.EndsSoon(first) {
+		steps = append(steps, backends.Step{Name: "TLS", Unwise: true,
+			Detail: "the server's certificate is valid only until " + first.NotAfter.Format(time.DateOnly) + "; have it renewed"})
 	}
 	return steps
 }
@@ -94,6 +103,14 @@ func (b *Backend) selectValues(values string) string {
 		return "SELECT " + values + " FROM dual"
 	}
 	return "SELECT " + values
+}
+
+func (b *Backend) queryStep(ctx context.Context, name, query string, err error) backends.Step {
+	step := b.step(name, "runs", err)
+	if err != nil && b.classify(err) == faultQuery {
+		step.Hint = cmp.Or(b.quoteHint(ctx, query), step.Hint)
+	}
+	return step
 }
 
 func (b *Backend) step(name, detail string, err error) backends.Step {

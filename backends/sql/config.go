@@ -23,6 +23,9 @@ type Config struct {
 	// password_hash; name, active, first_name, last_name, email and salt are optional.
 	// So is email_is_shared: unless it says no, the email is left out.
 	UserQuery string
+	// ActiveValues, if set, are the values of the column active that let a user in, in any letter case.
+	// Without them, that column must say yes or no.
+	ActiveValues []string
 	// RolesQuery returns a group in the first column of each row.
 	RolesQuery       string
 	AttributeQueries []AttributeQuery
@@ -138,6 +141,9 @@ func (c Config) neededColumns() []string {
 	}
 	if c.Password.NeedsSalt() {
 		needed = append(needed, columnSalt)
+	}
+	if len(c.ActiveValues) > 0 {
+		needed = append(needed, columnActive)
 	}
 	return append(needed, c.Mapping.Fields()...)
 }

@@ -37,7 +37,7 @@ func mysqlOpener(dsn string) (opener, error) {
 	}
 	return func(ctx context.Context, s *sockets) (session, error) {
 		own := config.Clone()
-		own.DialFunc = s.DialContext
+		own.DialFunc, own.TLS = s.DialContext, s.watching(own.TLS)
 		connector, err := mysql.NewConnector(own)
 		if err != nil {
 			return nil, err

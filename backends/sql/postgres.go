@@ -36,7 +36,7 @@ func postgresOpener(dsn string) (opener, error) {
 	config.DefaultQueryExecMode = pgx.QueryExecModeExec
 	return func(ctx context.Context, s *sockets) (session, error) {
 		own := config.Copy()
-		own.DialFunc = s.DialContext
+		own.DialFunc, own.TLSConfig = s.DialContext, s.watching(own.TLSConfig)
 		conn, err := pgx.ConnectConfig(ctx, own)
 		return postgresSession{conn}, err
 	}, nil

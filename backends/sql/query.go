@@ -25,12 +25,15 @@ type arguments struct {
 // table is a query's result, with column names in lower case.
 type table struct {
 	columns []string
+	// spelled holds the names as the database has them.
+	spelled []string
 	types   []string
 	rows    [][]cell
 }
 
 func (t *table) addColumn(name, columnType string) {
 	t.columns, t.types = append(t.columns, strings.ToLower(name)), append(t.types, columnType)
+	t.spelled = append(t.spelled, name)
 }
 
 // first returns a column of the first row, or an empty cell.

@@ -2,10 +2,14 @@ package sql
 
 import (
 	"context"
+	"crypto/tls"
+	"crypto/x509"
 	"net"
 	"sync"
 	"sync/atomic"
 	"syscall"
+
+	"github.com/gambridge/gambridge/internal/certs"
 )
 
 // sockets are those that a driver has opened for one session. Cutting them ends whatever the driver waits for, which
@@ -14,6 +18,26 @@ type sockets struct {
 	mu    sync.Mutex
 	open  []*socket
 	isCut bool
+	// certificate is the server's that ends first, if the driver shows them.
+	certificate atomic.Pointer[x509.Certificate]
+}
+
+// watching returns settings that also note the server's certificate.
+func (s *sockets) watching(config *tls.Config) *tls.Config {
+	if config == nil {
+		return nil
+	}
+	watched := config.Clone()
+	watched.VerifyConnection = func(state tls.ConnectionState) error {
+		if len(state.PeerCertificates) > 0 {
+			s.certificate.Store(certs.FirstToEnd(state.PeerCertificates))
+		}
+		if config.VerifyConnection != nil {
+			return config.VerifyConnection(state)
+		}
+		return nil
+	}
+	return watched
 }
 
 // DialContext is the dialer of every driver.

@@ -38,6 +38,7 @@ func sqlServerOpener(dsn string) (opener, error) {
 }
 
 func connectSQLServer(ctx context.Context, config msdsn.Config, s *sockets) (session, error) {
+	config.TLSConfig = s.watching(config.TLSConfig)
 	connector := mssql.NewConnectorConfig(config)
 	connector.Dialer = s
 	return newPlainSession(ctx, SQLServer, sql.OpenDB(connector))

@@ -7,6 +7,9 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode/utf8"
+
+	"github.com/gambridge/gambridge/internal/invisible"
 )
 
 const (
@@ -56,6 +59,9 @@ func (s syntax) compile(query string, allowed []string) (statement, error) {
 		}
 		token, lower := rest[:length], strings.ToLower(rest[:length])
 		rest = rest[length:]
+		if err := refusePasted(query, len(query)-len(rest)-length); err != nil {
+			return statement{}, err
+		}
 		switch {
 		case isBlank && ended:
 			continue
@@ -91,6 +97,19 @@ func (s syntax) compile(query string, allowed []string) (statement, error) {
 	}
 	compiled.text = text.String()
 	return compiled, nil
+}
+
+// refusePasted names a character at the start of a token that makes a syntax error of SQL that looks right.
+func refusePasted(query string, at int) error {
+	first, _ := utf8.DecodeRuneInString(query[at:])
+	line := func() int { return 1 + strings.Count(query[:at], "\n") }
+	switch {
+	case invisible.Is(first):
+		return fmt.Errorf("it has %w, as pasted text does; type line %d of the query again", invisible.Character(first), line())
+	case strings.ContainsRune("‘’“”", first):
+		return fmt.Errorf("it has the curly quote %c on its line %d; type a straight one", first, line())
+	}
+	return nil
 }
 
 // token measures the next token of rest. Blanks are white space and comments.

@@ -34,8 +34,8 @@ func (b *Backend) verifyHash(ctx context.Context, login contract.Login, user tab
 
 // askDatabase runs the query again with the password. The first run, with NULL, found the account to count a failure against.
 func (b *Backend) askDatabase(ctx context.Context, login contract.Login, user table) (contract.Result, error) {
-	if passes, _ := backends.ParseBool(user.first(columnPasswordOK).text); passes {
-		return contract.Refuse(contract.StatusMisconfigured, "password_ok is true although :password was NULL"), nil
+	if refusal, refused := passesWithoutPassword(user); refused {
+		return refusal, nil
 	}
 	checked, err := b.query(ctx, b.statements.user, arguments{login: login, password: sql.NullString{String: login.Password, Valid: true}}, maxLenientRows)
 	if err != nil {
@@ -58,4 +58,9 @@ func (b *Backend) askDatabase(ctx context.Context, login contract.Login, user ta
 	}
 	backends.Trace(ctx, "password", "the database says that it is right")
 	return contract.Result{Status: contract.StatusOK}, nil
+}
+
+func passesWithoutPassword(user table) (refusal contract.Result, refused bool) {
+	passes, _ := backends.ParseBool(user.first(columnPasswordOK).text)
+	return contract.Refuse(contract.StatusMisconfigured, "password_ok is true although :password was NULL"), passes
 }

@@ -4,6 +4,8 @@ import (
 	"context"
 	"sync"
 	"time"
+
+	"github.com/gambridge/gambridge/internal/repeat"
 )
 
 // warmEvery is well within maxIdle.
@@ -18,16 +20,7 @@ func (b *Backend) keepWarm(firstAfter time.Duration) {
 		return
 	}
 	b.warming.Do(func() {
-		b.background.Go(func() {
-			for wait := firstAfter; ; wait = warmEvery {
-				select {
-				case <-b.closing.Done():
-					return
-				case <-time.After(wait):
-					b.warm(b.closing)
-				}
-			}
-		})
+		b.background.Go(func() { repeat.Every(b.closing, firstAfter, warmEvery, b.warm) })
 	})
 }
 

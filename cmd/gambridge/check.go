@@ -1,7 +1,6 @@
 package main
 
 import (
-	"context"
 	"fmt"
 	"io"
 	"slices"
@@ -15,9 +14,14 @@ import (
 )
 
 func checkCommand() *cobra.Command {
-	command := &cobra.Command{Use: "check", Short: "Validate the configuration and try each connection", Args: cobra.NoArgs}
-	command.Long = command.Short + ".\nA wrong service password costs one bind, however many servers there are."
+	command := &cobra.Command{
+		Use: "check", Short: "Check the configuration, and that someone could log in", Args: cobra.NoArgs,
+		Long: `Check the configuration, try each connection, and see that someone could log in. It changes nothing.
+A wrong service password costs one bind, however many servers there are.`,
+		Example: "  gambridge check\n  gambridge check --user ana",
+	}
 	file := addConfigFlag(command)
+	name := command.Flags().String("user", "", "also follow the account with this `NAME`, as far as that goes without a password")
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		out := command.OutOrStdout()
 		c, err := file.load()
@@ -29,30 +33,38 @@ func checkCommand() *cobra.Command {
 		for _, warning := range c.Warnings {
 			fmt.Fprintln(out, "warn ", warning)
 		}
-		a, err := app.New(c, app.NewShared(c), io.Discard)
+		rehearsal, err := app.Rehearse(c, false)
 		if err != nil {
 			fmt.Fprintln(out, "FAIL ", err)
 			return errReported
 		}
-		defer a.Close()
-		return failureIn(printCheck(command.Context(), out, a))
+		defer rehearsal.Close()
+		list := checklist{out: out}
+		rehearsal.Check(command.Context(), list.print)
+		if *name != "" {
+			rehearsal.CheckUser(command.Context(), *name, func(step backends.Step) { list.print(oneLine(*name), step) })
+		}
+		return failureIn(list.steps)
 	}
 	return command
 }
 
-func printCheck(ctx context.Context, out io.Writer, a *app.App) (steps []backends.Step) {
-	a.Check(ctx, func(subject string, step backends.Step) {
-		steps = append(steps, step)
-		switch {
-		case step.Err != nil:
-			fmt.Fprintf(out, "FAIL  %s %s: %s\n      mend: %s\n", subject, step.Name, oneLine(step.Err.Error()), oneLine(step.Hint))
-		case step.Unwise:
-			fmt.Fprintf(out, "warn  %s %s: %s\n", subject, step.Name, oneLine(step.Detail))
-		default:
-			fmt.Fprintf(out, "ok    %s %s: %s\n", subject, step.Name, oneLine(step.Detail))
-		}
-	})
-	return steps
+// checklist prints steps as they come, and keeps them.
+type checklist struct {
+	out   io.Writer
+	steps []backends.Step
+}
+
+func (l *checklist) print(subject string, step backends.Step) {
+	l.steps = append(l.steps, step)
+	switch {
+	case step.Err != nil:
+		fmt.Fprintf(l.out, "FAIL  %s %s: %s\n      fix: %s\n", subject, step.Name, oneLine(step.Err.Error()), oneLine(step.Hint))
+	case step.Unwise:
+		fmt.Fprintf(l.out, "warn  %s %s: %s\n", subject, step.Name, oneLine(step.Detail))
+	default:
+		fmt.Fprintf(l.out, "ok    %s %s: %s\n", subject, step.Name, oneLine(step.Detail))
+	}
 }
 
 func failureIn(steps []backends.Step) error {

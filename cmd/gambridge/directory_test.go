@@ -67,7 +67,7 @@ func TestTheServiceAccountIsNeverLocked(t *testing.T) {
 		expectEqual(t, "failed binds after "+after, d.Values(t, "CN=svc-typo,CN=Users,$BASE", "badPwdCount")[0], want)
 	}
 	// The second round keeps the wrong password.
-	answers := strings.Join([]string{"ad", d.URL, d.CertFile, "svc-typo@ad.example.test", "typo", "", "yes", "", "", "", "", "", "no"}, "\n")
+	answers := strings.Join([]string{"ad", d.URL, d.CertFile, "svc-typo@ad.example.test", "typo", "yes", "", "", "no", "", ""}, "\n")
 	run(t, t.TempDir(), answers, []string{"init"}, 0, "spent one bind", "none is made")
 	expectBinds("the questions", "1")
 	run(t, dir, "typo", []string{"init", "--url", d.URL, "--url", d.URL + ":636", "--ca-file", d.CertFile, "--bind-dn", "svc-typo@ad.example.test", "--password-stdin"}, 0, "One bind")

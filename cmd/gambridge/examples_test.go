@@ -113,7 +113,7 @@ func TestEverySampleQueryFindsANameWithCapitals(t *testing.T) {
 	}
 	testserver.WriteFile(t, dir, "gambridge.yaml", plainEndpoint+sqlBackend(db))
 	run(t, dir, "ana-demo", strings.Fields("login Ana --password-stdin"), 1, "2 unknown_user")
-	run(t, dir, "", []string{"check"}, 0, "warn  users capitals:", "write lower(login) = lower(:login)")
+	run(t, dir, "", []string{"check"}, 1, "warn  users capitals:", "write lower(login) = lower(:login)")
 }
 
 //nolint:misspell // repid is GAM's column.

@@ -2,13 +2,12 @@ package main
 
 import (
 	"bytes"
-	"crypto/tls"
+	"cmp"
+	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
-	"net/http"
-	"os"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -17,10 +16,10 @@ import (
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/custom"
 	"github.com/gambridge/gambridge/internal/app"
-	"github.com/gambridge/gambridge/internal/certs"
 	"github.com/gambridge/gambridge/internal/config"
 	"github.com/gambridge/gambridge/internal/gamlimit"
 	"github.com/gambridge/gambridge/internal/inspect"
+	"github.com/gambridge/gambridge/internal/suggest"
 	"github.com/gambridge/gambridge/wsdl"
 )
 
@@ -29,19 +28,22 @@ type loginOptions struct {
 	file                                    *configFlag
 	endpoint, form, keyEnv, keyFile, caFile string
 	parameters                              []string
+	authenticationType                      string
 }
 
 func loginCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use: "login NAME", Short: "Trace one login, or try any login service as GAM would", Args: oneArgument,
-		Long: `Trace one login through the configured backends, and show what GAM would get. The repository's own
-rules, such as a block, are not applied. The name is trimmed and put in lower case, as GAM does.
+		Long: `Trace one login through the backends, and show what GAM would get. The name is trimmed and put in lower
+case, as GAM does. If there is a repository, its rules are applied too, and each application's scopes.
+Nothing is stored, and each backend gets the password once.
 
 With --url, call that service as GAM would, and report what GAM would reject or silently drop.
 Add --config to use an endpoint's key and item names. It exits with 0 only for a clean status 1.`,
 	}
 	o, password, flags := loginOptions{file: addConfigFlag(command)}, addPasswordFlag(command), command.Flags()
 	flags.StringVar(&o.endpoint, "endpoint", "", "the `PATH` or name of the endpoint to use (default: the first)")
+	flags.StringVar(&o.authenticationType, "type", "", "log in at the repository alone, through this authentication `TYPE`")
 	flags.StringArrayVar(&o.parameters, "param", nil, "a custom parameter, as `ID=VALUE`; may be repeated")
 	flags.StringVar((*string)(&o.Version), "version", "2.0", "the contract's `VERSION`: 2.0 or 1.0")
 	flags.StringVar(&o.URL, "url", "", "the `URL` of a login service to call")
@@ -50,13 +52,15 @@ Add --config to use an endpoint's key and item names. It exits with 0 only for a
 	flags.StringVar(&o.keyEnv, "key-env", "", "with --url, the environment `VARIABLE` that holds the encryption key")
 	flags.StringVar(&o.keyFile, "key-file", "", "with --url, the `FILE` that holds the encryption key")
 	flags.StringVar(&o.caFile, "ca-file", "", "with --url, the certificate `FILE` of the service's CA")
+	command.MarkFlagsMutuallyExclusive("type", "endpoint")
+	command.MarkFlagsMutuallyExclusive("type", "url")
 	command.MarkFlagsMutuallyExclusive("key-env", "key-file")
 	command.RunE = func(command *cobra.Command, args []string) error {
 		login, err := o.login(args[0])
 		if err != nil {
 			return err
 		}
-		if login.Name != args[0] {
+		if login.Name != args[0] && o.authenticationType == "" {
 			change := fmt.Sprintf("%q, trimmed and in lower case as GAM sends it", login.Name)
 			printStep(command.OutOrStdout(), "login", change)
 		}
@@ -67,12 +71,15 @@ Add --config to use an endpoint's key and item names. It exits with 0 only for a
 		if o.URL != "" {
 			return o.callService(command, ask)
 		}
-		return o.file.withApp(io.Discard, func(a *app.App) error { return o.trace(command, a, ask) })
+		return o.trace(command, args[0], ask)
 	}
 	return command
 }
 
 func (o *loginOptions) login(name string) (contract.Login, error) {
+	o.Version, _ = suggest.Choose(string(o.Version), []contract.Version{contract.Version2, contract.Version1})
+	o.ItemNames, _ = suggest.Choose(string(o.ItemNames), []wsdl.ItemNames{wsdl.GAM16, wsdl.GAM15})
+	o.form = strings.ToLower(o.form)
 	login := contract.Login{Name: gamlimit.AsSent(name), Version: o.Version}
 	switch {
 	case o.Version != contract.Version2 && o.Version != contract.Version1:
@@ -98,94 +105,79 @@ func printStep(out io.Writer, step, detail string) {
 	fmt.Fprintf(out, "%-10s%s\n", step, oneLine(detail))
 }
 
-func (o *loginOptions) trace(command *cobra.Command, a *app.App, ask func() (contract.Login, error)) error {
+// trace goes through an endpoint and then the repository's types, or with --type through that one alone.
+func (o *loginOptions) trace(command *cobra.Command, typed string, ask func() (contract.Login, error)) error {
 	out := command.OutOrStdout()
-	settings, err := a.Config.Endpoint(o.endpoint)
+	c, err := o.file.load()
 	if err != nil {
 		return err
 	}
-	endpoint, err := a.Endpoint(settings)
+	settings, err := c.Endpoint(o.endpoint)
+	hasEndpoint := err == nil && o.authenticationType == ""
+	if err != nil && (o.endpoint != "" || c.Repository == nil) {
+		return err
+	}
+	if o.authenticationType != "" && c.Repository == nil {
+		return errNoRepository
+	}
+	rehearsal, err := app.Rehearse(c, true)
 	if err != nil {
+		return err
+	}
+	defer rehearsal.Close()
+	if err := rehearsal.Open(command.Context()); err != nil && hasEndpoint {
+		printStep(out, "note", "the repository's rules are not tried: "+err.Error())
+	} else if err != nil {
 		return err
 	}
 	login, err := ask()
 	if err != nil {
 		return err
+	}
+	ctx := backends.WithTrace(command.Context(), func(step, detail string) { printStep(out, step, detail) })
+	var result contract.Result
+	if hasEndpoint {
+		printStep(out, "endpoint", settings.Name)
+		if result, err = askEndpoint(ctx, rehearsal, settings, login); err != nil {
+			return err
+		}
+	}
+	login.Name = typed
+	isKnown, refusal := o.traceRepository(ctx, out, rehearsal, login)
+	switch {
+	case isKnown && len(c.Endpoints) == 0 && result.Status == contract.StatusUnknownUser: // A local user.
+	case hasEndpoint:
+		return cmp.Or(o.printResult(out, result, nil), refusal)
+	case !isKnown:
+		return fmt.Errorf("the repository has no local user %q; name another type with --type", typed)
+	}
+	return refusal
+}
+
+func askEndpoint(ctx context.Context, rehearsal *app.Rehearsal, settings config.Endpoint, login contract.Login) (contract.Result, error) {
+	endpoint, err := rehearsal.Endpoint(settings)
+	if err != nil {
+		return contract.Result{}, err
 	}
 	authenticator := endpoint.Authenticator("command")
 	if settings.Key != nil {
 		authenticator = contract.Encrypting(authenticator, settings.Key)
 	}
-	printStep(out, "endpoint", settings.Name)
-	result := contract.Answer(backends.WithTrace(command.Context(), func(step, detail string) { printStep(out, step, detail) }), authenticator, login)
-	return o.printResult(out, result, nil)
+	return contract.Answer(ctx, authenticator, login), nil
 }
 
-func (o *loginOptions) callService(command *cobra.Command, ask func() (contract.Login, error)) error {
-	out := command.OutOrStdout()
-	if err := o.prepareService(command); err != nil {
-		return err
-	}
-	login, err := ask()
-	if err != nil {
-		return err
-	}
-	report, err := o.Login(command.Context(), login)
-	if hint := backends.NetworkHint(err); hint != "" {
-		return fmt.Errorf("%w\nmend: %s", err, hint)
-	} else if err != nil {
-		return err
-	}
-	for _, finding := range report.Rejected {
-		printStep(out, "REJECTED", finding)
-	}
-	if len(report.Rejected) > 0 {
-		for _, finding := range report.Dropped {
-			printStep(out, "DROPPED", finding)
+func (o *loginOptions) traceRepository(ctx context.Context, out io.Writer, rehearsal *app.Rehearsal, login contract.Login) (isKnown bool, refusal error) {
+	isKnown = rehearsal.FollowRepository(ctx, o.authenticationType, login, func(step backends.Step) {
+		kind, name, _ := strings.Cut(step.Name, " ")
+		if step.Err != nil {
+			step.Detail, refusal = step.Err.Error(), errReported
 		}
-		printStep(out, "reply", report.Start)
-		return errReported
-	}
-	if report.Result.Status == contract.StatusMisconfigured {
-		report.Result.Cause = "a gambridge names the cause in its log; the usual one is the key (--key-env, --key-file or --config)"
-	}
-	return o.printResult(out, report.Result, report.Dropped)
-}
-
-func (o *loginOptions) prepareService(command *cobra.Command) (err error) {
-	trust := &tls.Config{}
-	if o.caFile != "" {
-		authorities, err := config.ReadCAs(o.caFile)
-		if err != nil {
-			return err
+		if name != "" {
+			step.Detail = name + ": " + step.Detail
 		}
-		trust.RootCAs = certs.Pool(authorities)
-	}
-	o.JSON, o.Transport = o.form == "json", &http.Transport{TLSClientConfig: trust, Proxy: http.ProxyFromEnvironment}
-	if changed := command.Flags().Changed; changed("config") || changed("endpoint") {
-		c, err := o.file.load()
-		if err != nil {
-			return err
-		}
-		endpoint, err := c.Endpoint(o.endpoint)
-		if err != nil {
-			return err
-		}
-		if o.Key = endpoint.Key; !changed("item-names") && endpoint.ItemNames != "" {
-			o.ItemNames = endpoint.ItemNames
-		}
-	}
-	digits := os.Getenv(o.keyEnv)
-	if o.keyEnv != "" && digits == "" {
-		return errors.New("--key-env: " + config.UnsetVariable(o.keyEnv))
-	}
-	if o.keyFile != "" {
-		digits, err = config.ReadSecret(o.keyFile)
-	}
-	if err == nil && o.keyEnv+o.keyFile != "" {
-		o.Key, err = contract.ParseKey(digits)
-	}
-	return err
+		printStep(out, strings.Replace(kind, "application", "client", 1), step.Detail)
+	})
+	return isKnown, refusal
 }
 
 func (o *loginOptions) printResult(out io.Writer, result contract.Result, dropped []string) error {

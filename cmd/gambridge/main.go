@@ -14,6 +14,7 @@ import (
 
 	"github.com/gambridge/gambridge/internal/app"
 	"github.com/gambridge/gambridge/internal/config"
+	"github.com/gambridge/gambridge/internal/setup"
 )
 
 // version is set by the release build.
@@ -21,6 +22,8 @@ var version string
 
 // errReported ends a command that has printed its own failure.
 var errReported = errors.New("failed")
+
+var errNoRepository = errors.New("the configuration has no repository; add, for one, repository: {database: {driver: sqlite, dsn: gam.db}}")
 
 func main() {
 	if err := rootCommand().ExecuteContext(context.Background()); err != nil {
@@ -43,14 +46,27 @@ func rootCommand() *cobra.Command {
 	root.SetFlagErrorFunc(func(command *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see %s --help", err, command.CommandPath())
 	})
-	root.AddCommand(demoCommand(), initCommand(), checkCommand(), loginCommand(), serveCommand(), customCommand(), userCommand(),
-		rotateKeyCommand(), &cobra.Command{
-			Use: "version", Short: "Print the version", Args: cobra.NoArgs,
-			Run: func(command *cobra.Command, _ []string) {
-				fmt.Fprintf(command.OutOrStdout(), "gambridge %s (%s, %s/%s)\n", buildVersion(), runtime.Version(), runtime.GOOS, runtime.GOARCH)
-			},
-		})
+	root.AddCommand(
+		demoCommand(), initCommand(), checkCommand(), loginCommand(), serveCommand(), serviceCommand(), customCommand(),
+		userCommand(), backupCommand(), restoreCommand(), newSecretCommand(), rotateKeyCommand(), versionCommand(),
+	)
 	return root
+}
+
+func versionCommand() *cobra.Command {
+	return &cobra.Command{
+		Use: "version", Short: "Print the version", Args: cobra.NoArgs,
+		Run: func(command *cobra.Command, _ []string) {
+			fmt.Fprintf(command.OutOrStdout(), "gambridge %s (%s, %s/%s)\n", buildVersion(), runtime.Version(), runtime.GOOS, runtime.GOARCH)
+		},
+	}
+}
+
+func newSecretCommand() *cobra.Command {
+	return &cobra.Command{
+		Use: "new-secret", Short: "Print a random value for any key or secret of the configuration", Args: cobra.NoArgs,
+		Run: func(command *cobra.Command, _ []string) { fmt.Fprintln(command.OutOrStdout(), setup.NewSecret()) },
+	}
 }
 
 // oneArgument names what is missing, which cobra.ExactArgs does not.
@@ -91,6 +107,7 @@ func (f *configFlag) withApp(log io.Writer, work func(*app.App) error) error {
 	if err != nil {
 		return err
 	}
+	c.Log.File = config.LogFile{} // That one is the server's.
 	a, err := app.New(c, app.NewShared(c), log)
 	if err != nil {
 		return err

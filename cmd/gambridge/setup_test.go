@@ -9,8 +9,11 @@ import (
 	"github.com/gambridge/gambridge/internal/testserver"
 )
 
-// expectMends makes each mistake in a sound configuration, and expects check to fail with the mend.
-func expectMends(t *testing.T, sound string, mistakes [][3]string) {
+// typed is what someone answers to init.
+func typed(answers ...string) string { return strings.Join(answers, "\n") + "\n" }
+
+// expectFixes makes each mistake in a sound configuration, and expects check to fail with the fix.
+func expectFixes(t *testing.T, sound string, mistakes [][3]string) {
 	t.Helper()
 	dir := t.TempDir()
 	for _, m := range mistakes {
@@ -26,8 +29,8 @@ func TestFirstLoginAgainstActiveDirectory(t *testing.T) {
 	d, dir := testserver.Samba(t), t.TempDir()
 	d.Apply(t, testserver.SambaUser("first", "first", right))
 	run(t, dir, right, []string{"init", "--url", d.URL, "--bind-dn", testserver.SambaService, "--password-stdin"}, 1, "untrusted CA")
-	// The first round lacks the CA, and the second has a wrong password. Enter keeps the other answers.
-	answers := strings.Join([]string{"AD", d.URL, "", testserver.SambaService, "typo", "", "", d.CertFile, "", "", "", "yes", "", "", "", right, "", ""}, "\n")
+	// The first try lacks the CA, and the next part has a wrong password. Each failure asks for its own part alone.
+	answers := typed("Active Directory", d.URL, "", "", d.CertFile, testserver.SambaService, "typo", "sí", "", right, "")
 	run(t, dir, answers, []string{"init"}, 0, "untrusted CA", "FAIL  main service bind",
 		"is active-directory, with the base DN DC=ad,DC=example,DC=test", "Base URL                /gam\n")
 	path := filepath.Join(dir, "gambridge.yaml")
@@ -36,11 +39,11 @@ func TestFirstLoginAgainstActiveDirectory(t *testing.T) {
 	}
 	run(t, dir, "", []string{"check"}, 0, "main name:", "main connection:", "main TLS: TLS 1.", "main service bind:", "main search:")
 	run(t, dir, right, []string{"login", `EXAMPLE\first`, "--password-stdin"}, 0, "entry     CN=first,", "Domain Users", "status    1 ok, from main")
-	expectMends(t, testserver.ReadFile(t, path), [][3]string{
+	expectFixes(t, testserver.ReadFile(t, path), [][3]string{
 		{"    ca_file:", "    #", "untrusted CA"},
 		{"    ca_file:", "    tls_server_name: other.test\n    ca_file:", "wrong host name: use one that the certificate holds (127.77."},
 		{"ldaps://", "ldap://", "refuses a plain bind"},
-		{d.URL, d.URL + ":389", "mend: check that the port speaks TLS"},
+		{d.URL, d.URL + ":389", "fix: check that the port speaks TLS"},
 		{d.URL, "ldaps://" + testserver.FreeAddress(t), "that the server is running"},
 		{right, "other", "check bind_dn"},
 		{"svc-gam@", "pwexpired@", "the password has expired"},
@@ -48,6 +51,7 @@ func TestFirstLoginAgainstActiveDirectory(t *testing.T) {
 		{"active-directory", "openldap", "check base_dn, preset"},
 		{"# properties: {Phone: telephoneNumber}", "properties: {Phone: telefono}", "no attribute telefono"},
 		{"# roles: {Domain Admins", "roles: {Domain Admin", "there is no group Domain Admin"},
+		{"# roles: {Domain Admins: admin, Sales: sales}", "required_group: Print Operators", "could log in"},
 	})
 }
 
@@ -58,11 +62,11 @@ func TestFirstLoginAgainstPostgreSQL(t *testing.T) {
 	t.Cleanup(func() { _, _ = db.DB.Exec("DROP OWNED BY gam") })
 	dsn := strings.Replace(db.DSN, "//postgres@", "//gam@", 1)
 	run(t, dir, "", []string{"init", "--driver", "postgres", "--dsn", strings.Replace(dsn, "@", ":x@", 1)}, 1, "leave the password out")
-	run(t, dir, strings.Join([]string{"postgresql", "postgres", dsn, password, "", "", "", "old_digest", "sha256", "salt", "", "mail", "active", "", ""}, "\r\n"), []string{"init"}, 0, `did you mean "postgres"`)
+	run(t, dir, strings.Join([]string{"postgrs", "PostgreSQL", dsn, password, "", "", "", "old_digest", "", "", "", "", "", "", ""}, "\r\n"), []string{"init"}, 0, `did you mean "postgres"`)
 	run(t, dir, "", []string{"check"}, 0, "columns: code, name, password_hash, salt, email, active, email_is_shared")
 	run(t, dir, "ana-demo", strings.Fields("login ANA --password-stdin"), 0, `"Email": "ana@example.test"`)
 	run(t, dir, "guess", strings.Fields("login ana --password-stdin"), 1, "3 wrong_password", "does not match the stored one (sha256)")
-	expectMends(t, testserver.ReadFile(t, filepath.Join(dir, "gambridge.yaml")), [][3]string{
+	expectFixes(t, testserver.ReadFile(t, filepath.Join(dir, "gambridge.yaml")), [][3]string{
 		{"FROM users", "FROM usuarios", `"usuarios" does not exist`},
 		{"id AS code", "id", `no column "code"`},
 		{"(:login)", "(:login) OR active = 'Y'", "its WHERE clause"},

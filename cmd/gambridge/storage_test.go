@@ -167,7 +167,7 @@ func TestTwoPeopleWithOneEmailInTheDirectory(t *testing.T) {
 		})
 		expectSame(t, "a note with "+setting, strings.Contains(s.Log(t), "(shared_emails): uid=bob,"), users == 2)
 	}
-	expectMends(t, plainEndpoint+ldapBackend(d)+"    shared_emails: omit\n", [][3]string{{"omit", "omitt", `"omit"`}})
+	expectFixes(t, plainEndpoint+ldapBackend(d)+"    shared_emails: omit\n", [][3]string{{"omit", "omitt", `"omit"`}})
 }
 
 // addNamesake gives the examples' ana a capital, and a colleague with her email.

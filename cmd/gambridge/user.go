@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"slices"
 
@@ -29,14 +28,14 @@ func userCommand() *cobra.Command {
 	command.PersistentFlags().StringVar(&u.authenticationType, "type", "", "the user's authentication `TYPE`")
 	command.PersistentFlags().BoolVar(&u.asJSON, "json", false, "print JSON")
 	command.AddCommand(
-		u.add(), u.list(),
+		u.add(), u.list(), u.sessions(),
 		u.onUser("show", "Show a user, with their links", false, func(_ context.Context, _ *gamclient.Repository, user gamclient.User) (gamclient.User, error) {
 			return user, nil
 		}),
 		u.set(), u.setPassword(), u.link(), u.unlink(),
-		u.fixedChange("block", "Keep a user out, and end their sessions", gamclient.UserChange{Blocked: new(true)}),
+		u.keepOut("block", "Keep a user out, and end their sessions", gamclient.UserChange{Blocked: new(true)}),
 		u.unblock(),
-		u.fixedChange("deactivate", "Mark a user inactive, and end their sessions", gamclient.UserChange{Inactive: new(true)}),
+		u.keepOut("deactivate", "Mark a user inactive, and end their sessions", gamclient.UserChange{Inactive: new(true)}),
 		u.fixedChange("activate", "Mark a user active", gamclient.UserChange{Inactive: new(false)}),
 		u.onUser("end-sessions", "End a user's sessions and tokens", true, func(ctx context.Context, repository *gamclient.Repository, user gamclient.User) (gamclient.User, error) {
 			_, err := repository.EndSessions(ctx, user.GUID)
@@ -55,7 +54,7 @@ func userCommand() *cobra.Command {
 func (u *userCommands) withRepository(command *cobra.Command, work func(*app.App) error) error {
 	return u.file.withApp(command.ErrOrStderr(), func(a *app.App) error {
 		if a.Config.Repository == nil {
-			return errors.New("the configuration has no repository; add, for one, repository: {database: {driver: sqlite, dsn: gam.db}}")
+			return errNoRepository
 		}
 		if err := a.OpenRepository(command.Context()); err != nil {
 			return err
@@ -108,6 +107,21 @@ func (u *userCommands) change(name, short string, build func() (gamclient.UserCh
 
 func (u *userCommands) fixedChange(name, short string, change gamclient.UserChange) *cobra.Command {
 	return u.change(name, short, func() (gamclient.UserChange, error) { return change, nil })
+}
+
+const notCovered = `This covers the repository and its provider. It does not cover:
+  - a GAM that calls an endpoint, or anything else that uses the directory or the table: disable the account there too;
+  - an application's own session, which lasts until that application next asks for the user or refreshes its token.`
+
+func (u *userCommands) keepOut(name, short string, change gamclient.UserChange) *cobra.Command {
+	command := u.fixedChange(name, short, change)
+	command.Long = short + ".\n\n" + notCovered
+	command.PostRun = func(command *cobra.Command, _ []string) {
+		if !u.asJSON {
+			fmt.Fprintln(command.OutOrStdout(), "\n"+notCovered)
+		}
+	}
+	return command
 }
 
 func addProfileFlags(command *cobra.Command, user *gamclient.NewUser) {

@@ -31,6 +31,7 @@ type userView struct {
 	Anonymous          bool                 `json:"anonymous"`
 	HasPassword        bool                 `json:"has_password"`
 	Created            time.Time            `json:"created"`
+	LastLogin          time.Time            `json:"last_login,omitzero"`
 	SecondFactor       bool                 `json:"second_factor"`
 	Links              []linkView           `json:"links"`
 }
@@ -48,7 +49,7 @@ func (v linkView) String() string {
 		text += ", blocked"
 	}
 	if !v.Confirmed.IsZero() {
-		text += ", confirmed " + v.Confirmed.Local().Format(time.DateTime)
+		text += ", confirmed " + localTime(v.Confirmed)
 	}
 	return text
 }
@@ -59,7 +60,7 @@ func viewOf(user gamclient.User) userView {
 		FirstName: user.FirstName, LastName: user.LastName, Roles: []string{}, Links: []linkView{},
 		Properties: append([]contract.Property{}, user.Properties...), Attributes: append([]contract.Attribute{}, user.Attributes...),
 		Blocked: user.Blocked, Active: !user.Inactive, Anonymous: user.Anonymous, HasPassword: user.HasPassword, Created: user.Created,
-		SecondFactor: !user.Enrolled.IsZero(),
+		SecondFactor: !user.Enrolled.IsZero(), LastLogin: user.LastLogin,
 	}
 	for _, role := range user.Roles {
 		view.Roles = append(view.Roles, role.Name)
@@ -88,7 +89,14 @@ func (v userView) enrolled() string {
 	return ""
 }
 
-func printJSON(out io.Writer, view userView) error {
+func localTime(at time.Time) string {
+	if at.IsZero() {
+		return ""
+	}
+	return at.Local().Format(time.DateTime)
+}
+
+func printJSON[View userView | []sessionView](out io.Writer, view View) error {
 	encoder := json.NewEncoder(out)
 	encoder.SetIndent("", "  ")
 	return encoder.Encode(view)
@@ -108,7 +116,7 @@ func printUser(out io.Writer, v userView) error {
 	for _, row := range [][]string{
 		{"name", v.Name}, {"guid", v.GUID}, {"type", v.AuthenticationType}, {"state", v.state()}, {"email", v.Email},
 		{"external id", v.ExternalID}, {"first name", v.FirstName}, {"last name", v.LastName}, {"roles", strings.Join(v.Roles, ", ")},
-		{"second factor", v.enrolled()},
+		{"second factor", v.enrolled()}, {"last login", cmp.Or(localTime(v.LastLogin), "none recorded")},
 	} {
 		if row[1] != "" {
 			printRow(table, row...)

@@ -28,6 +28,8 @@ type Source interface {
 	io.Closer
 	Ping(ctx context.Context) error
 	Check(ctx context.Context) []backends.Step
+	Names(ctx context.Context) (names []string, areAll bool, err error)
+	Preview(ctx context.Context, login contract.Login) (contract.Result, error)
 	Pools() []backends.PoolStats
 }
 
@@ -122,7 +124,9 @@ func (a *App) chain(settings config.Chain) (contract.Authenticator, error) {
 }
 
 // OpenRepository opens the repository's database and builds the provider, if the configuration has them.
-func (a *App) OpenRepository(ctx context.Context) (err error) {
+func (a *App) OpenRepository(ctx context.Context) error { return a.openRepository(ctx, gamclient.Open) }
+
+func (a *App) openRepository(ctx context.Context, open func(context.Context, gamclient.Config) (*gamclient.Repository, error)) (err error) {
 	if a.Config.Repository == nil {
 		return nil
 	}
@@ -136,7 +140,7 @@ func (a *App) OpenRepository(ctx context.Context) (err error) {
 			}
 		}
 	}
-	if a.Repository, err = gamclient.Open(ctx, settings); err != nil {
+	if a.Repository, err = open(ctx, settings); err != nil {
 		return err
 	}
 	a.closers = append(a.closers, a.Repository.Close)

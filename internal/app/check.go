@@ -3,38 +3,125 @@ package app
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
 	"net/http"
+	"net/http/httptrace"
 	"os/exec"
+	"slices"
 	"strconv"
+	"strings"
+	"sync/atomic"
+	"time"
 
 	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/certs"
 	"github.com/gambridge/gambridge/internal/config"
+	"github.com/gambridge/gambridge/internal/gamlimit"
+	"github.com/gambridge/gambridge/internal/private"
 )
 
+// Report gets each step of a check, with the name of the part that it is about.
+type Report func(subject string, step backends.Step)
+
 // Check tries each backend, the repository's database and each remote service for real, and reports every step.
-func (a *App) Check(ctx context.Context, report func(subject string, step backends.Step)) {
-	for _, backend := range a.Backends {
-		for _, step := range backend.Check(a.shared.Counting(ctx)) {
-			report(backend.Name, step)
+// It returns the roles of the people whom it has tried.
+func (r *Rehearsal) Check(ctx context.Context, report Report) (roles []string) {
+	r.checkFiles(report)
+	for _, backend := range r.Backends {
+		roles = append(roles, r.checkBackend(ctx, backend, func(step backends.Step) { report(backend.Name, step) })...)
+	}
+	if r.Config.Repository == nil {
+		if len(r.Backends) == 0 {
+			report("configuration", backends.Step{
+				Name: "users", Err: errors.New("there is no backend and no repository, so nobody can log in"), Hint: "run gambridge init",
+			})
+		}
+		return roles
+	}
+	r.checkRepository(ctx, func(step backends.Step) { report("repository", step) })
+	for _, service := range r.Config.Repository.Services {
+		watched, certificateSteps := watchCertificates(ctx)
+		for _, step := range append([]backends.Step{checkService(watched, service)}, certificateSteps()...) {
+			report(service.Type, step)
 		}
 	}
-	if a.Config.Repository == nil {
-		return
-	}
-	database := backends.Step{Name: "database", Err: a.OpenRepository(ctx)}
-	if database.Err == nil {
-		database.Detail = "the repository's GUID is " + a.Repository.GUID()
-	}
-	database.Hint = cmp.Or(backends.NetworkHint(database.Err), "check database: its folder must exist and be writable, or its user be allowed to create tables")
-	report("repository", database)
-	for _, service := range a.Config.Repository.Services {
-		report(service.Type, checkService(ctx, service))
-	}
-	for _, t := range a.Config.Repository.AuthenticationTypes {
-		for _, step := range a.checkRemote(ctx, t) {
+	for _, t := range r.Config.Repository.AuthenticationTypes {
+		watched, certificateSteps := watchCertificates(ctx)
+		for _, step := range append(r.checkRemote(watched, t), certificateSteps()...) {
 			report(t.Name, step)
 		}
+	}
+	r.checkApplications(roles, report)
+	return roles
+}
+
+func (r *Rehearsal) checkBackend(ctx context.Context, backend Backend, tell Tell) (roles []string) {
+	steps := backend.Check(r.shared.Counting(ctx))
+	for _, step := range steps {
+		tell(step)
+	}
+	if slices.ContainsFunc(steps, func(step backends.Step) bool { return step.Err != nil }) {
+		return nil
+	}
+	atFirst := triedInTable
+	if settings, _ := r.Config.Backend(backend.Name); settings.LDAP != nil {
+		atFirst = triedInDirectory
+	}
+	asTyped := strings.TrimSpace
+	if r.Config.IDP == nil { // GAM is the only way in.
+		asTyped = gamlimit.AsSent
+	}
+	switch c, err := takeCensus(ctx, backend, atFirst, asTyped); {
+	case errors.Is(err, contract.ErrCannotRecheck): // The backend's own steps have said so.
+	case err != nil:
+		tell(backends.Step{Name: "users", Err: err, Hint: cmp.Or(backends.NetworkHint(err), "a login would fail in the same way; check the server")})
+	default:
+		for _, step := range c.steps() {
+			tell(step)
+		}
+		return c.roles()
+	}
+	return nil
+}
+
+func (r *Rehearsal) checkFiles(report Report) {
+	c := r.Config
+	for _, path := range []string{c.Log.File.Path, c.Log.Audit.Path} {
+		if err := private.CheckWritable(path); path != "" && err != nil {
+			report("configuration", backends.Step{Name: "log", Err: err, Hint: "its folder must exist, and the server's account be allowed to write there"})
+		}
+	}
+	files := c.Files
+	if c.HoldsSecrets {
+		files = append(slices.Clip(files), config.File{Path: c.Path, Use: config.Secret})
+	}
+	for _, file := range files {
+		if file.Use != config.Read && private.IsExposed(file.Path) {
+			detail := "every user of this machine can read " + file.Path + "; " + private.HowToProtect
+			report("configuration", backends.Step{Name: "permissions", Detail: detail, Unwise: true})
+		}
+	}
+	if c.Certificate != nil && time.Now().After(c.Certificate.Leaf.NotAfter) {
+		report("configuration", certificateEnd("tls certificate", c.Certificate.Leaf, "renew it, since GAM and browsers refuse it"))
+	}
+}
+
+// watchCertificates returns a context for requests, and then a warning if a server's certificate ends soon.
+func watchCertificates(ctx context.Context) (context.Context, func() []backends.Step) {
+	var ending atomic.Pointer[x509.Certificate]
+	ctx = httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{TLSHandshakeDone: func(state tls.ConnectionState, err error) {
+		if err == nil && certs.EndsSoon(certs.FirstToEnd(state.PeerCertificates)) {
+			ending.Store(certs.FirstToEnd(state.PeerCertificates))
+		}
+	}})
+	return ctx, func() []backends.Step {
+		if certificate := ending.Load(); certificate != nil {
+			return []backends.Step{certificateEnd("server's certificate", certificate, "have it renewed")}
+		}
+		return nil
 	}
 }
 

@@ -12,9 +12,8 @@ import (
 	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/gamclient/remote"
+	"github.com/gambridge/gambridge/internal/certs"
 )
-
-const warnOfCertificatesWithin = 30 * 24 * time.Hour
 
 // checkRemote reads what a remote provider publishes, and says what to enter there.
 func (a *App) checkRemote(ctx context.Context, t gamclient.AuthenticationType) (steps []backends.Step) {
@@ -73,7 +72,7 @@ func certificateEnd(name string, certificate *x509.Certificate, fix string) back
 	switch {
 	case left <= 0:
 		return backends.Step{Name: name, Err: errors.New("it ended on " + day), Hint: fix}
-	case left < warnOfCertificatesWithin:
+	case left < certs.WarnWithin:
 		return backends.Step{Name: name, Detail: "valid only until " + day + "; " + fix, Unwise: true}
 	}
 	return backends.Step{Name: name, Detail: "valid until " + day}

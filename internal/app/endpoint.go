@@ -1,6 +1,7 @@
 package app
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"log/slog"
@@ -8,6 +9,7 @@ import (
 	"time"
 
 	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/audit"
 	"github.com/gambridge/gambridge/internal/config"
 	"github.com/gambridge/gambridge/internal/gamlimit"
 	"github.com/gambridge/gambridge/internal/guess"
@@ -43,6 +45,7 @@ func (a *App) counted(chain contract.Authenticator) contract.Authenticator {
 func (e *Endpoint) Authenticator(form string) contract.Authenticator {
 	return contract.AuthenticatorFunc(func(ctx context.Context, login contract.Login) (contract.Result, error) {
 		start := time.Now()
+		ctx, _ = audit.Watch(ctx)
 		name := "" // Stays empty if the key does not fit, so that no noise is logged.
 		var next contract.Authenticator = contract.AuthenticatorFunc(func(ctx context.Context, plain contract.Login) (contract.Result, error) {
 			name = plain.Name
@@ -82,7 +85,11 @@ func (e *Endpoint) record(ctx context.Context, form string, version contract.Ver
 		slog.String("endpoint", e.settings.Name), slog.String("form", form), slog.String("version", string(version)),
 		slog.String("login", names.ForLog(name)),
 		slog.Int("status", int(result.Status)), slog.String("outcome", result.Status.String()), slog.Float64("ms", float64(took.Microseconds())/1000))
-	for _, optional := range [][2]string{{"backend", result.Backend}, {"code", result.User.Code}, {"cause", result.Cause}, {"notes", strings.Join(result.Notes, "; ")}} {
+	account := audit.AccountIn(ctx)
+	for _, optional := range [][2]string{
+		{"backend", result.Backend}, {"code", cmp.Or(result.User.Code, names.ForLog(account.ID))}, {"account", names.ForLog(account.Name)},
+		{"cause", result.Cause}, {"notes", strings.Join(result.Notes, "; ")},
+	} {
 		if optional[1] != "" {
 			attrs = append(attrs, slog.String(optional[0], optional[1]))
 		}

@@ -14,8 +14,10 @@ import (
 	"github.com/gambridge/gambridge/backends/ldap"
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/internal/audit"
 	"github.com/gambridge/gambridge/internal/guess"
 	"github.com/gambridge/gambridge/internal/names"
+	"github.com/gambridge/gambridge/internal/pages"
 	"github.com/gambridge/gambridge/internal/passwordpage"
 )
 
@@ -71,6 +73,8 @@ func (a *App) PasswordPage() (http.Handler, error) {
 	}
 	if a.Provider != nil {
 		page.SignInURL = strings.TrimSuffix(a.Config.IDP.URL, "/") + "/oauth/gam/signin"
+		page.HidesLocal = a.Config.IDP.LoginPage.HideLocal
+		page.Logo, _ = pages.Picture(a.Config.IDP.LoginPage.Logo) // The provider has passed it.
 	}
 	return page, nil
 }
@@ -95,8 +99,9 @@ func (a *App) changerChain(directories []string) (*backends.Chain, error) {
 }
 
 func (a *App) changePassword(ctx context.Context, source contract.Authenticator, c *passwordChange) (contract.Result, error) {
+	ctx, account := audit.Watch(ctx)
 	result, err := a.ask(context.WithValue(ctx, passwordChangeKey{}, c), source, c.Login)
-	logger := a.Logger.With("login", names.ForLog(c.Login.Name), "backend", cmp.Or(c.source, result.Backend))
+	logger := a.Logger.With("login", names.ForLog(c.Login.Name), "backend", cmp.Or(c.source, result.Backend), "account", names.ForLog(account.Name))
 	if c.source == "" {
 		logger.WarnContext(ctx, "password not changed", "cause", cmp.Or(result.Cause, fmt.Sprint(err)))
 		return result, err

@@ -3,33 +3,59 @@ package certs
 import (
 	"bytes"
 	"crypto/x509"
+	"encoding/base64"
 	"encoding/pem"
 	"errors"
 	"fmt"
+	"strings"
+
+	"github.com/smallstep/pkcs7"
 
 	"github.com/gambridge/gambridge/contract"
 )
 
-// Parse reads certificates in PEM, or in DER as Windows exports them.
+// Parse reads certificates in each form that Windows exports them in: PEM, DER and .p7b.
 func Parse(file []byte) ([]*x509.Certificate, error) {
-	if certificates, err := x509.ParseCertificates(file); err == nil && len(certificates) > 0 {
+	if certificates, err := parseBinary(file); err == nil && len(certificates) > 0 {
 		return certificates, nil
 	}
-	text, _ := contract.ReadText(bytes.NewReader(file), len(file), "") // Notepad may have saved it as UTF-16.
 	var certificates []*x509.Certificate
-	problem := errors.New("it holds no certificate in PEM or DER")
-	for block, rest := pem.Decode(text); block != nil; block, rest = pem.Decode(rest) {
-		if block.Type != "CERTIFICATE" {
+	problem := errors.New("it holds no certificate in PEM, DER or PKCS #7 (.p7b)")
+	for _, block := range blocksOf(file) {
+		// Microsoft's CA puts a .p7b under the label of a certificate.
+		if block.Type != "CERTIFICATE" && block.Type != "PKCS7" && block.Type != "CMS" {
 			continue
 		}
-		if certificate, err := x509.ParseCertificate(block.Bytes); err != nil {
+		found, err := parseBinary(block.Bytes)
+		if certificates = append(certificates, found...); err != nil {
 			problem = fmt.Errorf("its certificate cannot be read: %w", err)
-		} else {
-			certificates = append(certificates, certificate)
 		}
 	}
 	if len(certificates) == 0 {
 		return nil, problem
 	}
 	return certificates, nil
+}
+
+func parseBinary(raw []byte) ([]*x509.Certificate, error) {
+	certificates, err := x509.ParseCertificates(raw)
+	if err == nil {
+		return certificates, nil
+	}
+	if bundle, bundleErr := pkcs7.Parse(raw); bundleErr == nil {
+		return bundle.Certificates, nil
+	}
+	return nil, err
+}
+
+// blocksOf takes Base64 without labels for a certificate.
+func blocksOf(file []byte) (blocks []*pem.Block) {
+	text, _ := contract.ReadText(bytes.NewReader(file), len(file), "") // Notepad may have saved it as UTF-16.
+	for block, rest := pem.Decode(text); block != nil; block, rest = pem.Decode(rest) {
+		blocks = append(blocks, block)
+	}
+	if raw, err := base64.StdEncoding.DecodeString(strings.TrimSpace(string(text))); err == nil && len(raw) > 0 {
+		blocks = append(blocks, &pem.Block{Type: "CERTIFICATE", Bytes: raw})
+	}
+	return blocks
 }

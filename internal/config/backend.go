@@ -2,6 +2,7 @@ package config
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/backends/ldap"
@@ -89,7 +90,7 @@ func readLDAP(s *section) *ldap.Config {
 func readSQL(s *section) *sql.Config {
 	config := &sql.Config{
 		Driver: requiredChoice(s, "driver", sql.Drivers()...), DSN: s.secret("dsn"),
-		UserQuery: s.required("user_query"), RolesQuery: s.text("roles_query"),
+		UserQuery: s.required("user_query"), RolesQuery: s.text("roles_query"), ActiveValues: s.list("active_values"),
 		Mapping: readMapping(s), Timeout: s.duration("timeout"), MaxConnections: s.number("max_connections", 0, 1, 1000),
 	}
 	for _, pair := range s.pairs("attribute_queries") {
@@ -111,6 +112,9 @@ func readSQL(s *section) *sql.Config {
 	}
 	if config.Driver == sql.SQLite {
 		config.DSN = s.resolveSQLite(config.DSN)
+		if !strings.HasPrefix(config.DSN, "file:") {
+			s.noteFile(config.DSN, Read)
+		}
 	}
 	s.report(config.Validate())
 	return config

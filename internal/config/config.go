@@ -5,18 +5,18 @@ import (
 	"cmp"
 	"crypto/tls"
 	"fmt"
-	"log/slog"
 	"net"
 	"net/netip"
 	"path/filepath"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/idp"
 	"github.com/gambridge/gambridge/internal/guess"
+	"github.com/gambridge/gambridge/internal/loopback"
+	"github.com/gambridge/gambridge/internal/suggest"
 )
 
 // DefaultListen is the address of a configuration that names none.
@@ -39,15 +39,17 @@ type Config struct {
 	IDP          *idp.Config
 	PasswordPage *PasswordPage
 
+	// Path is that of the file itself, and HoldsSecrets says that some are written in it.
+	Path         string
+	HoldsSecrets bool
+	// Files and Variables are all that the file names outside itself.
+	Files     []File
+	Variables []string
+	// Certificates are those of tls, cert_file, pfx_file and ca_file.
+	Certificates []NamedCertificate
+
 	// Warnings are things that work but are unwise.
 	Warnings []string
-}
-
-// Log says where events go.
-type Log struct {
-	JSON      bool
-	Level     slog.Level
-	AuditFile string
 }
 
 // Problem is a mistake on one line.
@@ -81,26 +83,42 @@ func Load(path string) (*Config, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s has mistakes:\n%w", path, err)
 	}
+	config.Path = filepath.Join(dir, filepath.Base(path))
 	return config, nil
 }
 
 // Parse reads a configuration whose relative paths start at dir. Its error is [Problems].
 func Parse(text, dir string) (*Config, error) {
-	r := &reader{dir: dir}
-	config := r.read(text)
-	if len(r.problems) > 0 {
-		slices.SortStableFunc(r.problems, func(a, b Problem) int { return a.Line - b.Line })
-		return nil, slices.Compact(r.problems)
+	text = strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(text)
+	var problems Problems
+	if tree, problem := parseTree(text); problem != nil {
+		problems = Problems{*problem}
+	} else if c, found := readTree(tree, text, dir); len(found) > 0 {
+		problems = found
+	} else {
+		return c, nil
 	}
-	return config, nil
+	if tree := parseLeniently(text); tree != nil {
+		if c, found := readTree(tree, text, dir); len(found) == 0 {
+			c.warn("line %d is not valid YAML, and is read as the first release read it: %s", problems[0].Line, problems[0].Message)
+			return c, nil
+		}
+	}
+	return nil, problems
 }
 
-func (r *reader) read(text string) *Config {
-	tree, problem := parseTree(text)
-	if problem != nil {
-		r.problems = Problems{*problem}
-		return nil
-	}
+func readTree(tree *node, text, dir string) (*Config, Problems) {
+	r := &reader{source: text, dir: dir}
+	c := r.read(tree)
+	c.Warnings = append(c.Warnings, r.warnings...)
+	c.Files, c.Variables, c.Certificates = r.files, r.variables, r.certificates
+	c.HoldsSecrets = r.holdsSecrets
+	c.warnOfEnds()
+	slices.SortStableFunc(r.problems, func(a, b Problem) int { return a.Line - b.Line })
+	return c, slices.Compact(r.problems)
+}
+
+func (r *reader) read(tree *node) *Config {
 	top := r.sectionOf(tree, 1, "the file")
 	c := &Config{
 		TrustedProxies: top.networks("trusted_proxies"),
@@ -137,7 +155,21 @@ func (c *Config) warn(format string, args ...any) {
 }
 
 func (s *section) language(fallback contract.Language) contract.Language {
-	return cmp.Or(choice(s, "language", contract.English, contract.Spanish, contract.Portuguese), fallback)
+	if language, isKnown := ParseLanguage(s.text("language")); isKnown {
+		return language
+	}
+	return cmp.Or(choice(s, "language", Languages()...), fallback)
+}
+
+// Languages lists those of messages and pages.
+func Languages() []contract.Language {
+	return []contract.Language{contract.English, contract.Spanish, contract.Portuguese}
+}
+
+// ParseLanguage also takes a language's name, and a region as in es-UY.
+func ParseLanguage(typed string) (contract.Language, bool) {
+	language, _, _ := strings.Cut(strings.ReplaceAll(typed, "_", "-"), "-")
+	return suggest.Choose(language, Languages())
 }
 
 func readThrottle(s *section) guess.Limits {
@@ -152,44 +184,23 @@ func readThrottle(s *section) guess.Limits {
 	}
 }
 
-func readLog(top *section) Log {
-	s := top.child("log")
-	levels := map[string]slog.Level{"warn": slog.LevelWarn, "error": slog.LevelError}
-	return Log{
-		JSON: choice(s, "format", "text", "json") == "json", Level: levels[choice(s, "level", "info", "warn", "error")],
-		AuditFile: top.path("audit_file"),
-	}
-}
-
 func (c *Config) readListeners(top *section, allowPlaintext bool) {
 	c.Listen, c.MetricsListen = cmp.Or(top.text("listen"), DefaultListen), top.text("metrics_listen")
 	if c.Certificate = top.child("tls").certificate(); top.has("tls") && c.Certificate == nil {
-		top.failAt("tls", "it needs cert_file and key_file")
+		top.failAt("tls", "it needs pfx_file, or cert_file and key_file")
 	}
-	check := func(key, address string, secured bool, mend string) {
+	check := func(key, address string, secured bool, fix string) {
 		_, port, err := net.SplitHostPort(address)
 		if _, portErr := netip.ParseAddrPort("0.0.0.0:" + port); err != nil || portErr != nil {
 			top.failAt(key, "it is a host and a port, such as %s", DefaultListen)
-		} else if !secured && !allowPlaintext && !IsLoopback(address) {
-			top.failAt(key, "%s would serve plain HTTP beyond loopback; %s, or set allow_plaintext: true", address, mend)
+		} else if !secured && !allowPlaintext && !loopback.Is(address) {
+			top.failAt(key, "%s would serve plain HTTP beyond loopback; %s, or set allow_plaintext: true", address, fix)
 		}
 	}
 	check("listen", c.Listen, top.has("tls"), "add tls")
 	if c.MetricsListen != "" {
 		check("metrics_listen", c.MetricsListen, false, "use 127.0.0.1")
 	}
-	if c.Certificate != nil && c.Certificate.Leaf != nil && time.Until(c.Certificate.Leaf.NotAfter) < 14*24*time.Hour {
-		c.warn("the TLS certificate ends on %s", c.Certificate.Leaf.NotAfter.Format(time.DateOnly))
-	}
-}
-
-// IsLoopback reports whether a host, with or without a port, stays on this machine.
-func IsLoopback(address string) bool {
-	if host, _, err := net.SplitHostPort(address); err == nil {
-		address = host
-	}
-	ip, _ := netip.ParseAddr(address)
-	return address == "localhost" || ip.IsLoopback()
 }
 
 // Networks is a list of addresses and ranges.

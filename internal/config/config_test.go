@@ -31,7 +31,7 @@ backends:
     user_query: SELECT 1 WHERE :login
 `
 
-func TestAllMistakesComeAtOnceWithLineAndMend(t *testing.T) {
+func TestAllMistakesComeAtOnceWithLineAndFix(t *testing.T) {
 	_, err := Parse(`listen: 0.0.0.0:8080
 endpoints:
   - path: /gam
@@ -42,11 +42,11 @@ endpoints:
 backends:
   corp:
     type: ldap
-    preset: active_directory
+    preset: active_directry
     urls: [ldaps://dc1]
     base_dn: DC=x
     bind_pasword: hush-hush
-    properties: {phone: tel}
+    properties: {phon: tel}
   old:
     type: sql
     driver: sqlite
@@ -91,16 +91,16 @@ func TestFilesThatCannotBeRead(t *testing.T) {
 		"secret: >hush":             "line 1: .*single quotes",
 		small + "    password: md5": "line 10: password: it must hold keys.*format",
 		"tls: {cert_file: \"C:\\temp\", key_file: k}": "cert_file: .*single quotes",
-		"secret: *hush":                              "line 1: .*single quotes",
-		"secret: !hush":                              "line 1: .*single quotes",
-		"a: " + strings.Repeat("[", 10_000):          "deeper than 32",
-		strings.Repeat("- ", 10_000):                 "deeper than 32",
-		strings.Repeat("- a\n", maxTokens):           "more than 50000 items",
-		small + "listen:\u00a0x":                     "line 10: .*non-breaking space",
-		"just text":                                  "must hold keys",
-		small + "    dsn_file: x":                    "only one of dsn and dsn_file",
-		small + "    roles: {}":                      "must hold pairs",
-		small + "    attributes: {A: Password_Hash}": "must not be sent",
+		"secret: *hush": "line 1: .*single quotes",
+		"secret: !hush": "line 1: .*single quotes",
+		"a: " + strings.Repeat("[", 5_000) + strings.Repeat("]", 5_000): "deeper than 32",
+		strings.Repeat("- ", 10_000):                                    "deeper than 32",
+		strings.Repeat("- a\n", maxItems):                               "more than 50000 items",
+		small + "listen:\u00a0x":                                        "line 10: .*non-breaking space",
+		"just text":                                                     "must hold keys",
+		small + "    dsn_file: x":                                       "only one of dsn and dsn_file",
+		small + "    roles: {}":                                         "must hold pairs",
+		small + "    attributes: {A: Password_Hash}":                    "must not be sent",
 	} {
 		if _, err := Parse(text, "."); !regexp.MustCompile(want).MatchString(fmt.Sprint(err)) || strings.Contains(err.Error(), "hush") {
 			t.Errorf("%.40q: got %.300v, want %s", strings.TrimPrefix(text, small), err, want)
@@ -193,14 +193,15 @@ backends: {a: {type: ldap, attributes: {x: [{id: x}]}}, b: {type: sql}}
 repository:
   roles: [{}]
   authentication_types: [{type: backends}, {type: web_service}, {type: custom, command: x}, {type: gam_remote}, {type: oauth2}, {type: oidc}, {type: saml2, metadata_url: x}]
-idp: {applications: [{}]}
+idp: {applications: [{}], login_page: {messages: {}}}
 password_page: {}
 `
 
 func TestTheReferenceListsEveryKeyAndNoOther(t *testing.T) {
 	page := testserver.ReadFile(t, filepath.Join(testserver.Root(), "docs", "configuration.md"))
 	r := &reader{}
-	r.read(everySection)
+	tree, _ := parseTree(everySection)
+	r.read(tree)
 	var known []string
 	for _, s := range r.sections {
 		known = append(known, s.known...)

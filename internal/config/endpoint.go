@@ -10,6 +10,7 @@ import (
 
 	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/loopback"
 	"github.com/gambridge/gambridge/internal/suggest"
 	"github.com/gambridge/gambridge/wsdl"
 )
@@ -66,7 +67,7 @@ func (c *Config) readEndpoint(s *section) {
 	if e.PreviousKey != nil && e.Key == nil && !slices.Contains(s.failed, "encryption_key") {
 		s.failAt("previous_encryption_key", "it needs encryption_key, the new one")
 	}
-	if e.Key == nil && len(e.AllowFrom) == 0 && !IsLoopback(c.Listen) {
+	if e.Key == nil && len(e.AllowFrom) == 0 && !loopback.Is(c.Listen) {
 		c.warn("endpoint %s has neither encryption_key nor allow_from, so anyone who knows its address can try passwords", e.Name)
 	}
 	c.Endpoints = append(c.Endpoints, e)
@@ -86,7 +87,7 @@ func (c *Config) Endpoint(name string) (Endpoint, error) {
 		names = append(names, e.Name)
 	}
 	if name != "" || len(c.Backends) == 0 {
-		return Endpoint{}, fmt.Errorf("there is no endpoint %q; %s", name, suggest.Mend(name, names))
+		return Endpoint{}, fmt.Errorf("there is no endpoint %q; %s", name, suggest.Fix(name, names))
 	}
 	return Endpoint{Name: "(all backends)", Chain: Chain{Backends: c.backendNames()}, Messages: messagesIn(c.Language)}, nil
 }
@@ -97,7 +98,7 @@ func (c *Config) readChain(s *section) Chain {
 	for i, name := range chain.Backends {
 		backend, known := c.Backend(name)
 		if !known {
-			s.failAt("backends", "there is no backend %.60q; %s", name, suggest.Mend(name, c.backendNames()))
+			s.failAt("backends", "there is no backend %.60q; %s", name, suggest.Fix(name, c.backendNames()))
 		} else if slices.Contains(chain.Backends[:i], name) {
 			s.failAt("backends", "%s is named twice", name)
 		}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/idp"
+	"github.com/gambridge/gambridge/internal/loopback"
 )
 
 func (c *Config) readIDP(s *section, secret string, allowPlaintext bool) {
@@ -16,6 +17,7 @@ func (c *Config) readIDP(s *section, secret string, allowPlaintext bool) {
 	c.IDP = &idp.Config{
 		URL: s.required("url"), Secret: secret, Language: c.Language, AllowPlaintext: allowPlaintext,
 		TokenLifetime: s.duration("token_lifetime"), MaxRenewals: s.number("max_renewals", 10, 0, 60_000),
+		LoginPage: readLoginPage(s.child("login_page")),
 	}
 	mode := s.signOutMode()
 	// An application that has a mistake already would be told of it twice.
@@ -29,7 +31,7 @@ func (c *Config) readIDP(s *section, secret string, allowPlaintext bool) {
 			Title: a.text("title"), ClientSecret: a.clientSecret(), Key: a.encryptionKey("encryption_key"),
 			RedirectURIs: a.list("redirect_uris"), AfterSignOutURIs: a.list("after_sign_out_uris"), SignOutURL: a.text("sign_out_url"),
 			SignOutMode: a.signOutMode(), PasswordGrant: a.flag("password_grant"), RequirePKCE: a.flag("require_pkce"),
-			BackChannelLogoutURI: a.text("backchannel_logout_uri"),
+			BackChannelLogoutURI: a.text("backchannel_logout_uri"), PreviousClientSecret: a.secret("previous_client_secret"),
 		}
 		if app.SignOutMode == "" {
 			app.SignOutMode = mode
@@ -49,7 +51,7 @@ func (c *Config) readIDP(s *section, secret string, allowPlaintext bool) {
 		}
 	}
 	s.report(sound.Validate())
-	if public, err := url.Parse(c.IDP.URL); err == nil && IsLoopback(public.Host) && !strings.HasSuffix(c.Listen, ":"+public.Port()) {
+	if public, err := url.Parse(c.IDP.URL); err == nil && loopback.Is(public.Host) && !strings.HasSuffix(c.Listen, ":"+public.Port()) {
 		c.warn("idp's url %s has another port than listen %s, which is right only behind a proxy", c.IDP.URL, c.Listen)
 	}
 }

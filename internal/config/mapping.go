@@ -2,7 +2,6 @@ package config
 
 import (
 	"cmp"
-	"slices"
 
 	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/contract"
@@ -13,9 +12,9 @@ import (
 func readMapping(s *section) backends.Mapping {
 	mapping := backends.Mapping{RequiredGroup: s.text("required_group"), DateOrder: choice(s, "date_order", backends.DayFirst, backends.MonthFirst)}
 	for _, pair := range s.pairs("properties") {
-		id := contract.PropertyID(pair.key)
-		if value, ok := s.value(pair, false); !slices.Contains(contract.PropertyIDs(), id) {
-			s.fail(pair.line, "GAM has no property %.60q; %s", id, suggest.Mend(pair.key, contract.PropertyIDs()))
+		id, isKnown := suggest.Choose(pair.key, contract.PropertyIDs())
+		if value, ok := s.value(pair, false); !isKnown {
+			s.fail(pair.line, "GAM has no property %.60q; %s", pair.key, suggest.Fix(pair.key, contract.PropertyIDs()))
 		} else if ok {
 			mapping.Properties = append(mapping.Properties, backends.PropertyMapping{ID: id, Value: value.Value})
 		}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/gambridge/gambridge/backends/ldap"
 	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/loopback"
 )
 
 // PasswordPage is where people change their own passwords.
@@ -27,9 +28,9 @@ func (c *Config) readPasswordPage(s *section) {
 	page.Path = path.Clean("/" + address.Path)
 	isTaken := slices.ContainsFunc(c.Endpoints, func(e Endpoint) bool { return e.Path == page.Path })
 	switch {
-	case address.Scheme != "https" && (address.Scheme != "http" || !IsLoopback(address.Hostname())):
+	case address.Scheme != "https" && (address.Scheme != "http" || !loopback.Is(address.Hostname())):
 		s.failAt("url", "passwords are changed only over TLS; use https://")
-	case c.Certificate == nil && !IsLoopback(c.Listen) && len(c.TrustedProxies) == 0:
+	case c.Certificate == nil && !loopback.Is(c.Listen) && len(c.TrustedProxies) == 0:
 		s.failAt("url", "passwords are changed only over TLS; set tls, or name the proxy that ends TLS in trusted_proxies")
 	case isTaken || isServersOwn(page.Path):
 		s.failAt("url", "its path %s is taken; choose another, such as /password", page.Path)
@@ -53,7 +54,7 @@ func (c *Config) readPasswordPage(s *section) {
 func isInTheClear(directory *ldap.Config) bool {
 	return !directory.StartTLS && slices.ContainsFunc(directory.URLs, func(address string) bool {
 		parsed, err := url.Parse(address)
-		return err != nil || !strings.EqualFold(parsed.Scheme, "ldaps") && !IsLoopback(parsed.Hostname())
+		return err != nil || !strings.EqualFold(parsed.Scheme, "ldaps") && !loopback.Is(parsed.Hostname())
 	})
 }
 

@@ -2,7 +2,6 @@ package config
 
 import (
 	"crypto/rsa"
-	"os"
 
 	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/gamclient/remote"
@@ -91,13 +90,13 @@ func readSAML(s *section, t gamclient.AuthenticationType) *remote.SAML {
 			s.failAt("key_file", "SAML needs an RSA key")
 		}
 	}
-	switch path := s.path("metadata_file"); {
+	switch path := s.file("metadata_file", Read); {
 	case s.has("metadata_url") == (path != ""):
 		s.failAt("metadata_url", "give the provider's metadata either here or as metadata_file")
 	case path == "":
 		provider.MetadataURL = s.address("metadata_url", "")
 	default:
-		text, err := os.ReadFile(path)
+		text, err := readBytes(path)
 		if err == nil {
 			provider.Metadata, err = remote.ParseSAMLMetadata(text)
 		}

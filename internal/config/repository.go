@@ -13,6 +13,7 @@ import (
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/custom"
 	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/internal/loopback"
 	"github.com/gambridge/gambridge/soap"
 )
 
@@ -53,6 +54,7 @@ func (c *Config) readRepository(s *section, secret string) {
 			s.failed = append(s.failed, "database")
 		}
 		r.Database.DSN = s.resolveSQLite(r.Database.DSN)
+		s.noteFile(r.Database.DSN, Written)
 	}
 	for _, role := range s.children("roles") {
 		r.Roles = append(r.Roles, gamclient.Role{Name: role.text("name"), ExternalID: role.text("external_id")})
@@ -119,6 +121,7 @@ func (r *Repository) readService(s *section, name string, isCustom bool) contrac
 			command = []string{""}
 		} else if strings.ContainsAny(command[0], `/\`) {
 			command[0] = s.resolve(command[0])
+			s.noteFile(command[0], Read)
 		}
 		r.Services = append(r.Services, Service{Type: name, Program: command[0]})
 		service = &custom.Program{Command: command, Dir: s.dir, Version: version, Timeout: s.duration("timeout")}
@@ -156,7 +159,7 @@ func (s *section) address(key, fallback string) string {
 	switch parsed, err := url.Parse(address); {
 	case err != nil || parsed.Scheme != "http" && parsed.Scheme != "https" || parsed.Hostname() == "":
 		s.failAt(key, "it needs an address that starts with https://")
-	case parsed.Scheme == "http" && !allowPlaintext && !IsLoopback(parsed.Hostname()):
+	case parsed.Scheme == "http" && !allowPlaintext && !loopback.Is(parsed.Hostname()):
 		s.failAt(key, "it would carry credentials in the clear; use https://, or set allow_plaintext: true")
 	}
 	return address

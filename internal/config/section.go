@@ -1,24 +1,39 @@
 package config
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strconv"
 	"strings"
 	"time"
 
+	"github.com/gambridge/gambridge/internal/invisible"
 	"github.com/gambridge/gambridge/internal/suggest"
+	"github.com/gambridge/gambridge/internal/yesno"
 )
 
 // reader gathers the problems of one file, so that they are all reported at once.
 type reader struct {
-	dir      string
-	problems Problems
-	sections []*section
+	source, dir  string
+	problems     Problems
+	warnings     []string
+	sections     []*section
+	files        []File
+	variables    []string
+	certificates []NamedCertificate
+	holdsSecrets bool
 }
 
 func (r *reader) fail(line int, format string, args ...any) {
 	r.problems = append(r.problems, Problem{line, fmt.Sprintf(format, args...)})
+}
+
+func (r *reader) warnAt(line int, format string, args ...any) {
+	warning := fmt.Sprintf("line %d: ", line) + fmt.Sprintf(format, args...)
+	if !slices.Contains(r.warnings, warning) {
+		r.warnings = append(r.warnings, warning)
+	}
 }
 
 // section is a YAML map with fixed keys. It learns them by being asked, and any other key is an error.
@@ -41,11 +56,11 @@ func (r *reader) sectionOf(n *node, line int, name string) *section {
 func (r *reader) refuseUnknownKeys() {
 	for _, s := range r.sections {
 		if s.node.kind != kindMap && s.node.kind != kindEmpty {
-			r.fail(s.line, "%s: it must hold keys, each as key: value; %s", s.name, suggest.Mend("", s.known))
+			r.fail(s.line, "%s: it must hold keys, each as key: value; %s", s.name, suggest.Fix("", s.known))
 		}
 		for _, e := range s.node.entries {
 			if !slices.Contains(s.known, e.key) {
-				r.fail(e.line, "unknown key %.60q; %s", e.key, suggest.Mend(e.key, s.known))
+				r.fail(e.line, "unknown key %.60q; %s", e.key, suggest.Fix(e.key, s.known))
 			}
 		}
 	}
@@ -66,6 +81,9 @@ func (s *section) get(key string) (entry, bool) {
 		s.failAt(key, "it has no value; give one or remove the line")
 		return e, false
 	}
+	if found && key != "title" && s.name != "messages" { // Texts for people may well have them.
+		s.warnOfPasted(e)
+	}
 	return e, found
 }
 
@@ -79,11 +97,14 @@ func (s *section) failAt(key, format string, args ...any) {
 		return
 	}
 	s.failed = append(s.failed, key)
-	line := s.line
+	s.fail(s.lineOf(key), "%s: %s", key, fmt.Sprintf(format, args...))
+}
+
+func (s *section) lineOf(key string) int {
 	if e, found := s.node.find(key); found {
-		line = e.line
+		return e.line
 	}
-	s.fail(line, "%s: %s", key, fmt.Sprintf(format, args...))
+	return s.line
 }
 
 // report files a package's own errors. They start with the keys that they are about, as in "applications: shop: scopes: …".
@@ -104,6 +125,9 @@ func (s *section) report(err error) {
 		} else if i := slices.IndexFunc(at.items, func(item *node) bool { return item.isCalled(step) }); i >= 0 {
 			at, line = at.items[i], at.items[i].line
 		}
+	}
+	if pasted, is := errors.AsType[invisible.Character](err); is {
+		line = s.nextLineWith(rune(pasted), line)
 	}
 	if key, _, _ := strings.Cut(err.Error(), ": "); !slices.Contains(s.failed, key) {
 		s.fail(line, "%v", err)
@@ -134,10 +158,10 @@ func (s *section) required(key string) string {
 
 // choice returns "" for a key that is absent or wrong.
 func choice[Name ~string](s *section, key string, choices ...Name) Name {
-	value := Name(s.text(key))
-	if value != "" && !slices.Contains(choices, value) {
-		s.failAt(key, "%.60q is not known; %s", value, suggest.Mend(string(value), choices))
-		return ""
+	typed := s.text(key)
+	value, isKnown := suggest.Choose(typed, choices)
+	if typed != "" && !isKnown {
+		s.failAt(key, "%.60q is not known; %s", typed, suggest.Fix(typed, choices))
 	}
 	return value
 }
@@ -145,20 +169,18 @@ func choice[Name ~string](s *section, key string, choices ...Name) Name {
 func requiredChoice[Name ~string](s *section, key string, choices ...Name) Name {
 	value := choice(s, key, choices...)
 	if value == "" {
-		s.failAt(key, "it is missing; %s", suggest.Mend("", choices))
+		s.failAt(key, "it is missing; %s", suggest.Fix("", choices))
 	}
 	return value
 }
 
 func (s *section) flag(key string) bool {
-	switch strings.ToLower(s.text(key)) {
-	case "true", "yes", "on":
-		return true
-	case "false", "no", "off", "":
-	default:
+	text := s.text(key)
+	isOn, err := yesno.Parse(text)
+	if text != "" && err != nil {
 		s.failAt(key, "it is true or false")
 	}
-	return false
+	return isOn
 }
 
 func (s *section) number(key string, fallback, least, most int) int {
@@ -176,7 +198,7 @@ func (s *section) number(key string, fallback, least, most int) int {
 // duration returns 0 for a key that is absent.
 func (s *section) duration(key string) time.Duration {
 	text := s.text(key)
-	value, err := time.ParseDuration(text)
+	value, err := time.ParseDuration(strings.ToLower(strings.ReplaceAll(text, " ", "")))
 	if text != "" && (err != nil || value <= 0) {
 		s.failAt(key, "it is a time above zero with a unit, such as 500ms, 10s, 5m or 8h")
 		return 0
@@ -232,6 +254,9 @@ func (s *section) pairs(key string) []entry {
 	}
 	if len(e.value.entries) == 0 {
 		s.failAt(key, "it must hold pairs, each as name: value; or remove it")
+	}
+	for _, pair := range e.value.entries {
+		s.warnOfPasted(pair)
 	}
 	return e.value.entries
 }

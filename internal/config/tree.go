@@ -1,28 +1,30 @@
 package config
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"io"
 	"regexp"
 	"slices"
 	"strings"
+	"unicode"
 
-	"github.com/goccy/go-yaml"
-	"github.com/goccy/go-yaml/ast"
-	"github.com/goccy/go-yaml/lexer"
-	"github.com/goccy/go-yaml/parser"
-	"github.com/goccy/go-yaml/token"
+	"go.yaml.in/yaml/v4"
 
 	"github.com/gambridge/gambridge/contract"
 )
 
-// maxTokens and maxEntries keep a hostile file from costing more than a moment.
+// maxItems and maxEntries keep a hostile file from costing more than a moment.
 const (
-	maxTokens  = 50_000
+	maxItems   = 50_000
 	maxEntries = 5_000
 )
 
-const needsQuotes = "a value that starts with *, ! or ? needs 'single quotes'"
+const (
+	needsQuotes = "a value that starts with *, ! or ? needs 'single quotes'"
+	syntaxHelp  = `indent with spaces, put 'single quotes' around a value with \, #, {, |, > or ": " in it, and double any ' inside them`
+)
 
 type kind int
 
@@ -59,121 +61,130 @@ func (n *node) find(key string) (entry, bool) {
 var pastedSpace = regexp.MustCompile(`(?m)^[ -]*(\w+: *)?\x{A0}`)
 
 // parseTree reports a syntax error without the line's text, which could hold a secret.
-func parseTree(text string) (root *node, problem *Problem) {
+func parseTree(text string) (*node, *Problem) {
 	if at := pastedSpace.FindStringIndex(text); at != nil {
-		return nil, &Problem{1 + strings.Count(text[:at[0]], "\n"), "it has a non-breaking space, as text pasted from a web page does; type the spaces again"}
+		const message = "it has a non-breaking space, as text pasted from a web page does; type the spaces again"
+		return nil, &Problem{lineAt(text, at[0]), message}
 	}
-	tokens := lexer.Tokenize(strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(text) + "\n") // The lexer can lose a last token that no line break ends.
-	if problem := checkTokens(tokens); problem != nil {
-		return nil, problem
-	}
-	file, err := parser.Parse(tokens, 0)
-	if err != nil {
-		line, message := 1, "it cannot be read"
-		if located, ok := errors.AsType[yaml.Error](err); ok && located.GetToken() != nil {
-			line, message = located.GetToken().Position.Line, located.GetMessage()
+	var documents []*yaml.Node
+	for decoder := yaml.NewDecoder(strings.NewReader(text)); len(documents) < 2; {
+		var document yaml.Node
+		if err := decoder.Decode(&document); errors.Is(err, io.EOF) {
+			break
+		} else if err != nil {
+			return nil, syntaxProblem(text, err)
 		}
-		if !strings.Contains(message, "already defined") {
-			message, _, _ = strings.Cut(message, `"`) // What follows is the file's own text.
+		if len(document.Content) == 1 && !isNull(document.Content[0]) {
+			documents = append(documents, document.Content[0])
 		}
-		return nil, &Problem{line, "not valid YAML: " + strings.TrimRight(message, ": ") + `; indent with spaces, put 'single quotes' around a value with \, #, {, |, > or ": " in it, and double any ' inside them`}
 	}
-	documents := slices.DeleteFunc(file.Docs, func(document *ast.DocumentNode) bool {
-		return document.Body == nil || document.Body.Type() == ast.DirectiveType
-	})
 	if len(documents) != 1 {
 		return nil, &Problem{1, "the file must hold one YAML document; gambridge init writes one"}
 	}
-	converter := converter{anchors: map[string]*node{}}
-	root = converter.convert(documents[0].Body, 1)
-	return root, converter.problem
+	c := converter{anchors: map[string]*node{}}
+	root := c.convert(documents[0], 0)
+	return root, c.problem
 }
 
-func checkTokens(tokens token.Tokens) *Problem {
-	if len(tokens) > maxTokens {
-		return &Problem{1, fmt.Sprintf("the file has more than %d items", maxTokens)}
+func lineAt(text string, offset int) int { return 1 + strings.Count(text[:offset], "\n") }
+
+func syntaxProblem(text string, err error) *Problem {
+	located, isLocated := errors.AsType[*yaml.LoadError](err)
+	if !isLocated {
+		return &Problem{1, "not valid YAML; " + syntaxHelp}
 	}
-	brackets, onLine, line := 0, 0, 0
-	for _, t := range tokens {
-		if t.Position.Line != line {
-			line, onLine = t.Position.Line, 0
-		}
-		switch t.Type {
-		case token.SequenceStartType, token.MappingStartType:
-			brackets++
-		case token.SequenceEndType, token.MappingEndType:
-			brackets--
-		case token.SequenceEntryType, token.MappingKeyType:
-			onLine++
-		case token.TagType:
-			return &Problem{line, needsQuotes}
-		default:
-		}
-		if brackets+onLine > contract.MaxDepth {
-			return &Problem{line, fmt.Sprintf("it is nested deeper than %d levels", contract.MaxDepth)}
-		}
+	line := located.Mark.Line
+	if strings.Contains(located.ContextMsg, "quoted scalar") || strings.Contains(located.ContextMsg, "simple key") {
+		line = located.ContextMark.Line // Where the quote opens or the colon lacks, and not where that shows.
 	}
-	return nil
+	if at := strings.IndexFunc(text, isControl); located.Stage == yaml.ReaderStage && at >= 0 {
+		return &Problem{lineAt(text, at), "it has a control character; type the line again"}
+	}
+	if strings.Contains(located.Message, "anchor") { // The message would quote it.
+		return &Problem{max(line, 1), needsQuotes}
+	}
+	return &Problem{max(line, 1), "not valid YAML: " + located.Message + "; " + syntaxHelp}
 }
+
+func isControl(r rune) bool { return unicode.IsControl(r) && r != '\n' && r != '\t' }
+
+func isNull(source *yaml.Node) bool { return source.Kind == yaml.ScalarNode && source.Tag == "!!null" }
 
 type converter struct {
 	anchors map[string]*node
+	items   int
 	problem *Problem
 }
 
 func (c *converter) fail(line int, message string) *node {
-	if c.problem == nil {
-		c.problem = &Problem{line, message}
-	}
+	c.problem = cmp.Or(c.problem, &Problem{line, message})
 	return &node{line: line}
 }
 
-func (c *converter) convert(source ast.Node, line int) *node {
-	if source == nil || source.GetToken() == nil {
-		return &node{line: line}
+func (c *converter) convert(source *yaml.Node, depth int) *node {
+	c.items++
+	switch {
+	case depth >= contract.MaxDepth && source.Kind != yaml.ScalarNode:
+		return c.fail(source.Line, fmt.Sprintf("it is nested deeper than %d levels", contract.MaxDepth))
+	case c.items > maxItems:
+		return c.fail(1, fmt.Sprintf("the file has more than %d items", maxItems))
+	case source.Style&yaml.TaggedStyle != 0, source.Tag == "!":
+		return c.fail(source.Line, needsQuotes)
 	}
-	line = source.GetToken().Position.Line
-	switch source := source.(type) {
-	case *ast.NullNode:
-		return &node{line: line}
-	case *ast.StringNode:
-		return &node{kind: kindText, line: line, text: source.Value}
-	case *ast.LiteralNode:
-		return &node{kind: kindText, line: line, text: source.Value.Value}
-	case *ast.IntegerNode, *ast.FloatNode, *ast.BoolNode, *ast.InfinityNode, *ast.NanNode, *ast.MergeKeyNode:
-		return &node{kind: kindText, line: line, text: source.GetToken().Value}
-	case *ast.SequenceNode:
-		list := &node{kind: kindList, line: line}
-		for _, item := range source.Values {
-			list.items = append(list.items, c.convert(item, line))
-		}
-		return list
-	case *ast.MappingNode:
-		return c.convertMap(source, line)
-	case *ast.AnchorNode:
-		value := c.convert(source.Value, line)
-		c.anchors[c.convert(source.Name, line).text] = value
-		return value
-	case *ast.AliasNode:
-		if value, defined := c.anchors[c.convert(source.Value, line).text]; defined {
-			return value
-		}
+	converted := c.convertContent(source, depth)
+	if source.Anchor != "" {
+		c.anchors[source.Anchor] = converted
 	}
-	return c.fail(line, needsQuotes)
+	return converted
 }
 
-func (c *converter) convertMap(source *ast.MappingNode, line int) *node {
+func (c *converter) convertContent(source *yaml.Node, depth int) *node {
+	switch source.Kind {
+	case yaml.ScalarNode:
+		if isNull(source) {
+			return &node{line: source.Line}
+		}
+		return &node{kind: kindText, line: source.Line, text: source.Value}
+	case yaml.SequenceNode:
+		list := &node{kind: kindList, line: source.Line}
+		for _, item := range source.Content {
+			list.items = append(list.items, c.convert(item, depth+1))
+		}
+		return list
+	case yaml.MappingNode:
+		var pairs []pair
+		for both := range slices.Chunk(source.Content, 2) {
+			pairs = append(pairs, pair{c.convert(both[0], depth+1), c.convert(both[1], depth+1), both[0].Tag == "!!merge"})
+		}
+		return c.mapOf(pairs, source.Line)
+	}
+	if value, defined := c.anchors[source.Value]; defined {
+		return value
+	}
+	return c.fail(source.Line, needsQuotes)
+}
+
+type pair struct {
+	key, value *node
+	isMerge    bool
+}
+
+func (c *converter) mapOf(pairs []pair, line int) *node {
 	result := &node{kind: kindMap, line: line}
 	var merged []entry
-	for _, pair := range source.Values {
-		key, value := c.convert(pair.Key, line), c.convert(pair.Value, line)
+	for _, p := range pairs {
+		earlier, isRepeated := result.find(p.key.text)
 		switch {
-		case pair.Key.IsMergeKey() && value.kind == kindMap:
-			merged = append(merged, value.entries...)
-		case key.kind != kindText:
-			return c.fail(key.line, "a key must be plain text")
+		case p.isMerge && p.value.kind == kindMap:
+			merged = append(merged, p.value.entries...)
+		case p.key.kind != kindText:
+			return c.fail(p.key.line, "a key must be plain text")
+		case isRepeated:
+			return c.fail(p.key.line, fmt.Sprintf("the key %.60q is already defined on line %d", p.key.text, earlier.line))
+		case p.value.kind == kindEmpty && strings.Contains(p.key.text, ":"):
+			return c.fail(p.key.line, "a key needs a space after its colon, and then a value")
 		default:
-			result.entries = append(result.entries, entry{key.text, key.line, value})
+			result.entries = append(result.entries, entry{p.key.text, p.key.line, p.value})
 		}
 		if len(merged)+len(result.entries) > maxEntries {
 			return c.fail(line, fmt.Sprintf("a section has more than %d keys", maxEntries))

@@ -18,6 +18,7 @@ import (
 	"golang.org/x/crypto/bcrypt"
 
 	"github.com/gambridge/gambridge/internal/config"
+	"github.com/gambridge/gambridge/internal/loopback"
 	"github.com/gambridge/gambridge/internal/server"
 )
 
@@ -42,7 +43,7 @@ Add a second factor:           %[1]s/oauth/gam/account
 
 // Run serves until ctx ends. Everything is kept in a temporary folder, which it removes.
 func Run(ctx context.Context, listen string, out, log io.Writer) error {
-	if !config.IsLoopback(listen) {
+	if !loopback.Is(listen) {
 		return fmt.Errorf("the demo's passwords are public, so it listens only on loopback; give a host and a port such as %s", config.DefaultListen)
 	}
 	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", listen)

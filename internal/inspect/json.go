@@ -43,7 +43,7 @@ func (r *Report) compare(name string, value json.RawMessage, expected shape, ver
 		if at := slices.IndexFunc(names, func(known string) bool { return strings.EqualFold(known, key) }); at >= 0 {
 			r.compare(names[at], object[key], expected.fields[names[at]], version)
 		} else {
-			r.drop("%s: version %s has no %s; %s", name, version, key, suggest.Mend(key, names))
+			r.drop("%s: version %s has no %s; %s", name, version, key, suggest.Fix(key, names))
 		}
 	}
 }

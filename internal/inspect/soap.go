@@ -78,7 +78,7 @@ func (r *Report) prune(parent *etree.Element, expected shape, service Service) {
 		case expected.fields == nil:
 			r.drop("%s: it holds the element %s where GAM reads text", parent.Tag, child.Tag)
 		default:
-			r.drop("%s: version %s has no %s; %s", parent.Tag, service.Version, child.Tag, suggest.Mend(child.Tag, expected.names()))
+			r.drop("%s: version %s has no %s; %s", parent.Tag, service.Version, child.Tag, suggest.Fix(child.Tag, expected.names()))
 		}
 		parent.RemoveChild(child)
 	}

@@ -132,7 +132,7 @@ func (r *Report) readsProperty(property contract.Property, birthdays []string) b
 		}
 	}
 	if !slices.Contains(contract.PropertyIDs(), id) {
-		r.drop("GAM has no property %q; %s", id, suggest.Mend(string(id), contract.PropertyIDs()))
+		r.drop("GAM has no property %q; %s", id, suggest.Fix(string(id), contract.PropertyIDs()))
 		return false
 	}
 	r.cut("the property "+string(id), value, contract.MaxValueLength)

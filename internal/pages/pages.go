@@ -26,7 +26,7 @@ var (
 		"'; img-src data:; base-uri 'none'; frame-ancestors 'none'"
 )
 
-// Parse puts the template "content" in the frame, which reads .Texts.Language, .Title and .Message.
+// Parse puts the template "content" in the frame, which reads .Texts.Language, .Texts.Logo, .Title and .Message.
 func Parse(content string) *template.Template {
 	functions := template.FuncMap{"style": func() template.CSS { return template.CSS(style) }}
 	return template.Must(template.New("page").Funcs(functions).Parse(frame + content))

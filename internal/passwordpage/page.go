@@ -7,6 +7,7 @@ import (
 	"crypto/rand"
 	_ "embed"
 	"errors"
+	"html/template"
 	"net/http"
 	"strings"
 
@@ -38,6 +39,9 @@ type Page struct {
 	SignInURL string
 	// OffersLocal shows the choice between a directory's account and a local one.
 	OffersLocal bool
+	// HidesLocal shows that choice only to someone who comes for a local account.
+	HidesLocal bool
+	Logo       template.URL
 	// Change returns status 1, a refusal that does not show who exists, or an error.
 	Change func(context.Context, Request) (contract.Result, error)
 
@@ -55,10 +59,12 @@ func (p *Page) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	pages.Protect(w.Header())
 	r.Body = http.MaxBytesReader(w, r.Body, maxFormBytes)
 	isRead := r.ParseForm() == nil && http.NewCrossOriginProtection().Check(r) == nil
-	t, status := translations[pages.Language(r, p.Language)], http.StatusOK
+	t, status := new(*translations[pages.Language(r, p.Language)]), http.StatusOK
+	t.Logo = p.Logo
+	isLocal := r.Form.Get("account") == "local"
 	c := content{
 		Texts: t, Title: t.Change, Action: p.Path, Username: r.PostForm.Get("username"), Ticket: rand.Text(),
-		OffersLocal: p.OffersLocal, IsLocal: r.Form.Get("account") == "local",
+		OffersLocal: p.OffersLocal && (isLocal || !p.HidesLocal), IsLocal: isLocal,
 	}
 	if back := r.Form.Get("back"); p.SignInURL != "" && strings.HasPrefix(back, p.SignInURL+"?") {
 		c.Back = back

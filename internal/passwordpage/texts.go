@@ -1,11 +1,14 @@
 package passwordpage
 
 import (
+	"html/template"
+
 	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/contract"
 )
 
 type texts struct {
+	Logo                                               template.URL
 	Language                                           contract.Language
 	Change, Username, Current, New, Again, Local, Back string
 

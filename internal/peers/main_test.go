@@ -75,7 +75,10 @@ func (s *site) start(example string, changes ...string) *site {
 
 func (s *site) check() string {
 	var lines strings.Builder
-	s.instances[0].Check(s.Context(), func(_ string, step backends.Step) { fmt.Fprintln(&lines, step.Name, step.Detail, step.Err) })
+	rehearsal, err := app.Rehearse(s.instances[0].Config, false)
+	testserver.Check(s, err)
+	defer rehearsal.Close()
+	rehearsal.Check(s.Context(), func(_ string, step backends.Step) { fmt.Fprintln(&lines, step.Name, step.Detail, step.Err) })
 	return lines.String()
 }
 

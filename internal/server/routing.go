@@ -9,8 +9,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/gambridge/gambridge/internal/audit"
 	"github.com/gambridge/gambridge/internal/config"
-	"github.com/gambridge/gambridge/internal/logging"
 )
 
 const (
@@ -29,7 +29,7 @@ func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 	asReceived := r
 	r, caller := asSentByCaller(r, g.Config.TrustedProxies)
-	r = r.WithContext(logging.WithRemote(r.Context(), caller.String()))
+	r = r.WithContext(audit.WithRemote(r.Context(), caller.String()))
 	asked := path.Clean("/" + r.URL.Path)
 	switch endpoint := g.route(asked); {
 	case asked == "/healthz":

@@ -6,18 +6,17 @@ import (
 	_ "embed"
 	"errors"
 	"fmt"
-	"net/url"
 	"os"
 	"path/filepath"
 	"strconv"
 	"strings"
 	"text/template"
 
-	"github.com/go-sql-driver/mysql"
-
 	"github.com/gambridge/gambridge/backends/ldap"
 	"github.com/gambridge/gambridge/backends/sql"
+	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/internal/config"
+	"github.com/gambridge/gambridge/internal/private"
 )
 
 //go:embed config.yaml.tmpl
@@ -27,12 +26,34 @@ var configTemplate = template.Must(template.New("").Funcs(template.FuncMap{"quot
 
 // Answers is what a first configuration is made from. One of LDAP and SQL is set.
 type Answers struct {
-	Listen, CertFile, KeyFile string
-	AllowPlaintext            bool
-	ItemNames                 string
-	CAFile                    string
-	LDAP                      *ldap.Config
-	SQL                       *sql.Config
+	Listen                     string
+	CertFile, KeyFile, PFXFile string
+	PFXPassword                string
+	// CertificateFor is a host name for which to make a certificate.
+	CertificateFor string
+	AllowPlaintext bool
+	Language       contract.Language
+	ItemNames      string
+	CAFile         string
+	LDAP           *ldap.Config
+	SQL            *sql.Config
+	// PasswordKey is that of a table whose passwords are under Encrypt64.
+	PasswordKey string
+	SignOn      *SignOn
+}
+
+// SignOn is single sign-on for one GeneXus application.
+type SignOn struct {
+	// URL is gambridge's, as browsers use it.
+	URL, ApplicationURL, ClientID, AfterSignOut string
+	Roles                                       []string
+}
+
+// NewSecret returns 128 random bits, in the form of GAM's keys.
+func NewSecret() string {
+	raw := make([]byte, 16)
+	rand.Read(raw)
+	return fmt.Sprintf("%X", raw)
 }
 
 // quote prefers single quotes, in which the backslashes of Windows paths stay as they are.
@@ -62,27 +83,42 @@ func list(texts []string) string {
 // Draft is a configuration that loads, and is not yet written.
 type Draft struct {
 	*config.Config
+	Answers Answers
 	// Key is the endpoint's new encryption key.
 	Key        string
 	path, text string
 }
 
+// filling is what the template reads.
+type filling struct {
+	Answers
+	Key, ProviderSecret, ClientSecret string
+	AuditFile, Database               string
+}
+
 // NewDraft makes the text for a file at path.
 func NewDraft(path string, answers Answers) (Draft, error) {
-	raw := make([]byte, 16)
-	rand.Read(raw)
-	draft := Draft{Key: fmt.Sprintf("%X", raw), path: path}
-	if answers.SQL != nil && answers.SQL.Driver == sql.SQLServer {
+	if answers.SQL != nil {
 		secured := *answers.SQL
-		secured.DSN, answers.SQL = withEncryption(secured.DSN), &secured
+		secured.DSN, answers.SQL = Secured(secured.Driver, secured.DSN), &secured
+	}
+	draft := Draft{Answers: answers, Key: NewSecret(), path: path}
+	fill := filling{answers, draft.Key, NewSecret() + NewSecret(), NewSecret(), "audit.log", "gam.db"}
+	folder, err := filepath.Abs(filepath.Dir(path))
+	if err != nil {
+		return draft, err
+	}
+	// The Debian package and the container keep this folder read-only.
+	if _, err := os.Stat("/var/lib/gambridge"); err == nil && folder == "/etc/gambridge" {
+		fill.AuditFile, fill.Database = "/var/lib/gambridge/audit.log", "/var/lib/gambridge/gam.db"
+		if _, err := os.Stat("/var/log/gambridge"); err == nil {
+			fill.AuditFile = "/var/log/gambridge/audit.log"
+		}
 	}
 	var text strings.Builder
-	err := configTemplate.Execute(&text, struct {
-		Answers
-		Key string
-	}{answers, draft.Key})
+	err = configTemplate.Execute(&text, fill)
 	if draft.text = text.String(); err == nil {
-		draft.Config, err = config.Parse(draft.text, filepath.Dir(path))
+		draft.Config, err = config.Parse(draft.text, folder)
 	}
 	if problems, invalid := errors.AsType[config.Problems](err); invalid {
 		messages := []string{"these settings would not load:"}
@@ -94,69 +130,23 @@ func NewDraft(path string, answers Answers) (Draft, error) {
 	return draft, err
 }
 
-// Write creates the file, readable by its owner alone. It never overwrites.
-func (d Draft) Write() error {
-	file, err := os.OpenFile(d.path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
-	if err != nil {
-		return err
-	}
-	_, err = file.WriteString(d.text)
-	if err = errors.Join(err, file.Close()); err != nil {
-		return errors.Join(err, os.Remove(d.path))
-	}
-	return nil
-}
-
-// HasPassword reports whether a DSN holds a password.
-func HasPassword(driver sql.Driver, dsn string) bool {
-	if parsed, err := mysql.ParseDSN(dsn); driver == sql.MySQL && err == nil {
-		return parsed.Passwd != ""
-	}
-	if parsed, err := url.Parse(dsn); err == nil {
-		if _, has := parsed.User.Password(); has {
-			return true
+// Write creates the file, and the certificate if one is asked for. It never overwrites, and a failure leaves nothing.
+func Write(path string, answers Answers) (draft Draft, err error) {
+	if answers.CertificateFor != "" {
+		base := strings.TrimSuffix(path, filepath.Ext(path))
+		certFile, keyFile := base+".crt", base+".key"
+		if err := writeCertificate(answers.CertificateFor, certFile, keyFile); err != nil {
+			return draft, err
 		}
+		defer func() {
+			if err != nil {
+				err = errors.Join(err, os.Remove(certFile), os.Remove(keyFile))
+			}
+		}()
+		answers.CertFile, answers.KeyFile = filepath.Base(certFile), filepath.Base(keyFile)
 	}
-	return strings.Contains(strings.ToLower(dsn), "password=")
-}
-
-// WithPassword puts a password into a DSN, escaped as that driver needs.
-func WithPassword(driver sql.Driver, dsn, password string) (string, error) {
-	if password == "" {
-		return dsn, nil
+	if draft, err = NewDraft(path, answers); err != nil {
+		return draft, err
 	}
-	if driver == sql.MySQL {
-		parsed, err := mysql.ParseDSN(dsn)
-		if err != nil {
-			return "", errors.New("the DSN must look like user@tcp(host:3306)/database")
-		}
-		parsed.Passwd = password
-		return parsed.FormatDSN(), nil
-	}
-	parsed, err := url.Parse(dsn)
-	if err != nil || parsed.User.Username() == "" {
-		return "", fmt.Errorf("the DSN must look like %s://user@host/database", driver)
-	}
-	parsed.User = url.UserPassword(parsed.User.Username(), password)
-	return parsed.String(), nil
-}
-
-// withEncryption adds what SQL Server's driver needs to encrypt more than the login. Left to itself that driver
-// checks no certificate, and most servers have none that could be checked, so that stays unless one is named.
-func withEncryption(dsn string) string {
-	lower, separator := strings.ToLower(dsn), ";"
-	if strings.Contains(lower, "encrypt=") {
-		return dsn
-	}
-	if strings.HasPrefix(lower, "sqlserver://") {
-		separator = "&"
-	}
-	added := "encrypt=true"
-	if !strings.Contains(lower, "certificate=") {
-		added += separator + "TrustServerCertificate=true"
-	}
-	if separator == "&" && !strings.Contains(dsn, "?") {
-		separator = "?"
-	}
-	return dsn + separator + added
+	return draft, private.WriteFile(path, []byte(draft.text))
 }

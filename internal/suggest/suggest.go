@@ -1,4 +1,4 @@
-// Package suggest says what a mistyped name was meant to be.
+// Package suggest reads a choice as people type it, and says what a mistyped one was meant to be.
 package suggest
 
 import (
@@ -8,15 +8,14 @@ import (
 	"github.com/agnivade/levenshtein"
 )
 
-// Mend returns "did you mean …?" if a choice is close, and else lists the choices.
-func Mend[Name ~string](typed string, choices []Name) string {
-	plain := strings.NewReplacer("_", "", "-", "", " ", "")
-	typed = plain.Replace(strings.ToLower(typed[:min(len(typed), 60)]))
-	best, least := "", len(typed)/3+2
+// Fix returns "did you mean …?" if a choice is close, and else lists the choices.
+func Fix[Name ~string](typed string, choices []Name) string {
+	typed = plain(typed[:min(len(typed), 60)])
+	best, least := "", min(len(typed)/3+2, len(typed)) // Nothing in common is no typo.
 	names := make([]string, len(choices))
 	for i, choice := range choices {
 		names[i] = string(choice)
-		if distance := levenshtein.ComputeDistance(typed, plain.Replace(strings.ToLower(names[i]))); distance < least {
+		if distance := levenshtein.ComputeDistance(typed, plain(names[i])); distance < least {
 			best, least = names[i], distance
 		}
 	}

@@ -23,11 +23,17 @@ type Certificate struct {
 // NewCertificate makes one for a loopback address.
 func NewCertificate(t testing.TB, ip string) Certificate {
 	t.Helper()
+	return CertificateFor(t, ip, 365)
+}
+
+// CertificateFor makes one that ends in this many days, which may be below zero.
+func CertificateFor(t testing.TB, ip string, days int) Certificate {
+	t.Helper()
 	key, err := rsa.GenerateKey(rand.Reader, 2048)
 	Check(t, err)
 	template := &x509.Certificate{
 		Subject: pkix.Name{CommonName: "test " + rand.Text()}, IPAddresses: []net.IP{net.ParseIP(ip)},
-		NotBefore: time.Now().Add(-time.Hour), NotAfter: time.Now().AddDate(1, 0, 0), IsCA: true, BasicConstraintsValid: true,
+		NotBefore: time.Now().AddDate(-1, 0, 0), NotAfter: time.Now().AddDate(0, 0, days), IsCA: true, BasicConstraintsValid: true,
 		KeyUsage: x509.KeyUsageCertSign | x509.KeyUsageDigitalSignature | x509.KeyUsageKeyEncipherment,
 	}
 	der, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)

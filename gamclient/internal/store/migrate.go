@@ -5,7 +5,6 @@ import (
 	"database/sql"
 	"embed"
 	"errors"
-	"fmt"
 	"io/fs"
 	"time"
 
@@ -51,7 +50,7 @@ func (s *Store) migrateOnce(ctx context.Context) error {
 		return err
 	}
 	if current > latest {
-		return fmt.Errorf("%w: its format is %d and this version knows %d; upgrade, or restore a backup", errNewer, current, latest)
+		return newerError(current)
 	}
 	if current < latest {
 		if _, err := provider.Up(ctx); err != nil {

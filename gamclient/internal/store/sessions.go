@@ -16,6 +16,8 @@ type Session struct {
 	SecondFactor      bool       `json:"second_factor,omitempty"`
 	Authenticated     time.Time  `json:"authenticated,omitzero"`
 	SignOutHint       string     `json:"sign_out_hint,omitempty"`
+	// Address is the one that the login came from.
+	Address string `json:"address,omitempty"`
 }
 
 // Property is an initial property.
@@ -35,17 +37,33 @@ func (t Tx) InsertSession(s Session) error {
 	return err
 }
 
+// UsersSession is a session with its user.
+type UsersSession struct {
+	Session Session
+	User    User
+}
+
+const selectSessions = `SELECT u.guid, u.authentication_type, u.details, s.token_hash, s.user_guid, s.expires, s.ended, s.details
+	FROM gambridge_sessions s JOIN gambridge_users u ON u.guid = s.user_guid WHERE `
+
+func sessionTargets(row *UsersSession) []any {
+	s := &row.Session
+	return append(userTargets(&row.User), &s.TokenHash, &s.UserGUID, &s.Expires, &s.Ended, details[Session]{s})
+}
+
 // Session returns a session with its user.
 func (t Tx) Session(tokenHash string) (Session, User, error) {
-	type joined struct {
-		session Session
-		user    User
+	row, err := one(all(t, sessionTargets, selectSessions+"s.token_hash = $1", tokenHash))
+	return row.Session, row.User, err
+}
+
+// SessionsAfter returns the next sessions that were not ended, in order of their hashes: one user's, or else everybody's.
+func (t Tx) SessionsAfter(tokenHash, userGUID string, limit int) ([]UsersSession, error) {
+	const page = "NOT s.ended AND s.token_hash > $1 ORDER BY s.token_hash LIMIT $2"
+	if userGUID == "" {
+		return all(t, sessionTargets, selectSessions+page, tokenHash, limit)
 	}
-	row, err := one(all(t, func(j *joined) []any {
-		return append(userTargets(&j.user), &j.session.TokenHash, &j.session.UserGUID, &j.session.Expires, &j.session.Ended, details[Session]{&j.session})
-	}, `SELECT u.guid, u.authentication_type, u.details, s.token_hash, s.user_guid, s.expires, s.ended, s.details
-		FROM gambridge_sessions s JOIN gambridge_users u ON u.guid = s.user_guid WHERE s.token_hash = $1`, tokenHash))
-	return row.session, row.user, err
+	return all(t, sessionTargets, selectSessions+"s.user_guid = $3 AND "+page, tokenHash, limit, userGUID)
 }
 
 // BrowserSessions returns the sessions that have a grant in a browser. Only TokenHash and UserGUID are set.

@@ -11,16 +11,11 @@ import (
 	"errors"
 	"fmt"
 	"hash/fnv"
-	"net/url"
-	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"time"
 
-	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
-	"github.com/jackc/pgx/v5/stdlib"
 	_ "github.com/mattn/go-sqlite3" // Registers the driver.
 )
 
@@ -38,64 +33,10 @@ type Store struct {
 	reader, writer *sql.DB
 	sqlite         bool
 	settings       Settings
+	// IsRehearsal says that every change is dropped.
+	IsRehearsal bool
 	// GUID is made with the database and names the repository.
 	GUID string
-}
-
-// OpenSQLite opens or creates a file that only its owner can read.
-func OpenSQLite(ctx context.Context, path string, settings Settings) (*Store, error) {
-	if err := createPrivately(path); err != nil {
-		return nil, err
-	}
-	dsn := "file:" + (&url.URL{Path: filepath.ToSlash(path)}).EscapedPath() +
-		"?_journal_mode=WAL&_synchronous=FULL&_foreign_keys=on&_busy_timeout=8000&_txlock=immediate&_stmt_cache_size=32"
-	reader, readerErr := sql.Open("sqlite3", dsn+"&_query_only=true")
-	writer, writerErr := sql.Open("sqlite3", dsn)
-	if err := errors.Join(readerErr, writerErr); err != nil {
-		return nil, err
-	}
-	reader.SetMaxOpenConns(4)
-	reader.SetMaxIdleConns(4)
-	writer.SetMaxOpenConns(1)
-	return start(ctx, &Store{reader: reader, writer: writer, sqlite: true, settings: settings})
-}
-
-// createPrivately never opens a file that exists: closing it would drop the locks that SQLite holds in this process.
-func createPrivately(path string) error {
-	file, err := os.OpenFile(path, os.O_CREATE|os.O_EXCL|os.O_WRONLY, 0o600)
-	if errors.Is(err, os.ErrExist) {
-		return nil
-	}
-	if err != nil {
-		return err
-	}
-	return file.Close()
-}
-
-// OpenPostgreSQL connects to a database that several instances may share.
-func OpenPostgreSQL(ctx context.Context, dsn string, settings Settings) (*Store, error) {
-	config, err := pgx.ParseConfig(dsn)
-	if err != nil {
-		// The driver's own error may quote the password.
-		return nil, errors.New("the DSN cannot be read; it looks like postgres://user:password@host:5432/database")
-	}
-	config.RuntimeParams["client_encoding"] = "UTF8"
-	if config.DefaultQueryExecMode == pgx.QueryExecModeCacheStatement {
-		// A pooler such as PgBouncer may give each transaction another connection, which lacks what was prepared.
-		config.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
-	}
-	db := stdlib.OpenDB(*config)
-	db.SetMaxOpenConns(16)
-	db.SetMaxIdleConns(16)
-	db.SetConnMaxIdleTime(2 * time.Minute)
-	return start(ctx, &Store{reader: db, writer: db, settings: settings})
-}
-
-func start(ctx context.Context, s *Store) (*Store, error) {
-	if err := s.migrate(ctx); err != nil {
-		return nil, errors.Join(err, s.Close())
-	}
-	return s, nil
 }
 
 // Close closes the connections.
@@ -113,8 +54,12 @@ type Tx struct {
 	}
 	sqlite bool
 	// forUpdate is the clause that keeps a row as it was read until the transaction ends.
-	forUpdate string
+	forUpdate    string
+	dropsChanges bool
 }
+
+// Context returns that of the call.
+func (t Tx) Context() context.Context { return t.ctx }
 
 // Read runs queries that change nothing.
 func (s *Store) Read(ctx context.Context, work func(Tx) error) error {
@@ -128,6 +73,9 @@ func (s *Store) Read(ctx context.Context, work func(Tx) error) error {
 func (s *Store) Write(ctx context.Context, work func(Tx) error) error {
 	ctx, cancel := context.WithTimeout(ctx, operationTimeout)
 	defer cancel()
+	if s.IsRehearsal {
+		return work(Tx{ctx: ctx, db: s.reader, sqlite: s.sqlite, dropsChanges: true})
+	}
 	for {
 		err := s.writeOnce(ctx, work)
 		if failure, ok := errors.AsType[*pgconn.PgError](err); !ok || failure.Code != deadlockDetected {
@@ -189,6 +137,9 @@ func (t Tx) spell(query string) string {
 }
 
 func (t Tx) exec(query string, args ...any) (changed int64, err error) {
+	if t.dropsChanges {
+		return 0, nil
+	}
 	result, err := t.db.ExecContext(t.ctx, t.spell(query), args...)
 	if err != nil {
 		return 0, err

@@ -51,7 +51,7 @@ func TestFormat1KeepsWhatGuardsAUser(t *testing.T) {
 }
 
 func TestSQLiteSyncsEachCommit(t *testing.T) {
-	s, err := OpenSQLite(t.Context(), filepath.Join(t.TempDir(), "gam.db"), Settings{})
+	s, err := Open(t.Context(), Location{DSN: filepath.Join(t.TempDir(), "gam.db")}, Settings{})
 	testserver.Check(t, err)
 	defer s.Close()
 	const full = 2
@@ -63,7 +63,7 @@ func TestSQLiteSyncsEachCommit(t *testing.T) {
 // A second transaction that cannot get the lock at once proves that the first holds it.
 func TestWhatAWriteReadsIsLocked(t *testing.T) {
 	db := testserver.StartPostgreSQL(t).NewDatabase(t, "")
-	s, err := OpenPostgreSQL(t.Context(), db.DSN, Settings{})
+	s, err := Open(t.Context(), Location{DSN: db.DSN, PostgreSQL: true}, Settings{})
 	testserver.Check(t, err)
 	defer s.Close()
 	testserver.Check(t, s.Write(t.Context(), func(tx Tx) error {
@@ -94,7 +94,7 @@ func TestWhatAWriteReadsIsLocked(t *testing.T) {
 }
 
 func TestADeadlockIsRetried(t *testing.T) {
-	s, err := OpenPostgreSQL(t.Context(), testserver.StartPostgreSQL(t).NewDatabase(t, "").DSN, Settings{})
+	s, err := Open(t.Context(), Location{DSN: testserver.StartPostgreSQL(t).NewDatabase(t, "").DSN, PostgreSQL: true}, Settings{})
 	testserver.Check(t, err)
 	defer s.Close()
 	var bothHoldOne sync.WaitGroup
@@ -113,7 +113,7 @@ func TestADeadlockIsRetried(t *testing.T) {
 }
 
 func TestEveryLookUpUsesAnIndex(t *testing.T) {
-	s, err := OpenSQLite(t.Context(), filepath.Join(t.TempDir(), "gam.db"), Settings{})
+	s, err := Open(t.Context(), Location{DSN: filepath.Join(t.TempDir(), "gam.db")}, Settings{})
 	testserver.Check(t, err)
 	defer s.Close()
 	tx := Tx{ctx: t.Context(), db: explainer{s.writer, t}, sqlite: true}

@@ -44,6 +44,7 @@ type User struct {
 	// PseudonymSeed keeps one application from working out the id that another one is given.
 	PseudonymSeed string    `json:"pseudonym_seed"`
 	Created       time.Time `json:"created"`
+	LastLogin     time.Time `json:"last_login,omitzero"`
 }
 
 // SecondFactor is zero until the user has enrolled.

@@ -1,0 +1,76 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/internal/app"
+)
+
+func backupCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use: "backup FILE", Short: "Copy the repository to a new file; the server may be running", Args: oneArgument,
+		Long: `Copy the repository to a new file. The server may be running. The file holds users and keys, and no sessions.
+Keep a copy of the configuration too: second factors and keys cannot be read without its idp secret.`,
+	}
+	file := addConfigFlag(command)
+	command.RunE = func(command *cobra.Command, args []string) error {
+		c, err := file.load()
+		if err != nil {
+			return err
+		}
+		if c.Repository == nil {
+			return fmt.Errorf("there is no repository, so gambridge stores nothing; keep a copy of %s and the files that it names", file.path)
+		}
+		ctx, stop := untilStopped(command.Context())
+		defer stop()
+		users, err := gamclient.Backup(ctx, c.Repository.Database, args[0])
+		if err == nil {
+			fmt.Fprintf(command.OutOrStdout(), "Wrote %s. Users: %d. Keep a copy of %s too.\n", args[0], users, file.path)
+		}
+		return withoutCode(err)
+	}
+	return command
+}
+
+func restoreCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use: "restore FILE", Short: "Replace the repository with a backup; stop the server first", Args: oneArgument,
+		Long: "Replace the repository with a backup. Stop the server first. Everybody is signed out.",
+	}
+	file := addConfigFlag(command)
+	command.RunE = func(command *cobra.Command, args []string) error {
+		return file.withApp(io.Discard, func(a *app.App) error {
+			if a.Config.Repository == nil {
+				return errNoRepository
+			}
+			ctx, stop := untilStopped(command.Context())
+			defer stop()
+			restored, err := gamclient.Restore(ctx, a.Config.Repository.Config, args[0])
+			if err != nil {
+				return withoutCode(err)
+			}
+			a.Logger.Warn("repository restored", "file", args[0], "users", restored.Users)
+			out := command.OutOrStdout()
+			fmt.Fprintf(out, "Restored %s. Users: %d. Everybody is signed out.\n", args[0], restored.Users)
+			fmt.Fprintln(out, "Blocks, passwords, second factors and keys are as they were in the backup: repeat any later change.")
+			if restored.SetAside != "" {
+				fmt.Fprintf(out, "The database that it replaces is now %s. Delete that once all is well.\n", restored.SetAside)
+			}
+			return nil
+		})
+	}
+	return command
+}
+
+// withoutCode leaves out GAM's number for an error, which means nothing outside a login.
+func withoutCode(err error) error {
+	if coded, is := errors.AsType[*gamclient.Error](err); is {
+		return coded.Cause
+	}
+	return err
+}

@@ -1,0 +1,150 @@
+package store
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"database/sql"
+	"errors"
+	"fmt"
+	"os"
+	"strconv"
+	"strings"
+)
+
+// keptTables are those of a backup in each format, parents first. Sessions, grants and logins that wait for a code
+// are left out, so that no copy can bring a revoked token back.
+var keptTables = map[int64][]string{
+	1: {"gambridge_repository", "gambridge_users", "gambridge_failures"},
+	2: {"gambridge_repository", "gambridge_users", "gambridge_links", "gambridge_guesses", "gambridge_memos"},
+}
+
+// Backup copies a repository, as it stands at one moment and in the format that it has, to a new private SQLite file.
+func Backup(ctx context.Context, from Location, path string) (users int, err error) {
+	if _, err := os.Lstat(path); err == nil {
+		return 0, fmt.Errorf("%s exists and is never overwritten; choose another name", path)
+	}
+	partial := partialName(path)
+	defer removeSQLite(partial)
+	if users, err = copyToFile(ctx, from, partial); err != nil {
+		return 0, err
+	}
+	return users, os.Rename(partial, path)
+}
+
+// partialName is where a file is built, so that a failure leaves none that looks whole.
+func partialName(path string) string { return path + ".partial-" + strings.ToLower(rand.Text()[:8]) }
+
+func removeSQLite(path string) {
+	for _, suffix := range []string{"", "-wal", "-shm", "-journal"} {
+		_ = os.Remove(path + suffix) // Most are not there.
+	}
+}
+
+func copyToFile(ctx context.Context, from Location, path string) (users int, err error) {
+	source, format, err := look(ctx, from)
+	if err != nil {
+		return 0, err
+	}
+	if source == nil {
+		return 0, ErrNoRepository
+	}
+	defer source.Close()
+	if err := createPrivately(path); err != nil {
+		return 0, err
+	}
+	// Without a journal, no part of it is ever in a file that others may read.
+	db, err := connectSQLite(path, "_journal_mode=MEMORY&_synchronous=FULL&_foreign_keys=on", 1)
+	if err != nil {
+		return 0, err
+	}
+	target := &Store{reader: db, writer: db, sqlite: true}
+	defer func() { err = cmp.Or(err, target.Close()) }()
+	migrator, err := target.migrator()
+	if err == nil {
+		_, err = migrator.UpTo(ctx, format)
+	}
+	if err != nil {
+		return 0, err
+	}
+	return target.replaceRows(ctx, source, format)
+}
+
+// ErrNoRepository is returned for a database that was never used, or is another program's.
+var ErrNoRepository = errors.New("it does not exist, or holds no repository of gambridge")
+
+// replaceRows makes this store hold the source's rows and no others, in one transaction. It has no time limit.
+func (s *Store) replaceRows(ctx context.Context, source *Store, format int64) (users int, err error) {
+	var snapshot sql.TxOptions
+	if !source.sqlite {
+		snapshot = sql.TxOptions{Isolation: sql.LevelRepeatableRead, ReadOnly: true}
+	}
+	reading, err := source.writer.BeginTx(ctx, &snapshot)
+	if err != nil {
+		return 0, err
+	}
+	defer reading.Rollback() //nolint:errcheck // It has only read.
+	err = s.writeOnce(ctx, func(t Tx) error {
+		for _, table := range keptTables[format] {
+			// Sessions and grants go with their users.
+			if _, err := t.exec("DELETE FROM " + table); err != nil {
+				return err
+			}
+			if err := t.copyTable(reading, table); err != nil {
+				return fmt.Errorf("copying %s: %w", table, err)
+			}
+		}
+		users, err = one(all(t, single[int], "SELECT count(*) FROM gambridge_users"))
+		return err
+	})
+	return users, err
+}
+
+// rowsPerInsert keeps a restore over a network from taking a round trip for each row.
+const rowsPerInsert = 100
+
+func (t Tx) copyTable(source *sql.Tx, table string) error {
+	query := "SELECT * FROM " + table
+	if table == "gambridge_memos" {
+		query += " WHERE name NOT LIKE 'pending:%'"
+	}
+	rows, err := source.QueryContext(t.ctx, query)
+	if err != nil {
+		return err
+	}
+	defer rows.Close()
+	columns, err := rows.Columns()
+	var values []any
+	for err == nil && rows.Next() {
+		row, targets := make([]any, len(columns)), make([]any, len(columns))
+		for i := range row {
+			targets[i] = &row[i]
+		}
+		err = rows.Scan(targets...)
+		if values = append(values, row...); err == nil && len(values) == rowsPerInsert*len(columns) {
+			values, err = nil, t.insertRows(table, columns, values)
+		}
+	}
+	if err = cmp.Or(err, rows.Err()); err != nil || len(values) == 0 {
+		return err
+	}
+	return t.insertRows(table, columns, values)
+}
+
+func (t Tx) insertRows(table string, columns []string, values []any) error {
+	var quoted, rows, places []string
+	for _, column := range columns {
+		quoted = append(quoted, `"`+strings.ReplaceAll(column, `"`, `""`)+`"`)
+	}
+	for i := range values {
+		place := "$" + strconv.Itoa(i+1)
+		if t.sqlite {
+			place = "?" // Numbered ones cost time in the square of their count.
+		}
+		if places = append(places, place); len(places) == len(columns) {
+			rows, places = append(rows, "("+strings.Join(places, ", ")+")"), nil
+		}
+	}
+	_, err := t.exec("INSERT INTO "+table+" ("+strings.Join(quoted, ", ")+") VALUES "+strings.Join(rows, ", "), values...)
+	return err
+}

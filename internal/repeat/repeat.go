@@ -1,0 +1,19 @@
+// Package repeat runs work in a loop until a context ends.
+package repeat
+
+import (
+	"context"
+	"time"
+)
+
+// Every runs work after first, and then again each time that pause has passed since it ended.
+func Every(ctx context.Context, first, pause time.Duration, work func(context.Context)) {
+	for wait := first; ; wait = pause {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(wait):
+			work(ctx)
+		}
+	}
+}

@@ -1,0 +1,74 @@
+package setup
+
+import (
+	"bytes"
+	"encoding/base64"
+	"slices"
+	"strings"
+
+	"github.com/gambridge/gambridge/backends"
+	"github.com/gambridge/gambridge/backends/password"
+	"github.com/gambridge/gambridge/backends/sql"
+)
+
+// ValuesOf returns a column's first values, or nil if there is no such column.
+func ValuesOf(columns []sql.Column, name string) [][]byte {
+	for _, column := range columns {
+		if strings.EqualFold(punctuation.Replace(column.Name), punctuation.Replace(name)) {
+			return column.Values
+		}
+	}
+	return nil
+}
+
+// ProposeFormat returns the format under which most of the stored passwords can be read. salts may be nil.
+func ProposeFormat(stored, salts [][]byte) password.Format {
+	candidates := []password.Format{password.Auto, password.ASPNETIdentity, password.Encrypt64}
+	if len(salts) > 0 && isBase64Blocks(salts[0]) {
+		candidates = append(candidates, password.ASPNETMembership)
+	}
+	candidates = append(candidates, password.MD5, password.SHA1, password.SHA224, password.SHA256, password.SHA384, password.SHA512, password.Clear)
+	best, most := password.Auto, 0
+	for _, format := range candidates {
+		readable := 0
+		for row, value := range stored {
+			var salt []byte
+			if row < len(salts) {
+				salt = salts[row]
+			}
+			if _, err := (password.Scheme{Format: format}).Form(value, salt); err == nil {
+				readable++
+			}
+		}
+		if readable > most {
+			best, most = format, readable
+		}
+	}
+	// Under one key for all rows, Encrypt64 cannot be read here. Its length grows with the password, as no digest's does.
+	if encrypted := slices.DeleteFunc(slices.Clone(stored), func(value []byte) bool { return !isBase64Blocks(value) }); len(encrypted) > most {
+		return password.Encrypt64
+	}
+	return best
+}
+
+func isBase64Blocks(value []byte) bool {
+	const blockBytes = 16
+	raw, err := base64.StdEncoding.DecodeString(string(bytes.TrimSpace(value)))
+	return err == nil && len(raw) > 0 && len(raw)%blockBytes == 0
+}
+
+// OddValues lists a column's different values, unless each says yes or no.
+func OddValues(values [][]byte) (different []string) {
+	isOdd := false
+	for _, value := range values {
+		text := strings.TrimSpace(string(value))
+		if _, err := backends.ParseBool(text); text != "" && !slices.Contains(different, text) {
+			different, isOdd = append(different, text), isOdd || err != nil
+		}
+	}
+	if !isOdd {
+		return nil
+	}
+	slices.Sort(different)
+	return different[:min(len(different), 10)]
+}
