@@ -86,7 +86,7 @@ func (o *initOptions) write(namesConfig bool) error {
 	if namesConfig {
 		flag = " --config " + o.path
 	}
-	if winservice.CheckAvailable() == nil {
+	if winservice.IsSupported {
 		serve = "service install"
 	}
 	fmt.Fprintf(o.results, "Wrote %s.\n\n", o.path)

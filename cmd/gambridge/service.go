@@ -22,15 +22,13 @@ func serviceCommand() *cobra.Command {
 		RunE: func(command *cobra.Command, _ []string) error { return command.Help() },
 	}
 	file := addConfigFlag(command)
-	add := func(use, short string, act func(out io.Writer) error) *cobra.Command {
-		sub := &cobra.Command{Use: use, Short: short, Args: cobra.NoArgs, RunE: func(sub *cobra.Command, _ []string) error {
+	add := func(use, short string, act func(out io.Writer) error) {
+		command.AddCommand(&cobra.Command{Use: use, Short: short, Args: cobra.NoArgs, RunE: func(sub *cobra.Command, _ []string) error {
 			if err := winservice.CheckAvailable(); err != nil {
 				return err
 			}
 			return act(sub.OutOrStdout())
-		}}
-		command.AddCommand(sub)
-		return sub
+		}})
 	}
 	add("install", "Make the service, which starts now and at each boot", func(out io.Writer) error { return installService(out, file) })
 	add("remove", "Stop and remove the service; no file is deleted", telling(winservice.Remove, "The service is removed."))
@@ -39,7 +37,10 @@ func serviceCommand() *cobra.Command {
 	add("reload", "Make it read its configuration and certificates again", func(out io.Writer) error {
 		return grantAnd(out, winservice.Reload, `The service is reloading. Its log will say "configuration reloaded", or why not.`)
 	})
-	add("run", "What Windows starts", func(io.Writer) error { return runService(file) }).Hidden = true
+	command.AddCommand(&cobra.Command{
+		Use: "run", Short: "What Windows starts", Hidden: true, Args: cobra.NoArgs,
+		RunE: func(*cobra.Command, []string) error { return runService(file) },
+	})
 	return command
 }
 

@@ -13,6 +13,8 @@ import (
 // patience is longer than the slowest login, which a stop waits for.
 const patience = 2 * time.Minute
 
+var errNotInstalled = errors.New("the service is not installed; see gambridge service install")
+
 func connect() (*mgr.Mgr, error) {
 	manager, err := mgr.Connect()
 	if errors.Is(err, windows.ERROR_ACCESS_DENIED) {
@@ -29,7 +31,7 @@ func withService(work func(*mgr.Service) error) error {
 	defer manager.Disconnect() //nolint:errcheck // The work is done.
 	installed, err := manager.OpenService(name)
 	if errors.Is(err, windows.ERROR_SERVICE_DOES_NOT_EXIST) {
-		return errors.New("the service is not installed; see gambridge service install")
+		return errNotInstalled
 	}
 	if err != nil {
 		return err

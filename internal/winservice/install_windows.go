@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"golang.org/x/sys/windows"
+	"golang.org/x/sys/windows/registry"
 	"golang.org/x/sys/windows/svc/eventlog"
 	"golang.org/x/sys/windows/svc/mgr"
 
@@ -17,8 +18,17 @@ import (
 
 const name = private.ServiceName
 
-// CheckAvailable has nothing to object to on Windows.
-func CheckAvailable() error { return nil }
+// IsSupported is true on Windows.
+const IsSupported = true
+
+// CheckAvailable fails unless the caller may manage services.
+func CheckAvailable() error {
+	manager, err := connect()
+	if err != nil {
+		return err
+	}
+	return manager.Disconnect()
+}
 
 // Install makes the service of this program as it stands, and gives it its files. It does not start it.
 func Install(configPath string, files Files) error {
@@ -53,7 +63,14 @@ func Install(configPath string, files Files) error {
 func restartOnFailure(installed *mgr.Service) error {
 	const forgetAfterSeconds = 24 * 60 * 60
 	actions := []mgr.RecoveryAction{{Type: mgr.ServiceRestart, Delay: 10 * time.Second}, {Type: mgr.ServiceRestart, Delay: time.Minute}}
-	return errors.Join(installed.SetRecoveryActions(actions, forgetAfterSeconds), installed.SetRecoveryActionsOnNonCrashFailures(true))
+	if err := installed.SetRecoveryActions(actions, forgetAfterSeconds); err != nil {
+		return err
+	}
+	// Wine does not know this setting.
+	if err := installed.SetRecoveryActionsOnNonCrashFailures(true); !errors.Is(err, windows.ERROR_INVALID_LEVEL) {
+		return err
+	}
+	return nil
 }
 
 func registerEvents() error {
@@ -85,20 +102,24 @@ func Grant(files Files) error {
 }
 
 // ConfigPath returns the file that the service was installed with.
-func ConfigPath() (path string, err error) {
-	err = withService(func(installed *mgr.Service) error {
-		settings, err := installed.Config()
-		if err != nil {
-			return err
-		}
-		arguments, err := windows.DecomposeCommandLine(settings.BinaryPathName)
-		if err != nil || len(arguments) < 2 || arguments[len(arguments)-2] != "--config" {
-			return errors.New("the service was not made by gambridge service install; remove it, and install it again")
-		}
-		path = arguments[len(arguments)-1]
-		return nil
-	})
-	return path, err
+func ConfigPath() (string, error) {
+	key, err := registry.OpenKey(registry.LOCAL_MACHINE, `SYSTEM\CurrentControlSet\Services\`+name, registry.QUERY_VALUE)
+	if errors.Is(err, fs.ErrNotExist) {
+		return "", errNotInstalled
+	}
+	if err != nil {
+		return "", err
+	}
+	defer key.Close()
+	commandLine, _, err := key.GetStringValue("ImagePath")
+	if err != nil {
+		return "", err
+	}
+	arguments, err := windows.DecomposeCommandLine(commandLine)
+	if err != nil || len(arguments) < 2 || arguments[len(arguments)-2] != "--config" {
+		return "", errors.New("the service was not made by gambridge service install; remove it, and install it again")
+	}
+	return arguments[len(arguments)-1], nil
 }
 
 // Remove stops and deletes the service. Its files keep their permissions.
