@@ -1,0 +1,176 @@
+package main
+
+import (
+	"cmp"
+	"fmt"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+
+	"go.yaml.in/yaml/v4"
+
+	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/internal/testserver"
+)
+
+func manualPages(t *testing.T) []string {
+	pages, err := filepath.Glob(filepath.Join(testserver.Root(), "docs", "*.md"))
+	testserver.Check(t, err)
+	return append(pages, filepath.Join(testserver.Root(), "README.md"))
+}
+
+var fencedBlock = regexp.MustCompile("(?ms)^```(\\w*)\n(.*?)^```$")
+
+// TestTheManualsExamples follows each page from top to bottom. A YAML block is a whole file if it says so, and else adds
+// to the page's whole file. Each must pass check, unless the page goes on to show a FAIL.
+func TestTheManualsExamples(t *testing.T) {
+	corp, ran := newCompany(t), 0
+	for _, page := range manualPages(t) {
+		t.Run(filepath.Base(page), func(t *testing.T) {
+			dir, whole := corp.folder(t), ""
+			blocks := fencedBlock.FindAllStringSubmatch(testserver.ReadFile(t, page), -1)
+			for i, block := range blocks {
+				switch kind, text := block[1], corp.Replace(block[2]); kind {
+				case "yaml":
+					if strings.HasPrefix(text, "# gambridge.yaml\n") {
+						whole = text
+					} else {
+						text = merged(t, whole, text)
+					}
+					corp.save(t, dir, text)
+					if ran++; i+1 == len(blocks) || !strings.Contains(blocks[i+1][2], "FAIL") {
+						run(t, dir, "", []string{"check"}, 0)
+					}
+				case "console":
+					runConsole(t, dir, text)
+				case "sh", "bat":
+					expectCommandsExist(t, text)
+				}
+			}
+		})
+	}
+	if ran < 25 {
+		t.Errorf("only %d examples were found", ran)
+	}
+}
+
+// runConsole expects each line that the page shows of a command's output. In those, … stands for anything.
+func runConsole(t *testing.T, dir, block string) {
+	for _, step := range strings.Split("\n"+block, "\n$ ")[1:] {
+		line, shown, _ := strings.Cut(step, "\n")
+		line, saveAs, _ := strings.Cut(line, " > ")
+		arguments, isOurs := strings.CutPrefix(line, "gambridge ")
+		if !isOurs {
+			continue // TestTheDemo runs the README's curl.
+		}
+		if strings.HasPrefix(arguments, "login ") {
+			arguments += " --password-stdin"
+		}
+		exitCode := 0
+		if strings.Contains(shown, "FAIL") {
+			exitCode = 1
+		}
+		output := run(t, dir, "ana-demo", strings.Fields(arguments), exitCode)
+		if saveAs != "" {
+			testserver.WriteFile(t, dir, saveAs, output)
+		}
+		for want := range strings.Lines(strings.TrimSpace(shown)) {
+			pattern := "(?m)^" + strings.ReplaceAll(regexp.QuoteMeta(strings.TrimSuffix(want, "\n")), "…", ".*") + "$"
+			if want != "\n" && !regexp.MustCompile(pattern).MatchString(output) {
+				t.Errorf("%s does not print %q:\n%s", line, want, output)
+			}
+		}
+	}
+}
+
+var ourCommand = regexp.MustCompile(`(?m)^(?:\.\\|sudo -u gambridge )?gambridge ([^#\n]+)`)
+
+// expectCommandsExist is for those that ask questions, serve, or have a placeholder in them.
+func expectCommandsExist(t *testing.T, block string) {
+	for _, found := range ourCommand.FindAllStringSubmatch(block, -1) {
+		command, rest, err := rootCommand().Find(strings.Fields(found[1]))
+		if err == nil {
+			err = command.ParseFlags(rest)
+		}
+		if err == nil {
+			err = command.ValidateArgs(command.Flags().Args())
+		}
+		if err != nil {
+			t.Errorf("%s: %v", found[0], err)
+		}
+	}
+}
+
+func merged(t *testing.T, whole, addition string) string {
+	var base, added yaml.Node
+	testserver.Check(t, yaml.Unmarshal([]byte(whole), &base))
+	testserver.Check(t, yaml.Unmarshal([]byte(addition), &added))
+	merge(base.Content[0], added.Content[0])
+	text, err := yaml.Marshal(&base)
+	testserver.Check(t, err)
+	return string(text)
+}
+
+// merge takes two maps in a list for one if their first values, such as their names, are the same.
+func merge(base, added *yaml.Node) {
+	switch {
+	case base.Kind == yaml.MappingNode && added.Kind == yaml.MappingNode:
+		for pair := range slices.Chunk(added.Content, 2) {
+			at := 0
+			for at < len(base.Content) && base.Content[at].Value != pair[0].Value {
+				at += 2
+			}
+			if at == len(base.Content) {
+				base.Content = append(base.Content, pair...)
+			} else {
+				merge(base.Content[at+1], pair[1])
+			}
+		}
+	case base.Kind == yaml.SequenceNode && added.Content[0].Kind == yaml.MappingNode:
+		for _, item := range added.Content {
+			isSame := func(other *yaml.Node) bool { return other.Content[1].Value == item.Content[1].Value }
+			if at := slices.IndexFunc(base.Content, isSame); at >= 0 {
+				merge(base.Content[at], item)
+			} else {
+				base.Content = append(base.Content, item)
+			}
+		}
+	default:
+		*base = *added
+	}
+}
+
+func TestTheManualsLinksLeadSomewhere(t *testing.T) {
+	link, notInAnchor := regexp.MustCompile(`\]\(([^):#]*)(?:#([^)]*))?\)`), regexp.MustCompile(`[^\pL\pN _-]`)
+	for _, page := range manualPages(t) {
+		for _, found := range link.FindAllStringSubmatch(testserver.ReadFile(t, page), -1) {
+			target := filepath.Join(filepath.Dir(page), cmp.Or(found[1], filepath.Base(page)))
+			_, err := os.Stat(target)
+			isThere := err == nil
+			if isThere && found[2] != "" {
+				isThere = slices.ContainsFunc(strings.Split(testserver.ReadFile(t, target), "\n"), func(line string) bool {
+					anchor := strings.ReplaceAll(strings.TrimSpace(notInAnchor.ReplaceAllString(line, "")), " ", "-")
+					return strings.HasPrefix(line, "#") && strings.ToLower(anchor) == found[2]
+				})
+			}
+			if !isThere {
+				t.Errorf("%s: %s leads nowhere", filepath.Base(page), found[0])
+			}
+		}
+	}
+}
+
+func TestTheManualListsEveryErrorCode(t *testing.T) {
+	page := testserver.ReadFile(t, filepath.Join(testserver.Root(), "docs", "errors.md"))
+	for code := range gamclient.ErrStorage + 100 {
+		exists := code.Error() != fmt.Sprintf("Error %d.", int(code))
+		canArise := exists && code != gamclient.ErrServiceVersionMissing && code != gamclient.ErrServiceVersionUnsupported
+		if isListed := strings.Contains(page, "\n| "+strconv.Itoa(int(code))+" | "); isListed != canArise {
+			t.Errorf("code %d: listed is %v", int(code), isListed)
+		}
+	}
+}
