@@ -30,8 +30,6 @@ const (
 	defaultLockFor         = 5 * time.Minute
 	defaultRecheckAfter    = 5 * time.Minute
 	sweepEvery             = 5 * time.Minute
-	// pingEvery keeps a connection open, by which [Restore] sees that the database is in use.
-	pingEvery = time.Minute
 	// sweepBatch keeps each transaction short, since logins wait behind it.
 	sweepBatch = 500
 )
@@ -62,7 +60,10 @@ func Open(ctx context.Context, config Config) (*Repository, error) {
 	background, stop := context.WithCancel(context.Background())
 	r := &Repository{config: config, store: opened, stopSweeping: stop}
 	r.sweeping.Go(func() { repeat.Every(background, sweepEvery, sweepEvery, r.sweepQuietly) })
-	r.sweeping.Go(func() { repeat.Every(background, pingEvery, pingEvery, func(ctx context.Context) { _ = r.Ping(ctx) }) })
+	r.sweeping.Go(func() {
+		// A failure shows at the next login.
+		repeat.Every(background, store.PresenceEvery, store.PresenceEvery, func(ctx context.Context) { _ = opened.SayPresent(ctx) })
+	})
 	return r, nil
 }
 

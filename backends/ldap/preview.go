@@ -28,7 +28,7 @@ func (b *Backend) Preview(ctx context.Context, login contract.Login) (contract.R
 	ctx, cancel := context.WithTimeout(ctx, b.config.Timeout)
 	defer cancel()
 	start := time.Now()
-	state := slices.Concat(b.preset.standing, []string{adComputedState, "pwdReset"})
+	state := slices.Concat(b.preset.standing, []string{adComputedState, "pwdReset", "pwdChangedTime"})
 	entry, refusal, err := b.findUser(ctx, parseName(login.Name, b.config.Domains), state...)
 	if entry == nil {
 		return asMistake(refusal, err)
@@ -53,6 +53,9 @@ func (b *Backend) likelyVerdict(ctx context.Context, entry *ldap.Entry, now time
 	}
 	if at := value(entry, "pwdAccountLockedTime"); at != "" {
 		backends.Trace(ctx, "note", "the account was locked at %s, and is still so unless the password policy's time has passed", at)
+	}
+	if at := value(entry, "pwdChangedTime"); at != "" {
+		backends.Trace(ctx, "expiry", "the password was last changed at %s; only a real login shows whether it has expired since", at)
 	}
 	return contract.Result{Status: contract.StatusOK}
 }

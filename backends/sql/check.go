@@ -108,7 +108,7 @@ func (b *Backend) selectValues(values string) string {
 func (b *Backend) queryStep(ctx context.Context, name, query string, err error) backends.Step {
 	step := b.step(name, "runs", err)
 	if err != nil && b.classify(err) == faultQuery {
-		step.Hint = cmp.Or(b.quoteHint(ctx, query), step.Hint)
+		step.Hint = cmp.Or(curlyHint(query), b.quoteHint(ctx, query), step.Hint)
 	}
 	return step
 }

@@ -10,6 +10,13 @@ const postgresNames = `SELECT DISTINCT unnest(ARRAY[nspname, relname, attname]):
 	FROM pg_namespace n JOIN pg_class c ON relnamespace = n.oid JOIN pg_attribute ON attrelid = c.oid
 	WHERE relkind IN ('r', 'v', 'm', 'p', 'f') AND attnum > 0 AND nspname NOT IN ('pg_catalog', 'information_schema')`
 
+func curlyHint(query string) string {
+	if !strings.ContainsAny(query, "‘’“”") {
+		return ""
+	}
+	return "the query has curly quotes, as text pasted from a word processor does; type straight ones"
+}
+
 // quoteHint finds the names of a query that PostgreSQL has in other letter case. Without quotes, it reads them in lower case.
 func (b *Backend) quoteHint(ctx context.Context, query string) string {
 	if b.config.Driver != PostgreSQL {

@@ -102,14 +102,11 @@ func (s syntax) compile(query string, allowed []string) (statement, error) {
 // refusePasted names a character at the start of a token that makes a syntax error of SQL that looks right.
 func refusePasted(query string, at int) error {
 	first, _ := utf8.DecodeRuneInString(query[at:])
-	line := func() int { return 1 + strings.Count(query[:at], "\n") }
-	switch {
-	case invisible.Is(first):
-		return fmt.Errorf("it has %w, as pasted text does; type line %d of the query again", invisible.Character(first), line())
-	case strings.ContainsRune("‘’“”", first):
-		return fmt.Errorf("it has the curly quote %c on its line %d; type a straight one", first, line())
+	if !invisible.Is(first) {
+		return nil
 	}
-	return nil
+	line := 1 + strings.Count(query[:at], "\n")
+	return fmt.Errorf("it has %w, as pasted text does; type line %d of the query again", invisible.Character(first), line)
 }
 
 // token measures the next token of rest. Blanks are white space and comments.

@@ -107,3 +107,41 @@ func TestABackupOfFormat1IsNotUpgradedUntilItIsRestored(t *testing.T) {
 		expectEqual(t, "the users", run(t, fresh, "", strings.Fields("user list --json"), 0), users)
 	}
 }
+
+func TestRestoreSeesAServerBehindPgBouncerAndNotOneThatWasKilled(t *testing.T) {
+	db, table := testserver.PostgreSQL(t), sqlBackend(exampleUsers(t, testserver.SQLite(t)))
+	over := func(dsn string) *service {
+		s := serve(t, strings.Replace(staffOver(table, "", ""), "dsn: gam.db", "driver: postgres, dsn: '"+dsn+"'", 1))
+		run(t, s.dir, "", strings.Fields("backup copy.db"), 0)
+		run(t, s.dir, "", strings.Fields("restore copy.db"), 1, "is in use")
+		return s
+	}
+	pooled := over(testserver.BehindPgBouncer(t, db).DSN)
+	pooled.stop()
+	run(t, pooled.dir, "", strings.Fields("restore copy.db"), 0)
+	direct := over(testserver.PostgreSQL(t).DSN)
+	direct.Kill()
+	direct.restore("copy.db")
+}
+
+func TestRestoreLeavesTheOtherTablesOfAFile(t *testing.T) {
+	db := exampleUsers(t, testserver.SQLite(t))
+	s := serve(t, strings.Replace(staffOver(sqlBackend(db), "", ""), "gam.db", "'"+db.DSN+"'", 1))
+	tokens := s.logIn("ana", "ana-demo", 0)
+	run(t, s.dir, "", strings.Fields("backup copy.db"), 0)
+	s.stop()
+	s.restore("copy.db")
+	s.Start(t)
+	expectEqual(t, "an old token", s.who(tokens).status, 401)
+	s.logIn("ana", "ana-demo", 0)
+}
+
+func TestALinkToTheDatabaseIsFollowed(t *testing.T) {
+	s, dir := serve(t, staffOver(sqlBackend(exampleUsers(t, testserver.SQLite(t))), "", "")), t.TempDir()
+	s.logIn("ana", "ana-demo", 0)
+	testserver.Check(t, os.Symlink(filepath.Join(s.dir, "gam.db"), filepath.Join(dir, "link.db")))
+	testserver.WriteFile(t, dir, "gambridge.yaml", "repository: {database: {dsn: other.db}}")
+	run(t, dir, "", strings.Fields("restore link.db"), 1, "is in use")
+	testserver.WriteFile(t, dir, "gambridge.yaml", "repository: {database: {dsn: link.db}}")
+	run(t, dir, "", strings.Fields("backup copy.db"), 0, "Users: 1")
+}

@@ -65,6 +65,8 @@ func TestCheckPassesOnlyIfSomeoneCouldLogIn(t *testing.T) {
 		expectAbsent(t, checks(t, config, 1, "set password: {format: md5}"), md5)
 		db.Exec(t, "DELETE FROM users")
 		checks(t, config, 1, "there are none, so nobody can log in")
+		other := strings.Replace(strings.TrimPrefix(tableOf(exampleUsers(t, testserver.SQLite(t))), "backends:\n"), "users:", "others:", 1)
+		checks(t, strings.Replace(config, "[users]", "[users, others]", 1)+other, 0, "warn  users users: there are none")
 	})
 }
 
@@ -78,11 +80,40 @@ func TestCheckLooksFurtherForOneWhoCouldLogIn(t *testing.T) {
 	checks(t, strings.Replace(tableOf(db), "lower(:login) OR mail = :login", "substr(:login, 3)", 1), 0, "warn  users users: none of the", "check --user")
 }
 
+func TestCheckFailsOnALargeTableWhereNobodyIsFound(t *testing.T) {
+	db := exampleUsers(t, testserver.SQLite(t))
+	db.Exec(t, `WITH RECURSIVE n(i) AS (SELECT 1000 UNION ALL SELECT i + 1 FROM n WHERE i < 7000)
+		INSERT INTO users (id, login, pass, active) SELECT i, 'a' || i, (SELECT pass FROM users), 'A' FROM n`)
+	checks(t, tableOf(db)+"    active_values: [Activo]\n", 1, "none of the 200 names tried")
+	// The members of one group may well be few.
+	checks(t, tableOf(db)+"    active_values: [A, Y]\n    required_group: sales\n", 0)
+}
+
+func TestCheckFindsTwoPeopleWithOneCode(t *testing.T) {
+	db := exampleUsers(t, testserver.SQLite(t))
+	db.Exec(t, "INSERT INTO users (id, login, pass, active, mail) SELECT 501, 'bob', pass, active, 'bob@example.test' FROM users")
+	expectAbsent(t, checks(t, tableOf(db), 0), "one user")
+	shared := strings.Replace(tableOf(db), "id AS code", "7 AS code", 1)
+	checks(t, shared, 1, "FAIL  users code: ana and bob both have the code 7")
+	checks(t, strings.Replace(shared, ", mail AS email", "", 1), 0, "warn  users code: ana and bob")
+}
+
+func TestCheckFindsATypeThatWantsAnEmailWhichNoQueryFinds(t *testing.T) {
+	table := tableOf(exampleUsers(t, testserver.SQLite(t)))
+	byEmail := strings.TrimPrefix(staffOver(table, "identification: email", ""), plainEndpoint)
+	checks(t, strings.Replace(byEmail, " OR mail = :login", "", 1), 1, "FAIL  staff identification")
+	dir := t.TempDir()
+	testserver.WriteFile(t, dir, "gambridge.yaml", byEmail)
+	run(t, dir, "", strings.Fields("check --user ana"), 1, "identified by email")
+	run(t, dir, "", strings.Fields("check --user ana@example.test"), 0, "would create the staff user ana")
+}
+
 func TestCheckSuggestsPostgreSQLsQuotes(t *testing.T) {
 	db := testserver.PostgreSQL(t)
 	db.Exec(t, `CREATE TABLE "Usuarios" AS SELECT 1 AS id, 'ana' AS "Login", '{noop}x' AS clave`)
 	config := "backends: {users: {type: sql, driver: postgres, dsn: '" + db.DSN + "', user_query: 'SELECT id AS code, %s AS password_hash FROM %s WHERE %s = :login'}}"
 	checks(t, fmt.Sprintf(config, `"Clave"`, "Usuarios", "Login"), 1, `write clave for "Clave", "Usuarios" for Usuarios, "Login" for Login`)
+	checks(t, fmt.Sprintf(config, "clave", "“Usuarios”", "id"), 1, "curly quotes")
 	checks(t, fmt.Sprintf(config, "clave", `"Usuarios"`, `"Login"`), 0)
 }
 
@@ -101,8 +132,10 @@ func TestCheckAndLoginChangeNothing(t *testing.T) {
 	tryAll("gam.db is new", "the first login would create the staff user ana")
 	testserver.WriteFile(t, dir, "gam.db", testserver.ReadFile(t, filepath.Join(testserver.Root(), "gamclient/testdata/format1.sqlite")))
 	tryAll("gambridge serve will upgrade it", "has not been upgraded yet")
+	run(t, dir, "guess", strings.Fields("login nobody --type local --password-stdin"), 1)
+	run(t, dir, "", strings.Fields("check --user nobody"), 1)
 	testserver.Check(t, os.Remove(filepath.Join(dir, "gam.db")))
-	run(t, dir, "", strings.Fields("user list"), 0)
+	run(t, dir, "", strings.Fields("user list"), 0, "gam.db is new")
 	tryAll("the repository's GUID is", "in the repository: Sales")
 
 	checks(t, strings.Replace(config, "gam.db", "nowhere/gam.db", 1), 1, "FAIL  repository database")

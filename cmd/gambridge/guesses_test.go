@@ -145,3 +145,17 @@ func TestParallelProgramsShareTheCount(t *testing.T) {
 	})
 	expectEqual(t, "guesses that were answered", answered[true], 5)
 }
+
+func TestChainsThatReadANameDifferentlyDoNotShowWhoExists(t *testing.T) {
+	d, db := testserver.StartOpenLDAP(t, testserver.OpenLDAPOptions{}), exampleUsers(t, testserver.SQLite(t))
+	db.Exec(t, "UPDATE users SET login = 'real@corp.test'")
+	table := strings.Replace(strings.TrimPrefix(sqlBackend(db), "backends:\n"), "users:", "table:", 1)
+	s := serve(t, "throttle: {same_password: 0}\nendpoints:\n  - {path: /both, backends: [table, users], hide_unknown_users: true}\n"+
+		"  - {path: /table, backends: [table], hide_unknown_users: true}\n"+ldapBackend(d)+"    domains: [corp.test]\n"+table)
+	for _, name := range []string{"real@corp.test", "invented@corp.test"} {
+		for range 5 {
+			expectLogin(t, s.client("/both"), name, "guess", 3)
+		}
+		expectLogin(t, s.client("/table"), name, "guess", 8)
+	}
+}

@@ -97,3 +97,11 @@ func TestInitsSingleSignOnHasRolesAndSignOut(t *testing.T) {
 		"--password-stdin", "--sso-application", "https://shop.test"}, 0, "GAMRemote")
 	run(t, dir, "", strings.Fields("check --user ana --config flags.yaml"), 0, `"roles":["sales"]`)
 }
+
+func TestInitKeepsNoPasswordAndTakesNoneForClearText(t *testing.T) {
+	db, dir := exampleUsers(t, testserver.SQLite(t)), t.TempDir()
+	run(t, dir, typed("postgres", "postgres://gam:Pa%ss-hush@127.0.0.1/erp", ""), []string{"init"}, 1)
+	expectAbsent(t, testserver.ReadFile(t, filepath.Join(dir, "gambridge.yaml.answers")), "hush")
+	db.Exec(t, "UPDATE users SET pass = 'abJnggxhB/yWI'")
+	run(t, dir, typed("sqlite", db.DSN, "", "", "", "", "", "", ""), []string{"init"}, 1, "answer clear", "FAIL  main users")
+}

@@ -131,8 +131,8 @@ func (o *initOptions) proposeQueries() error {
 		return err
 	}
 	t := setup.ProposeColumns(name, columns)
-	proposal := setup.ProposeFormat(setup.ValuesOf(columns, t.Password), setup.ValuesOf(columns, t.Salt))
-	switch odd := setup.OddValues(setup.ValuesOf(columns, t.Active)); {
+	proposal := t.ProposeFormat(columns)
+	switch odd := t.UnclearStates(columns); {
 	case t.Login == "" || t.Password == "":
 		return fmt.Errorf("it is not clear which columns hold the login and the password (%s); give --user-query", shortList(setup.NamesOf(columns)))
 	case proposal == password.Clear && d.Password.Format == "":
@@ -140,9 +140,13 @@ func (o *initOptions) proposeQueries() error {
 	case len(odd) > 0 && len(d.ActiveValues) == 0:
 		return fmt.Errorf("%s holds %s; name those that mean active with --active-values", t.Active, shortList(odd))
 	}
-	if d.Password.Format = cmp.Or(d.Password.Format, proposal); d.Password.IsDigest() && t.Salt != "" {
-		d.Password.SaltOrder = cmp.Or(d.Password.SaltOrder, password.SaltFirst)
-	} else if !d.Password.NeedsSalt() {
+	switch d.Password.Format = cmp.Or(d.Password.Format, proposal); {
+	case d.Password.Format == password.Encrypt64:
+		t.Salt = t.Key
+	case d.Password.IsDigest() && t.Salt != "" && d.Password.SaltOrder == "":
+		d.Password.SaltOrder = password.SaltFirst
+		fmt.Fprintln(o.results, "salt_first is a guess. If gambridge login refuses the right password, change it to salt_last.")
+	case !d.Password.NeedsSalt():
 		t.Salt = ""
 	}
 	d.UserQuery, d.RolesQuery = t.Query(), cmp.Or(d.RolesQuery, o.proposeRolesQuery(tables))

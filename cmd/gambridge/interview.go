@@ -6,13 +6,13 @@ import (
 	"fmt"
 	"maps"
 	"os"
+	"regexp"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/gambridge/gambridge/backends/sql"
 	"github.com/gambridge/gambridge/internal/private"
-	"github.com/gambridge/gambridge/internal/setup"
 )
 
 // interview asks in parts, and tries each before it goes on.
@@ -85,10 +85,13 @@ func (i *interview) wantsToCorrect() bool {
 
 func (o *initOptions) answersFile() string { return o.path + ".answers" }
 
+// mayHoldPassword also matches a DSN that no driver could read.
+var mayHoldPassword = regexp.MustCompile(`:[^/].*@|(?i:(pwd|password)\s*=)|://[^@]*:.*@`)
+
 // saveAnswers lets the next init go on where this one was given up. Passwords are not among them.
 func (i *interview) saveAnswers() {
 	kept := maps.Clone(i.answers)
-	maps.DeleteFunc(kept, func(_, answer string) bool { return setup.HasPassword(i.database.Driver, answer) })
+	maps.DeleteFunc(kept, func(_, answer string) bool { return mayHoldPassword.MatchString(answer) })
 	text, _ := json.Marshal(kept) // Texts always encode.
 	// Without the file, the questions are only asked afresh.
 	_ = os.Remove(i.answersFile())

@@ -59,13 +59,20 @@ func (i *interview) askTable() {
 	t.Code = askColumn("with the id", cmp.Or(t.Code, "id"))
 	t.Login = askColumn("with the login name", cmp.Or(t.Login, "login"))
 	t.Password = askColumn("with the password", cmp.Or(t.Password, "password"))
-	proposal := setup.ProposeFormat(setup.ValuesOf(columns, t.Password), setup.ValuesOf(columns, t.Salt))
+	proposal := t.ProposeFormat(columns)
+	if proposal == password.Clear { // If they are hashes of an unknown kind, that would make each hash a password.
+		fmt.Fprintln(i.out, "Its values look like the passwords themselves. If you know that they are, answer clear.")
+		proposal = password.Auto
+	}
 	format := choose(i.prompter, "How is "+t.Password+" stored? auto finds bcrypt, Argon2, PBKDF2 and the like.", proposal, password.Formats()...)
+	if format == password.Encrypt64 {
+		t.Salt = t.Key
+	}
 	t.Salt = i.askScheme(format, func(what string) string { return askColumn(what, t.Salt) })
 	t.Email = askColumn("with the email, if any", t.Email)
 	t.Active = askColumn("that says whether a user is active, if any", t.Active)
 	i.database.ActiveValues = nil
-	if odd := setup.OddValues(setup.ValuesOf(columns, t.Active)); len(odd) > 0 {
+	if odd := t.UnclearStates(columns); len(odd) > 0 {
 		likely := ""
 		if slices.Contains(odd, "A") {
 			likely = "A"
@@ -81,7 +88,7 @@ func (i *interview) askScheme(format password.Format, askColumn func(what string
 	switch {
 	case scheme.IsDigest():
 		if salt = askColumn("with the salt, if any"); salt != "" {
-			scheme.SaltOrder = choose(i.prompter, "Does the salt come before or after the password?", password.SaltFirst, password.SaltFirst, password.SaltLast)
+			scheme.SaltOrder = choose(i.prompter, "Does the salt come before or after the password? Only gambridge login can confirm it.", password.SaltFirst, password.SaltFirst, password.SaltLast)
 		}
 	case format == password.ASPNETMembership:
 		salt = askColumn("with the salt")

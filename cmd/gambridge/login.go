@@ -15,6 +15,7 @@ import (
 	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/custom"
+	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/internal/app"
 	"github.com/gambridge/gambridge/internal/config"
 	"github.com/gambridge/gambridge/internal/gamlimit"
@@ -102,7 +103,7 @@ func (o *loginOptions) login(name string) (contract.Login, error) {
 }
 
 func printStep(out io.Writer, step, detail string) {
-	fmt.Fprintf(out, "%-10s%s\n", step, oneLine(detail))
+	fmt.Fprintf(out, "%-9s %s\n", step, oneLine(detail))
 }
 
 // trace goes through an endpoint and then the repository's types, or with --type through that one alone.
@@ -148,6 +149,8 @@ func (o *loginOptions) trace(command *cobra.Command, typed string, ask func() (c
 	case isKnown && len(c.Endpoints) == 0 && result.Status == contract.StatusUnknownUser: // A local user.
 	case hasEndpoint:
 		return cmp.Or(o.printResult(out, result, nil), refusal)
+	case rehearsal.State == gamclient.DatabaseOutdated:
+		return errReported
 	case !isKnown:
 		return fmt.Errorf("the repository has no local user %q; name another type with --type", typed)
 	}

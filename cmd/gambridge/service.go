@@ -90,6 +90,10 @@ func installService(out io.Writer, file *configFlag) error {
 	}
 	fmt.Fprintf(out, "The service is installed, under the account %s. Only that account and administrators can now read:\n\n  %s\n\n",
 		winservice.Account, strings.Join(append(files.Secret, files.Written...), "\n  "))
+	if open := winservice.OpenToChange(files); len(open) > 0 {
+		fmt.Fprintf(out, "WARNING: every user of this machine can change these, and so could take the service over. "+
+			"Take that right away, or move gambridge to C:\\Program Files:\n\n  %s\n\n", strings.Join(open, "\n  "))
+	}
 	if len(c.Variables) > 0 {
 		fmt.Fprintf(out, "A service does not get your own environment variables (%s). If it fails to start, use _file in place of _env.\n\n",
 			strings.Join(c.Variables, ", "))
@@ -114,6 +118,7 @@ func grantAnd(out io.Writer, act func() error, done string) error {
 	if err != nil {
 		return err
 	}
+	fmt.Fprintf(out, "Its configuration is %s.\n", path)
 	return telling(act, done)(out)
 }
 

@@ -2,7 +2,10 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"io/fs"
+	"os"
 	"slices"
 
 	"github.com/spf13/cobra"
@@ -55,6 +58,11 @@ func (u *userCommands) withRepository(command *cobra.Command, work func(*app.App
 	return u.file.withApp(command.ErrOrStderr(), func(a *app.App) error {
 		if a.Config.Repository == nil {
 			return errNoRepository
+		}
+		if database := a.Config.Repository.Database; database.Driver != gamclient.PostgreSQL {
+			if _, err := os.Stat(database.DSN); errors.Is(err, fs.ErrNotExist) {
+				fmt.Fprintf(command.ErrOrStderr(), "%s is new, so it has no users yet. If you have a repository already, correct dsn.\n", database.DSN)
+			}
 		}
 		if err := a.OpenRepository(command.Context()); err != nil {
 			return err

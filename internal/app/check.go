@@ -8,10 +8,10 @@ import (
 	"errors"
 	"net/http"
 	"net/http/httptrace"
+	"net/url"
 	"os/exec"
 	"slices"
 	"strconv"
-	"strings"
 	"sync/atomic"
 	"time"
 
@@ -19,7 +19,6 @@ import (
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/internal/certs"
 	"github.com/gambridge/gambridge/internal/config"
-	"github.com/gambridge/gambridge/internal/gamlimit"
 	"github.com/gambridge/gambridge/internal/private"
 )
 
@@ -30,8 +29,9 @@ type Report func(subject string, step backends.Step)
 // It returns the roles of the people whom it has tried.
 func (r *Rehearsal) Check(ctx context.Context, report Report) (roles []string) {
 	r.checkFiles(report)
-	for _, backend := range r.Backends {
-		roles = append(roles, r.checkBackend(ctx, backend, func(step backends.Step) { report(backend.Name, step) })...)
+	censuses := r.checkBackends(ctx, report)
+	for _, c := range censuses {
+		roles = append(roles, c.roles()...)
 	}
 	if r.Config.Repository == nil {
 		if len(r.Backends) == 0 {
@@ -41,7 +41,8 @@ func (r *Rehearsal) Check(ctx context.Context, report Report) (roles []string) {
 		}
 		return roles
 	}
-	r.checkRepository(ctx, func(step backends.Step) { report("repository", step) })
+	r.checkRepository(ctx, report.about("repository"))
+	r.checkIdentification(ctx, censuses, report)
 	for _, service := range r.Config.Repository.Services {
 		watched, certificateSteps := watchCertificates(ctx)
 		for _, step := range append([]backends.Step{checkService(watched, service)}, certificateSteps()...) {
@@ -58,33 +59,37 @@ func (r *Rehearsal) Check(ctx context.Context, report Report) (roles []string) {
 	return roles
 }
 
-func (r *Rehearsal) checkBackend(ctx context.Context, backend Backend, tell Tell) (roles []string) {
-	steps := backend.Check(r.shared.Counting(ctx))
-	for _, step := range steps {
-		tell(step)
-	}
-	if slices.ContainsFunc(steps, func(step backends.Step) bool { return step.Err != nil }) {
-		return nil
-	}
-	atFirst := triedInTable
-	if settings, _ := r.Config.Backend(backend.Name); settings.LDAP != nil {
-		atFirst = triedInDirectory
-	}
-	asTyped := strings.TrimSpace
-	if r.Config.IDP == nil { // GAM is the only way in.
-		asTyped = gamlimit.AsSent
-	}
-	switch c, err := takeCensus(ctx, backend, atFirst, asTyped); {
-	case errors.Is(err, contract.ErrCannotRecheck): // The backend's own steps have said so.
-	case err != nil:
-		tell(backends.Step{Name: "users", Err: err, Hint: cmp.Or(backends.NetworkHint(err), "a login would fail in the same way; check the server")})
-	default:
-		for _, step := range c.steps() {
-			tell(step)
+func (report Report) about(subject string) Tell {
+	return func(step backends.Step) { report(subject, step) }
+}
+
+// checkBackends returns the census of each backend that has one.
+func (r *Rehearsal) checkBackends(ctx context.Context, report Report) (censuses []census) {
+	for _, backend := range r.Backends {
+		steps := backend.Check(r.shared.Counting(ctx))
+		for _, step := range steps {
+			report(backend.Name, step)
 		}
-		return c.roles()
+		if slices.ContainsFunc(steps, func(step backends.Step) bool { return step.Err != nil }) {
+			continue
+		}
+		switch c, err := r.takeCensus(ctx, backend); {
+		case errors.Is(err, contract.ErrCannotRecheck): // The backend's own steps have said so.
+		case err != nil:
+			hint := cmp.Or(backends.NetworkHint(err), "a login would fail in the same way; check the server")
+			report(backend.Name, backends.Step{Name: "users", Err: err, Hint: hint})
+		default:
+			censuses = append(censuses, c)
+		}
 	}
-	return nil
+	families := r.Config.BackendFamilies()
+	for _, c := range censuses {
+		family := families[c.backend.Name]
+		c.tell(report.about(c.backend.Name), slices.ContainsFunc(censuses, func(other census) bool {
+			return family != "" && families[other.backend.Name] == family && other.admitted() > 0
+		}))
+	}
+	return censuses
 }
 
 func (r *Rehearsal) checkFiles(report Report) {
@@ -102,6 +107,12 @@ func (r *Rehearsal) checkFiles(report Report) {
 		if file.Use != config.Read && private.IsExposed(file.Path) {
 			detail := "every user of this machine can read " + file.Path + "; " + private.HowToProtect
 			report("configuration", backends.Step{Name: "permissions", Detail: detail, Unwise: true})
+		}
+	}
+	if c.Certificate != nil && c.IDP != nil && len(c.TrustedProxies) == 0 {
+		if public, err := url.Parse(c.IDP.URL); err == nil && c.Certificate.Leaf.VerifyHostname(public.Hostname()) != nil {
+			report.about("idp").warn("url", "the certificate is for %s, so browsers will refuse it at %s",
+				listed(certs.Names(c.Certificate.Leaf)), public.Hostname())
 		}
 	}
 	if c.Certificate != nil && time.Now().After(c.Certificate.Leaf.NotAfter) {

@@ -48,6 +48,23 @@ func (r *Rehearsal) checkRepository(ctx context.Context, tell Tell) {
 	}
 }
 
+// checkIdentification finds a type at which people must type an email, and whose backends find nobody by one.
+func (r *Rehearsal) checkIdentification(ctx context.Context, censuses []census, report Report) {
+	if r.Config.Repository.Identification != gamclient.ByEmail {
+		return
+	}
+	for _, t := range r.Config.Repository.AuthenticationTypes {
+		chain := r.Config.Repository.Chains[t.Name].Backends
+		own := slices.DeleteFunc(slices.Clone(censuses), func(c census) bool { return !slices.Contains(chain, c.backend.Name) })
+		if len(own) > 0 && !slices.ContainsFunc(own, func(c census) bool { return c.findsByEmail(ctx) }) {
+			report(t.Name, backends.Step{
+				Name: "identification", Err: errors.New("people must type their email, and nobody who was tried is found by it"),
+				Hint: "let user_query or user_filter compare the email too, or change identification",
+			})
+		}
+	}
+}
+
 // tellNobody only warns if people can still log in at a backend.
 func (r *Rehearsal) tellNobody(tell Tell, name, cause, fix string) {
 	if len(r.Config.Endpoints) > 0 {
@@ -62,7 +79,7 @@ func (r *Rehearsal) checkApplications(seen []string, report Report) {
 	if r.Config.IDP == nil {
 		return
 	}
-	tell := Tell(func(step backends.Step) { report("idp", step) })
+	tell := report.about("idp")
 	if len(r.Config.IDP.Applications) == 0 {
 		r.tellNobody(tell, "applications", "there are none", "add one to applications")
 		return

@@ -29,7 +29,9 @@ func (tell Tell) warn(name, format string, args ...any) {
 // CheckUser follows a name through every endpoint and through the repository, as far as that goes without a password.
 func (r *Rehearsal) CheckUser(ctx context.Context, name string, tell Tell) {
 	traced := backends.WithTrace(r.shared.Counting(ctx), func(step, detail string) {
-		if step != "backend" {
+		if step == "note" {
+			tell.warn(step, "%s", detail)
+		} else if step != "backend" {
 			tell.say(step, "%s", detail)
 		}
 	})
@@ -101,7 +103,7 @@ func (r *Rehearsal) FollowRepository(ctx context.Context, only string, login con
 	}
 	if r.State == gamclient.DatabaseOutdated {
 		tell.warn("repository", "its rules are not tried, since its database has not been upgraded yet; gambridge serve does that")
-		return true
+		return false
 	}
 	if only != "" {
 		return r.followType(ctx, only, login, tell, true)
@@ -135,12 +137,14 @@ func (r *Rehearsal) followType(ctx context.Context, name string, login contract.
 	})
 	source := r.answerIn(r.Config.Repository.Chains[name].Backends)
 	_, isChain := r.Config.Repository.Chains[name]
-	isUnknown := errors.Is(err, gamclient.ErrUserUnknown) || isChain && source == nil && errors.Is(err, gamclient.ErrWrongCredentials)
+	isUnknown := source == nil && (errors.Is(err, gamclient.ErrUserUnknown) || isChain && errors.Is(err, gamclient.ErrWrongCredentials))
 	switch {
 	case isUnknown && !wasAskedFor:
 		return false
 	case source != nil && errors.Is(source.err, contract.ErrCannotRecheck):
 		tell.warn("type "+name, "its backend has no service account, so only a real login can tell more: gambridge login NAME")
+	case errors.Is(err, gamclient.ErrUserUnknown) && !wasAskedFor && len(r.Config.Endpoints) > 0:
+		tell.warn("type "+name, "this name works only at an endpoint: %v", err)
 	case err != nil:
 		tell(refusedBy(name, err))
 	default:

@@ -79,7 +79,6 @@ func TestPastedCharactersAreNamedWithTheirLine(t *testing.T) {
 	for text, want := range map[string]string{
 		query("SELECT\u00a01 WHERE :login"):                                "line 9: user_query: it has a no-break space (U+00A0)",
 		query("|\n      SELECT 1\n      FROM t\n      WHERE\u200b :login"): "line 12: user_query: it has a zero-width space (U+200B)",
-		query("SELECT 1 WHERE a = ‘A’ AND :login"):                         "line 9: user_query: it has the curly quote ‘",
 		small + "    roles_query: SELECT :code\u2009\n":                    "line 10: roles_query: it has an unusual space (U+2009)",
 	} {
 		if _, err := Parse(text, "."); !strings.Contains(fmt.Sprint(err), want) {
@@ -95,11 +94,25 @@ func TestPastedCharactersAreNamedWithTheirLine(t *testing.T) {
 func TestPlaceholdersAsSecretsGetAWarning(t *testing.T) {
 	for secret, isPlaceholder := range map[string]bool{
 		"SECOND_SECRET": true, "<secret>": true, "${SHOP_SECRET}": true, "%SECRET%": true, "changeme": true, "your-client-secret": true, "xxxx": true,
+		"my-client-secret-goes-here": true, "CHANGE_THIS_TO_A_LONG_SECRET_123": true,
 		"8F1C0A7E44B2D9E1": false, "k7Qp_Zx9": false, "secret-of-the-7-seas": false,
 	} {
 		c := parse(t, smallProvider+"  applications:\n    - {client_id: a, password_grant: true, client_secret: '"+secret+"'}\n")
 		if got := fmt.Sprint(c.Warnings); strings.Contains(got, "line 6: client_secret looks like a placeholder") != isPlaceholder || strings.Contains(got, secret) {
 			t.Errorf("%s: %s", secret, got)
 		}
+	}
+}
+
+func TestADirectiveAndAListOfMergesAreRead(t *testing.T) {
+	c := parse(t, "%YAML 1.2\n---\n<<: [{language: es, max_logins: 7}, {language: pt}]\n")
+	if c.Language != contract.Spanish || c.MaxLogins != 7 || len(c.Warnings) > 0 {
+		t.Errorf("%+v", c)
+	}
+}
+
+func TestALogNeedsAFileOfItsOwn(t *testing.T) {
+	if _, err := Parse("audit_file: gam.db\nrepository: {database: {dsn: ./gam.db}}", "."); !strings.Contains(fmt.Sprint(err), "line 1: audit_file: another setting") {
+		t.Error(err)
 	}
 }

@@ -89,7 +89,7 @@ func Load(path string) (*Config, error) {
 
 // Parse reads a configuration whose relative paths start at dir. Its error is [Problems].
 func Parse(text, dir string) (*Config, error) {
-	text = strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(text)
+	text = strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(text) + "\n"
 	var problems Problems
 	if tree, problem := parseTree(text); problem != nil {
 		problems = Problems{*problem}
@@ -112,6 +112,8 @@ func readTree(tree *node, text, dir string) (*Config, Problems) {
 	c := r.read(tree)
 	c.Warnings = append(c.Warnings, r.warnings...)
 	c.Files, c.Variables, c.Certificates = r.files, r.variables, r.certificates
+	slices.SortFunc(c.Files, func(a, b File) int { return cmp.Or(cmp.Compare(a.Use, b.Use), strings.Compare(a.Path, b.Path)) })
+	c.Files = slices.Compact(c.Files)
 	c.HoldsSecrets = r.holdsSecrets
 	c.warnOfEnds()
 	slices.SortStableFunc(r.problems, func(a, b Problem) int { return a.Line - b.Line })
@@ -146,6 +148,7 @@ func (r *reader) read(tree *node) *Config {
 	if s := top.child("password_page"); top.has("password_page") {
 		c.readPasswordPage(s)
 	}
+	c.Log.refuseOtherUses(top)
 	r.refuseUnknownKeys()
 	return c
 }

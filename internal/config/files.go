@@ -5,7 +5,6 @@ import (
 	"io"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 	"unicode"
 
@@ -69,8 +68,8 @@ const (
 )
 
 func (r *reader) noteFile(path string, use Use) {
-	if file := (File{path, use}); path != "" && !slices.Contains(r.files, file) {
-		r.files = append(r.files, file)
+	if path != "" {
+		r.files = append(r.files, File{path, use})
 	}
 }
 

@@ -14,7 +14,7 @@ import (
 // parseLeniently reads a file as the first release did, which took some that are not YAML, such as {dsn:gam.db}.
 // It is asked only where [parseTree] leads to mistakes, and returns nil if it cannot read the file either.
 func parseLeniently(text string) *node {
-	tokens := lexer.Tokenize(text + "\n") // The lexer can lose a last token that no line break ends.
+	tokens := lexer.Tokenize(text)
 	if !isWithinLimits(tokens) {
 		return nil
 	}

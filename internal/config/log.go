@@ -1,6 +1,9 @@
 package config
 
-import "log/slog"
+import (
+	"log/slog"
+	"slices"
+)
 
 const (
 	mebibyte        = 1 << 20
@@ -41,5 +44,15 @@ func readLog(top *section) Log {
 			MaxBytes: int64(top.number("audit_max_size_mb", 0, 0, 100_000)) * mebibyte,
 			Keep:     top.number("audit_keep", 0, 0, 100_000),
 		},
+	}
+}
+
+// refuseOtherUses keeps log lines out of a database or a key.
+func (l Log) refuseOtherUses(top *section) {
+	for key, path := range map[string]string{"log": l.File.Path, "audit_file": l.Audit.Path} {
+		uses := slices.DeleteFunc(slices.Clone(top.files), func(file File) bool { return file.Path != path })
+		if len(uses) > 1 {
+			top.failAt(key, "another setting names the same file; give it one of its own")
+		}
 	}
 }

@@ -11,9 +11,9 @@ import (
 var usualVariable = regexp.MustCompile(`^[A-Z]+(_[A-Z0-9]+)+$`)
 
 // placeholder matches what stands for a secret in a manual or a script.
-var placeholder = regexp.MustCompile(`^(?:[A-Z]+(?:_[A-Z]+)+\d?|<.+>|\$\{.+\}|\$[A-Z_]+|%\w+%|\{\{.+\}\}|\.{3}|` +
-	`(?i:(?:(?:your|my|the|client|tu|su)[ _-]?)*(?:secret|secreto|password|contraseña|clave|senha)(?:[ _-]?(?:here|\d))?|` +
-	`(?:change|replace)[ _-]?(?:me|this|it)|cambiar|todo|x{3,}))$`)
+var placeholder = regexp.MustCompile(`^(?:[A-Z]+(?:_[A-Z]+)+_?\d*|<.+>|\$\{.+\}|\$[A-Z_]+|%\w+%|\{\{.+\}\}|\.{3}|` +
+	`(?i:(?:(?:your|my|the|client|tu|su)[ _-]?)*(?:secret|secreto|password|contraseña|clave|senha)(?:[ _-]?(?:goes|here|\d))*|` +
+	`(?:change|replace)[ _-]?(?:me|this).*|cambiar|todo|x{3,}))$`)
 
 // UnsetVariable names the variable only if it looks like one, since people put the secret itself there by mistake.
 func UnsetVariable(name string) string {

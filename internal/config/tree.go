@@ -60,6 +60,9 @@ func (n *node) find(key string) (entry, bool) {
 
 var pastedSpace = regexp.MustCompile(`(?m)^[ -]*(\w+: *)?\x{A0}`)
 
+// version matches 1.2, which the parser refuses. The two differ in types, and no value here has one.
+var version = regexp.MustCompile(`(?m)^%YAML +1\.2`)
+
 // parseTree reports a syntax error without the line's text, which could hold a secret.
 func parseTree(text string) (*node, *Problem) {
 	if at := pastedSpace.FindStringIndex(text); at != nil {
@@ -67,7 +70,7 @@ func parseTree(text string) (*node, *Problem) {
 		return nil, &Problem{lineAt(text, at[0]), message}
 	}
 	var documents []*yaml.Node
-	for decoder := yaml.NewDecoder(strings.NewReader(text)); len(documents) < 2; {
+	for decoder := yaml.NewDecoder(strings.NewReader(version.ReplaceAllString(text, "%YAML 1.1"))); len(documents) < 2; {
 		var document yaml.Node
 		if err := decoder.Decode(&document); errors.Is(err, io.EOF) {
 			break
@@ -177,6 +180,12 @@ func (c *converter) mapOf(pairs []pair, line int) *node {
 		switch {
 		case p.isMerge && p.value.kind == kindMap:
 			merged = append(merged, p.value.entries...)
+		case p.isMerge && p.value.kind == kindList:
+			for _, item := range p.value.items {
+				if merged = append(merged, item.entries...); item.kind != kindMap || len(merged) > maxEntries {
+					return c.fail(item.line, "<< takes sections, with a few keys each")
+				}
+			}
 		case p.key.kind != kindText:
 			return c.fail(p.key.line, "a key must be plain text")
 		case isRepeated:

@@ -125,7 +125,10 @@ func (a *Attempt) Settle(ctx context.Context, result contract.Result) (contract.
 		return result, nil
 	}
 	a.IsLastSource = true
-	return a.ByName(ctx, a.Login.Name, func() (contract.Result, error) { return result, nil })
+	// It is nobody's, so all chains of a family count it as one, whichever source they end with and however that reads it.
+	who := a.byName(a.Login.Name)
+	who.Account = spellingKey("\x00"+a.Scope, a.Login.Name)
+	return a.run(ctx, who, func() (contract.Result, error) { return result, nil })
 }
 
 func (a *Attempt) byName(name string) Who {

@@ -102,7 +102,18 @@ func Protect(path string, mayWrite bool) error {
 	if err != nil {
 		return err
 	}
-	return setAccessList(path, list, windows.PROTECTED_DACL_SECURITY_INFORMATION)
+	if err := setAccessList(path, list, windows.PROTECTED_DACL_SECURITY_INFORMATION); err != nil {
+		return err
+	}
+	// Whoever owns a file can give themselves any right to it.
+	administrators, err := windows.CreateWellKnownSid(windows.WinBuiltinAdministratorsSid)
+	if err == nil {
+		err = windows.SetNamedSecurityInfo(path, windows.SE_FILE_OBJECT, windows.OWNER_SECURITY_INFORMATION, administrators, nil, nil, nil)
+	}
+	if err != nil {
+		return &fs.PathError{Op: "set the owner of", Path: path, Err: err}
+	}
+	return nil
 }
 
 // LetServiceRead adds the service to those who may read and run a file.
@@ -143,6 +154,15 @@ func grant(path, account string, rights windows.ACCESS_MASK, inheritance uint32)
 
 // IsExposed reports whether every user of this machine may read a file.
 func IsExposed(path string) bool {
+	return everyoneMay(path, windows.FILE_READ_DATA|windows.GENERIC_READ)
+}
+
+// IsOpenToChange reports whether every user of this machine may change a file, or add files to a folder.
+func IsOpenToChange(path string) bool {
+	return everyoneMay(path, windows.FILE_WRITE_DATA|windows.GENERIC_WRITE)
+}
+
+func everyoneMay(path string, rights windows.ACCESS_MASK) bool {
 	list, err := accessList(path)
 	if err != nil || list == nil {
 		return err == nil
@@ -155,7 +175,8 @@ func IsExposed(path string) bool {
 		sid := (*windows.SID)(unsafe.Pointer(&entry.SidStart))
 		isEveryone := sid.IsWellKnown(windows.WinWorldSid) || sid.IsWellKnown(windows.WinBuiltinUsersSid) ||
 			sid.IsWellKnown(windows.WinAuthenticatedUserSid)
-		if isEveryone && entry.Mask&(windows.FILE_READ_DATA|windows.GENERIC_READ|windows.GENERIC_ALL) != 0 {
+		isOwn := entry.Header.AceFlags&windows.INHERIT_ONLY_ACE == 0
+		if isEveryone && isOwn && entry.Mask&(rights|windows.GENERIC_ALL) != 0 {
 			return true
 		}
 	}

@@ -13,6 +13,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"strings"
 	"time"
 
 	"github.com/gambridge/gambridge/internal/private"
@@ -32,6 +33,17 @@ func CheckHost(host string) error {
 		return fmt.Errorf("%.80q is no host name or address; give one such as login.corp.example, without https:// or a port", host)
 	}
 	return nil
+}
+
+// certificateFiles names two beside the configuration that do not exist yet.
+func certificateFiles(configPath string) (certFile, keyFile string) {
+	base := strings.TrimSuffix(configPath, filepath.Ext(configPath))
+	for name, number := base, 2; ; name, number = fmt.Sprint(base, "-", number), number+1 {
+		_, certErr := os.Lstat(name + ".crt")
+		if _, keyErr := os.Lstat(name + ".key"); certErr != nil && keyErr != nil {
+			return name + ".crt", name + ".key"
+		}
+	}
 }
 
 // writeCertificate signs it with its own key. It is no CA, so whoever trusts it trusts this one host.

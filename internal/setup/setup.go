@@ -133,8 +133,7 @@ func NewDraft(path string, answers Answers) (Draft, error) {
 // Write creates the file, and the certificate if one is asked for. It never overwrites, and a failure leaves nothing.
 func Write(path string, answers Answers) (draft Draft, err error) {
 	if answers.CertificateFor != "" {
-		base := strings.TrimSuffix(path, filepath.Ext(path))
-		certFile, keyFile := base+".crt", base+".key"
+		certFile, keyFile := certificateFiles(path)
 		if err := writeCertificate(answers.CertificateFor, certFile, keyFile); err != nil {
 			return draft, err
 		}

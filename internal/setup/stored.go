@@ -3,6 +3,7 @@ package setup
 import (
 	"bytes"
 	"encoding/base64"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -14,15 +15,16 @@ import (
 // ValuesOf returns a column's first values, or nil if there is no such column.
 func ValuesOf(columns []sql.Column, name string) [][]byte {
 	for _, column := range columns {
-		if strings.EqualFold(punctuation.Replace(column.Name), punctuation.Replace(name)) {
+		if name != "" && strings.EqualFold(punctuation.Replace(column.Name), punctuation.Replace(name)) {
 			return column.Values
 		}
 	}
 	return nil
 }
 
-// ProposeFormat returns the format under which most of the stored passwords can be read. salts may be nil.
-func ProposeFormat(stored, salts [][]byte) password.Format {
+// ProposeFormat returns the format under which most of the table's first passwords can be read.
+func (t Table) ProposeFormat(columns []sql.Column) password.Format {
+	stored, salts, keys := ValuesOf(columns, t.Password), ValuesOf(columns, t.Salt), ValuesOf(columns, t.Key)
 	candidates := []password.Format{password.Auto, password.ASPNETIdentity, password.Encrypt64}
 	if len(salts) > 0 && isBase64Blocks(salts[0]) {
 		candidates = append(candidates, password.ASPNETMembership)
@@ -33,7 +35,9 @@ func ProposeFormat(stored, salts [][]byte) password.Format {
 		readable := 0
 		for row, value := range stored {
 			var salt []byte
-			if row < len(salts) {
+			if format == password.Encrypt64 && row < len(keys) {
+				salt = keys[row]
+			} else if row < len(salts) {
 				salt = salts[row]
 			}
 			if _, err := (password.Scheme{Format: format}).Form(value, salt); err == nil {
@@ -57,9 +61,10 @@ func isBase64Blocks(value []byte) bool {
 	return err == nil && len(raw) > 0 && len(raw)%blockBytes == 0
 }
 
-// OddValues lists a column's different values, unless each says yes or no.
-func OddValues(values [][]byte) (different []string) {
-	isOdd := false
+// UnclearStates lists the different values of the column Active, unless it is plain which of them mean yes.
+func (t Table) UnclearStates(columns []sql.Column) (different []string) {
+	// In a column called status, 0 is as likely to mean that all is well.
+	isOdd, values := regexp.MustCompile(stateWords).MatchString(bare(t.Active)), ValuesOf(columns, t.Active)
 	for _, value := range values {
 		text := strings.TrimSpace(string(value))
 		if _, err := backends.ParseBool(text); text != "" && !slices.Contains(different, text) {

@@ -13,15 +13,18 @@ import (
 type Table struct {
 	Name, Code, Login, Password              string
 	Salt, Email, Active, FirstName, LastName string
+	// Key is what would stand for Salt under Encrypt64.
+	Key string
 }
 
 var punctuation = strings.NewReplacer("_", "", " ", "", `"`, "", "`", "", "[", "", "]", "")
 
+func bare(name string) string {
+	return strings.ToLower(punctuation.Replace(name[strings.LastIndex(name, ".")+1:]))
+}
+
 // pick returns the first name that fits the first pattern that any fits. It passes over those that fit unwanted.
 func pick(names []string, unwanted string, patterns ...string) string {
-	bare := func(name string) string {
-		return strings.ToLower(punctuation.Replace(name[strings.LastIndex(name, ".")+1:]))
-	}
 	if unwanted != "" {
 		isUnwanted := regexp.MustCompile(unwanted).MatchString
 		names = slices.DeleteFunc(slices.Clone(names), func(name string) bool { return isUnwanted(bare(name)) })
@@ -39,7 +42,9 @@ const (
 	userWords     = `(user|usuario|usuário|usr|usu)`
 	roleWords     = `(rol|perfil|group|grupo|papel)`
 	passwordWords = `(pass|pwd|clave|contrase|senha|hash|digest)`
-	timeWords     = `(date|fecha|last|ultim|time|expir|venc|count|change|cambi)`
+	stateWords    = `(estado|status|state)`
+	timeWords     = `(date|fecha|last|ultim|time|expir|venc|count$|attempt|intento|change|cambi)`
+	notPassword   = timeWords + `|salt|question|answer|format|reset|key$|old|prev|anterior|antig|temp|confirm|new|nuev|hint`
 )
 
 // ProposeTable picks the one that is most likely to hold users, by English, Spanish and Portuguese names.
@@ -58,17 +63,21 @@ func NamesOf(columns []sql.Column) (names []string) {
 	return names
 }
 
-// ProposeColumns goes by their names.
+// ProposeColumns goes by their names. For the id and the state it takes only a name that can mean nothing else, since
+// a wrong one would join two people, or let in those who have left.
 func ProposeColumns(table string, columns []sql.Column) Table {
 	names := NamesOf(columns)
+	// GeneXus puts the table's name before each column's.
+	own := `(` + userWords + `s?|account|` + regexp.QuoteMeta(strings.TrimSuffix(bare(table), "s")) + `s?)`
+	const id = `(id|cod|code|codigo|guid)`
 	t := Table{
-		Name:     table,
-		Code:     pick(names, "", `^(id|code|codigo|guid)$`, userWords+`.*(id|cod|code|codigo)$`, `^(id|cod).*`+userWords, `(id|cod|code|codigo)$`),
-		Password: pick(names, timeWords+`|salt|question|answer|format|reset|key$`, `password|contrase|senha`, passwordWords),
-		Salt:     pick(names, "", `salt$`, `^(`+userWords+`)?sal$`, `(key|llave|chave)$`),
-		Email:    pick(names, `confirm|verif|normalized`, `mail|correo`),
-		// A column that says the opposite must not be taken for this one.
-		Active:    pick(names, timeWords+`|inac?tiv|desac?tiv|des?h?abilit|activity|actividad|activac|civil|twofactor|lockout`, `ac?tiv[eoa]|isact|enabled|habilitad|approved`, `(estado|status)$`),
+		Name:      table,
+		Code:      pick(NamesOf(slices.DeleteFunc(slices.Clone(columns), hasRepeats)), "", `^id$`, `^`+own+id+`$`, `^`+id+own+`?$`),
+		Password:  pick(names, notPassword, `^`+own+`?(password|contraseña|contrasena|clave|senha|pass|pwd)(hash)?$`, `password|contrase|senha`, passwordWords),
+		Salt:      pick(names, "", `salt$`, `^`+own+`?sal$`),
+		Key:       pick(names, "", `(key|llave|chave)$`, `salt$`),
+		Email:     pick(names, `confirm|verif|normalized`, `mail|correo`),
+		Active:    pick(names, "", `^`+own+`?(is|es|esta)?(active|activo|ativo|act|enabled|habilitado|approved)$`, `^`+own+`?`+stateWords+`$`),
 		FirstName: pick(names, "", `firstname|givenname`),
 		LastName:  pick(names, "", `lastname|surname|apellido|sobrenome`),
 	}
@@ -79,6 +88,18 @@ func ProposeColumns(table string, columns []sql.Column) Table {
 	}
 	t.Code = cmp.Or(t.Code, t.Login)
 	return t
+}
+
+// hasRepeats also counts an empty value.
+func hasRepeats(column sql.Column) bool {
+	seen := map[string]bool{"": true}
+	for _, value := range column.Values {
+		if seen[string(value)] {
+			return true
+		}
+		seen[string(value)] = true
+	}
+	return false
 }
 
 // Query finds a user in the table. It is SQL that every engine reads.
@@ -113,8 +134,8 @@ func ProposeRolesTable(tables []string) string {
 // ProposeRolesQuery returns "" unless the table has a column for the user and one for the role.
 func ProposeRolesQuery(table string, columns []sql.Column) string {
 	names := NamesOf(columns)
-	user := pick(names, roleWords, userWords+`.*(id|cod|code|codigo)$`, `^(id|cod).*`+userWords)
-	role := pick(names, userWords, roleWords+`.*(name|nombre|nome)`, roleWords)
+	user := pick(names, "", `^`+userWords+`s?(id|cod|code|codigo)$`, `^(id|cod|codigo)`+userWords+`$`)
+	role := pick(names, "", `^`+roleWords+`e?(name|nombre|nome)?$`, `^`+roleWords+`e?(id|cod|code|codigo)$`, `^(id|cod|codigo)`+roleWords+`e?$`)
 	if user == "" || role == "" {
 		return ""
 	}

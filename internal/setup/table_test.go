@@ -13,14 +13,19 @@ import (
 func TestColumnsAreProposedByTheirNames(t *testing.T) {
 	for names, want := range map[string]Table{
 		"UsuarioId UsuarioNombre UsuarioApellido UsuarioLogin UsuarioUltimoLogin UsuarioFechaClave UsuarioClave UsuarioKey UsuarioInactivo UsuarioEstado": {
-			Code: "UsuarioId", Login: "UsuarioLogin", Password: "UsuarioClave", Salt: "UsuarioKey", Active: "UsuarioEstado",
+			Code: "UsuarioId", Login: "UsuarioLogin", Password: "UsuarioClave", Key: "UsuarioKey", Active: "UsuarioEstado",
 			FirstName: "UsuarioNombre", LastName: "UsuarioApellido",
 		},
 		"Id UserName NormalizedUserName NormalizedEmail Email EmailConfirmed PasswordHash SecurityStamp TwoFactorEnabled LockoutEnabled": {
 			Code: "Id", Login: "UserName", Password: "PasswordHash", Email: "Email",
 		},
+		"login clave empresa_id deactivated lock_status api_key":    {Code: "login", Login: "login", Password: "clave", Key: "api_key"},
+		"TipoUsuarioId UsuarioId login pass activation_code active": {Code: "UsuarioId", Login: "login", Password: "pass", Active: "active"},
+		"username company_id old_password account_password account_enabled": {
+			Code: "username", Login: "username", Password: "account_password", Active: "account_enabled",
+		},
 		`"Codigo" "Usuario" "Senha" "Desativado" "Ativo"`:            {Code: `"Codigo"`, Login: `"Usuario"`, Password: `"Senha"`, Active: `"Ativo"`},
-		"email password_reset_token password_salt password disabled": {Code: "email", Login: "email", Password: "password", Salt: "password_salt", Email: "email"},
+		"email password_reset_token password_salt password disabled": {Code: "email", Login: "email", Password: "password", Salt: "password_salt", Key: "password_salt", Email: "email"},
 	} {
 		var columns []sql.Column
 		for _, name := range strings.Fields(names) {
@@ -48,8 +53,27 @@ func TestTheFormatIsProposedByWhatIsStored(t *testing.T) {
 		{strings.Repeat("Q", 27) + "=", encrypted, password.ASPNETMembership},
 		{"", "", password.Auto},
 	} {
-		if got := ProposeFormat(bytes.Fields([]byte(c.stored)), bytes.Fields([]byte(c.salts))); got != c.want {
+		columns := []sql.Column{{Name: "p", Values: bytes.Fields([]byte(c.stored))}, {Name: "s", Values: bytes.Fields([]byte(c.salts))}}
+		if got := (Table{Password: "p", Salt: "s", Key: "s"}).ProposeFormat(columns); got != c.want {
 			t.Errorf("%s: got %s, want %s", c.stored, got, c.want)
 		}
+	}
+}
+
+func TestWhatIsUnclearIsNotProposed(t *testing.T) {
+	columns := []sql.Column{
+		{Name: "id", Values: bytes.Fields([]byte("1 1"))}, {Name: "login", Values: bytes.Fields([]byte("ana bob"))},
+		{Name: "status", Values: bytes.Fields([]byte("0 1"))},
+	}
+	table := ProposeColumns("users", columns)
+	if states := strings.Join(table.UnclearStates(columns), " "); table.Code != "login" || states != "0 1" {
+		t.Errorf("the code is %s, and the states to ask about are %q", table.Code, states)
+	}
+}
+
+func TestRolesAreProposedForTheirOwnUser(t *testing.T) {
+	columns := []sql.Column{{Name: "created_by_user_id"}, {Name: "user_id"}, {Name: "requested_role"}, {Name: "role_name"}}
+	if got := ProposeRolesQuery("user_roles", columns); got != "SELECT role_name FROM user_roles WHERE user_id = :code ORDER BY role_name" {
+		t.Error(got)
 	}
 }

@@ -68,7 +68,14 @@ func Start() error {
 }
 
 // Stop returns once the logins in progress are answered.
-func Stop() error { return withService(stop) }
+func Stop() error {
+	return withService(func(installed *mgr.Service) error {
+		if status, err := installed.Query(); err == nil && status.State == svc.Stopped && status.ServiceSpecificExitCode != 0 {
+			return errors.New("the service has failed, and Windows may start it again at any moment; gambridge service remove ends that")
+		}
+		return stop(installed)
+	})
+}
 
 func stop(installed *mgr.Service) error {
 	state, err := settle(installed)

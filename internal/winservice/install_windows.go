@@ -6,6 +6,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"golang.org/x/sys/windows"
@@ -99,6 +100,19 @@ func Grant(files Files) error {
 		}
 	}
 	return errors.Join(problems...)
+}
+
+// OpenToChange lists the files and folders by which an ordinary user could take the service over.
+func OpenToChange(files Files) (open []string) {
+	program, _ := os.Executable() // Install has needed it.
+	for _, path := range slices.Concat([]string{program}, files.Read, files.Secret, files.Written) {
+		for _, each := range []string{filepath.Dir(path), path} {
+			if private.IsOpenToChange(each) && !slices.Contains(open, each) {
+				open = append(open, each)
+			}
+		}
+	}
+	return open
 }
 
 // ConfigPath returns the file that the service was installed with.

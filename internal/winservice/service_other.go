@@ -18,6 +18,9 @@ func Install(string, Files) error { return errNotWindows }
 // Grant fails.
 func Grant(Files) error { return errNotWindows }
 
+// OpenToChange lists nothing.
+func OpenToChange(Files) []string { return nil }
+
 // ConfigPath fails.
 func ConfigPath() (string, error) { return "", errNotWindows }
 

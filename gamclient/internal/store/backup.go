@@ -106,7 +106,7 @@ const rowsPerInsert = 100
 func (t Tx) copyTable(source *sql.Tx, table string) error {
 	query := "SELECT * FROM " + table
 	if table == "gambridge_memos" {
-		query += " WHERE name NOT LIKE 'pending:%'"
+		query += " WHERE name NOT LIKE 'pending:%' AND name NOT LIKE 'present:%'"
 	}
 	rows, err := source.QueryContext(t.ctx, query)
 	if err != nil {

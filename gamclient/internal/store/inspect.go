@@ -16,7 +16,7 @@ const Format = 2
 
 // look connects without creating or changing anything. The format is 0, and the store nil, if there is no repository.
 func look(ctx context.Context, at Location) (s *Store, format int64, err error) {
-	s = &Store{sqlite: !at.PostgreSQL, IsRehearsal: true}
+	s, at = &Store{sqlite: !at.PostgreSQL, IsRehearsal: true}, at.resolved()
 	if at.PostgreSQL {
 		s.reader, err = connectPostgreSQL(at.DSN)
 	} else if _, err = os.Stat(at.DSN); errors.Is(err, fs.ErrNotExist) {
@@ -72,7 +72,7 @@ func (t Tx) format() (int64, error) {
 // Rehearse opens a store that drops every change, and tells the format that it found: 0 if there is no repository.
 // Unless that is [Format], the store is an empty one in memory. It fails where the real one could not be written.
 func Rehearse(ctx context.Context, at Location, settings Settings) (s *Store, format int64, err error) {
-	if err := checkWritable(ctx, at); err != nil {
+	if err := checkWritable(ctx, at.resolved()); err != nil {
 		return nil, 0, err
 	}
 	found, format, err := look(ctx, at)

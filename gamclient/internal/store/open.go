@@ -3,6 +3,7 @@ package store
 import (
 	"cmp"
 	"context"
+	"crypto/rand"
 	"database/sql"
 	"errors"
 	"net/url"
@@ -26,18 +27,32 @@ type Location struct {
 	PostgreSQL bool
 }
 
+// resolved follows a link, since SQLite keeps its side files beside the real file.
+func (at Location) resolved() Location {
+	if linked, err := filepath.EvalSymlinks(at.DSN); err == nil && !at.PostgreSQL {
+		at.DSN = linked
+	}
+	return at
+}
+
 // Open creates or upgrades the database. A new file is private.
 func Open(ctx context.Context, at Location, settings Settings) (*Store, error) {
 	s, err := connect(at, settings)
 	if err != nil {
 		return nil, err
 	}
+	protectSideFiles := func() {
+		if s.sqlite && s.writer.PingContext(ctx) == nil {
+			private.Inherit(at.DSN, at.DSN+"-wal", at.DSN+"-shm")
+		}
+	}
+	protectSideFiles() // An upgrade writes every row to them.
 	if err := s.migrate(ctx); err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
-	if s.sqlite {
-		private.Inherit(at.DSN, at.DSN+"-wal", at.DSN+"-shm")
-	}
+	protectSideFiles() // A new database had none.
+	s.presence = "present:" + rand.Text()
+	_ = s.SayPresent(ctx) // A database that takes no writes shows that at the first login.
 	return s, nil
 }
 

@@ -18,13 +18,9 @@ import (
 var errInUse = errors.New("is in use; stop every gambridge that has it open, and try again")
 
 // Restore replaces a repository with a backup or a plain copy, less its sessions.
-// A SQLite file that was there is kept, and setAside names it.
+// A SQLite file that held nothing else is kept, and setAside names it.
 func Restore(ctx context.Context, to Location, path string, settings Settings) (users int, setAside string, err error) {
-	if !to.PostgreSQL {
-		if linked, err := filepath.EvalSymlinks(to.DSN); err == nil {
-			to.DSN = linked
-		}
-	}
+	to, path = to.resolved(), Location{DSN: path}.resolved().DSN
 	if _, err := os.Stat(path + "-wal"); err == nil && isInUse(ctx, path) {
 		return 0, "", fmt.Errorf("%s %w", path, errInUse)
 	}
@@ -43,7 +39,7 @@ func Restore(ctx context.Context, to Location, path string, settings Settings) (
 	if err != nil {
 		return 0, "", err
 	}
-	if to.PostgreSQL {
+	if to.PostgreSQL || holdsOtherTables(ctx, to.DSN) {
 		return users, "", errors.Join(fill(ctx, to, upgraded), upgraded.Close())
 	}
 	// Once more, since a large copy takes a while.
@@ -61,6 +57,18 @@ func fill(ctx context.Context, to Location, source *Store) error {
 	}
 	_, err = target.replaceRows(ctx, source, Format)
 	return errors.Join(err, target.Close())
+}
+
+// holdsOtherTables finds a file that the repository shares with an application, whose tables must stay.
+func holdsOtherTables(ctx context.Context, path string) bool {
+	db, err := connectSQLite(path, lookingOptions(path), 1)
+	if err != nil {
+		return false
+	}
+	defer db.Close()
+	others, err := one(all(Tx{ctx: ctx, db: db, sqlite: true}, single[int],
+		"SELECT count(*) FROM sqlite_master WHERE tbl_name NOT GLOB 'gambridge_*' AND tbl_name NOT GLOB 'sqlite_*'"))
+	return err == nil && others > 0
 }
 
 // swapIn does not write into the old file, which may be too damaged for that.
@@ -88,19 +96,19 @@ func (at Location) refuseInUse(ctx context.Context) error {
 		}
 		return nil
 	}
-	db, err := connectPostgreSQL(at.DSN)
-	if err != nil {
+	s, format, err := look(ctx, at)
+	if errors.Is(err, errNewer) {
+		return fmt.Errorf("%w into an empty database", err)
+	}
+	if err != nil || s == nil {
 		return err
 	}
-	defer db.Close()
-	return (&Store{reader: db}).Read(ctx, func(t Tx) error {
-		others, err := one(all(t, single[int], `SELECT count(*) FROM pg_stat_activity WHERE datname = current_database()
-			AND pid <> pg_backend_pid() AND application_name IN ($1, current_setting('application_name'))`, applicationName))
-		if err == nil && others > 0 {
-			return fmt.Errorf("the database %w", errInUse)
-		}
-		return err
-	})
+	defer s.Close()
+	isPresent, err := s.isPresent(ctx, format)
+	if isPresent {
+		return fmt.Errorf("the database %w", errInUse)
+	}
+	return err
 }
 
 // isInUse asks for the lock that no open connection allows. A file that is missing or damaged is not in use.

@@ -33,6 +33,8 @@ type Store struct {
 	reader, writer *sql.DB
 	sqlite         bool
 	settings       Settings
+	// presence names the memo of SayPresent.
+	presence string
 	// IsRehearsal says that every change is dropped.
 	IsRehearsal bool
 	// GUID is made with the database and names the repository.
@@ -40,7 +42,10 @@ type Store struct {
 }
 
 // Close closes the connections.
-func (s *Store) Close() error { return errors.Join(s.reader.Close(), s.writer.Close()) }
+func (s *Store) Close() error {
+	s.sayGone()
+	return errors.Join(s.reader.Close(), s.writer.Close())
+}
 
 // Stats describes the pool that reads.
 func (s *Store) Stats() sql.DBStats { return s.reader.Stats() }
