@@ -7,6 +7,7 @@ import (
 	"io"
 	"mime"
 	"regexp"
+	"slices"
 	"strings"
 	"unicode/utf8"
 
@@ -41,7 +42,7 @@ func ReadText(r io.Reader, limit int, contentType string) ([]byte, error) {
 	if text, marked := bytes.CutPrefix(data, []byte("\xEF\xBB\xBF")); marked {
 		return decode(text, []string{"utf-8"})
 	}
-	if !bytes.ContainsFunc(data, func(r rune) bool { return r >= utf8.RuneSelf }) {
+	if !slices.ContainsFunc(data, func(b byte) bool { return b >= utf8.RuneSelf }) {
 		return data, nil
 	}
 	return decode(data, declaredCharsets(data, contentType))

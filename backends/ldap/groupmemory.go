@@ -97,13 +97,17 @@ func (m *groupMemory) remember(l lookup, groups []group, asked time.Time) {
 }
 
 func (m *groupMemory) rememberPlan(dn string, needed []digest) {
+	person := digestOf(dn)
+	if last, _ := m.plans.Get(m.planOf.get(person)); slices.Equal(last, needed) {
+		return
+	}
 	texts := make([]string, len(needed))
 	for i, key := range needed {
 		texts[i] = string(key[:])
 	}
 	plan := digestOf(texts...)
 	m.plans.Add(plan, needed)
-	m.planOf.put(digestOf(dn), plan)
+	m.planOf.put(person, plan)
 }
 
 // staleGuesses returns the look-ups of a person's last login that would have to be asked again.

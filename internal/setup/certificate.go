@@ -25,7 +25,7 @@ const (
 	keyBits = 2048
 )
 
-var hostName = regexp.MustCompile(`^[A-Za-z0-9_]([A-Za-z0-9_.-]{0,251}[A-Za-z0-9])?$`)
+var hostName = regexp.MustCompile(`^[A-Za-z0-9_]([A-Za-z0-9_.-]*[A-Za-z0-9])?$`)
 
 // CheckHost refuses what cannot be a certificate's name.
 func CheckHost(host string) error {
