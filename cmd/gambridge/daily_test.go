@@ -48,6 +48,10 @@ func TestWhoIsSignedIn(t *testing.T) {
 	browser.Header.Set("Authorization", byPassword.Access)
 	browser.SendForm(s.url+"/oauth/gam/signout?oauth=expire", nil)
 	expectEqual(t, "sessions after a token has ended", len(sessions("ana")), 1)
+	config := strings.ReplaceAll(shopOver(t, "", "client_secret: s"), "$URL", s.url)
+	s.configure(strings.ReplaceAll(config, "staff", "renamed"))
+	expectEqual(t, "sessions of a type that is gone", len(sessions("")), 0)
+	s.configure(config)
 	s.user("end-sessions ana")
 	expectEqual(t, "sessions after their end", len(sessions("")), 0)
 }
