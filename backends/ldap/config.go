@@ -231,3 +231,6 @@ func (c Config) addresses() ([]address, error) {
 	}
 	return addresses, errors.Join(problems...)
 }
+
+// AllDomains returns Domains, with the one that a direct bind adds.
+func (c Config) AllDomains() []string { return c.withDefaults().Domains }

@@ -7,6 +7,7 @@ import (
 	"github.com/go-ldap/ldap/v3"
 
 	"github.com/gambridge/gambridge/backends"
+	"github.com/gambridge/gambridge/internal/names"
 )
 
 // typedName is a login name without a configured domain. address keeps the @domain, if there was one.
@@ -15,17 +16,8 @@ type typedName struct {
 }
 
 func parseName(typed string, domains []string) typedName {
-	configured := func(domain string) bool {
-		return slices.ContainsFunc(domains, func(known string) bool { return strings.EqualFold(known, domain) })
-	}
-	typed = strings.TrimSpace(typed)
-	if domain, name, found := strings.Cut(typed, `\`); found && name != "" && !strings.Contains(name, "@") && configured(domain) {
-		return typedName{name, name}
-	}
-	if at := strings.LastIndex(typed, "@"); at > 0 && configured(typed[at+1:]) {
-		return typedName{typed[:at], typed}
-	}
-	return typedName{typed, typed}
+	login, address := names.WithoutDomain(typed, domains)
+	return typedName{login, address}
 }
 
 // userFilter takes values that are already escaped. It asks for an email only when

@@ -145,3 +145,21 @@ func TestALinkToTheDatabaseIsFollowed(t *testing.T) {
 	testserver.WriteFile(t, dir, "gambridge.yaml", "repository: {database: {dsn: link.db}}")
 	run(t, dir, "", strings.Fields("backup copy.db"), 0, "Users: 1")
 }
+
+func TestFilesThatRootMakesGoToTheFoldersOwner(t *testing.T) {
+	const server = 12345
+	if os.Geteuid() != 0 {
+		testserver.Skip(t, "root, to give files away")
+	}
+	dir := t.TempDir()
+	testserver.WriteFile(t, dir, "gambridge.yaml", "audit_file: audit.log\nrepository: {database: {dsn: gam.db}}")
+	testserver.Check(t, os.Chown(dir, server, server))
+	run(t, dir, "", strings.Fields("user add ana --no-password"), 0)
+	run(t, dir, "", strings.Fields("backup copy.db"), 0)
+	run(t, dir, "", strings.Fields("restore copy.db"), 0)
+	for name, owner := range map[string]uint32{"gam.db": server, "audit.log": server, "copy.db": 0} {
+		var status syscall.Stat_t
+		testserver.Check(t, syscall.Stat(filepath.Join(dir, name), &status))
+		expectEqual(t, "the owner of "+name, status.Uid, owner)
+	}
+}

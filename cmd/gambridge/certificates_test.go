@@ -56,7 +56,7 @@ func TestCheckWarnsOfCertificatesThatEndWithin30Days(t *testing.T) {
 	}
 	checks(t, own(soon), 0, "warn  the certificate", "valid only until")
 	expectAbsent(t, checks(t, own(later), 0), "valid only until")
-	checks(t, own(testserver.CertificateFor(t, "127.0.0.1", -1)), 1, "FAIL  configuration tls certificate: it ended on")
+	checks(t, own(testserver.CertificateFor(t, "127.0.0.1", -1)), 1, "FAIL  configuration tls certificate: it expired on")
 
 	remote := httptest.NewUnstartedServer(http.NotFoundHandler())
 	remote.TLS = &tls.Config{Certificates: []tls.Certificate{soon.Pair}}

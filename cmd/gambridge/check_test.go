@@ -152,7 +152,7 @@ func TestCheckNamesEachMissingStepOfARole(t *testing.T) {
 	const head = "idp:\n  url: http://127.0.0.1:8080\n  secret: 0123456789abcdef0123456789abcdef\n"
 	const applications = "  applications: [{client_id: shop, client_secret: k7Qp, redirect_uris: [https://shop.test/cb]}]\n"
 	checks(t, table+head+applications+"repository: {database: {dsn: gam.db}, authentication_types: [{name: staff, type: backends, backends: [users]}]}", 0,
-		"the type staff passes none on; set its function", "repository has no roles", "add gam_user_roles to its scopes", "shop has no after_sign_out_uris")
+		"the type staff sends none to applications; set its function", "repository has no roles", "add gam_user_roles to its scopes", "shop has no after_sign_out_uris")
 	checks(t, strings.Replace(staffOver(table, "", ""), "external_id: sales", "external_id: Ventas", 1), 0, "people tried have: sales, staff")
 	checks(t, head+applications+"repository: {database: {dsn: gam.db}}", 1, "no local user with a password, so nobody can log in")
 }

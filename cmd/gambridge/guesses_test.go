@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"regexp"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/gambridge/gambridge/internal/testserver"
@@ -16,7 +17,7 @@ func TestEverySpellingAndEveryWayInShareOneCount(t *testing.T) {
 	s.logIn("ok", "guess", 11)
 	s.logIn("ok", "guess", 11)
 	s.logIn(`CORP\ok`, right, 10)
-	s.user(`unblock CORP\ok`, "is no user here", "(2) are forgotten")
+	s.user(`unblock CORP\ok`, "is no user here", "(2) are cleared")
 	run(t, s.dir, "", strings.Fields("user unblock ok"), 1, "nobody has failed")
 	s.logIn(`CORP\ok`, right, 0)
 
@@ -146,16 +147,47 @@ func TestParallelProgramsShareTheCount(t *testing.T) {
 	expectEqual(t, "guesses that were answered", answered[true], 5)
 }
 
+// TestChainsThatReadANameDifferentlyDoNotShowWhoExists fails five times in one way, and then once in each way.
 func TestChainsThatReadANameDifferentlyDoNotShowWhoExists(t *testing.T) {
-	d, db := testserver.StartOpenLDAP(t, testserver.OpenLDAPOptions{}), exampleUsers(t, testserver.SQLite(t))
-	db.Exec(t, "UPDATE users SET login = 'real@corp.test'")
-	table := strings.Replace(strings.TrimPrefix(sqlBackend(db), "backends:\n"), "users:", "table:", 1)
-	s := serve(t, "throttle: {same_password: 0}\nendpoints:\n  - {path: /both, backends: [table, users], hide_unknown_users: true}\n"+
-		"  - {path: /table, backends: [table], hide_unknown_users: true}\n"+ldapBackend(d)+"    domains: [corp.test]\n"+table)
-	for _, name := range []string{"real@corp.test", "invented@corp.test"} {
-		for range 5 {
-			expectLogin(t, s.client("/both"), name, "guess", 3)
-		}
-		expectLogin(t, s.client("/table"), name, "guess", 8)
+	type way struct{ path, spelling string }
+	var ways []way
+	for _, path := range []string{"/both", "/table", "/reversed"} {
+		ways = append(ways, way{path, "%s"}, way{path, "%s@corp.test"}, way{path, `corp.test\%s`})
 	}
+	d, db := testserver.StartOpenLDAP(t, testserver.OpenLDAPOptions{}), exampleUsers(t, testserver.SQLite(t))
+	for i := range ways {
+		d.Apply(t, testserver.OpenLDAPUser(fmt.Sprint("entry", i), right))
+		db.Exec(t, "INSERT INTO users (id, login, old_digest, salt) SELECT ?, ?, old_digest, salt FROM users WHERE id = 500", i, fmt.Sprint("row", i))
+		db.Exec(t, "INSERT INTO users (id, login, old_digest, salt) SELECT ?, ?, old_digest, salt FROM users WHERE id = 500", 100+i, fmt.Sprintf("mail%d@corp.test", i))
+	}
+	table := strings.Replace(strings.TrimPrefix(sqlBackend(db), "backends:\n"), "users:", "table:", 1)
+	s := serve(t, `throttle: {same_password: 0}
+endpoints:
+  - {path: /both, backends: [table, users], hide_unknown_users: true}
+  - {path: /table, backends: [table], hide_unknown_users: true}
+  - {path: /reversed, backends: [users, table], hide_unknown_users: true}
+`+ldapBackend(d)+"    domains: [corp.test]\n"+table)
+	var people sync.WaitGroup
+	for i, first := range ways {
+		for _, kind := range []string{"entry", "row", "mail", "invented"} {
+			people.Go(func() {
+				name := fmt.Sprint(kind, i)
+				for range 5 {
+					expectLogin(t, s.client(first.path), fmt.Sprintf(first.spelling, name), "guess", 3)
+				}
+				for _, then := range ways {
+					expectLogin(t, s.client(then.path), fmt.Sprintf(then.spelling, name), "guess", 8)
+				}
+			})
+		}
+	}
+	people.Wait()
+}
+
+func TestUnblockTakesANameWithItsDomain(t *testing.T) {
+	d := testserver.StartOpenLDAP(t, testserver.OpenLDAPOptions{})
+	d.Apply(t, testserver.OpenLDAPUser("ana", right))
+	s := serve(t, staffOver(ldapBackend(d)+"    domains: [corp.test]\n", "", ""))
+	expectLogin(t, s.client("/gam"), "ana@corp.test", "guess", 3)
+	s.user("unblock ana@corp.test", "(1) are cleared")
 }

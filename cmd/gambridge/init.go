@@ -30,8 +30,10 @@ type initOptions struct {
 	database       sql.Config
 	signOn         setup.SignOn
 	table, geneXus string
-	foundRoles     []string
-	isBindInDoubt  bool
+	// users is the table that the query was made for, if init has made it.
+	users         setup.Table
+	foundRoles    []string
+	isBindInDoubt bool
 
 	ctx     context.Context
 	path    string
@@ -171,7 +173,15 @@ func (o *initOptions) proposeRolesQuery(tables []string) string {
 		return ""
 	}
 	columns, _ := o.columnsOf(table) // Without columns there is no proposal.
-	return setup.ProposeRolesQuery(table, columns)
+	return o.users.ProposeRolesQuery(table, columns)
+}
+
+// refuseRepeatedCodes leaves a query that fails to the check of the whole backend.
+func (o *initOptions) refuseRepeatedCodes() error {
+	if repeated, _ := o.columnsOf(o.users.RepeatedCodes()); len(repeated) > 0 && len(repeated[0].Values) > 0 {
+		return fmt.Errorf("several rows have the same %s, so those people would be one user; the id must differ for each", o.users.Code)
+	}
+	return nil
 }
 
 // detect goes on without the server if the flags say all that it would have told. Without mayBind, it lacks what

@@ -105,3 +105,18 @@ func TestInitKeepsNoPasswordAndTakesNoneForClearText(t *testing.T) {
 	db.Exec(t, "UPDATE users SET pass = 'abJnggxhB/yWI'")
 	run(t, dir, typed("sqlite", db.DSN, "", "", "", "", "", "", ""), []string{"init"}, 1, "answer clear", "FAIL  main users")
 }
+
+func TestInitGuessesNothingThatDecidesWhoGetsIn(t *testing.T) {
+	db, dir := testserver.SQLite(t), t.TempDir()
+	db.Exec(t, `CREATE TABLE users AS WITH RECURSIVE n(i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM n WHERE i < 299)
+		SELECT i % 200 AS id, 'u' || i AS login, '{noop}x' AS pass, 1 AS is_approved, 1 AS is_active FROM n`)
+	flags := []string{"init", "--driver", "sqlite", "--dsn", db.DSN}
+	run(t, dir, "", flags, 1, "it is not clear which columns")
+	run(t, dir, typed("sqlite", db.DSN, "", "", "", "", "", "", "", "is_active"), []string{"init"}, 1,
+		"the names do not make that clear", "is_active AS active", "several rows have the same id")
+	db.Exec(t, "ALTER TABLE users DROP COLUMN is_approved")
+	run(t, dir, "", flags, 1, "several rows have the same id")
+	for dsn, want := range map[string]bool{"gam:/x@tcp(h)/d": true, "gam/x@h": true, "a;PWD = x": true, "postgres://gam@h:1/d": false} {
+		expectEqual(t, dsn, mayHoldPassword(dsn), want)
+	}
+}

@@ -133,8 +133,8 @@ func (o *initOptions) proposeQueries() error {
 	t := setup.ProposeColumns(name, columns)
 	proposal := t.ProposeFormat(columns)
 	switch odd := t.UnclearStates(columns); {
-	case t.Login == "" || t.Password == "":
-		return fmt.Errorf("it is not clear which columns hold the login and the password (%s); give --user-query", shortList(setup.NamesOf(columns)))
+	case t.Login == "", t.Password == setup.Unclear, t.Active == setup.Unclear:
+		return fmt.Errorf("it is not clear which columns hold the login, the password and whether a user is active (%s); give --user-query", shortList(setup.NamesOf(columns)))
 	case proposal == password.Clear && d.Password.Format == "":
 		return fmt.Errorf("%s seems to hold the passwords themselves; if so, add --password-format clear", t.Password)
 	case len(odd) > 0 && len(d.ActiveValues) == 0:
@@ -148,6 +148,10 @@ func (o *initOptions) proposeQueries() error {
 		fmt.Fprintln(o.results, "salt_first is a guess. If gambridge login refuses the right password, change it to salt_last.")
 	case !d.Password.NeedsSalt():
 		t.Salt = ""
+	}
+	o.users = t
+	if err := o.refuseRepeatedCodes(); err != nil {
+		return fmt.Errorf("%w; give --user-query", err)
 	}
 	d.UserQuery, d.RolesQuery = t.Query(), cmp.Or(d.RolesQuery, o.proposeRolesQuery(tables))
 	fmt.Fprintf(o.results, "Proposed, with the password format %s. Read it before you go on:\n\n%s\n\n",

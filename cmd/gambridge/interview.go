@@ -31,7 +31,7 @@ func (o *initOptions) interview(command *cobra.Command) error {
 	} else {
 		i.answers = map[string]string{}
 	}
-	fmt.Fprintln(i.out, "Enter takes the answer in [brackets], and - leaves it empty.")
+	fmt.Fprintln(i.out, "Press Enter for the answer in [brackets]. Type - for an empty answer.")
 	switch kind := choose(i.prompter, "Where are the users?", "ldap", "ldap", "ad", "openldap", "freeipa", "postgres", "mysql", "sqlserver", "oracle", "sqlite"); kind {
 	case "ldap", "ad", "openldap", "freeipa":
 		i.askDirectory()
@@ -85,13 +85,20 @@ func (i *interview) wantsToCorrect() bool {
 
 func (o *initOptions) answersFile() string { return o.path + ".answers" }
 
+var (
+	urlScheme     = regexp.MustCompile(`^\w+://`)
+	passwordInDSN = regexp.MustCompile(`[:/].*@|(?i:(pwd|password)\s*=)`)
+)
+
 // mayHoldPassword also matches a DSN that no driver could read.
-var mayHoldPassword = regexp.MustCompile(`:[^/].*@|(?i:(pwd|password)\s*=)|://[^@]*:.*@`)
+func mayHoldPassword(answer string) bool {
+	return passwordInDSN.MatchString(urlScheme.ReplaceAllString(answer, ""))
+}
 
 // saveAnswers lets the next init go on where this one was given up. Passwords are not among them.
 func (i *interview) saveAnswers() {
 	kept := maps.Clone(i.answers)
-	maps.DeleteFunc(kept, func(_, answer string) bool { return mayHoldPassword.MatchString(answer) })
+	maps.DeleteFunc(kept, func(_, answer string) bool { return mayHoldPassword(answer) })
 	text, _ := json.Marshal(kept) // Texts always encode.
 	// Without the file, the questions are only asked afresh.
 	_ = os.Remove(i.answersFile())

@@ -52,7 +52,7 @@ func (i *interview) askSignOn() {
 		s.ClientID = i.ask("A short name for it, its client id", clientIDFor(s.ApplicationURL))
 		s.AfterSignOut = i.ask("The page of "+s.ApplicationURL+" that people return to after signing out", s.ApplicationURL+"/")
 		found := strings.Join(i.foundRoles, ", ")
-		if answer := i.ask("The roles or groups that applications are told of, with commas between", found); answer == found {
+		if answer := i.ask("Roles or groups to send to applications, separated by commas", found); answer == found {
 			s.Roles = i.foundRoles // A name may have a comma of its own.
 		} else {
 			s.Roles = splitList(answer)

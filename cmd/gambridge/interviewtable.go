@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -36,6 +37,10 @@ func (i *interview) askDatabase(driver sql.Driver) {
 	})
 	i.part(i.askTable, func() error {
 		fmt.Fprintf(i.results, "\nThe query:\n\n  %s\n\n", strings.ReplaceAll(d.UserQuery, "\n", "\n  "))
+		if err := i.refuseRepeatedCodes(); err != nil {
+			fmt.Fprintln(i.results, "FAIL ", err)
+			return errReported
+		}
 		_, err := i.checkSource()
 		return err
 	})
@@ -53,12 +58,20 @@ func (i *interview) askTable() {
 		fmt.Fprintln(i.out, "Its columns:", shortList(setup.NamesOf(columns)))
 	}
 	askColumn := func(what, proposal string) string {
-		return matching(setup.NamesOf(columns), i.ask("The column of "+name+" "+what, proposal))
+		return askUntil(i.prompter, "The column of "+name+" "+what, proposal, func(answer string) (string, error) {
+			if answer == setup.Unclear {
+				return "", errors.New("the names do not make that clear; type a column's name, or - for none")
+			}
+			return matching(setup.NamesOf(columns), answer), nil
+		})
 	}
 	t := setup.ProposeColumns(name, columns)
+	if len(columns) == 0 {
+		t.Password = "password"
+	}
 	t.Code = askColumn("with the id", cmp.Or(t.Code, "id"))
 	t.Login = askColumn("with the login name", cmp.Or(t.Login, "login"))
-	t.Password = askColumn("with the password", cmp.Or(t.Password, "password"))
+	t.Password = askColumn("with the password", t.Password)
 	proposal := t.ProposeFormat(columns)
 	if proposal == password.Clear { // If they are hashes of an unknown kind, that would make each hash a password.
 		fmt.Fprintln(i.out, "Its values look like the passwords themselves. If you know that they are, answer clear.")
@@ -79,7 +92,7 @@ func (i *interview) askTable() {
 		}
 		i.database.ActiveValues = splitList(i.ask(t.Active+" holds "+shortList(odd)+". Which mean active?", likely))
 	}
-	i.database.UserQuery = t.Query()
+	i.users, i.database.UserQuery = t, t.Query()
 }
 
 // askScheme asks for what a format needs beside the password, and returns the salt's column.
@@ -104,7 +117,7 @@ func (i *interview) askScheme(format password.Format, askColumn func(what string
 func (i *interview) askRolesQuery() {
 	proposal := cmp.Or(i.database.RolesQuery, i.proposeRolesQuery(i.tables))
 	i.part(func() {
-		if query := i.ask("A query for a user's roles by :code, if any", proposal); i.err == nil {
+		if query := i.ask("A query for a user's roles by :code, if any. Its first row is the main role", proposal); i.err == nil {
 			i.database.RolesQuery = query
 		}
 	}, func() (err error) {

@@ -143,7 +143,9 @@ func (o *loginOptions) trace(command *cobra.Command, typed string, ask func() (c
 			return err
 		}
 	}
-	login.Name = typed
+	if login.Name = typed; result.Backend != "" {
+		ctx = command.Context() // The backend is not asked again, so there is nothing more to trace.
+	}
 	isKnown, refusal := o.traceRepository(ctx, out, rehearsal, login)
 	switch {
 	case isKnown && len(c.Endpoints) == 0 && result.Status == contract.StatusUnknownUser: // A local user.

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/http"
 	"os"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -26,6 +27,7 @@ func (o *loginOptions) callService(command *cobra.Command, ask func() (contract.
 	}
 	report, err := o.Login(command.Context(), login)
 	if hint := backends.NetworkHint(err); hint != "" {
+		hint = strings.NewReplacer("as the CA file", "with --ca-file", " or in tls_server_name", "").Replace(hint)
 		return fmt.Errorf("%w\nfix: %s", err, hint)
 	} else if err != nil {
 		return err

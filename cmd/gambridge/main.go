@@ -23,7 +23,7 @@ var version string
 // errReported ends a command that has printed its own failure.
 var errReported = errors.New("failed")
 
-var errNoRepository = errors.New("the configuration has no repository; add, for one, repository: {database: {driver: sqlite, dsn: gam.db}}")
+var errNoRepository = errors.New("the configuration has no repository; add, for example, repository: {database: {driver: sqlite, dsn: gam.db}}")
 
 func main() {
 	if err := rootCommand().ExecuteContext(context.Background()); err != nil {

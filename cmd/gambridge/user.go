@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -61,7 +60,7 @@ func (u *userCommands) withRepository(command *cobra.Command, work func(*app.App
 		}
 		if database := a.Config.Repository.Database; database.Driver != gamclient.PostgreSQL {
 			if _, err := os.Stat(database.DSN); errors.Is(err, fs.ErrNotExist) {
-				fmt.Fprintf(command.ErrOrStderr(), "%s is new, so it has no users yet. If you have a repository already, correct dsn.\n", database.DSN)
+				fmt.Fprintf(command.ErrOrStderr(), "%s is new, so it has no users yet. If you have a repository already, dsn is wrong.\n", database.DSN)
 			}
 		}
 		if err := a.OpenRepository(command.Context()); err != nil {
@@ -79,8 +78,8 @@ func (u *userCommands) finish(command *cobra.Command, a *app.App, user gamclient
 	if u.asJSON {
 		return printJSON(command.OutOrStdout(), viewOf(user))
 	}
-	if slices.Contains([]string{"delete", "end-sessions"}, command.Name()) {
-		_, err := fmt.Fprintf(command.OutOrStdout(), "Done for %s (%s).\n", oneLine(user.Name), user.GUID)
+	if done := map[string]string{"delete": "Deleted", "end-sessions": "Ended the sessions of"}[command.Name()]; done != "" {
+		_, err := fmt.Fprintf(command.OutOrStdout(), "%s %s (%s).\n", done, oneLine(user.Name), user.GUID)
 		return err
 	}
 	return printUser(command.OutOrStdout(), viewOf(user))

@@ -51,7 +51,7 @@ func (u *userCommands) unblock() *cobra.Command {
 			return unknown
 		}
 		return u.withRepository(command, func(a *app.App) error {
-			forgotten, err := a.Repository.ForgetFailures(command.Context(), args[0])
+			forgotten, err := a.ForgetFailures(command.Context(), args[0])
 			if err != nil || forgotten == 0 {
 				return errors.Join(err, fmt.Errorf("%w, and nobody has failed to log in under that name", unknown))
 			}
@@ -59,7 +59,7 @@ func (u *userCommands) unblock() *cobra.Command {
 			if u.asJSON {
 				fmt.Fprintf(command.OutOrStdout(), "{\"failures_forgotten\": %d}\n", forgotten)
 			} else {
-				fmt.Fprintf(command.OutOrStdout(), "%s is no user here. The failed logins under that name (%d) are forgotten.\n", oneLine(args[0]), forgotten)
+				fmt.Fprintf(command.OutOrStdout(), "Done. The failed logins of %s (%d) are cleared. That name is no user here yet.\n", oneLine(args[0]), forgotten)
 			}
 			return nil
 		})

@@ -71,7 +71,7 @@ func certificateEnd(name string, certificate *x509.Certificate, fix string) back
 	left, day := time.Until(certificate.NotAfter), certificate.NotAfter.Format(time.DateOnly)
 	switch {
 	case left <= 0:
-		return backends.Step{Name: name, Err: errors.New("it ended on " + day), Hint: fix}
+		return backends.Step{Name: name, Err: errors.New("it expired on " + day), Hint: fix}
 	case left < certs.WarnWithin:
 		return backends.Step{Name: name, Detail: "valid only until " + day + "; " + fix, Unwise: true}
 	}

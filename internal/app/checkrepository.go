@@ -23,7 +23,8 @@ func (r *Rehearsal) checkRepository(ctx context.Context, tell Tell) {
 	}
 	switch r.State {
 	case gamclient.DatabaseNew:
-		tell.warn("database", "%s is new: gambridge serve will create an empty repository there. If you have one already, correct dsn", where)
+		tell.warn("database", "%s is new: gambridge serve will create an empty repository there. That is normal the first time. "+
+			"If you have a repository already, dsn is wrong", where)
 	case gamclient.DatabaseOutdated:
 		tell.warn("database", "%s is from an earlier release, and gambridge serve will upgrade it; run gambridge backup FILE first. "+
 			"The repository's GUID is %s", where, r.Repository.GUID())
@@ -56,7 +57,8 @@ func (r *Rehearsal) checkIdentification(ctx context.Context, censuses []census, 
 	for _, t := range r.Config.Repository.AuthenticationTypes {
 		chain := r.Config.Repository.Chains[t.Name].Backends
 		own := slices.DeleteFunc(slices.Clone(censuses), func(c census) bool { return !slices.Contains(chain, c.backend.Name) })
-		if len(own) > 0 && !slices.ContainsFunc(own, func(c census) bool { return c.findsByEmail(ctx) }) {
+		isTelling := len(own) == len(chain) && len(own) > 0 && !slices.ContainsFunc(own, func(c census) bool { return c.admitted() == 0 })
+		if isTelling && !slices.ContainsFunc(own, func(c census) bool { return c.findsByEmail(ctx) }) {
 			report(t.Name, backends.Step{
 				Name: "identification", Err: errors.New("people must type their email, and nobody who was tried is found by it"),
 				Hint: "let user_query or user_filter compare the email too, or change identification",
@@ -87,7 +89,7 @@ func (r *Rehearsal) checkApplications(seen []string, report Report) {
 	settings := r.Config.Repository
 	for _, t := range settings.AuthenticationTypes {
 		if _, isChain := settings.Chains[t.Name]; isChain && t.Function == "" {
-			tell.warn("roles", "the type %s passes none on; set its function to authentication_and_roles, or to only_authentication if that is meant", t.Name)
+			tell.warn("roles", "the type %s sends none to applications; set its function to authentication_and_roles, or to only_authentication if that is meant", t.Name)
 		}
 	}
 	switch {

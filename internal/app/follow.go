@@ -57,10 +57,17 @@ func (r *Rehearsal) CheckUser(ctx context.Context, name string, tell Tell) {
 			r.tellAnswer(settings.Name, result, tell)
 		}
 	}
-	if isKnown = r.FollowRepository(traced, "", login, tell) || isKnown; !isKnown {
+	switch isKnown = r.FollowRepository(traced, "", login, tell) || isKnown; {
+	case isKnown:
+	case r.State == gamclient.DatabaseOutdated:
+		tell(backends.Step{
+			Name: "account", Err: errors.New("no backend has that name, and local users cannot be read before the upgrade"),
+			Hint: "start gambridge serve once, and try again",
+		})
+	default:
 		tell(backends.Step{
 			Name: "account", Err: errors.New(strings.Join(append([]string{"nobody has that name"}, slices.Compact(causes)...), "; ")),
-			Hint: "check its spelling, and base_dn, domains and user_filter, or user_query",
+			Hint: "check its spelling. In a directory, check base_dn, domains and user_filter; in a table, user_query",
 		})
 	}
 }
@@ -158,7 +165,7 @@ func (r *Rehearsal) followType(ctx context.Context, name string, login contract.
 func refusedBy(authenticationType string, err error) backends.Step {
 	return backends.Step{
 		Name: "type " + authenticationType, Err: fmt.Errorf("the repository refuses: %w", err),
-		Hint: "look that error up in docs/errors.md",
+		Hint: "do what that says; docs/errors.md explains each error",
 	}
 }
 

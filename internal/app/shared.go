@@ -6,6 +6,7 @@ import (
 
 	"github.com/gambridge/gambridge/internal/config"
 	"github.com/gambridge/gambridge/internal/guess"
+	"github.com/gambridge/gambridge/internal/names"
 )
 
 // Shared is what outlives a reload, so that a reload hands out no new guesses and resets no counter.
@@ -26,11 +27,27 @@ func NewShared(c *config.Config) *Shared {
 // Adopt applies a configuration's limits. Call it once that configuration is in use.
 func (s *Shared) Adopt(c *config.Config) {
 	limits := c.Throttle
-	limits.Families = c.BackendFamilies()
+	limits.Families, limits.Domains = c.BackendFamilies(), c.FamilyDomains()
 	s.guesses.SetLimits(limits)
 }
 
 // Counting returns a context whose logins share this process's count of guesses.
 func (s *Shared) Counting(ctx context.Context) context.Context {
 	return guess.WithCounter(ctx, &s.guesses)
+}
+
+// ForgetFailures lifts the count under a name, which is kept without a domain that a directory strips.
+func (a *App) ForgetFailures(ctx context.Context, typed string) (forgotten int, err error) {
+	spellings := []string{typed}
+	for _, domains := range a.Config.FamilyDomains() {
+		name, _ := names.WithoutDomain(typed, domains)
+		spellings = append(spellings, name)
+	}
+	for _, name := range spellings {
+		count, err := a.Repository.ForgetFailures(ctx, name)
+		if forgotten += count; err != nil {
+			return forgotten, err
+		}
+	}
+	return forgotten, nil
 }

@@ -21,6 +21,17 @@ func (c *Config) BackendFamilies() map[string]string {
 	return families
 }
 
+// FamilyDomains lists, for each family, the domains that any of its directories strips from a name.
+func (c *Config) FamilyDomains() map[string][]string {
+	families, domains := c.BackendFamilies(), map[string][]string{}
+	for _, backend := range c.Backends {
+		if family := families[backend.Name]; backend.LDAP != nil {
+			domains[family] = append(domains[family], backend.LDAP.AllDomains()...)
+		}
+	}
+	return domains
+}
+
 func (c *Config) chains() (chains [][]string) {
 	for _, endpoint := range c.Endpoints {
 		chains = append(chains, endpoint.Backends)

@@ -34,7 +34,7 @@ type Service struct {
 
 func (c *Config) readRepository(s *section, secret string) {
 	if !s.has("database") {
-		s.failAt("database", "it is missing; add, for one, database: {driver: sqlite, dsn: gam.db}")
+		s.failAt("database", "it is missing; add, for example, database: {driver: sqlite, dsn: gam.db}")
 	}
 	database := s.child("database")
 	r := &Repository{Chains: map[string]Chain{}, Config: gamclient.Config{

@@ -35,6 +35,10 @@ Log in as GAM would:
 
   curl -s %[1]s/gam -d '{"Login":"ana","Password":"ana-demo"}'
 
+or in PowerShell:
+
+  Invoke-RestMethod %[1]s/gam -Method Post -Body '{"Login":"ana","Password":"ana-demo"}'
+
 SOAP is at the same address:   %[1]s/gam?wsdl
 Single sign-on, in a browser:  %[1]s/shop/
 Add a second factor:           %[1]s/oauth/gam/account

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/names"
 )
 
 // Attempt is one login on its way through the count. Only that login's goroutine uses it.
@@ -57,12 +58,19 @@ func From(ctx context.Context) *Attempt {
 // Asking tells the context's attempt which source comes next. Its family is the scope, so that all the ways in
 // that lead to it treat an invented name as one.
 func Asking(ctx context.Context, source string) {
-	if a := From(ctx); a != nil {
-		if a.source == "" {
-			a.Scope = cmp.Or(a.Counter.Limits().Families[source], source)
-		}
-		a.source = source
+	a := From(ctx)
+	if a == nil {
+		return
 	}
+	if a.source == "" {
+		limits := a.Counter.Limits()
+		a.Scope = cmp.Or(limits.Families[source], source)
+		// If the reading of a name depended on how far the chain gets, it would depend on who exists.
+		if domains := limits.Domains[a.Scope]; len(domains) > 0 {
+			a.readAs, _ = names.WithoutDomain(a.Login.Name, domains)
+		}
+	}
+	a.source = source
 }
 
 // ReadAs tells the context's attempt how a source reads the typed name, such as ana for CORP\ana.

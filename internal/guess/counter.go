@@ -13,6 +13,8 @@ type Limits struct {
 	SamePassword Rule
 	// Families gives one name to the sources that chains join. Any other source is a family of its own.
 	Families map[string]string
+	// Domains holds, for each family, those that any of its sources strips from a name.
+	Domains map[string][]string
 }
 
 // Counter is what one process knows of guesses. It outlives a reload. Its zero value limits nothing.

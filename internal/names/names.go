@@ -2,6 +2,7 @@
 package names
 
 import (
+	"slices"
 	"strings"
 	"unicode"
 
@@ -22,6 +23,21 @@ func Fold(name string) string {
 		}
 		return r
 	}, cases.Fold().String(norm.NFKD.String(name)))
+}
+
+// WithoutDomain reads DOMAIN\name and name@domain as name, for these domains alone. address keeps the @domain.
+func WithoutDomain(typed string, domains []string) (name, address string) {
+	isKnown := func(domain string) bool {
+		return slices.ContainsFunc(domains, func(known string) bool { return strings.EqualFold(known, domain) })
+	}
+	typed = strings.TrimSpace(typed)
+	if domain, name, _ := strings.Cut(typed, `\`); name != "" && !strings.Contains(name, "@") && isKnown(domain) {
+		return name, name
+	}
+	if at := strings.LastIndex(typed, "@"); at > 0 && isKnown(typed[at+1:]) {
+		return typed[:at], typed
+	}
+	return typed, typed
 }
 
 // ForLog cuts a name that was refused for its length.

@@ -36,8 +36,9 @@ func (d Draft) PrintBackOffice(w io.Writer) {
 
 func (d Draft) printRemote(w io.Writer) {
 	application := d.IDP.Applications[0]
-	fmt.Fprint(w, "\nFor single sign-on, add one of the kind GAMRemote in its place, or beside it:\n\n")
+	fmt.Fprint(w, "\nFor single sign-on, add a second authentication type, of the kind GAMRemote. You can keep the first or leave it out.\n\n")
 	printFields(w, [][2]string{
+		{"Name", "sso (any will do)"},
 		{"Function", "Authentication and roles"},
 		{"Client ID", application.ClientID},
 		{"Client secret", application.ClientSecret},
@@ -66,6 +67,7 @@ func (d Draft) printWebService(w io.Writer) {
 	}
 	fmt.Fprint(w, "In GAM's back office, add an authentication type of the kind External Web Service:\n\n")
 	printFields(w, [][2]string{
+		{"Name", "corporate (any will do)"},
 		{"Function", "Authentication and roles"},
 		{"Web service version", "2.0"},
 		{"Private encryption key", d.Key},

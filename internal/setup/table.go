@@ -5,6 +5,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/gambridge/gambridge/backends/sql"
 )
@@ -23,19 +24,51 @@ func bare(name string) string {
 	return strings.ToLower(punctuation.Replace(name[strings.LastIndex(name, ".")+1:]))
 }
 
-// pick returns the first name that fits the first pattern that any fits. It passes over those that fit unwanted.
+// fitting returns the names that fit a pattern, but for those that fit unwanted.
+func fitting(names []string, unwanted, pattern string) []string {
+	fits, isUnwanted := regexp.MustCompile(pattern).MatchString, regexp.MustCompile(unwanted).MatchString
+	return slices.DeleteFunc(slices.Clone(names), func(name string) bool {
+		return !fits(bare(name)) || unwanted != "" && isUnwanted(bare(name))
+	})
+}
+
+// pick returns the first name that fits the first pattern that any fits.
 func pick(names []string, unwanted string, patterns ...string) string {
-	if unwanted != "" {
-		isUnwanted := regexp.MustCompile(unwanted).MatchString
-		names = slices.DeleteFunc(slices.Clone(names), func(name string) bool { return isUnwanted(bare(name)) })
-	}
 	for _, pattern := range patterns {
-		fits := regexp.MustCompile(pattern).MatchString
-		if at := slices.IndexFunc(names, func(name string) bool { return fits(bare(name)) }); at >= 0 {
-			return names[at]
+		if found := fitting(names, unwanted, pattern); len(found) > 0 {
+			return found[0]
 		}
 	}
 	return ""
+}
+
+// Unclear stands for a column that only the administrator can name.
+const Unclear = "?"
+
+// pickOnly is for a column where a wrong guess lets the wrong people in. It takes one that can mean nothing else, and
+// is unclear if there are several, or only some that hint at it.
+func pickOnly(names []string, unwanted, exactly, hinting string) string {
+	switch found := fitting(names, unwanted, exactly); {
+	case len(found) == 1:
+		return found[0]
+	case len(found) > 1, len(fitting(names, unwanted, hinting)) > 0:
+		return Unclear
+	}
+	return ""
+}
+
+// commonPrefix finds such as Emp, which GeneXus puts before each column of a table.
+func commonPrefix(names []string) (prefix string) {
+	if len(names) < 2 {
+		return ""
+	}
+	prefix = bare(names[0])
+	for _, name := range names {
+		for !strings.HasPrefix(bare(name), prefix) || !utf8.ValidString(prefix) {
+			prefix = prefix[:len(prefix)-1]
+		}
+	}
+	return prefix
 }
 
 const (
@@ -63,21 +96,24 @@ func NamesOf(columns []sql.Column) (names []string) {
 	return names
 }
 
-// ProposeColumns goes by their names. For the id and the state it takes only a name that can mean nothing else, since
-// a wrong one would join two people, or let in those who have left.
+// ProposeColumns goes by their names. Password and Active may be [Unclear].
 func ProposeColumns(table string, columns []sql.Column) Table {
 	names := NamesOf(columns)
-	// GeneXus puts the table's name before each column's.
-	own := `(` + userWords + `s?|account|` + regexp.QuoteMeta(strings.TrimSuffix(bare(table), "s")) + `s?)`
-	const id = `(id|cod|code|codigo|guid)`
+	own := `(` + userWords + `s?|account|` + regexp.QuoteMeta(strings.TrimSuffix(bare(table), "s")) + `s?|` + regexp.QuoteMeta(commonPrefix(names)) + `)`
+	const (
+		id         = `(id|cod|code|codigo|guid)`
+		password   = `(password|contraseña|contrasena|clave|senha|pass|pwd)(hash|digest)?`
+		active     = `(is|es|esta)?(active|activo|ativo|act|enabled|habilitado|approved|` + stateWords + `)`
+		aboutState = `activ|ativ|enabl|abilit|disabl|approv|lock|bloq|delet|baja|borrad|suspend|` + stateWords
+	)
 	t := Table{
 		Name:      table,
-		Code:      pick(NamesOf(slices.DeleteFunc(slices.Clone(columns), hasRepeats)), "", `^id$`, `^`+own+id+`$`, `^`+id+own+`?$`),
-		Password:  pick(names, notPassword, `^`+own+`?(password|contraseña|contrasena|clave|senha|pass|pwd)(hash)?$`, `password|contrase|senha`, passwordWords),
+		Code:      pick(NamesOf(slices.DeleteFunc(slices.Clone(columns), hasRepeats)), "", `^id$`, `^`+own+id+`$`, `^`+id+own+`?$`, `^u?uid$`),
+		Password:  cmp.Or(pickOnly(names, notPassword, `^`+own+`?`+password+`$`, passwordWords), Unclear),
 		Salt:      pick(names, "", `salt$`, `^`+own+`?sal$`),
 		Key:       pick(names, "", `(key|llave|chave)$`, `salt$`),
 		Email:     pick(names, `confirm|verif|normalized`, `mail|correo`),
-		Active:    pick(names, "", `^`+own+`?(is|es|esta)?(active|activo|ativo|act|enabled|habilitado|approved)$`, `^`+own+`?`+stateWords+`$`),
+		Active:    pickOnly(names, timeWords+`|twofactor|activity|actividad`, `^`+own+`?`+active+`$`, aboutState),
 		FirstName: pick(names, "", `firstname|givenname`),
 		LastName:  pick(names, "", `lastname|surname|apellido|sobrenome`),
 	}
@@ -118,6 +154,11 @@ func (t Table) Query() string {
 	return "SELECT " + columns + "\nFROM " + t.Name + "\nWHERE lower(rtrim(" + t.Login + ")) = lower(:login)"
 }
 
+// RepeatedCodes is a table of the codes that several rows have.
+func (t Table) RepeatedCodes() string {
+	return "(SELECT " + t.Code + " FROM " + t.Name + " GROUP BY " + t.Code + " HAVING count(*) > 1) repeated"
+}
+
 // emailIsShared returns that column. The innermost query renames the email, so that the name as it was typed means
 // the user's own row, and the table needs no alias.
 func (t Table) emailIsShared() string {
@@ -131,12 +172,12 @@ func ProposeRolesTable(tables []string) string {
 	return pick(tables, "", userWords+`.*`+roleWords, roleWords+`.*`+userWords)
 }
 
-// ProposeRolesQuery returns "" unless the table has a column for the user and one for the role.
-func ProposeRolesQuery(table string, columns []sql.Column) string {
+// ProposeRolesQuery returns "" unless that table has a column for the role, and one for the id that is the users' code.
+func (t Table) ProposeRolesQuery(table string, columns []sql.Column) string {
 	names := NamesOf(columns)
 	user := pick(names, "", `^`+userWords+`s?(id|cod|code|codigo)$`, `^(id|cod|codigo)`+userWords+`$`)
 	role := pick(names, "", `^`+roleWords+`e?(name|nombre|nome)?$`, `^`+roleWords+`e?(id|cod|code|codigo)$`, `^(id|cod|codigo)`+roleWords+`e?$`)
-	if user == "" || role == "" {
+	if user == "" || role == "" || t.Code == t.Login {
 		return ""
 	}
 	return "SELECT " + role + " FROM " + table + " WHERE " + user + " = :code ORDER BY " + role

@@ -17,15 +17,17 @@ func TestColumnsAreProposedByTheirNames(t *testing.T) {
 			FirstName: "UsuarioNombre", LastName: "UsuarioApellido",
 		},
 		"Id UserName NormalizedUserName NormalizedEmail Email EmailConfirmed PasswordHash SecurityStamp TwoFactorEnabled LockoutEnabled": {
-			Code: "Id", Login: "UserName", Password: "PasswordHash", Email: "Email",
+			Code: "Id", Login: "UserName", Password: "PasswordHash", Email: "Email", Active: Unclear,
 		},
-		"login clave empresa_id deactivated lock_status api_key":    {Code: "login", Login: "login", Password: "clave", Key: "api_key"},
+		"login clave empresa_id deactivated lock_status api_key":    {Code: "login", Login: "login", Password: "clave", Key: "api_key", Active: Unclear},
+		"EmpId EmpLogin EmpClave EmpActivo":                         {Code: "EmpId", Login: "EmpLogin", Password: "EmpClave", Active: "EmpActivo"},
+		"uid login password password_hash is_approved is_active":    {Code: "uid", Login: "login", Password: Unclear, Active: Unclear},
 		"TipoUsuarioId UsuarioId login pass activation_code active": {Code: "UsuarioId", Login: "login", Password: "pass", Active: "active"},
 		"username company_id old_password account_password account_enabled": {
 			Code: "username", Login: "username", Password: "account_password", Active: "account_enabled",
 		},
 		`"Codigo" "Usuario" "Senha" "Desativado" "Ativo"`:            {Code: `"Codigo"`, Login: `"Usuario"`, Password: `"Senha"`, Active: `"Ativo"`},
-		"email password_reset_token password_salt password disabled": {Code: "email", Login: "email", Password: "password", Salt: "password_salt", Key: "password_salt", Email: "email"},
+		"email password_reset_token password_salt password disabled": {Code: "email", Login: "email", Password: "password", Salt: "password_salt", Key: "password_salt", Email: "email", Active: Unclear},
 	} {
 		var columns []sql.Column
 		for _, name := range strings.Fields(names) {
@@ -73,7 +75,12 @@ func TestWhatIsUnclearIsNotProposed(t *testing.T) {
 
 func TestRolesAreProposedForTheirOwnUser(t *testing.T) {
 	columns := []sql.Column{{Name: "created_by_user_id"}, {Name: "user_id"}, {Name: "requested_role"}, {Name: "role_name"}}
-	if got := ProposeRolesQuery("user_roles", columns); got != "SELECT role_name FROM user_roles WHERE user_id = :code ORDER BY role_name" {
+	const want = "SELECT role_name FROM user_roles WHERE user_id = :code ORDER BY role_name"
+	if got := (Table{Code: "id", Login: "login"}).ProposeRolesQuery("user_roles", columns); got != want {
+		t.Error(got)
+	}
+	// The login 1 must not get the roles of the id 1.
+	if got := (Table{Code: "login", Login: "login"}).ProposeRolesQuery("user_roles", columns); got != "" {
 		t.Error(got)
 	}
 }

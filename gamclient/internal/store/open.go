@@ -61,8 +61,12 @@ func connect(at Location, settings Settings) (*Store, error) {
 		db, err := connectPostgreSQL(at.DSN)
 		return &Store{reader: db, writer: db, settings: settings}, err
 	}
+	_, missing := os.Stat(at.DSN)
 	if err := createPrivately(at.DSN); err != nil {
 		return nil, err
+	}
+	if missing != nil {
+		_ = private.OwnLike(at.DSN, filepath.Dir(at.DSN)) // A command run by root must not shut the server out.
 	}
 	const options = "_journal_mode=WAL&_synchronous=FULL&_foreign_keys=on&_busy_timeout=8000&_txlock=immediate&_stmt_cache_size=32"
 	reader, readerErr := connectSQLite(at.DSN, options+"&_query_only=true", 4)
