@@ -84,7 +84,8 @@ func (c *Chain) Authenticate(ctx context.Context, login contract.Login) (contrac
 		if result.Status == contract.StatusOK {
 			own := result.User.Code
 			if result.User.Code = c.code(i, own); i == c.plain && result.User.Code != own {
-				result.Notes = append(result.Notes, "the code got a prefix, since it could be another backend's; code_prefix on either one settles that")
+				result.Notes = append(result.Notes,
+					"the code got a prefix, since it could be another backend's; code_prefix on either one settles that")
 			}
 		}
 		if result.Status != contract.StatusUnknownUser {
@@ -158,7 +159,8 @@ func (c *Chain) Code(source, own string) (string, bool) {
 
 func (c *Chain) code(i int, code string) string {
 	link, isUUID := c.links[i], uuid.Validate(code) == nil
-	claimed := isUUID && c.hasUUID || slices.ContainsFunc(c.prefixes, func(prefix string) bool { return hasPrefixFold(code, prefix) })
+	claimed := isUUID && c.hasUUID ||
+		slices.ContainsFunc(c.prefixes, func(prefix string) bool { return hasPrefixFold(code, prefix) })
 	if link.CodePrefix == "" && (len(c.links) == 1 || link.UUIDCodes && isUUID || i == c.plain && !claimed) {
 		return code
 	}

@@ -47,8 +47,9 @@ func convert(id contract.PropertyID, value string, order DateOrder) (string, err
 
 var (
 	yearFirstDate = regexp.MustCompile(`^(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})(?:[ T].*)?$`)
-	compactDate   = regexp.MustCompile(`^(\d{4})(\d{2})(\d{2})(?:\d{4,6}(?:[.,]\d+)?(?:Z|[-+]\d{4})|\d{6})?$`) // also LDAP's generalized time
-	yearLastDate  = regexp.MustCompile(`^(\d{1,2})[-/.](\d{1,2})[-/.](\d{4})(?:[ T].*)?$`)
+	// also LDAP's generalized time
+	compactDate  = regexp.MustCompile(`^(\d{4})(\d{2})(\d{2})(?:\d{4,6}(?:[.,]\d+)?(?:Z|[-+]\d{4})|\d{6})?$`)
+	yearLastDate = regexp.MustCompile(`^(\d{1,2})[-/.](\d{1,2})[-/.](\d{4})(?:[ T].*)?$`)
 )
 
 // convertDate keeps the day as written: moving it to another time zone would change a birthday.

@@ -18,7 +18,8 @@ func NetworkHint(err error) string {
 		return "check the spelling of the host name, and this machine's DNS settings"
 	}
 	if _, ok := errors.AsType[x509.UnknownAuthorityError](err); ok {
-		return "the certificate comes from an untrusted CA: export that CA's certificate to a file, and name it as the CA file"
+		return "the certificate comes from an untrusted CA: export that CA's certificate to a file, " +
+			"and name it as the CA file"
 	}
 	if mismatch, ok := errors.AsType[x509.HostnameError](err); ok {
 		names := certs.Names(mismatch.Certificate)
@@ -26,7 +27,8 @@ func NetworkHint(err error) string {
 			return "the certificate has only the common name " + mismatch.Certificate.Subject.CommonName +
 				": issue one with a subjectAltName, or use that name and set allow_legacy_tls"
 		}
-		return "wrong host name: use one that the certificate holds (" + strings.Join(names, ", ") + "), in the URL or in tls_server_name"
+		return "wrong host name: use one that the certificate holds (" + strings.Join(names,
+			", ") + "), in the URL or in tls_server_name"
 	}
 	if invalid, ok := errors.AsType[x509.CertificateInvalidError](err); ok && invalid.Reason == x509.Expired {
 		return "renew the server's certificate, or correct this machine's clock"

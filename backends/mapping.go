@@ -69,12 +69,14 @@ func (m Mapping) Validate() error {
 	var problems []error
 	check := func(kind, id string, value Value) {
 		if countSet(value.Field, value.Constant, value.Parameter) != 1 {
-			problems = append(problems, fmt.Errorf("%s: %s: it needs exactly one of a field, a constant and a parameter", kind, id))
+			problems = append(problems,
+				fmt.Errorf("%s: %s: it needs exactly one of a field, a constant and a parameter", kind, id))
 		}
 	}
 	checkID := func(id string) {
 		if id == "" || !gamlimit.Fits(id, contract.MaxIDLength) {
-			problems = append(problems, fmt.Errorf("attributes: the id %q must have 1 to %d characters", id, contract.MaxIDLength))
+			problems = append(problems,
+				fmt.Errorf("attributes: the id %q must have 1 to %d characters", id, contract.MaxIDLength))
 		}
 	}
 	for _, property := range m.Properties {
@@ -85,7 +87,8 @@ func (m Mapping) Validate() error {
 			problems = append(problems, fmt.Errorf("properties: %s: %w", property.ID, err))
 		}
 		if property.ID == contract.PropertyName && property.Parameter != "" {
-			problems = append(problems, errors.New("properties: name: it cannot come from a parameter: the caller could name any user"))
+			problems = append(problems,
+				errors.New("properties: name: it cannot come from a parameter: the caller could name any user"))
 		}
 	}
 	for _, attribute := range m.Attributes {
@@ -116,7 +119,8 @@ func (m Mapping) Validate() error {
 func (m Mapping) Fields() []string {
 	var fields []string
 	add := func(value Value) {
-		if value.Field != "" && !slices.ContainsFunc(fields, func(field string) bool { return strings.EqualFold(field, value.Field) }) {
+		if value.Field != "" &&
+			!slices.ContainsFunc(fields, func(field string) bool { return strings.EqualFold(field, value.Field) }) {
 			fields = append(fields, value.Field)
 		}
 	}

@@ -34,9 +34,11 @@ func (m Mapping) Apply(record Record, login contract.Login) contract.Result {
 	case record.Code == "":
 		return contract.Refuse(contract.StatusMisconfigured, "the user has no code")
 	case !gamlimit.Fits(record.Code, contract.MaxValueLength):
-		return contract.Refuse(contract.StatusMisconfigured, "the user's code is longer than %d characters", contract.MaxValueLength)
+		return contract.Refuse(contract.StatusMisconfigured, "the user's code is longer than %d characters",
+			contract.MaxValueLength)
 	case contract.CleanText(record.Code) != record.Code:
-		return contract.Refuse(contract.StatusMisconfigured, "the user's code %q holds characters that XML forbids; without them it could be someone else's", record.Code)
+		return contract.Refuse(contract.StatusMisconfigured,
+			"the user's code %q holds characters that XML forbids; without them it could be someone else's", record.Code)
 	}
 	member := newMembership(record.Groups)
 	if m.RequiredGroup != "" && !member.of(m.RequiredGroup) {
@@ -96,7 +98,8 @@ func (b *builder) properties() []contract.Property {
 		switch {
 		case err == nil && value == "":
 		case err == nil:
-			properties = append(properties, contract.Property{ID: property.ID, Value: b.fit(string(property.ID), value, contract.MaxValueLength)})
+			properties = append(properties,
+				contract.Property{ID: property.ID, Value: b.fit(string(property.ID), value, contract.MaxValueLength)})
 		case property.ID == contract.PropertyIsBlocked:
 			b.refusal = fmt.Sprintf("property %s: %v", property.ID, err)
 		default:

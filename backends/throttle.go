@@ -54,13 +54,18 @@ func (t *Throttle) Limit() (failures int, window time.Duration) {
 //
 // Running attempts count as failures until they end, so parallel guesses cannot
 // pass the limit. One that finds no room waits for them rather than being refused.
-func (t *Throttle) Attempt(ctx context.Context, account string, check func() (contract.Result, error)) (contract.Result, error) {
+func (t *Throttle) Attempt(
+	ctx context.Context, account string, check func() (contract.Result, error),
+) (contract.Result, error) {
 	return t.count(ctx, account, check, (*guess.Attempt).ByID)
 }
 
 // AttemptName is Attempt for when only the typed name is known. All spellings that a directory or a collation may
-// take for one share a count. They may also be different people, so a right password clears only its own spelling's failures.
-func (t *Throttle) AttemptName(ctx context.Context, name string, check func() (contract.Result, error)) (contract.Result, error) {
+// take for one share a count. They may also be different people, so a right password clears only its own spelling's
+// failures.
+func (t *Throttle) AttemptName(
+	ctx context.Context, name string, check func() (contract.Result, error),
+) (contract.Result, error) {
 	return t.count(ctx, name, check, (*guess.Attempt).ByName)
 }
 

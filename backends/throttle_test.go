@@ -14,7 +14,9 @@ import (
 
 // These tests run on synctest's clock, so their times are exact and take none.
 
-func attempt(t *testing.T, throttle *Throttle, account string, outcome contract.Status, takes time.Duration) contract.Status {
+func attempt(
+	t *testing.T, throttle *Throttle, account string, outcome contract.Status, takes time.Duration,
+) contract.Status {
 	result, _ := throttle.Attempt(t.Context(), account, func() (contract.Result, error) {
 		time.Sleep(takes)
 		if outcome == 0 {
@@ -88,7 +90,10 @@ func TestALookAlikesLoginClearsNoGuesses(t *testing.T) {
 		name          string
 		outcome, want contract.Status
 	}{{"Jose", 3, 3}, {"jose", 1, 1}, {"josé", 3, 3}, {"josé", 3, 3}, {"jose", 1, 1}, {"josé", 3, 3}, {"josé", 3, 8}} {
-		if got, _ := throttle.AttemptName(t.Context(), step.name, func() (contract.Result, error) { return contract.Result{Status: step.outcome}, nil }); got.Status != step.want {
+		got, _ := throttle.AttemptName(t.Context(), step.name, func() (contract.Result, error) {
+			return contract.Result{Status: step.outcome}, nil
+		})
+		if got.Status != step.want {
 			t.Fatalf("%+v: got %v", step, got.Status)
 		}
 	}
@@ -98,17 +103,20 @@ func TestHiddenUsersLookAndLastLikeAWrongPassword(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		const hashing = 400 * time.Millisecond
 		accounts := NewThrottle(3, time.Hour)
-		hidden := HideUnknownUsers(contract.AuthenticatorFunc(func(ctx context.Context, login contract.Login) (contract.Result, error) {
-			if login.Name == "nobody" {
-				return contract.Result{Status: contract.StatusUnknownUser}, nil
-			}
-			return accounts.Attempt(ctx, login.Name, func() (contract.Result, error) {
-				if login.Name == "ana" {
-					time.Sleep(hashing)
+		hidden := HideUnknownUsers(
+			contract.AuthenticatorFunc(func(ctx context.Context, login contract.Login) (contract.Result, error) {
+				if login.Name == "nobody" {
+					return contract.Result{Status: contract.StatusUnknownUser}, nil
 				}
-				return map[string]contract.Result{"ana": {Status: 3}, "locked": {Status: 6}, "ended": {Status: 4, BeforePassword: true}}[login.Name], nil
-			})
-		}), NewThrottle(3, time.Hour))
+				return accounts.Attempt(ctx, login.Name, func() (contract.Result, error) {
+					if login.Name == "ana" {
+						time.Sleep(hashing)
+					}
+					return map[string]contract.Result{
+						"ana": {Status: 3}, "locked": {Status: 6}, "ended": {Status: 4, BeforePassword: true},
+					}[login.Name], nil
+				})
+			}), NewThrottle(3, time.Hour))
 		for _, name := range []string{"ana", "nobody", "locked", "ended"} {
 			for range 20 { // Quick refusals must not set the pace.
 				_, _ = hidden.Authenticate(t.Context(), contract.Login{Name: name})
@@ -120,7 +128,8 @@ func TestHiddenUsersLookAndLastLikeAWrongPassword(t *testing.T) {
 					t.Errorf("%s: %v after %v, want %v", name, got.Status, took, want)
 				}
 			}
-			if got, _ := hidden.Authenticate(t.Context(), contract.Login{Name: name[:1] + " " + name[1:], Password: "guess"}); got.Status != contract.StatusThrottled {
+			if got, _ := hidden.Authenticate(t.Context(),
+				contract.Login{Name: name[:1] + " " + name[1:], Password: "guess"}); got.Status != contract.StatusThrottled {
 				t.Errorf("%s with a space: %v", name, got.Status)
 			}
 		}

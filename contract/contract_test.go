@@ -36,7 +36,8 @@ func TestParseKey(t *testing.T) {
 		strings.Repeat("aB", 16) + "\r\n": true, strings.Repeat("aB", 24): true, strings.Repeat("aB", 32): true,
 		"": false, strings.Repeat("aB", 15): false, strings.Repeat("aG", 16): false,
 	} {
-		if _, err := contract.ParseKey(digits); (err == nil) != valid || err != nil && digits != "" && strings.Contains(err.Error(), digits[:4]) {
+		_, err := contract.ParseKey(digits)
+		if (err == nil) != valid || err != nil && digits != "" && strings.Contains(err.Error(), digits[:4]) {
 			t.Errorf("ParseKey(%q): %v", digits, err)
 		}
 	}
@@ -44,7 +45,9 @@ func TestParseKey(t *testing.T) {
 
 func TestNoiseNeverReachesABackend(t *testing.T) {
 	key, backend := testserver.Key(t, testserver.RecordedKey), &testserver.Spy{}
-	logins := []contract.Login{{Name: "ana", Password: "secret"}, {Name: key.Encrypt("ana"), Password: "secret"}, {Name: "abcd", Password: ""}}
+	logins := []contract.Login{
+		{Name: "ana", Password: "secret"}, {Name: key.Encrypt("ana"), Password: "secret"}, {Name: "abcd", Password: ""},
+	}
 	random := rand.New(rand.NewPCG(1, 2))
 	for range 2000 {
 		other := testserver.Key(t, fmt.Sprintf("%016x%016x", random.Uint64(), random.Uint64()))
@@ -52,7 +55,8 @@ func TestNoiseNeverReachesABackend(t *testing.T) {
 	}
 	for _, login := range logins {
 		result, err := contract.Decrypting(backend, key).Authenticate(t.Context(), login)
-		if err != nil || result.Status != contract.StatusMisconfigured || !strings.Contains(result.Cause, "key") || len(backend.Logins) > 0 {
+		if err != nil || result.Status != contract.StatusMisconfigured ||
+			!strings.Contains(result.Cause, "key") || len(backend.Logins) > 0 {
 			t.Fatalf("%q gave %+v, %v", login.Name, result, err)
 		}
 	}
@@ -62,7 +66,8 @@ func TestThePreviousKeyIsAcceptedAndNoted(t *testing.T) {
 	current, previous := testserver.Key(t, strings.Repeat("1", 64)), testserver.Key(t, testserver.RecordedKey)
 	endpoint := contract.Decrypting(testserver.RecordedUser, current, previous)
 	for key, notes := range map[*contract.Key]int{current: 0, previous: 1} {
-		result, _ := contract.Encrypting(endpoint, key).Authenticate(t.Context(), contract.Login{Name: "ana", Password: testserver.RecordedPassword})
+		result, _ := contract.Encrypting(endpoint, key).Authenticate(t.Context(),
+			contract.Login{Name: "ana", Password: testserver.RecordedPassword})
 		if result.Status != contract.StatusOK || len(result.Notes) != notes {
 			t.Errorf("got %+v", result)
 		}
@@ -76,7 +81,10 @@ func TestReadText(t *testing.T) {
 		{"UTF-16LE", "\xFF\xFE{\x00\xAC\x20", "text/xml; charset=utf-8", "{€", ""},
 		{"UTF-16BE without a BOM", "\x00{\x20\xAC", "", "{€", ""},
 		{"the header", "\xF1\x80", `text/xml; charset="Windows-1252"`, "ñ€", ""},
-		{"the declaration", fmt.Sprintf(declared, "ISO-8859-15") + "\xA4", "text/xml;charset=utf-8", fmt.Sprintf(declared, "ISO-8859-15") + "€", ""},
+		{
+			"the declaration", fmt.Sprintf(declared, "ISO-8859-15") + "\xA4",
+			"text/xml;charset=utf-8", fmt.Sprintf(declared, "ISO-8859-15") + "€", "",
+		},
 		{".NET's false UTF-16", fmt.Sprintf(declared, "utf-16") + "ñ", "", fmt.Sprintf(declared, "utf-16") + "ñ", ""},
 		{"nothing declared", "\xF1\x80", "", "ñ€", ""},
 		{"at the limit", strings.Repeat("a", 1024), "", strings.Repeat("a", 1024), ""},
@@ -102,7 +110,8 @@ func TestScreen(t *testing.T) {
 		{long("ñ", 257), "p", 2}, {" ", "p", 2}, {"a\nb", "p", 2}, {"a\xff", "p", 2},
 		{"ana", "", 3}, {"ana", long("p", 1025), 3}, {"ana", "p\x00q", 3},
 	} {
-		if got, refused := (contract.Login{Name: c.name, Password: c.password}).Screen(); got.Status != c.want || refused != (c.want != 0) {
+		got, refused := (contract.Login{Name: c.name, Password: c.password}).Screen()
+		if got.Status != c.want || refused != (c.want != 0) {
 			t.Errorf("%.20q with %.20q: got %v", c.name, c.password, got.Status)
 		}
 	}
@@ -116,7 +125,8 @@ func TestAnswerSendsNothingInternal(t *testing.T) {
 		contract.StatusUnavailable: {Result: testserver.RecordedResult(contract.Version2), Err: errors.New("dc1 is down")},
 	} {
 		got := contract.Answer(t.Context(), backend, contract.Login{})
-		if got.Status != want || got.User.Code != "" || got.ApplicationData != "" || got.Message != want.Message(contract.English) {
+		if got.Status != want || got.User.Code != "" || got.ApplicationData != "" ||
+			got.Message != want.Message(contract.English) {
 			t.Errorf("got %+v, want a bare %s", got, want)
 		}
 	}

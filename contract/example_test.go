@@ -14,7 +14,9 @@ func Example() {
 		if login.Name != "ana" {
 			return contract.Result{}, errors.New("the database is down")
 		}
-		return contract.Result{Status: contract.StatusOK, User: contract.User{Code: "500", Roles: []string{"sales", "sales"}}}, nil
+		return contract.Result{
+			Status: contract.StatusOK, User: contract.User{Code: "500", Roles: []string{"sales", "sales"}},
+		}, nil
 	})
 
 	result := contract.Answer(context.Background(), table, contract.Login{Name: "ana", Password: "ana-demo"})

@@ -52,7 +52,8 @@ func refuseByProperties(result Result) Result {
 	case result.User.Property(PropertyIsBlocked) != "":
 		result.Status, result.Cause = StatusInactive, "IsBlocked is true, and version 1.0 has no properties to say so"
 	case mustChange:
-		result.Status, result.Cause = StatusPasswordExpired, "MustChangePassword is true, and version 1.0 has no properties to say so"
+		result.Status, result.Cause = StatusPasswordExpired, "MustChangePassword is true, "+
+			"and version 1.0 has no properties to say so"
 	}
 	return result
 }

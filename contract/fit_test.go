@@ -88,7 +88,8 @@ func TestABlockHoldsInVersion1(t *testing.T) {
 			user := contract.User{Code: "1", Properties: []contract.Property{{ID: contract.PropertyIsBlocked, Value: value}}}
 			return contract.Result{Status: contract.StatusOK, User: user}, nil
 		})
-		if got := contract.Answer(t.Context(), source, contract.Login{Name: "ana", Version: contract.Version1}); got.Status != want {
+		got := contract.Answer(t.Context(), source, contract.Login{Name: "ana", Version: contract.Version1})
+		if got.Status != want {
 			t.Errorf("IsBlocked %s gives %v", value, got.Status)
 		}
 	}
@@ -108,12 +109,15 @@ func TestALongNameThatLooksEncryptedIsStillTooLong(t *testing.T) {
 }
 
 func TestAPasswordThatMustChangeHoldsInVersion1(t *testing.T) {
-	for value, want := range map[string]contract.Status{"True": contract.StatusPasswordExpired, "false": contract.StatusOK, "": contract.StatusOK} {
+	for value, want := range map[string]contract.Status{
+		"True": contract.StatusPasswordExpired, "false": contract.StatusOK, "": contract.StatusOK,
+	} {
 		source := contract.AuthenticatorFunc(func(context.Context, contract.Login) (contract.Result, error) {
 			user := contract.User{Code: "1", Properties: []contract.Property{{ID: "mustchangepassword", Value: value}}}
 			return contract.Result{Status: contract.StatusOK, User: user}, nil
 		})
-		if got := contract.Answer(t.Context(), source, contract.Login{Name: "ana", Version: contract.Version1}); got.Status != want {
+		got := contract.Answer(t.Context(), source, contract.Login{Name: "ana", Version: contract.Version1})
+		if got.Status != want {
 			t.Errorf("MustChangePassword %q gives %v", value, got.Status)
 		}
 	}

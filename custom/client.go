@@ -22,7 +22,8 @@ type Client struct {
 
 // Authenticate sends one login.
 func (c *Client) Authenticate(ctx context.Context, login contract.Login) (contract.Result, error) {
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, c.URL, bytes.NewReader(writeRequest(c.Version, login)))
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost,
+		c.URL, bytes.NewReader(writeRequest(c.Version, login)))
 	if err != nil {
 		return contract.Result{}, errors.New("the service's URL is not valid")
 	}

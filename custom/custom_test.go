@@ -33,19 +33,33 @@ func TestRepliesAreTheOnesThatGAMRead(t *testing.T) {
 
 func TestRequests(t *testing.T) {
 	for body, want := range map[string]contract.Login{
-		`{"Login":" a ","Password":" ñ "}`:                                               {Name: " a ", Password: " ñ ", Version: "2.0"},
-		"\xEF\xBB\xBF" + `{"login":"a","PASSWORD":null,"CustomParameters":null}`:         {Name: "a", Version: "2.0"},
-		`{"Login":"a","Password":"` + "\xF1\x80" + `"}`:                                  {Name: "a", Password: "ñ€", Version: "2.0"},
-		`{"Login":"a","CustomParameters":[{"Id":"C","Token":"t","Value":"1"}]}`:          {Name: "a", Version: "2.0", Parameters: []contract.Parameter{{ID: "C", Token: "t", Value: "1"}}},
-		`{"Login":"a","CustomParameters": {"Items":[{"Id":"C","Value":120}]}}`:           {Name: "a", Version: "2.0", Parameters: []contract.Parameter{{ID: "C", Value: "120"}}},
-		`{"GAMUsrLogin":"a","GAMUsrAddPar":[{"GAMAddParId":"C","GAMAddParValue":"1"}]}`:  {Name: "a", Version: "1.0", Parameters: []contract.Parameter{{ID: "C", Value: "1"}}},
-		`{"GAMUsrLogin":"a","GAMUsrPwd":"` + strings.Repeat("[", 40) + `"}`:              {Name: "a", Password: strings.Repeat("[", 40), Version: "1.0"},
+		`{"Login":" a ","Password":" ñ "}`: {
+			Name: " a ", Password: " ñ ", Version: "2.0",
+		},
+		"\xEF\xBB\xBF" + `{"login":"a","PASSWORD":null,"CustomParameters":null}`: {Name: "a", Version: "2.0"},
+		`{"Login":"a","Password":"` + "\xF1\x80" + `"}`: {
+			Name: "a", Password: "ñ€", Version: "2.0",
+		},
+		`{"Login":"a","CustomParameters":[{"Id":"C","Token":"t","Value":"1"}]}`: {
+			Name: "a", Version: "2.0", Parameters: []contract.Parameter{{ID: "C", Token: "t", Value: "1"}},
+		},
+		`{"Login":"a","CustomParameters": {"Items":[{"Id":"C","Value":120}]}}`: {
+			Name: "a", Version: "2.0", Parameters: []contract.Parameter{{ID: "C", Value: "120"}},
+		},
+		`{"GAMUsrLogin":"a","GAMUsrAddPar":[{"GAMAddParId":"C","GAMAddParValue":"1"}]}`: {
+			Name: "a", Version: "1.0", Parameters: []contract.Parameter{{ID: "C", Value: "1"}},
+		},
+		`{"GAMUsrLogin":"a","GAMUsrPwd":"` + strings.Repeat("[", 40) + `"}`: {
+			Name: "a", Password: strings.Repeat("[", 40), Version: "1.0",
+		},
 		`{"Login":"a","x":` + strings.Repeat("[", 31) + strings.Repeat("]", 31) + `   }`: {Name: "a", Version: "2.0"},
 	} {
 		var out strings.Builder
 		backend := &testserver.Spy{Result: contract.Result{Status: contract.StatusWrongPassword}}
 		err := custom.Serve(t.Context(), backend, strings.NewReader(body), &out)
-		if diff := cmp.Diff([]contract.Login{want}, backend.Logins); diff != "" || err != nil || out.String() != `{"WSVersion":"`+string(want.Version)+`","WSStatus":3,"WSMessage":""}`+"\n" {
+		diff := cmp.Diff([]contract.Login{want}, backend.Logins)
+		if diff != "" || err != nil ||
+			out.String() != `{"WSVersion":"`+string(want.Version)+`","WSStatus":3,"WSMessage":""}`+"\n" {
 			t.Errorf("%s: %v %s %s", body, err, &out, diff)
 		}
 	}
@@ -67,8 +81,11 @@ func TestUnreadableRequests(t *testing.T) {
 		{`{"Login":"` + strings.Repeat("a", contract.MaxRequestBytes) + `"}`, "256 KiB", 413},
 	} {
 		backend, response := &testserver.Spy{}, httptest.NewRecorder()
-		(&custom.Handler{Authenticator: backend}).ServeHTTP(response, httptest.NewRequestWithContext(t.Context(), http.MethodPost, "/", strings.NewReader(c.body)))
-		if got := response.Body.String(); response.Code != c.status || !strings.Contains(got, `"WSStatus":9`) || !strings.Contains(got, c.reason) || len(backend.Logins) > 0 {
+		(&custom.Handler{Authenticator: backend}).ServeHTTP(response,
+			httptest.NewRequestWithContext(t.Context(), http.MethodPost, "/", strings.NewReader(c.body)))
+		got := response.Body.String()
+		if response.Code != c.status || !strings.Contains(got, `"WSStatus":9`) ||
+			!strings.Contains(got, c.reason) || len(backend.Logins) > 0 {
 			t.Errorf("%.50s: HTTP %d %s", c.body, response.Code, got)
 		}
 	}
@@ -78,7 +95,8 @@ func TestClientAndHandlerAgree(t *testing.T) {
 	service := httptest.NewServer(&custom.Handler{Authenticator: testserver.RecordedUser})
 	defer service.Close()
 	for _, version := range versions {
-		got, err := (&custom.Client{URL: service.URL, Version: version}).Authenticate(t.Context(), contract.Login{Name: "ana", Password: testserver.RecordedPassword})
+		got, err := (&custom.Client{URL: service.URL, Version: version}).Authenticate(t.Context(),
+			contract.Login{Name: "ana", Password: testserver.RecordedPassword})
 		if diff := cmp.Diff(testserver.RecordedResult(version), got); diff != "" || err != nil {
 			t.Error(err, diff)
 		}
@@ -86,7 +104,8 @@ func TestClientAndHandlerAgree(t *testing.T) {
 }
 
 func TestProgramsRepliesAreReadInAnySpelling(t *testing.T) {
-	respell := strings.NewReplacer(`"WSStatus": 1`, `"wsstatus": "1"`, `"500"`, `500`, "Email", "EMail", "EMail", "email", "MultiValue", "Multivalue", "true", `"true"`)
+	respell := strings.NewReplacer(`"WSStatus": 1`, `"wsstatus": "1"`, `"500"`, `500`,
+		"Email", "EMail", "EMail", "email", "MultiValue", "Multivalue", "true", `"true"`)
 	for _, version := range versions {
 		recorded := testserver.Recorded(t, "reply-"+string(version)+".json")
 		for _, reply := range []string{recorded, respell.Replace(recorded)} {
@@ -105,7 +124,8 @@ func TestAFailingProgramIsAnOutage(t *testing.T) {
 		"too large":     {Command: []string{"yes"}},
 		"deadline":      {Command: []string{"sleep", "600"}, Timeout: 50 * time.Millisecond},
 	} {
-		if got, err := program.Authenticate(t.Context(), contract.Login{}); err == nil || got.Status != 0 || !strings.Contains(err.Error(), cause) {
+		got, err := program.Authenticate(t.Context(), contract.Login{})
+		if err == nil || got.Status != 0 || !strings.Contains(err.Error(), cause) {
 			t.Errorf("%s: got %v, %v", cause, got.Status, err)
 		}
 	}
@@ -117,7 +137,8 @@ func FuzzServe(f *testing.F) {
 	f.Fuzz(func(t *testing.T, body string) {
 		var out bytes.Buffer
 		backend := &testserver.Spy{Result: contract.Result{Status: contract.StatusOK, ApplicationData: body}}
-		if err := custom.Serve(t.Context(), backend, strings.NewReader(body), &out); !json.Valid(out.Bytes()) || (err == nil) != (len(backend.Logins) == 1) {
+		err := custom.Serve(t.Context(), backend, strings.NewReader(body), &out)
+		if !json.Valid(out.Bytes()) || (err == nil) != (len(backend.Logins) == 1) {
 			t.Errorf("%v after %d logins: %s", err, len(backend.Logins), &out)
 		}
 	})

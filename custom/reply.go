@@ -105,7 +105,10 @@ func readReply(text []byte) (contract.Result, error) {
 	if result.Status != contract.StatusOK {
 		return result, nil
 	}
-	user := contract.User{Code: string(in.User.Code), FirstName: string(in.User.FirstName), LastName: string(in.User.LastName), Email: string(in.User.Email)}
+	user := contract.User{
+		Code: string(in.User.Code), FirstName: string(in.User.FirstName),
+		LastName: string(in.User.LastName), Email: string(in.User.Email),
+	}
 	for _, property := range in.User.Properties {
 		user.Properties = append(user.Properties, wire.ReadProperty(string(property.ID), string(property.Value)))
 	}
@@ -113,7 +116,8 @@ func readReply(text []byte) (contract.Result, error) {
 		multi, _ := strconv.ParseBool(string(item.IsMultiValue))
 		attribute := contract.Attribute{ID: string(item.ID), IsMultiValue: multi, Value: string(item.Value)}
 		for _, value := range item.MultiValues {
-			attribute.MultiValues = append(attribute.MultiValues, contract.MultiValue{ID: string(value.ID), Value: string(value.Value)})
+			attribute.MultiValues = append(attribute.MultiValues,
+				contract.MultiValue{ID: string(value.ID), Value: string(value.Value)})
 		}
 		user.Attributes = append(user.Attributes, attribute)
 	}

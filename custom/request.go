@@ -46,7 +46,8 @@ func readRequest(r io.Reader, contentType string) (contract.Login, error) {
 	case in.Login != nil:
 		login = contract.Login{Version: contract.Version2, Name: *in.Login}
 		for _, p := range in.CustomParameters {
-			login.Parameters = append(login.Parameters, contract.Parameter{ID: string(p.ID), Token: string(p.Token), Value: string(p.Value)})
+			login.Parameters = append(login.Parameters,
+				contract.Parameter{ID: string(p.ID), Token: string(p.Token), Value: string(p.Value)})
 		}
 	default:
 		login, password = contract.Login{Version: contract.Version1, Name: *in.GAMUsrLogin}, in.GAMUsrPwd

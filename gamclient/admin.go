@@ -35,7 +35,8 @@ type UserChange struct {
 	ExternalID *string
 	Password   *string
 	Roles      *[]string
-	// Setting Blocked to false also lifts a lock after failed logins, and a provider's IsBlocked until it sends that again.
+	// Setting Blocked to false also lifts a lock after failed logins, and a provider's IsBlocked until it sends that
+	// again.
 	Blocked  *bool
 	Inactive *bool
 }
@@ -78,7 +79,10 @@ func (r *Repository) UpdateUser(ctx context.Context, guid string, change UserCha
 		})
 }
 
-func (r *Repository) changeUser(ctx context.Context, change UserChange, load func(store.Tx) (store.User, error), save func(tx store.Tx, before, after store.User) error) (User, error) {
+func (r *Repository) changeUser(
+	ctx context.Context, change UserChange, load func(store.Tx) (store.User, error),
+	save func(tx store.Tx, before, after store.User) error,
+) (User, error) {
 	var hash string
 	var after store.User
 	if change.Password != nil {
@@ -187,7 +191,8 @@ func (r *Repository) FindUser(ctx context.Context, reference, authenticationType
 		return User{}, ErrUserUnknown.Because("there is no user %q", reference)
 	}
 	if other, several := find(found, func(row store.User) bool { return row.GUID != found[0].GUID }); several {
-		return User{}, ErrIdentificationNotValid.Because("%q is both the %s user %s and the %s user %s; name the type, or use the GUID",
+		return User{}, ErrIdentificationNotValid.Because(
+			"%q is both the %s user %s and the %s user %s; name the type, or use the GUID",
 			reference, found[0].Type, found[0].GUID, other.Type, other.GUID)
 	}
 	return r.userOf(found[0]), nil
@@ -217,7 +222,8 @@ func (r *Repository) Users(ctx context.Context) iter.Seq2[User, error] {
 	}
 }
 
-// DeleteUser deletes a user with all sessions. An external user's next login creates a new one; block a user to keep them out.
+// DeleteUser deletes a user with all sessions. An external user's next login creates a new one; block a user to keep
+// them out.
 func (r *Repository) DeleteUser(ctx context.Context, guid string) error {
 	return r.write(ctx, func(tx store.Tx) error {
 		if _, err := existingUser(tx, guid); err != nil {

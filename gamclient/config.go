@@ -166,15 +166,18 @@ func (c Config) Validate() error {
 			problems = append(problems, fmt.Errorf(format, args...))
 		}
 	}
-	need(slices.Contains([]Driver{"", SQLite, PostgreSQL}, c.Database.Driver), "database: the driver is %s or %s, not %q", SQLite, PostgreSQL, c.Database.Driver)
+	need(slices.Contains([]Driver{"", SQLite, PostgreSQL}, c.Database.Driver), "database: the driver is %s or %s, not %q",
+		SQLite, PostgreSQL, c.Database.Driver)
 	need(c.Database.DSN != "", "database: it needs a dsn, such as gam.db")
 	dsnErr := secrets.CheckFileDSN(c.Database.DSN)
 	if c.Database.Driver == PostgreSQL {
 		dsnErr = secrets.CheckDSN(c.Database.DSN)
 	}
 	need(dsnErr == nil, "database: dsn: %w", dsnErr)
-	need(slices.Contains([]Identification{"", ByNameOrEmail, ByName, ByEmail}, c.Identification), "identification: it is %s, %s or %s", ByNameOrEmail, ByName, ByEmail)
-	need(c.SessionLifetime >= 0 && c.LockAfter >= 0 && c.LockFor >= 0, "session_lifetime, lock_after and lock_for must not be negative")
+	need(slices.Contains([]Identification{"", ByNameOrEmail, ByName, ByEmail}, c.Identification),
+		"identification: it is %s, %s or %s", ByNameOrEmail, ByName, ByEmail)
+	need(c.SessionLifetime >= 0 && c.LockAfter >= 0 && c.LockFor >= 0,
+		"session_lifetime, lock_after and lock_for must not be negative")
 	need(c.RecheckAfter >= 0 && c.ReauthenticateAfter >= 0, "recheck_after and reauthenticate_after must not be negative")
 	for i, role := range c.Roles {
 		need(role.Name != "", "roles: each needs a name")
@@ -185,10 +188,12 @@ func (c Config) Validate() error {
 	_, hasRole := c.role(c.DefaultRole)
 	need(c.DefaultRole == "" || hasRole, "default_role: %q is not the name of a role", c.DefaultRole)
 	_, hasType := c.authenticationType(c.DefaultAuthenticationType)
-	need(c.DefaultAuthenticationType == "" || hasType, "default_authentication_type: there is no type %q", c.DefaultAuthenticationType)
+	need(c.DefaultAuthenticationType == "" || hasType, "default_authentication_type: there is no type %q",
+		c.DefaultAuthenticationType)
 	for i, t := range c.AuthenticationTypes {
 		err := c.validateType(t)
-		if t.Name == Local || slices.ContainsFunc(c.AuthenticationTypes[:i], func(other AuthenticationType) bool { return other.Name == t.Name }) {
+		if t.Name == Local ||
+			slices.ContainsFunc(c.AuthenticationTypes[:i], func(other AuthenticationType) bool { return other.Name == t.Name }) {
 			err = fmt.Errorf("the name is taken; %s always exists, and each other name is used once", Local)
 		}
 		need(err == nil, "authentication_types: %s: %w", t.Name, err)
@@ -202,7 +207,8 @@ func (c Config) validateType(t AuthenticationType) error {
 	switch {
 	case !typeName.MatchString(t.Name):
 		return errors.New("a name has up to 60 letters, digits, dots, dashes and underscores")
-	case !external && !slices.Contains([]Kind{KindGAMRemote, KindOAuth2, KindGoogle, KindFacebook, KindTwitter, KindSAML2}, t.Kind):
+	case !external &&
+		!slices.Contains([]Kind{KindGAMRemote, KindOAuth2, KindGoogle, KindFacebook, KindTwitter, KindSAML2}, t.Kind):
 		return fmt.Errorf("there is no kind %q", t.Kind)
 	case external != (t.Authenticator != nil), external && (t.PasswordProvider != nil || t.Redirects()):
 		return errors.New("an external type needs an Authenticator, and only the other kinds take a provider")
@@ -215,7 +221,8 @@ func (c Config) validateType(t AuthenticationType) error {
 	case target.Name == t.Name:
 		return ErrBadImpersonation.Because("it impersonates itself; remove impersonate")
 	case target.Impersonate != "":
-		return ErrBadImpersonation.Because("it impersonates %s, which impersonates %s; name the last one directly", target.Name, target.Impersonate)
+		return ErrBadImpersonation.Because("it impersonates %s, which impersonates %s; name the last one directly",
+			target.Name, target.Impersonate)
 	}
 	return nil
 }

@@ -112,7 +112,9 @@ func (r *Repository) storeBlock(tx store.Tx, user store.User, a arrival) (store.
 }
 
 // storeUser overwrites, moves or creates the user.
-func (r *Repository) storeUser(tx store.Tx, before store.User, a arrival, deviceID string) (after store.User, err error) {
+func (r *Repository) storeUser(
+	tx store.Tx, before store.User, a arrival, deviceID string,
+) (after store.User, err error) {
 	after = before
 	if before.GUID == "" {
 		if before, after, err = r.newUser(tx, a, deviceID); err != nil {
@@ -149,8 +151,9 @@ func (r *Repository) newUser(tx store.Tx, a arrival, deviceID string) (stored, r
 	}
 	holders, err := tx.Users(store.ByGUID, a.GUID, "")
 	if len(holders) > 0 {
-		err = ErrNameExists.Because("the provider's GUID %s belongs to the %s user %s; impersonate that type, link that user "+
-			"(gambridge user link), or delete them", a.GUID, holders[0].Type, holders[0].Name)
+		err = ErrNameExists.Because(
+			"the provider's GUID %s belongs to the %s user %s; impersonate that type, link that user "+
+				"(gambridge user link), or delete them", a.GUID, holders[0].Type, holders[0].Name)
 	}
 	row = r.newRow()
 	row.GUID = cmp.Or(a.GUID, row.GUID)
@@ -164,7 +167,8 @@ func (a arrival) withAdvice(err error) error {
 	}
 	advice := "change that user's name or email, or delete that user (gambridge user set, gambridge user delete)"
 	if a.id() != "" {
-		advice = fmt.Sprintf("if that is the same person, run gambridge user link USER %s %q; if not, %s", a.through.Name, a.id(), advice)
+		advice = fmt.Sprintf("if that is the same person, run gambridge user link USER %s %q; if not, %s",
+			a.through.Name, a.id(), advice)
 	}
 	return clash.Code.Because("%w; %s", clash.Cause, advice)
 }

@@ -35,7 +35,8 @@ func Example() {
 	}
 	defer repository.Close()
 
-	session, _ := repository.Login(ctx, gamclient.Credentials{AuthenticationType: "staff", Name: "ana", Password: "ana-demo"})
+	session, _ := repository.Login(ctx,
+		gamclient.Credentials{AuthenticationType: "staff", Name: "ana", Password: "ana-demo"})
 	fmt.Println(session.User.Name, session.User.AuthenticationType, session.User.Roles[0].Name)
 
 	_, err = repository.Login(ctx, gamclient.Credentials{AuthenticationType: "staff", Name: "ana", Password: "guess"})

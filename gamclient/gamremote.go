@@ -58,7 +58,8 @@ func withholdShared(tx store.Tx, info *UserInfo, user User) (notes []string, err
 		}
 		if rival, found := rivalOf(user.GUID, holders, unique.index); found {
 			*unique.released = ""
-			notes = append(notes, fmt.Sprintf("the %s: the %s user %s (%s) has it too", unique.what, rival.Type, rival.Name, rival.GUID))
+			notes = append(notes,
+				fmt.Sprintf("the %s: the %s user %s (%s) has it too", unique.what, rival.Type, rival.Name, rival.GUID))
 		}
 	}
 	return notes, nil

@@ -84,7 +84,8 @@ func (r *Repository) Grant(ctx context.Context, id string) (grant Grant, session
 	return grant, session, err
 }
 
-// AdvanceGrant stores a grant whose Step was raised by one. Of several calls that race, on any instances, one reports true.
+// AdvanceGrant stores a grant whose Step was raised by one. Of several calls that race, on any instances, one reports
+// true.
 func (r *Repository) AdvanceGrant(ctx context.Context, grant Grant) (advanced bool, err error) {
 	err = r.write(ctx, func(tx store.Tx) error {
 		advanced, err = tx.AdvanceGrant(grant.row())

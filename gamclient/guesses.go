@@ -115,7 +115,8 @@ func (r *Repository) clearGuesses(tx store.Tx, user store.User) error {
 	names := []string{user.Name, user.Email}
 	for _, t := range r.AuthenticationTypes() {
 		link, _ := user.Link(t.Name)
-		accounts, names = append(accounts, guess.AccountKey(t.Name, user.GUID), link.Account), append(names, link.Name, link.Login)
+		accounts, names = append(accounts, guess.AccountKey(t.Name, user.GUID),
+			link.Account), append(names, link.Name, link.Login)
 	}
 	for _, account := range accounts {
 		if err := tx.ClearGuesses(account); err != nil {

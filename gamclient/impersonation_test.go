@@ -14,7 +14,8 @@ import (
 
 const providerGUID = "139f4332-3f40-47b0-8fb4-ee7b3dbddc4f"
 
-// existing is a user who is there before the login. writer is the type that wrote the id, or empty for an administrator.
+// existing is a user who is there before the login. writer is the type that wrote the id, or empty for an
+// administrator.
 type existing struct{ in, name, email, id, writer, guid string }
 
 // impersonationCase logs ana, ana@example.test, id 500 in through the type x, which impersonates y.
@@ -41,50 +42,132 @@ const email = "ana@example.test"
 
 var impersonationCases = []impersonationCase{
 	{name: "external creates", takes: created},
-	{name: "external: the id that it wrote", before: []existing{{in: "local", name: "old", id: "500", writer: "x"}, {in: "x", name: "ana"}}},
-	{name: "external: not an administrator's id", before: []existing{{in: "local", name: "other", id: "500"}}, takes: created},
-	{name: "external: not another provider's id", y: "y", before: []existing{{in: "y", name: "other", id: "500", writer: "y"}}, takes: created},
+	{
+		name:   "external: the id that it wrote",
+		before: []existing{{in: "local", name: "old", id: "500", writer: "x"}, {in: "x", name: "ana"}},
+	},
+	{
+		name:   "external: not an administrator's id",
+		before: []existing{{in: "local", name: "other", id: "500"}}, takes: created,
+	},
+	{
+		name: "external: not another provider's id", y: "y",
+		before: []existing{{in: "y", name: "other", id: "500", writer: "y"}}, takes: created,
+	},
 	{name: "external: name", before: []existing{{in: "local", name: "ANA"}, {in: "x", name: "old", email: email}}},
-	{name: "external: a link beats the name", before: []existing{{in: "local", name: "ANA"}, {in: "x", name: "old", id: "500", writer: "x"}}, refusal: 49},
-	{name: "external: email", before: []existing{{in: "local", name: "old", email: "ANA@example.test"}, {in: "x", name: "ana"}}},
-	{name: "external migrates by id", before: []existing{{in: "x", name: "old", id: "500", writer: "x"}, {in: "x", name: "ana"}}},
+	{
+		name:   "external: a link beats the name",
+		before: []existing{{in: "local", name: "ANA"}, {in: "x", name: "old", id: "500", writer: "x"}}, refusal: 49,
+	},
+	{
+		name:   "external: email",
+		before: []existing{{in: "local", name: "old", email: "ANA@example.test"}, {in: "x", name: "ana"}},
+	},
+	{
+		name:   "external migrates by id",
+		before: []existing{{in: "x", name: "old", id: "500", writer: "x"}, {in: "x", name: "ana"}},
+	},
 	{name: "external migrates by name", before: []existing{{in: "x", name: "ana"}}},
-	{name: "external migrates by email", y: "y", before: []existing{{in: "x", name: "old", email: email}, {in: "x", name: "ana"}}},
-	{name: "external: id and name are two users", before: []existing{{in: "local", name: "old", id: "500", writer: "x"}, {in: "local", name: "ana"}}, refusal: 49},
-	{name: "external: name and email are two users", before: []existing{{in: "local", name: "ana"}, {in: "local", name: "old", email: email}}, refusal: 49},
+	{
+		name: "external migrates by email", y: "y",
+		before: []existing{{in: "x", name: "old", email: email}, {in: "x", name: "ana"}},
+	},
+	{
+		name:   "external: id and name are two users",
+		before: []existing{{in: "local", name: "old", id: "500", writer: "x"}, {in: "local", name: "ana"}}, refusal: 49,
+	},
+	{
+		name:   "external: name and email are two users",
+		before: []existing{{in: "local", name: "ana"}, {in: "local", name: "old", email: email}}, refusal: 49,
+	},
 	{name: "external: id_only", idOnly: true, before: []existing{{in: "local", name: "ana"}}, refusal: 49},
-	{name: "external: a shared mailbox", before: []existing{{in: "local", name: "bob", email: email, id: "2", writer: "x"}}, refusal: 78},
-	{name: "external: a name that was chosen elsewhere", before: []existing{{in: "local", name: "ana", id: "1", writer: "y"}}, refusal: 49},
+	{
+		name:   "external: a shared mailbox",
+		before: []existing{{in: "local", name: "bob", email: email, id: "2", writer: "x"}}, refusal: 78,
+	},
+	{
+		name:   "external: a name that was chosen elsewhere",
+		before: []existing{{in: "local", name: "ana", id: "1", writer: "y"}}, refusal: 49,
+	},
 	{name: "external: a name that Y chose", y: "y", before: []existing{{in: "y", name: "ana", id: "1", writer: "y"}}},
 	{name: "external: the name that was sent", sentName: "amunoz", before: []existing{{in: "local", name: "amunoz"}}},
-	{name: "external: not the typed name then", sentName: "amunoz", before: []existing{{in: "local", name: "ana"}, {in: "local", name: "amunoz"}}, refusal: 49},
+	{
+		name: "external: not the typed name then", sentName: "amunoz",
+		before: []existing{{in: "local", name: "ana"}, {in: "local", name: "amunoz"}}, refusal: 49,
+	},
 	{name: "external: a lenient spelling", sentName: "aña", before: []existing{{in: "local", name: "ana"}}, refusal: 49},
-	{name: "empty never matches", identity: func(i *gamclient.Identity) { i.Email, i.ExternalID = "", "" }, before: []existing{{in: "local", name: "other"}}, takes: created},
-	{name: "a look-alike is another name", identity: func(i *gamclient.Identity) { i.Name = "\u212Aate" }, before: []existing{{in: "local", name: "kate"}}, takes: created, userName: "\u212Aate"},
+	{
+		name: "empty never matches", identity: func(i *gamclient.Identity) { i.Email, i.ExternalID = "", "" },
+		before: []existing{{in: "local", name: "other"}}, takes: created,
+	},
+	{
+		name: "a look-alike is another name", identity: func(i *gamclient.Identity) { i.Name = "\u212Aate" },
+		before: []existing{{in: "local", name: "kate"}}, takes: created, userName: "\u212Aate",
+	},
 
 	{name: "GAMRemote creates", kind: "gam_remote", takes: created},
-	{name: "GAMRemote: GUID", kind: "gam_remote", before: []existing{{in: "local", name: "old", id: "1", writer: "x", guid: providerGUID}, {in: "local", name: "other", id: "500"}}},
+	{
+		name: "GAMRemote: GUID", kind: "gam_remote", before: []existing{
+			{in: "local", name: "old", id: "1", writer: "x", guid: providerGUID}, {in: "local", name: "other", id: "500"},
+		},
+	},
 	{name: "GAMRemote: id", kind: "gam_remote", before: []existing{{in: "local", name: "old", id: "500"}}},
 	{name: "GAMRemote: email", kind: "gam_remote", before: []existing{{in: "local", name: "old", email: email}}},
-	{name: "GAMRemote migrates", kind: "gam_remote", before: []existing{{in: "x", name: "old", id: "1", writer: "x", guid: providerGUID}}},
-	{name: "GAMRemote: another GUID's id", kind: "gam_remote", before: []existing{{in: "local", name: "bob", id: "500", writer: "x", guid: uuid.NewString()}}, takes: created},
+	{
+		name: "GAMRemote migrates", kind: "gam_remote",
+		before: []existing{{in: "x", name: "old", id: "1", writer: "x", guid: providerGUID}},
+	},
+	{
+		name: "GAMRemote: another GUID's id", kind: "gam_remote",
+		before: []existing{{in: "local", name: "bob", id: "500", writer: "x", guid: uuid.NewString()}}, takes: created,
+	},
 	{name: "GAMRemote: the name alone", kind: "gam_remote", before: []existing{{in: "local", name: "ana"}}, refusal: 49},
-	{name: "GAMRemote: nothing that identifies", kind: "gam_remote", identity: func(i *gamclient.Identity) { *i = gamclient.Identity{} }, refusal: 5},
+	{
+		name: "GAMRemote: nothing that identifies", kind: "gam_remote",
+		identity: func(i *gamclient.Identity) { *i = gamclient.Identity{} }, refusal: 5,
+	},
 
-	{name: "OAuth: id in Y", kind: "oauth2", y: "y", before: []existing{{in: "y", name: "old", id: "500", writer: "y"}, {in: "x", name: "other", id: "500"}}},
-	{name: "OAuth: id in X before email in Y", kind: "oauth2", before: []existing{{in: "x", name: "old", id: "500"}, {in: "local", name: "other", email: email}}, refusal: 78},
-	{name: "OAuth: email in Y", kind: "oauth2", before: []existing{{in: "local", name: "old", email: email}, {in: "x", name: "other", email: email}}},
+	{
+		name: "OAuth: id in Y", kind: "oauth2", y: "y",
+		before: []existing{{in: "y", name: "old", id: "500", writer: "y"}, {in: "x", name: "other", id: "500"}},
+	},
+	{
+		name: "OAuth: id in X before email in Y", kind: "oauth2",
+		before: []existing{{in: "x", name: "old", id: "500"}, {in: "local", name: "other", email: email}}, refusal: 78,
+	},
+	{
+		name: "OAuth: email in Y", kind: "oauth2",
+		before: []existing{{in: "local", name: "old", email: email}, {in: "x", name: "other", email: email}},
+	},
 	{name: "OAuth: email in X", kind: "oauth2", before: []existing{{in: "x", name: "old", email: email}}},
-	{name: "OAuth: not a third provider's id", kind: "oauth2", before: []existing{{in: "local", name: "other", id: "500", writer: "y"}}, takes: created},
+	{
+		name: "OAuth: not a third provider's id", kind: "oauth2",
+		before: []existing{{in: "local", name: "other", id: "500", writer: "y"}}, takes: created,
+	},
 	{name: "OAuth: not the name", kind: "oauth2", before: []existing{{in: "local", name: "ana"}}, refusal: 49},
-	{name: "OAuth: unverified", kind: "oauth2", identity: unverified, before: []existing{{in: "local", name: "old", email: email}}, refusal: 78},
-	{name: "OAuth: id_only", kind: "oauth2", idOnly: true, before: []existing{{in: "local", name: "old", email: email}}, refusal: 78},
-	{name: "OAuth: two candidates", kind: "oauth2", before: []existing{{in: "local", name: "a", id: "500"}, {in: "local", name: "b", id: "500"}}, refusal: 5},
+	{
+		name: "OAuth: unverified", kind: "oauth2", identity: unverified,
+		before: []existing{{in: "local", name: "old", email: email}}, refusal: 78,
+	},
+	{
+		name: "OAuth: id_only", kind: "oauth2", idOnly: true,
+		before: []existing{{in: "local", name: "old", email: email}}, refusal: 78,
+	},
+	{
+		name: "OAuth: two candidates", kind: "oauth2",
+		before: []existing{{in: "local", name: "a", id: "500"}, {in: "local", name: "b", id: "500"}}, refusal: 5,
+	},
 	{name: "OAuth: no id", kind: "oauth2", identity: func(i *gamclient.Identity) { i.ExternalID = " " }, refusal: 5},
 
-	{name: "unmapped, local, existing", kind: "oauth2", identity: unmapped, before: []existing{{in: "local", name: "old", email: email}}, userName: "old"},
+	{
+		name: "unmapped, local, existing", kind: "oauth2", identity: unmapped,
+		before: []existing{{in: "local", name: "old", email: email}}, userName: "old",
+	},
 	{name: "unmapped, local, new", kind: "saml2", identity: unmapped, takes: created, userName: "500"},
-	{name: "unmapped, not local", kind: "saml2", y: "y", identity: unmapped, before: []existing{{in: "y", name: "old", email: email}}, userName: "500"},
+	{
+		name: "unmapped, not local", kind: "saml2", y: "y", identity: unmapped,
+		before: []existing{{in: "y", name: "old", email: email}}, userName: "500",
+	},
 	{name: "Google", kind: "google", before: []existing{{in: "local", name: "old", email: email}}, userName: email},
 	{name: "Twitter", kind: "twitter", takes: created},
 	{
@@ -98,21 +181,27 @@ func (c impersonationCase) config(kind gamclient.Kind, name, impersonate string)
 	if kind == "" {
 		x.Authenticator = echo
 	}
-	types := []gamclient.AuthenticationType{x, {Name: map[string]string{"x": "y", "y": "x"}[name], Kind: gamclient.KindOAuth2}}
+	types := []gamclient.AuthenticationType{
+		x, {Name: map[string]string{"x": "y", "y": "x"}[name], Kind: gamclient.KindOAuth2},
+	}
 	return gamclient.Config{AuthenticationTypes: types}
 }
 
 // seed has a type write a user as an earlier configuration would have.
 func (c impersonationCase) seed(t *testing.T, db testserver.Database, u existing) string {
 	if u.writer == "" {
-		return open(t, db, c.config("", "x", "")).add(gamclient.NewUser{AuthenticationType: u.in, Name: u.name, Email: u.email, ExternalID: u.id}).GUID
+		return open(t, db, c.config("", "x", "")).add(gamclient.NewUser{
+			AuthenticationType: u.in, Name: u.name, Email: u.email, ExternalID: u.id,
+		}).GUID
 	}
 	if u.writer == "x" && c.kind == "" {
 		c.idOnly = true
-		return open(t, db, c.config("", "x", strings.TrimPrefix(u.in, "x"))).login("x", u.name, "code="+u.id, "email="+u.email).User.GUID
+		return open(t, db, c.config("", "x", strings.TrimPrefix(u.in, "x"))).login("x",
+			u.name, "code="+u.id, "email="+u.email).User.GUID
 	}
 	f := open(t, db, c.config(gamclient.KindGAMRemote, u.writer, strings.TrimPrefix(u.in, u.writer)))
-	session, err := f.LoginVerified(t.Context(), u.writer, gamclient.Identity{GUID: u.guid, Name: u.name, Email: u.email, ExternalID: u.id}, gamclient.SessionOptions{})
+	session, err := f.LoginVerified(t.Context(), u.writer,
+		gamclient.Identity{GUID: u.guid, Name: u.name, Email: u.email, ExternalID: u.id}, gamclient.SessionOptions{})
 	testserver.Check(t, err)
 	return session.User.GUID
 }
@@ -127,13 +216,16 @@ func (c impersonationCase) run(t *testing.T, db testserver.Database) {
 	for _, u := range c.before {
 		guids = append(guids, c.seed(t, db, u))
 	}
-	identity, before := gamclient.Identity{GUID: providerGUID, ExternalID: "500", Name: "ana", Email: email}, fmt.Sprint(f.users())
+	identity, before := gamclient.Identity{
+		GUID: providerGUID, ExternalID: "500", Name: "ana", Email: email,
+	}, fmt.Sprint(f.users())
 	if c.identity != nil {
 		c.identity(&identity)
 	}
 	login := func() (gamclient.Session, error) {
 		if c.kind == "" {
-			return f.Login(t.Context(), credentials("x", identity.Name, "code="+identity.ExternalID, "email="+identity.Email, "name="+c.sentName))
+			return f.Login(t.Context(),
+				credentials("x", identity.Name, "code="+identity.ExternalID, "email="+identity.Email, "name="+c.sentName))
 		}
 		return f.LoginVerified(t.Context(), "x", identity, gamclient.SessionOptions{})
 	}
@@ -144,7 +236,10 @@ func (c impersonationCase) run(t *testing.T, db testserver.Database) {
 		return
 	}
 	user := session.User
-	equal(t, "the user", [5]string{user.AuthenticationType, session.AuthenticationType, user.Name, user.Email, user.ExternalID}, [5]string{y, "x", cmp.Or(c.userName, "ana"), identity.Email, identity.ExternalID})
+	equal(t, "the user", [5]string{
+		user.AuthenticationType, session.AuthenticationType, user.Name, user.Email, user.ExternalID,
+	}, [5]string{y, "x", cmp.Or(
+		c.userName, "ana"), identity.Email, identity.ExternalID})
 	if c.takes == created {
 		equal(t, "the provider's GUID is taken", user.GUID == providerGUID, c.kind == gamclient.KindGAMRemote)
 		guids = append(guids, user.GUID)
@@ -166,8 +261,12 @@ func TestImpersonation(t *testing.T) {
 }
 
 func TestAnUnverifiedEmailCannotLieInWait(t *testing.T) {
-	f := open(t, testserver.SQLite(t), gamclient.Config{AuthenticationTypes: append(staff("local"), gamclient.AuthenticationType{Name: "web", Kind: gamclient.KindGoogle, Impersonate: "local"})})
-	_, err := f.LoginVerified(t.Context(), "web", gamclient.Identity{ExternalID: "1", Email: email, EmailUnverified: true}, gamclient.SessionOptions{})
+	f := open(t, testserver.SQLite(t), gamclient.Config{
+		AuthenticationTypes: append(staff("local"),
+			gamclient.AuthenticationType{Name: "web", Kind: gamclient.KindGoogle, Impersonate: "local"}),
+	})
+	_, err := f.LoginVerified(t.Context(), "web",
+		gamclient.Identity{ExternalID: "1", Email: email, EmailUnverified: true}, gamclient.SessionOptions{})
 	testserver.Check(t, err)
 	_, err = f.Login(t.Context(), credentials("staff", email))
 	equal(t, "the address's owner", codeOf(err), gamclient.ErrEmailExists)
@@ -178,7 +277,11 @@ func TestAnUnverifiedEmailCannotLieInWait(t *testing.T) {
 }
 
 func TestAUserNameAloneIsNobodysExternalID(t *testing.T) {
-	f := open(t, testserver.SQLite(t), gamclient.Config{AuthenticationTypes: []gamclient.AuthenticationType{{Name: "hq", Kind: gamclient.KindGAMRemote, Impersonate: "local"}}})
+	f := open(t, testserver.SQLite(t), gamclient.Config{
+		AuthenticationTypes: []gamclient.AuthenticationType{
+			{Name: "hq", Kind: gamclient.KindGAMRemote, Impersonate: "local"},
+		},
+	})
 	carl := f.add(gamclient.NewUser{Name: "carl", ExternalID: "777"})
 	for range 2 {
 		session, err := f.LoginVerified(t.Context(), "hq", gamclient.Identity{Name: "777"}, gamclient.SessionOptions{})
@@ -193,18 +296,25 @@ func TestBadImpersonationIsAConfigurationError(t *testing.T) {
 		}}.Validate()
 		equal(t, fmt.Sprint(targets), codeOf(err), gamclient.ErrBadImpersonation)
 	}
-	err := gamclient.Config{Database: gamclient.Database{DSN: "x"}, AuthenticationTypes: []gamclient.AuthenticationType{{Name: "local", Authenticator: echo, Impersonate: "a"}}}.Validate()
+	err := gamclient.Config{
+		Database:            gamclient.Database{DSN: "x"},
+		AuthenticationTypes: []gamclient.AuthenticationType{{Name: "local", Authenticator: echo, Impersonate: "a"}},
+	}.Validate()
 	equal(t, "local as a source", strings.Contains(fmt.Sprint(err), "the name is taken"), true)
 }
 
 func TestRacingFirstLoginsMakeOneUser(t *testing.T) {
 	onEachStore(t, func(t *testing.T, create create) {
-		db, config := create(t), gamclient.Config{AuthenticationTypes: append(staff("local"), gamclient.AuthenticationType{Name: "other", Authenticator: echo, Impersonate: "local"})}
+		db, config := create(t), gamclient.Config{
+			AuthenticationTypes: append(staff("local"),
+				gamclient.AuthenticationType{Name: "other", Authenticator: echo, Impersonate: "local"}),
+		}
 		instances := []*fixture{open(t, db, config), open(t, db, config)}
 		for round := range 5 {
 			name := fmt.Sprint("ana", round)
 			guids := testserver.InParallel(16, func(i int) string {
-				session, err := instances[i%2].Login(t.Context(), credentials([]string{"staff", "other"}[i/2%2], name, "code="+name))
+				session, err := instances[i%2].Login(t.Context(),
+					credentials([]string{"staff", "other"}[i/2%2], name, "code="+name))
 				return session.User.GUID + fmt.Sprint(err)
 			})
 			equal(t, fmt.Sprint(guids), [2]int{len(guids), len(instances[0].users())}, [2]int{1, round + 1})

@@ -88,7 +88,8 @@ func (r *Repository) SetLink(ctx context.Context, guid, authenticationType, id s
 	}
 	switch {
 	case !known || t.Name == Local:
-		return User{}, ErrAuthenticationTypeNotFound.Because("there is no authentication type %q that has ids", authenticationType)
+		return User{}, ErrAuthenticationTypeNotFound.Because("there is no authentication type %q that has ids",
+			authenticationType)
 	case strings.TrimSpace(id) == "":
 		return User{}, ErrInvalidInput.Because("the id is empty")
 	case checkKeys(id) != nil:

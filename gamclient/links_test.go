@@ -39,7 +39,8 @@ func openOffice(t *testing.T, db testserver.Database, change func(*gamclient.Con
 }
 
 func (o office) web(id, address string) (gamclient.Session, error) {
-	return o.LoginVerified(o.t.Context(), "web", gamclient.Identity{ExternalID: id, Email: address}, gamclient.SessionOptions{})
+	return o.LoginVerified(o.t.Context(), "web",
+		gamclient.Identity{ExternalID: id, Email: address}, gamclient.SessionOptions{})
 }
 
 func (o office) mustWeb(id, address string) gamclient.Session {
@@ -94,8 +95,11 @@ func TestAReusedNameIsAnotherPerson(t *testing.T) {
 func TestMovingAndRemovingLinks(t *testing.T) {
 	onEachStore(t, func(t *testing.T, create create) {
 		o := openOffice(t, create(t), nil)
-		ana, twin, local := o.login("staff", "ana").User, o.mustWeb("w1", "other@example.test"), o.add(gamclient.NewUser{Name: "admin"})
-		for want, link := range map[gamclient.Code][3]string{1000: {local.GUID, "web", "w1"}, 3: {ana.GUID, "local", "1"}, 8: {"none", "web", "w1"}} {
+		ana, twin, local := o.login("staff", "ana").User, o.mustWeb("w1",
+			"other@example.test"), o.add(gamclient.NewUser{Name: "admin"})
+		for want, link := range map[gamclient.Code][3]string{
+			1000: {local.GUID, "web", "w1"}, 3: {ana.GUID, "local", "1"}, 8: {"none", "web", "w1"},
+		} {
 			_, err := o.SetLink(t.Context(), link[0], link[1], link[2])
 			equal(t, fmt.Sprint(link), codeOf(err), want)
 		}
@@ -127,13 +131,17 @@ func TestABlockIsStoredWhateverElseRefusesTheLogin(t *testing.T) {
 			equal(t, "another way", codeOf(err), 10)
 			o.people.Put(person{Code: "1", Name: "ana", Email: email})
 			o.login("staff", "ana")
-			equal(t, "the old sessions", [2]gamclient.Code{o.sessionCode(sessions[0].Token), o.sessionCode(sessions[1].Token)}, [2]gamclient.Code{14, 14})
+			equal(t, "the old sessions",
+				[2]gamclient.Code{o.sessionCode(sessions[0].Token), o.sessionCode(sessions[1].Token)}, [2]gamclient.Code{14, 14})
 		}
 	})
 }
 
 func TestTwoTypesCanBothLiftTheirBlocks(t *testing.T) {
-	f := open(t, testserver.SQLite(t), gamclient.Config{AuthenticationTypes: append(staff(""), gamclient.AuthenticationType{Name: "other", Authenticator: echo, Impersonate: "staff"})})
+	f := open(t, testserver.SQLite(t), gamclient.Config{
+		AuthenticationTypes: append(staff(""),
+			gamclient.AuthenticationType{Name: "other", Authenticator: echo, Impersonate: "staff"}),
+	})
 	for i, step := range []struct {
 		through, blocked string
 		want             gamclient.Code
@@ -164,11 +172,15 @@ func TestABackendsOwnNameAndEmailAreStored(t *testing.T) {
 }
 
 func TestWhatWasOnlyTypedCannotLieInWait(t *testing.T) {
-	f := open(t, testserver.SQLite(t), gamclient.Config{AuthenticationTypes: append(staff("local"), gamclient.AuthenticationType{Name: "other", Authenticator: echo, Impersonate: "local"})})
+	f := open(t, testserver.SQLite(t), gamclient.Config{
+		AuthenticationTypes: append(staff("local"),
+			gamclient.AuthenticationType{Name: "other", Authenticator: echo, Impersonate: "local"}),
+	})
 	f.login("staff", "jose", "code=1", "name=josé")
 	f.login("staff", "maria@example.test", "code=2", "name=maría", "email=maría@example.test")
 	for want, c := range map[gamclient.Code]gamclient.Credentials{
-		49: credentials("other", "jose", "code=8", "name=jose"), 78: credentials("other", "maria", "code=9", "email=maria@example.test"),
+		49: credentials("other", "jose", "code=8", "name=jose"),
+		78: credentials("other", "maria", "code=9", "email=maria@example.test"),
 	} {
 		_, err := f.Login(t.Context(), c)
 		equal(t, c.Name, codeOf(err), want)
@@ -181,7 +193,8 @@ func TestALinkThatALoginReplacesLosesItsSessions(t *testing.T) {
 	equal(t, "after the same id", o.sessionCode(first.Token), 0)
 	second := o.mustWeb("W1", email)
 	equal(t, "the user", second.User.GUID, first.User.GUID)
-	equal(t, "after another id", [2]bool{o.sessionCode(again.Token) == 0, o.sessionCode(second.Token) == 0}, [2]bool{false, true})
+	equal(t, "after another id",
+		[2]bool{o.sessionCode(again.Token) == 0, o.sessionCode(second.Token) == 0}, [2]bool{false, true})
 }
 
 func TestASourceThatCountsNothingIsLockedAllTheSame(t *testing.T) {
@@ -205,18 +218,25 @@ func TestABackendCountsByIDBesideASourceThatCountsNothing(t *testing.T) {
 	})
 	testserver.Check(t, err)
 	defer table.Close()
-	chain, err := backends.NewChain(backends.Link{Name: "own", Authenticator: &testserver.People{}}, backends.Link{Name: "table", Authenticator: table})
+	chain, err := backends.NewChain(backends.Link{Name: "own", Authenticator: &testserver.People{}},
+		backends.Link{Name: "table", Authenticator: table})
 	testserver.Check(t, err)
-	o := openOffice(t, testserver.SQLite(t), func(c *gamclient.Config) { c.AuthenticationTypes[0].Authenticator, c.LockAfter = chain, 1 })
+	o := openOffice(t, testserver.SQLite(t), func(c *gamclient.Config) {
+		c.AuthenticationTypes[0].Authenticator, c.LockAfter = chain, 1
+	})
 	equal(t, "a guess", o.try("staff", "ana", "x"), 11)
 	equal(t, "under her other name", o.try("staff", "alias", right), 10)
 }
 
 func TestAGUIDKeepsOnlyItsOwnIDsSessions(t *testing.T) {
 	for id, isKept := range map[string]bool{"e1": true, "e2": false} {
-		o := openOffice(t, testserver.SQLite(t), func(c *gamclient.Config) { c.AuthenticationTypes[1].Kind = gamclient.KindGAMRemote })
+		o := openOffice(t, testserver.SQLite(t), func(c *gamclient.Config) {
+			c.AuthenticationTypes[1].Kind = gamclient.KindGAMRemote
+		})
 		first := o.mustWeb("e1", email)
-		_, err := o.LoginVerified(t.Context(), "web", gamclient.Identity{GUID: "11111111-2222-3333-4444-555555555555", ExternalID: id, Email: email}, gamclient.SessionOptions{})
+		_, err := o.LoginVerified(t.Context(), "web", gamclient.Identity{
+			GUID: "11111111-2222-3333-4444-555555555555", ExternalID: id, Email: email,
+		}, gamclient.SessionOptions{})
 		testserver.Check(t, err)
 		equal(t, "the session after "+id, o.sessionCode(first.Token) == 0, isKept)
 	}

@@ -12,7 +12,9 @@ import (
 	"github.com/gambridge/gambridge/internal/audit"
 )
 
-func (r *Repository) loginLocal(ctx context.Context, login contract.Login, options SessionOptions) (session Session, err error) {
+func (r *Repository) loginLocal(
+	ctx context.Context, login contract.Login, options SessionOptions,
+) (session Session, err error) {
 	err = r.asLocalUser(ctx, login, func(tx store.Tx, user store.User) (err error) {
 		session, err = r.startSession(tx, user, Local, "", options)
 		return err
@@ -21,13 +23,16 @@ func (r *Repository) loginLocal(ctx context.Context, login contract.Login, optio
 }
 
 // asLocalUser checks the password, and runs work on the user as they then are.
-func (r *Repository) asLocalUser(ctx context.Context, login contract.Login, work func(store.Tx, store.User) error) error {
+func (r *Repository) asLocalUser(
+	ctx context.Context, login contract.Login, work func(store.Tx, store.User) error,
+) error {
 	users, err := r.typedAs(ctx, login.Name, Local)
 	if err != nil {
 		return err
 	}
 	if len(users) > 1 {
-		return ErrIdentificationNotValid.Because("it is the name of %s and the email of %s; change one", users[0].GUID, users[1].GUID)
+		return ErrIdentificationNotValid.Because("it is the name of %s and the email of %s; change one",
+			users[0].GUID, users[1].GUID)
 	}
 	var checked store.User
 	if len(users) == 1 {

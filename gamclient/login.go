@@ -35,7 +35,8 @@ func (c Credentials) LogValue() slog.Value { return slog.StringValue(c.Name) }
 // Login checks a name and a password, stores the user, and starts a session.
 func (r *Repository) Login(ctx context.Context, credentials Credentials) (Session, error) {
 	name := strings.TrimSpace(credentials.Name)
-	return r.logged(ctx, cmp.Or(credentials.AuthenticationType, r.config.DefaultAuthenticationType), name, credentials.SessionOptions,
+	return r.logged(ctx, cmp.Or(credentials.AuthenticationType, r.config.DefaultAuthenticationType),
+		name, credentials.SessionOptions,
 		func(ctx context.Context, t AuthenticationType) (Session, error) {
 			login := contract.Login{Name: name, Password: credentials.Password, Parameters: credentials.Parameters}
 			if !t.TakesPassword() {
@@ -56,22 +57,28 @@ func (r *Repository) Login(ctx context.Context, credentials Credentials) (Sessio
 
 // LoginVerified stores the user and starts a session for an identity that a remote
 // provider has verified. It checks no secret: that is the caller's part.
-func (r *Repository) LoginVerified(ctx context.Context, authenticationType string, identity Identity, options SessionOptions) (Session, error) {
+func (r *Repository) LoginVerified(
+	ctx context.Context, authenticationType string, identity Identity, options SessionOptions,
+) (Session, error) {
 	name := cmp.Or(identity.Name, identity.Email, identity.ExternalID)
-	return r.logged(ctx, authenticationType, name, options, func(ctx context.Context, t AuthenticationType) (Session, error) {
-		if t.Name == Local || t.isExternal() {
-			return Session{}, ErrAuthenticationTypeNotFound.Because("the type %s has no remote provider", t.Name)
-		}
-		a, err := r.config.arrive(t, identity, contract.Login{})
-		if err != nil {
-			return Session{}, err
-		}
-		return r.enter(ctx, a, options)
-	})
+	return r.logged(ctx, authenticationType, name, options,
+		func(ctx context.Context, t AuthenticationType) (Session, error) {
+			if t.Name == Local || t.isExternal() {
+				return Session{}, ErrAuthenticationTypeNotFound.Because("the type %s has no remote provider", t.Name)
+			}
+			a, err := r.config.arrive(t, identity, contract.Login{})
+			if err != nil {
+				return Session{}, err
+			}
+			return r.enter(ctx, a, options)
+		})
 }
 
 // logged is the frame of every login: the deadline, the common checks, and the one log line.
-func (r *Repository) logged(ctx context.Context, typeName, name string, options SessionOptions, login func(context.Context, AuthenticationType) (Session, error)) (Session, error) {
+func (r *Repository) logged(
+	ctx context.Context, typeName, name string, options SessionOptions,
+	login func(context.Context, AuthenticationType) (Session, error),
+) (Session, error) {
 	start := time.Now()
 	ctx, cancel := context.WithTimeout(ctx, loginTimeout)
 	defer cancel()
@@ -94,7 +101,9 @@ func (r *Repository) logged(ctx context.Context, typeName, name string, options 
 	return session, err
 }
 
-func (r *Repository) logLogin(ctx context.Context, typeName, typed string, took time.Duration, session Session, err error) {
+func (r *Repository) logLogin(
+	ctx context.Context, typeName, typed string, took time.Duration, session Session, err error,
+) {
 	account := audit.AccountIn(ctx)
 	attrs := []slog.Attr{
 		slog.String("authentication_type", typeName), slog.String("login", names.ForLog(typed)),
@@ -105,7 +114,9 @@ func (r *Repository) logLogin(ctx context.Context, typeName, typed string, took 
 	}
 	known := [][2]string{{"account", account.Name}, {"external_id", account.ID}}
 	if failure, failed := errors.AsType[*Error](err); failed {
-		outcome = []slog.Attr{slog.String("outcome", "refused"), slog.Int("code", int(failure.Code)), slog.Any("cause", failure.Cause)}
+		outcome = []slog.Attr{
+			slog.String("outcome", "refused"), slog.Int("code", int(failure.Code)), slog.Any("cause", failure.Cause),
+		}
 		known = append(known, [2]string{"guid", account.GUID})
 		if !slices.Contains([]Code{ErrWrongCredentials, ErrUserUnknown, ErrSecondFactorNeeded, ErrMustEnrol}, failure.Code) {
 			level = slog.LevelWarn
@@ -121,7 +132,9 @@ func (r *Repository) logLogin(ctx context.Context, typeName, typed string, took 
 }
 
 // loginExternal asks the source who this is, under the count of guesses, and lets that person enter.
-func (r *Repository) loginExternal(ctx context.Context, t AuthenticationType, login contract.Login, options SessionOptions) (Session, error) {
+func (r *Repository) loginExternal(
+	ctx context.Context, t AuthenticationType, login contract.Login, options SessionOptions,
+) (Session, error) {
 	attempt, identify := r.lockingAttempt(ctx, t, login), r.askService
 	if guess.IsCounting(t.Authenticator) {
 		identify = r.askBackends
@@ -150,7 +163,9 @@ func (r *Repository) askBackends(ctx context.Context, t AuthenticationType, atte
 	return r.identified(ctx, attempt.Login, result)
 }
 
-func (r *Repository) askService(ctx context.Context, t AuthenticationType, attempt *guess.Attempt) (identity Identity, err error) {
+func (r *Repository) askService(
+	ctx context.Context, t AuthenticationType, attempt *guess.Attempt,
+) (identity Identity, err error) {
 	login := attempt.Login
 	err = guarded(ctx, attempt, func() (err error) {
 		if t.PasswordProvider != nil {
@@ -207,7 +222,8 @@ var statusCodes = map[contract.Status]Code{
 }
 
 func errorOf(refusal contract.Result) error {
-	err := cmp.Or(statusCodes[refusal.Status], ErrServiceFailed).Because("status %d: %s", refusal.Status, cmp.Or(refusal.Cause, refusal.Status.String()))
+	err := cmp.Or(statusCodes[refusal.Status], ErrServiceFailed).Because("status %d: %s",
+		refusal.Status, cmp.Or(refusal.Cause, refusal.Status.String()))
 	if refusal.Status > contract.StatusInactive {
 		err.ServiceMessage = refusal.Message
 	}

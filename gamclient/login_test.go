@@ -24,7 +24,9 @@ func TestALoginStoresTheWholeUserAndTheNextOverwritesIt(t *testing.T) {
 			all = append(all, contract.Property{ID: id, Value: "ñ " + string(id)})
 		}
 		service.Result.User.Properties = append([]contract.Property{{ID: "DefaultRoleId", Value: "1"}}, all...)
-		f := open(t, create(t), gamclient.Config{AuthenticationTypes: []gamclient.AuthenticationType{{Name: "ws", Authenticator: service}}})
+		f := open(t, create(t), gamclient.Config{
+			AuthenticationTypes: []gamclient.AuthenticationType{{Name: "ws", Authenticator: service}},
+		})
 		given := credentials("ws", " ana ", "Company=120")
 		given.InitialProperties = []gamclient.InitialProperty{{ID: "Theme", Token: "t", Value: "dark"}}
 		started, err := f.Login(t.Context(), given)
@@ -32,14 +34,17 @@ func TestALoginStoresTheWholeUserAndTheNextOverwritesIt(t *testing.T) {
 		got, err := f.Session(t.Context(), started.Token)
 		testserver.Check(t, err)
 		u := got.User
-		equal(t, "the user", fmt.Sprint(u.AuthenticationType, "|", u.Name, "|", u.Email, "|", u.ExternalID, "|", u.LastName, "|", u.HasPassword), "ws|ana|ana@example.test|500|Muñoz|false")
+		equal(t, "the user", fmt.Sprint(u.AuthenticationType, "|", u.Name, "|", u.Email, "|",
+			u.ExternalID, "|", u.LastName, "|", u.HasPassword), "ws|ana|ana@example.test|500|Muñoz|false")
 		equal(t, "ApplicationData", got.ApplicationData, `{"Branch":"7"}`)
 		equal(t, "differences", cmp.Diff(all, u.Properties)+cmp.Diff(service.Result.User.Attributes, u.Attributes)+
-			cmp.Diff(given.InitialProperties, got.InitialProperties)+cmp.Diff(given.Parameters, service.Logins[0].Parameters), "")
+			cmp.Diff(given.InitialProperties,
+				got.InitialProperties)+cmp.Diff(given.Parameters, service.Logins[0].Parameters), "")
 
 		service.Result = contract.Result{Status: contract.StatusOK, User: contract.User{Code: "500"}}
 		next := f.login("ws", "amunoz").User
-		equal(t, "after the next login", fmt.Sprint(next.GUID, next.Name, next.Email, next.LastName, next.Properties, next.Attributes), u.GUID+"amunoz[] []")
+		equal(t, "after the next login",
+			fmt.Sprint(next.GUID, next.Name, next.Email, next.LastName, next.Properties, next.Attributes), u.GUID+"amunoz[] []")
 	})
 }
 
@@ -65,9 +70,12 @@ func TestLocalIdentification(t *testing.T) {
 	onEachStore(t, func(t *testing.T, create create) {
 		db := create(t)
 		open(t, db, gamclient.Config{}).add(gamclient.NewUser{Name: "Ñandú", Email: "ana@example.test", Password: right})
-		for identification, want := range map[gamclient.Identification][2]gamclient.Code{"": {0, 0}, gamclient.ByName: {0, 8}, gamclient.ByEmail: {8, 0}} {
+		for identification, want := range map[gamclient.Identification][2]gamclient.Code{
+			"": {0, 0}, gamclient.ByName: {0, 8}, gamclient.ByEmail: {8, 0},
+		} {
 			f := open(t, db, gamclient.Config{Identification: identification})
-			equal(t, string(identification), [2]gamclient.Code{f.try("", "ñANDÚ", right), f.try("local", "ANA@example.test", right)}, want)
+			equal(t, string(identification),
+				[2]gamclient.Code{f.try("", "ñANDÚ", right), f.try("local", "ANA@example.test", right)}, want)
 		}
 		f := open(t, db, gamclient.Config{})
 		equal(t, "a wrong password", f.try("", "ñandú", right+" "), gamclient.ErrWrongCredentials)
@@ -75,18 +83,24 @@ func TestLocalIdentification(t *testing.T) {
 		f.add(gamclient.NewUser{Name: "ana@example.test"})
 		equal(t, "two candidates", f.try("", "ana@example.test", right), gamclient.ErrIdentificationNotValid)
 		f.add(gamclient.NewUser{Name: "no-password"})
-		equal(t, "no password", [2]gamclient.Code{f.try("", "no-password", ""), f.try("", "no-password", right)}, [2]gamclient.Code{11, 11})
+		equal(t, "no password", [2]gamclient.Code{f.try("", "no-password", ""), f.try("", "no-password", right)},
+			[2]gamclient.Code{11, 11})
 	})
 }
 
 func TestStatusesBecomeGAMsCodes(t *testing.T) {
 	service := &testserver.Spy{}
-	f := open(t, testserver.SQLite(t), gamclient.Config{AuthenticationTypes: []gamclient.AuthenticationType{{Name: "ws", Authenticator: service}}})
-	for status, want := range map[contract.Status]gamclient.Code{0: 12, 2: 8, 3: 11, 4: 9, 5: 40, 6: 10, 7: 24, 8: 10, 9: 12, 77: 12} {
+	f := open(t, testserver.SQLite(t), gamclient.Config{
+		AuthenticationTypes: []gamclient.AuthenticationType{{Name: "ws", Authenticator: service}},
+	})
+	for status, want := range map[contract.Status]gamclient.Code{
+		0: 12, 2: 8, 3: 11, 4: 9, 5: 40, 6: 10, 7: 24, 8: 10, 9: 12, 77: 12,
+	} {
 		service.Result = contract.Result{Status: status, Message: "Call us"}
 		_, err := f.Login(t.Context(), credentials("ws", "ana"))
 		failure, _ := errors.AsType[*gamclient.Error](err)
-		equal(t, status.String(), fmt.Sprint(int(codeOf(err)), failure.ServiceMessage != ""), fmt.Sprint(int(want), status > 4))
+		equal(t, status.String(), fmt.Sprint(int(codeOf(err)), failure.ServiceMessage != ""),
+			fmt.Sprint(int(want), status > 4))
 	}
 	service.Err = errors.New("down")
 	equal(t, "an outage", f.try("ws", "ana", right), gamclient.ErrServiceNotResponding)
@@ -97,12 +111,17 @@ func TestStatusesBecomeGAMsCodes(t *testing.T) {
 func TestRoles(t *testing.T) {
 	onEachStore(t, func(t *testing.T, create create) {
 		db, config := create(t), gamclient.Config{
-			Roles: []gamclient.Role{{Name: "Sales", ExternalID: "sales"}, {Name: "Boss", ExternalID: "boss"}, {Name: "Guest"}}, DefaultRole: "Guest",
-			AuthenticationTypes: append(staff("local"), gamclient.AuthenticationType{Name: "plain", Authenticator: echo, Impersonate: "local"}),
+			Roles: []gamclient.Role{
+				{Name: "Sales", ExternalID: "sales"}, {Name: "Boss", ExternalID: "boss"}, {Name: "Guest"},
+			},
+			DefaultRole: "Guest",
+			AuthenticationTypes: append(staff("local"),
+				gamclient.AuthenticationType{Name: "plain", Authenticator: echo, Impersonate: "local"}),
 		}
 		f := open(t, db, config)
 		roles := func(session gamclient.Session) string { return fmt.Sprint(session.User.Roles) }
-		equal(t, "first", roles(f.login("staff", "ana", "role=unknown", "role=Guest", "role=", "role=boss", "role=sales", "role=boss")), "[{Boss boss} {Sales sales}]")
+		equal(t, "first", roles(f.login("staff", "ana", "role=unknown", "role=Guest",
+			"role=", "role=boss", "role=sales", "role=boss")), "[{Boss boss} {Sales sales}]")
 		equal(t, "replaced", roles(f.login("staff", "ana", "role=sales")), "[{Sales sales}]")
 		equal(t, "only_authentication", roles(f.login("plain", "ana", "role=boss")), "[{Sales sales}]")
 		equal(t, "default", roles(f.login("staff", "ana")), "[{Guest }]")
@@ -113,7 +132,10 @@ func TestRoles(t *testing.T) {
 
 func TestAUserWhoIsKeptOutLosesSessionsForGood(t *testing.T) {
 	onEachStore(t, func(t *testing.T, create create) {
-		f := open(t, create(t), gamclient.Config{AuthenticationTypes: append(staff(""), gamclient.AuthenticationType{Name: "other", Authenticator: echo, Impersonate: "staff"})})
+		f := open(t, create(t), gamclient.Config{
+			AuthenticationTypes: append(staff(""),
+				gamclient.AuthenticationType{Name: "other", Authenticator: echo, Impersonate: "staff"}),
+		})
 		for want, change := range map[gamclient.Code]func(bool) gamclient.UserChange{
 			gamclient.ErrUserBlocked:  func(on bool) gamclient.UserChange { return gamclient.UserChange{Blocked: &on} },
 			gamclient.ErrUserInactive: func(on bool) gamclient.UserChange { return gamclient.UserChange{Inactive: &on} },
@@ -127,7 +149,8 @@ func TestAUserWhoIsKeptOutLosesSessionsForGood(t *testing.T) {
 		}
 		session := f.login("staff", "ana")
 		_, err := f.Login(t.Context(), credentials("staff", "ana", "IsBlocked=true"))
-		equal(t, "the provider's block", [2]gamclient.Code{codeOf(err), f.sessionCode(session.Token)}, [2]gamclient.Code{10, 14})
+		equal(t, "the provider's block",
+			[2]gamclient.Code{codeOf(err), f.sessionCode(session.Token)}, [2]gamclient.Code{10, 14})
 		equal(t, "through another type", f.try("other", "ana", right), gamclient.ErrUserBlocked)
 		f.login("staff", "ana", "IsBlocked=false")
 		f.login("other", "ana")
@@ -162,8 +185,12 @@ func TestLockAndRelease(t *testing.T) {
 		for _, want := range []gamclient.Code{8, 8, 10} {
 			expect("nobody", "wrong", want)
 		}
-		equal(t, "parallel guesses", fmt.Sprint(testserver.InParallel(20, func(int) int { return int(f.try("staff", "bob", "wrong")) })), "map[10:18 11:2]")
-		equal(t, "parallel right logins", fmt.Sprint(testserver.InParallel(20, func(int) int { return int(f.try("staff", "eve", right)) })), "map[0:20]")
+		equal(t, "parallel guesses", fmt.Sprint(testserver.InParallel(20, func(int) int {
+			return int(f.try("staff", "bob", "wrong"))
+		})), "map[10:18 11:2]")
+		equal(t, "parallel right logins", fmt.Sprint(testserver.InParallel(20, func(int) int {
+			return int(f.try("staff", "eve", right))
+		})), "map[0:20]")
 	})
 }
 
@@ -180,16 +207,21 @@ func TestSessions(t *testing.T) {
 			equal(t, "ApplicationData", err == nil && got.ApplicationData == want, true)
 		}
 		var stored string
-		testserver.Check(t, db.DB.QueryRowContext(t.Context(), "SELECT token_hash FROM gambridge_sessions LIMIT 1").Scan(&stored))
+		testserver.Check(t,
+			db.DB.QueryRowContext(t.Context(), "SELECT token_hash FROM gambridge_sessions LIMIT 1").Scan(&stored))
 		equal(t, "what is stored, as a token", f.sessionCode(stored), gamclient.ErrSessionNotFound)
-		equal(t, "once its type is gone", open(t, db, gamclient.Config{}).sessionCode(first.Token), gamclient.ErrSessionNotFound)
+		equal(t, "once its type is gone",
+			open(t, db, gamclient.Config{}).sessionCode(first.Token), gamclient.ErrSessionNotFound)
 
 		testserver.Check(t, f.Logout(t.Context(), second.Token))
-		equal(t, "after logout", [2]gamclient.Code{f.sessionCode(first.Token), f.sessionCode(second.Token)}, [2]gamclient.Code{0, 14})
+		equal(t, "after logout",
+			[2]gamclient.Code{f.sessionCode(first.Token), f.sessionCode(second.Token)}, [2]gamclient.Code{0, 14})
 		f.clock.Pass(time.Hour)
 		equal(t, "expired", f.sessionCode(first.Token), gamclient.ErrSessionExpired)
 
-		testserver.Check(t, f.AddGrant(t.Context(), gamclient.Grant{ID: "g", SessionID: first.ID, RefreshExpires: f.clock.Now().Add(9 * time.Hour)}))
+		testserver.Check(t, f.AddGrant(t.Context(), gamclient.Grant{
+			ID: "g", SessionID: first.ID, RefreshExpires: f.clock.Now().Add(9 * time.Hour),
+		}))
 		equal(t, "a failure to be swept", f.try("staff", "ana", "wrong"), gamclient.ErrWrongCredentials)
 		for _, want := range []int{2, 0} { // The grant keeps its session, and then both go.
 			f.clock.Pass(8 * time.Hour)
@@ -225,17 +257,22 @@ func TestAdministration(t *testing.T) {
 
 		session := f.login("", "ana")
 		f.update(ana.GUID, gamclient.UserChange{Password: new("another")})
-		equal(t, "after a new password", [3]gamclient.Code{f.sessionCode(session.Token), f.try("", "ana", right), f.try("", "ana", "another")}, [3]gamclient.Code{14, 11, 0})
+		equal(t, "after a new password", [3]gamclient.Code{
+			f.sessionCode(session.Token), f.try("", "ana", right), f.try("", "ana", "another"),
+		}, [3]gamclient.Code{14, 11, 0})
 		session = f.login("staff", "ana")
 		testserver.Check(t, f.DeleteUser(t.Context(), other.GUID))
-		equal(t, "after a deletion", [2]gamclient.Code{f.sessionCode(session.Token), codeOf(f.DeleteUser(t.Context(), other.GUID))}, [2]gamclient.Code{14, 8})
+		equal(t, "after a deletion", [2]gamclient.Code{
+			f.sessionCode(session.Token), codeOf(f.DeleteUser(t.Context(), other.GUID)),
+		}, [2]gamclient.Code{14, 8})
 	})
 }
 
 func TestMustChangePasswordRefusesTheLogin(t *testing.T) {
 	f := open(t, testserver.SQLite(t), gamclient.Config{AuthenticationTypes: staff("")})
 	for properties, want := range map[string]gamclient.Code{
-		"MustChangePassword=true": 23, "mustchangepassword=True": 23, "MustChangePassword=false": 0, "MustChangePassword=1 isblocked=true": 10,
+		"MustChangePassword=true": 23, "mustchangepassword=True": 23,
+		"MustChangePassword=false": 0, "MustChangePassword=1 isblocked=true": 10,
 	} {
 		session, err := f.Login(t.Context(), credentials("staff", "ana", append(strings.Fields(properties), "code=1")...))
 		equal(t, properties, codeOf(err), want)

@@ -62,14 +62,17 @@ var echo = contract.AuthenticatorFunc(func(_ context.Context, login contract.Log
 		case "role":
 			result.User.Roles = append(result.User.Roles, p.Value)
 		default:
-			result.User.Properties = append(result.User.Properties, contract.Property{ID: contract.PropertyID(p.ID), Value: p.Value})
+			result.User.Properties = append(result.User.Properties,
+				contract.Property{ID: contract.PropertyID(p.ID), Value: p.Value})
 		}
 	}
 	return result, nil
 })
 
 func staff(impersonate string) []gamclient.AuthenticationType {
-	return []gamclient.AuthenticationType{{Name: "staff", Authenticator: echo, Impersonate: impersonate, Function: gamclient.AuthenticationAndRoles}}
+	return []gamclient.AuthenticationType{
+		{Name: "staff", Authenticator: echo, Impersonate: impersonate, Function: gamclient.AuthenticationAndRoles},
+	}
 }
 
 // credentials takes custom parameters as id=value.
@@ -90,7 +93,8 @@ func (f *fixture) login(authenticationType, name string, parameters ...string) g
 }
 
 func (f *fixture) try(authenticationType, name, password string) gamclient.Code {
-	_, err := f.Login(f.t.Context(), gamclient.Credentials{AuthenticationType: authenticationType, Name: name, Password: password})
+	_, err := f.Login(f.t.Context(),
+		gamclient.Credentials{AuthenticationType: authenticationType, Name: name, Password: password})
 	return codeOf(err)
 }
 

@@ -38,7 +38,9 @@ func (t AuthenticationType) steps() []step {
 func (a arrival) match(users []store.User) (user store.User, err error) {
 	users = slices.DeleteFunc(slices.Clone(users), a.isSomeoneElse)
 	for _, s := range a.through.steps() {
-		matches := slices.DeleteFunc(slices.Clone(users), func(u store.User) bool { return u.Type != s.among || !s.matches(a, u) })
+		matches := slices.DeleteFunc(slices.Clone(users), func(u store.User) bool {
+			return u.Type != s.among || !s.matches(a, u)
+		})
 		if len(matches) > 1 {
 			return user, ErrIdentificationNotValid.Because("the users %s and %s both fit the external id %q; "+
 				"clear it on one (gambridge user set --external-id)", matches[0].GUID, matches[1].GUID, a.ExternalID)
@@ -124,14 +126,17 @@ func (a arrival) wasTypedFor(user store.User) bool {
 
 // isDescribedBy takes any of the person's names, emails and ids, however little it could be trusted for a match.
 func (a arrival) isDescribedBy(user store.User) bool {
-	return a.ExternalID != "" && user.ExternalID == a.ExternalID || slices.ContainsFunc(a.spellings(), func(spelling string) bool {
-		return sameKey(user.Name, spelling) || sameKey(user.Email, spelling)
-	})
+	return a.ExternalID != "" && user.ExternalID == a.ExternalID ||
+		slices.ContainsFunc(a.spellings(), func(spelling string) bool {
+			return sameKey(user.Name, spelling) || sameKey(user.Email, spelling)
+		})
 }
 
 // spellings lists every name and email that the person comes with.
 func (a arrival) spellings() []string {
 	spellings := []string{store.Key(a.Name), store.Key(a.Email), store.Key(a.typed()), store.Key(a.userName(""))}
 	slices.Sort(spellings)
-	return slices.DeleteFunc(slices.Compact(spellings), func(spelling string) bool { return spelling == "" || checkKeys(spelling) != nil })
+	return slices.DeleteFunc(slices.Compact(spellings), func(spelling string) bool {
+		return spelling == "" || checkKeys(spelling) != nil
+	})
 }

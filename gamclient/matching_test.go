@@ -56,35 +56,56 @@ func TestMatchingRules(t *testing.T) {
 		"a backend's reused name":    {staff, ana, "ana", users{{Name: "ana", Email: mail, Links: another}}, "none"},
 		"a service's new id":         {ws, ana, "ana", users{{Name: "ana", Links: another}}, "0"},
 		"a service's shared mailbox": {ws, ana, "ana", users{{Email: mail, Links: another}}, "none"},
-		"a new id lifts no block":    {ws, ana, "ana", users{{Name: "ana", Links: []store.Link{{Type: "x", ID: "2", Blocked: true}}}}, "none"},
+		"a new id lifts no block": {
+			ws, ana, "ana", users{{Name: "ana", Links: []store.Link{{Type: "x", ID: "2", Blocked: true}}}}, "none",
+		},
 
-		"a typed name alone":              {staff, idAlone, "ana", users{byName}, "0"},
-		"a typed email alone":             {ws, idAlone, mail, users{byEmail}, "0"},
-		"a typed name, and another sent":  {ws, Identity{ExternalID: "500", Name: "aña"}, "ana", users{byName}, "none"},
-		"a typed email, and another sent": {ws, Identity{ExternalID: "500", Email: "aña@example.test"}, mail, users{byEmail, {Name: mail}}, "none"},
-		"a typed email, sent as a name":   {ws, Identity{ExternalID: "500", Name: "aña@example.test"}, mail, users{byEmail, {Name: mail}}, "none"},
-		"a typed email beside a name":     {ws, Identity{ExternalID: "500", Name: "am"}, mail, users{byEmail}, "0"},
-		"the same at a backend":           {staff, Identity{ExternalID: "500", Name: "am"}, mail, users{byEmail}, "none"},
-		"a name that was only typed":      {staff, ana, "ana", users{{Name: "ana", NameIsTyped: true}}, "none"},
-		"a name chosen at a third type":   {staff, ana, "ana", users{{Name: "ana", NameWriter: "z"}}, "none"},
-		"an unverified email, stored":     {staff, ana, "ana", users{{Email: mail, EmailUnverified: true}}, "none"},
-		"no id, and its own user":         {ws, Identity{Name: "Ana M"}, "ana", users{{Name: "ana", NameIsTyped: true, Links: []store.Link{{Type: "x", Name: "Ana M"}}}}, "0"},
-		"no id, and its other user":       {ws, Identity{Name: "Aña"}, "ana", users{{Name: "ana", Links: []store.Link{{Type: "x", Name: "Ana M"}}}}, "none"},
+		"a typed name alone":             {staff, idAlone, "ana", users{byName}, "0"},
+		"a typed email alone":            {ws, idAlone, mail, users{byEmail}, "0"},
+		"a typed name, and another sent": {ws, Identity{ExternalID: "500", Name: "aña"}, "ana", users{byName}, "none"},
+		"a typed email, and another sent": {
+			ws, Identity{ExternalID: "500", Email: "aña@example.test"}, mail, users{byEmail, {Name: mail}}, "none",
+		},
+		"a typed email, sent as a name": {
+			ws, Identity{ExternalID: "500", Name: "aña@example.test"}, mail, users{byEmail, {Name: mail}}, "none",
+		},
+		"a typed email beside a name":   {ws, Identity{ExternalID: "500", Name: "am"}, mail, users{byEmail}, "0"},
+		"the same at a backend":         {staff, Identity{ExternalID: "500", Name: "am"}, mail, users{byEmail}, "none"},
+		"a name that was only typed":    {staff, ana, "ana", users{{Name: "ana", NameIsTyped: true}}, "none"},
+		"a name chosen at a third type": {staff, ana, "ana", users{{Name: "ana", NameWriter: "z"}}, "none"},
+		"an unverified email, stored":   {staff, ana, "ana", users{{Email: mail, EmailUnverified: true}}, "none"},
+		"no id, and its own user": {
+			ws, Identity{Name: "Ana M"}, "ana",
+			users{{Name: "ana", NameIsTyped: true, Links: []store.Link{{Type: "x", Name: "Ana M"}}}}, "0",
+		},
+		"no id, and its other user": {
+			ws, Identity{Name: "Aña"}, "ana", users{{Name: "ana", Links: []store.Link{{Type: "x", Name: "Ana M"}}}}, "none",
+		},
 
-		"y's id, which is no longer visible": {web, ana, "", users{{ExternalID: "7", ExternalIDWriter: "z", Links: []store.Link{{Type: "y", ID: "500"}}}}, "0"},
-		"a third type's id":                  {web, ana, "", users{{ExternalID: "500", ExternalIDWriter: "z"}}, "none"},
-		"x's id before y's email":            {web, ana, "", users{byEmail, {Type: "x", ExternalID: "500"}}, "1"},
-		"never the name":                     {web, ana, "", users{byName}, "none"},
-		"an unverified email, sent":          {web, Identity{ExternalID: "1", Email: mail, EmailUnverified: true}, "", users{byEmail}, "none"},
-		"two with the id":                    {web, ana, "", users{{ExternalID: "500"}, {ExternalID: "500"}}, "error 5"},
-		"another GUID":                       {hq, ana, "", users{{Email: mail, Links: []store.Link{{Type: "x", ID: "g", IsGUID: true}}}}, "none"},
-		"another GUID, but assigned":         {hq, ana, "", users{{ExternalID: "500", Links: []store.Link{{Type: "x", ID: "g", IsGUID: true}}}}, "0"},
-		"a GUID after narrower scopes":       {hq, ana, "", users{{Links: []store.Link{{Type: "x", ID: "500"}}}}, "0"},
+		"y's id, which is no longer visible": {
+			web, ana, "", users{{ExternalID: "7", ExternalIDWriter: "z", Links: []store.Link{{Type: "y", ID: "500"}}}}, "0",
+		},
+		"a third type's id":       {web, ana, "", users{{ExternalID: "500", ExternalIDWriter: "z"}}, "none"},
+		"x's id before y's email": {web, ana, "", users{byEmail, {Type: "x", ExternalID: "500"}}, "1"},
+		"never the name":          {web, ana, "", users{byName}, "none"},
+		"an unverified email, sent": {
+			web, Identity{ExternalID: "1", Email: mail, EmailUnverified: true}, "", users{byEmail}, "none",
+		},
+		"two with the id": {web, ana, "", users{{ExternalID: "500"}, {ExternalID: "500"}}, "error 5"},
+		"another GUID": {
+			hq, ana, "", users{{Email: mail, Links: []store.Link{{Type: "x", ID: "g", IsGUID: true}}}}, "none",
+		},
+		"another GUID, but assigned": {
+			hq, ana, "", users{{ExternalID: "500", Links: []store.Link{{Type: "x", ID: "g", IsGUID: true}}}}, "0",
+		},
+		"a GUID after narrower scopes": {hq, ana, "", users{{Links: []store.Link{{Type: "x", ID: "500"}}}}, "0"},
 
 		"a block in advance":         {idOnly, ana, "ana", users{{Type: "x", Name: "ana", Blocked: true}}, "error 10"},
 		"the same, behind a match":   {staff, ana, "ana", users{byName, {Type: "x", Name: "ana", Inactive: true}}, "error 9"},
 		"the same, by a remote name": {web, ana, "", users{{Type: "x", Name: "ana", Blocked: true}}, "error 10"},
-		"somebody else's block":      {staff, ana, "ana", users{{Type: "x", Name: "ana", Blocked: true, Links: another}}, "none"},
+		"somebody else's block": {
+			staff, ana, "ana", users{{Type: "x", Name: "ana", Blocked: true, Links: another}}, "none",
+		},
 	} {
 		c.through.Name, c.through.Impersonate = "x", "y"
 		for i := range c.among {

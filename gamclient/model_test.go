@@ -45,14 +45,19 @@ func newModel(t *testing.T) *model {
 		backends: map[string]*testserver.People{"staff": {}, "hr": {}}, records: map[string][]person{},
 		owners: map[string]int{}, linked: map[string]string{}, barred: map[string]bool{},
 	}
-	m.fixture = open(t, testserver.SQLite(t), gamclient.Config{SessionLifetime: 1000 * time.Hour, LockAfter: 1000, AuthenticationTypes: []gamclient.AuthenticationType{
-		{Name: "staff", Authenticator: m.backends["staff"], Impersonate: "local"}, {Name: "hr", Authenticator: m.backends["hr"]},
-		{Name: "web", Kind: gamclient.KindOAuth2, Impersonate: "local"}, {Name: "hq", Kind: gamclient.KindGAMRemote, Impersonate: "local"},
-	}})
+	m.fixture = open(t, testserver.SQLite(t),
+		gamclient.Config{SessionLifetime: 1000 * time.Hour, LockAfter: 1000, AuthenticationTypes: []gamclient.AuthenticationType{
+			{Name: "staff", Authenticator: m.backends["staff"], Impersonate: "local"},
+			{Name: "hr", Authenticator: m.backends["hr"]},
+			{Name: "web", Kind: gamclient.KindOAuth2, Impersonate: "local"},
+			{Name: "hq", Kind: gamclient.KindGAMRemote, Impersonate: "local"},
+		}})
 	for shift, through := range modelTypes {
 		m.records[through] = make([]person, modelPeople)
 		for i := range modelPeople {
-			m.put(through, i, person{Code: fmt.Sprint((i + shift) % modelPeople), Name: fmt.Sprint("name", i), Email: fmt.Sprint(i, "@example.test")})
+			m.put(through, i, person{
+				Code: fmt.Sprint((i + shift) % modelPeople), Name: fmt.Sprint("name", i), Email: fmt.Sprint(i, "@example.test"),
+			})
 		}
 	}
 	return m
@@ -76,7 +81,10 @@ func (m *model) logIn(t *rapid.T) {
 	if m.backends[through] != nil {
 		session, err = m.Login(m.t.Context(), credentials(through, record.Name))
 	} else {
-		identity := gamclient.Identity{GUID: uuid.NewSHA1(uuid.Nil, []byte(record.Code)).String(), ExternalID: record.Code, Name: record.Name, Email: record.Email}
+		identity := gamclient.Identity{
+			GUID:       uuid.NewSHA1(uuid.Nil, []byte(record.Code)).String(),
+			ExternalID: record.Code, Name: record.Name, Email: record.Email,
+		}
 		session, err = m.LoginVerified(m.t.Context(), through, identity, gamclient.SessionOptions{})
 	}
 	link := through + " " + record.Code
@@ -172,14 +180,17 @@ func (m *model) check(t *rapid.T) {
 }
 
 func TestRandomHistories(t *testing.T) {
-	for name, value := range map[string]string{"rapid.seed": "1", "rapid.checks": "40", "rapid.steps": "80", "rapid.nofailfile": "true"} {
+	for name, value := range map[string]string{
+		"rapid.seed": "1", "rapid.checks": "40", "rapid.steps": "80", "rapid.nofailfile": "true",
+	} {
 		testserver.Check(t, flag.Set(name, value))
 	}
 	logins := 0
 	rapid.Check(t, func(history *rapid.T) {
 		m := newModel(t)
 		history.Repeat(map[string]func(*rapid.T){
-			"login": m.logIn, "login too": m.logIn, "login again": m.logIn, "rename": m.rename, "block at the source": m.blockAtSource,
+			"login": m.logIn, "login too": m.logIn, "login again": m.logIn,
+			"rename": m.rename, "block at the source": m.blockAtSource,
 			"block by hand": m.withToken(m.blockByHand), "sign out": m.withToken(m.signOut), "wait": m.wait, "": m.check,
 		})
 		logins += len(m.tokens)

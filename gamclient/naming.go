@@ -62,7 +62,9 @@ func (r *Repository) overwrite(row store.User, current string, a arrival) store.
 		row.SetEmail(address, unverified, now)
 	}
 	accepted := contract.PropertyIDs()
-	row.Properties = slices.DeleteFunc(slices.Clone(a.Properties), func(p contract.Property) bool { return !slices.Contains(accepted, p.ID) })
+	row.Properties = slices.DeleteFunc(slices.Clone(a.Properties), func(p contract.Property) bool {
+		return !slices.Contains(accepted, p.ID)
+	})
 	row.Attributes, row.ClearedAttributes = nil, nil
 	for _, attribute := range a.Attributes {
 		if t.isDirect() && isCleared(attribute) {

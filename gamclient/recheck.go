@@ -67,7 +67,8 @@ func (r *Repository) ConfirmUnlessDown(ctx context.Context, session Session) (Se
 
 func (r *Repository) unlessTooOld(session Session) (Session, error) {
 	if limit := r.config.ReauthenticateAfter; limit > 0 && r.config.Now().Sub(session.started) >= limit {
-		return Session{}, ErrSessionExpired.Because("the login through %s is older than %s (reauthenticate_after)", session.AuthenticationType, limit)
+		return Session{}, ErrSessionExpired.Because("the login through %s is older than %s (reauthenticate_after)",
+			session.AuthenticationType, limit)
 	}
 	return session, nil
 }
@@ -100,7 +101,8 @@ func (r *Repository) recheck(ctx context.Context, t AuthenticationType, source c
 	}
 	if err != nil {
 		r.downSources.Store(t.Name, true)
-		r.config.Logger.ErrorContext(ctx, "recheck failed", "authentication_type", t.Name, "guid", guid, "user", user.Name, "cause", err)
+		r.config.Logger.ErrorContext(ctx, "recheck failed",
+			"authentication_type", t.Name, "guid", guid, "user", user.Name, "cause", err)
 		return ErrServiceNotResponding.Because("asking %s again: %w", t.Name, err)
 	}
 	r.downSources.Delete(t.Name)
@@ -112,16 +114,20 @@ func (r *Repository) recheck(ctx context.Context, t AuthenticationType, source c
 		return err
 	}
 	if ended != nil {
-		r.config.Logger.WarnContext(ctx, "sessions ended", "authentication_type", t.Name, "guid", guid, "user", user.Name, "cause", ended)
+		r.config.Logger.WarnContext(ctx, "sessions ended",
+			"authentication_type", t.Name, "guid", guid, "user", user.Name, "cause", ended)
 	} else if kept != nil {
-		r.config.Logger.WarnContext(ctx, "name and email not updated", "authentication_type", t.Name, "guid", guid, "user", user.Name, "cause", kept)
+		r.config.Logger.WarnContext(ctx, "name and email not updated",
+			"authentication_type", t.Name, "guid", guid, "user", user.Name, "cause", kept)
 	}
 	return nil
 }
 
 // askAgain returns status 1, 2 or 4 with the login that got it, or else why the source could not tell.
 // A table is searched by name, so it tries each name that the person is known by.
-func askAgain(ctx context.Context, source contract.Rechecker, user store.User, link store.Link) (result contract.Result, login contract.Login, doubt error) {
+func askAgain(
+	ctx context.Context, source contract.Rechecker, user store.User, link store.Link,
+) (result contract.Result, login contract.Login, doubt error) {
 	for _, parameter := range link.Parameters {
 		login.Parameters = append(login.Parameters, contract.Parameter(parameter))
 	}
@@ -151,7 +157,9 @@ func askAgain(ctx context.Context, source contract.Rechecker, user store.User, l
 }
 
 // applyAnswer returns why it ended the user's sessions, or why it kept their old name and email.
-func (r *Repository) applyAnswer(tx store.Tx, t AuthenticationType, guid string, asked store.Link, result contract.Result, login contract.Login) (ended, kept, err error) {
+func (r *Repository) applyAnswer(
+	tx store.Tx, t AuthenticationType, guid string, asked store.Link, result contract.Result, login contract.Login,
+) (ended, kept, err error) {
 	a, ended := r.config.arrive(t, identityOf(result), login)
 	if err := tx.Lock(a.spellings()...); err != nil {
 		return nil, nil, err

@@ -62,7 +62,9 @@ func Open(ctx context.Context, config Config) (*Repository, error) {
 	r.sweeping.Go(func() { repeat.Every(background, sweepEvery, sweepEvery, r.sweepQuietly) })
 	r.sweeping.Go(func() {
 		// A failure shows at the next login.
-		repeat.Every(background, store.PresenceEvery, store.PresenceEvery, func(ctx context.Context) { _ = opened.SayPresent(ctx) })
+		repeat.Every(background, store.PresenceEvery, store.PresenceEvery, func(ctx context.Context) {
+			_ = opened.SayPresent(ctx)
+		})
 	})
 	return r, nil
 }
@@ -105,7 +107,8 @@ func (r *Repository) GUID() string { return r.store.GUID }
 func (r *Repository) AuthenticationTypes() []AuthenticationType {
 	first, _ := r.config.authenticationType(r.config.DefaultAuthenticationType)
 	rest := append(slices.Clone(r.config.AuthenticationTypes), AuthenticationType{Name: Local})
-	return append([]AuthenticationType{first}, slices.DeleteFunc(rest, func(t AuthenticationType) bool { return t.Name == first.Name })...)
+	return append([]AuthenticationType{first},
+		slices.DeleteFunc(rest, func(t AuthenticationType) bool { return t.Name == first.Name })...)
 }
 
 // Ping reports whether the database answers.

@@ -83,7 +83,8 @@ func (s Scopes) Check(wanted Scopes) error {
 
 // IdentifiesUser reports whether s releases something that GAMRemote can tell users apart by.
 func (s Scopes) IdentifiesUser() bool {
-	return slices.ContainsFunc([]string{"user_guid", "user_email", "user_username", "user_external_id"}, s.expand().releases)
+	return slices.ContainsFunc([]string{"user_guid", "user_email", "user_username", "user_external_id"},
+		s.expand().releases)
 }
 
 // expanded holds canonical names, and the parts in place of fullcontrol.

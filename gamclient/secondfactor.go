@@ -45,7 +45,8 @@ func (c Config) validateSecondFactor() error {
 	}
 	for _, t := range c.AuthenticationTypes {
 		if !isKnown(t.SecondFactor) || t.SecondFactor.isOn() && !t.TakesPassword() {
-			problems = append(problems, fmt.Errorf("authentication_types: %s: second_factor is off, optional or required, and only for a type that takes a password", t.Name))
+			problems = append(problems, fmt.Errorf("authentication_types: %s: second_factor is off, optional or required, "+
+				"and only for a type that takes a password", t.Name))
 		}
 	}
 	return errors.Join(problems...)
@@ -58,8 +59,11 @@ func (r *Repository) needsSecondFactor(authenticationType string, user store.Use
 		return false
 	}
 	hasNamedRole := len(r.config.SecondFactorRoles) > 0 &&
-		slices.ContainsFunc(r.userOf(user).Roles, func(role Role) bool { return slices.Contains(r.config.SecondFactorRoles, role.Name) })
-	return !user.SecondFactor.Since.IsZero() || hasNamedRole || cmp.Or(t.SecondFactor, r.config.SecondFactor) == SecondFactorRequired
+		slices.ContainsFunc(r.userOf(user).Roles, func(role Role) bool {
+			return slices.Contains(r.config.SecondFactorRoles, role.Name)
+		})
+	return !user.SecondFactor.Since.IsZero() || hasNamedRole ||
+		cmp.Or(t.SecondFactor, r.config.SecondFactor) == SecondFactorRequired
 }
 
 // MayEnrol reports whether a session's user may choose to set up a second factor.

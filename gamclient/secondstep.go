@@ -49,7 +49,8 @@ func (r *Repository) BeginEnrolment(ctx context.Context, session Session, handle
 		if !r.MayEnrol(r.sessionOf(row, user)) {
 			return ErrInvalidInput.Because("%s has a second factor already, or is offered none", user.Name)
 		}
-		return r.awaitSecondStep(tx, user, store.Pending{Session: store.Session{Type: row.Type}, SessionID: session.ID}, handle)
+		return r.awaitSecondStep(tx, user,
+			store.Pending{Session: store.Session{Type: row.Type}, SessionID: session.ID}, handle)
 	})
 	if errors.Is(err, ErrMustEnrol) {
 		return nil
@@ -58,7 +59,9 @@ func (r *Repository) BeginEnrolment(ctx context.Context, session Session, handle
 }
 
 // pendingOf refuses a login that waits for the other kind of step, as when its user has enrolled meanwhile.
-func (r *Repository) pendingOf(tx store.Tx, handle string, enrols bool) (pending store.Pending, user store.User, err error) {
+func (r *Repository) pendingOf(
+	tx store.Tx, handle string, enrols bool,
+) (pending store.Pending, user store.User, err error) {
 	if pending, err = tx.Pending(digest(handle), r.config.Now()); err == nil {
 		user, err = tx.User(pending.User)
 	}
@@ -93,7 +96,9 @@ func (r *Repository) SecondStep(ctx context.Context, handle, code string) (Sessi
 
 // Enrol takes the first code of the secret from Enrolment. The recovery codes cannot be read again. The user's other
 // sessions end.
-func (r *Repository) Enrol(ctx context.Context, handle, code string) (session Session, recoveryCodes []string, err error) {
+func (r *Repository) Enrol(
+	ctx context.Context, handle, code string,
+) (session Session, recoveryCodes []string, err error) {
 	recoveryCodes, digests := newRecoveryCodes()
 	if session, err = r.finishPending(ctx, handle, code, digests); err != nil {
 		return Session{}, nil, err
@@ -102,7 +107,9 @@ func (r *Repository) Enrol(ctx context.Context, handle, code string) (session Se
 }
 
 // finishPending enrols the user if it is given recovery codes.
-func (r *Repository) finishPending(ctx context.Context, handle, code string, newRecovery []string) (session Session, err error) {
+func (r *Repository) finishPending(
+	ctx context.Context, handle, code string, newRecovery []string,
+) (session Session, err error) {
 	ctx, cancel := context.WithTimeout(ctx, loginTimeout)
 	defer cancel()
 	enrols := newRecovery != nil
@@ -142,7 +149,8 @@ func (r *Repository) factorAfter(user store.User, pending store.Pending, code st
 	case isRight:
 		return factor, nil
 	case !isReadable:
-		return factor, ErrWrongCode.Because("the user enrolled under another idp secret, so only a recovery code works; see gambridge user reset-second-factor")
+		return factor, ErrWrongCode.Because(
+			"the user enrolled under another idp secret, so only a recovery code works; see gambridge user reset-second-factor")
 	}
 	return factor, ErrWrongCode.Because("the code is wrong, or has been used")
 }
@@ -165,7 +173,9 @@ func (r *Repository) countCode(ctx context.Context, guid string, check func() er
 	return cmp.Or(coded(err, ErrStorage), outcome)
 }
 
-func (r *Repository) acceptCode(tx store.Tx, handle, code string, pending store.Pending, before store.User, newRecovery []string) (Session, error) {
+func (r *Repository) acceptCode(
+	tx store.Tx, handle, code string, pending store.Pending, before store.User, newRecovery []string,
+) (Session, error) {
 	after := before
 	var err error
 	if after.SecondFactor, err = r.factorAfter(before, pending, code); err != nil {
@@ -201,7 +211,8 @@ func (r *Repository) logSecondStep(ctx context.Context, user store.User, enrols 
 	attrs := []slog.Attr{slog.String("guid", user.GUID), slog.String("user", user.Name), slog.Bool("enrols", enrols)}
 	if failure, failed := errors.AsType[*Error](err); failed {
 		r.config.Logger.LogAttrs(ctx, slog.LevelWarn, "second factor",
-			append(attrs, slog.String("outcome", "refused"), slog.Int("code", int(failure.Code)), slog.Any("cause", failure.Cause))...)
+			append(attrs, slog.String("outcome", "refused"),
+				slog.Int("code", int(failure.Code)), slog.Any("cause", failure.Cause))...)
 		return
 	}
 	r.config.Logger.LogAttrs(ctx, slog.LevelInfo, "second factor", append(attrs, slog.String("outcome", "ok"))...)

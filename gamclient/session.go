@@ -74,8 +74,11 @@ func (o SessionOptions) Validate() error {
 		return ErrInvalidInput.Because("there are more than %d initial properties", maxInitialProperties)
 	}
 	for _, p := range o.InitialProperties {
-		if length := utf8.RuneCountInString; length(p.ID) > contract.MaxIDLength || length(p.Token) > contract.MaxTokenLength || length(p.Value) > contract.MaxValueLength {
-			return ErrInvalidInput.Because("the initial property %.60q is over GAM's sizes: id %d, token %d, value %d", p.ID, contract.MaxIDLength, contract.MaxTokenLength, contract.MaxValueLength)
+		length := utf8.RuneCountInString
+		if length(p.ID) > contract.MaxIDLength || length(p.Token) > contract.MaxTokenLength ||
+			length(p.Value) > contract.MaxValueLength {
+			return ErrInvalidInput.Because("the initial property %.60q is over GAM's sizes: id %d, token %d, value %d",
+				p.ID, contract.MaxIDLength, contract.MaxTokenLength, contract.MaxValueLength)
 		}
 	}
 	return nil
@@ -88,7 +91,9 @@ func digest(secret string) string {
 
 // startSession is the one way to a session. If a second factor is due, it stores the login as pending and refuses, so
 // its caller must commit even then.
-func (r *Repository) startSession(tx store.Tx, user store.User, authenticationType, applicationData string, options SessionOptions) (Session, error) {
+func (r *Repository) startSession(
+	tx store.Tx, user store.User, authenticationType, applicationData string, options SessionOptions,
+) (Session, error) {
 	row := store.Session{
 		Type: authenticationType, ApplicationData: applicationData,
 		InitialProperties: propertyRows(options.InitialProperties), SignOutHint: options.SignOutHint,
@@ -130,9 +135,11 @@ func sessionIf(session Session, err error) (Session, error) {
 func (r *Repository) sessionOf(row store.Session, user store.User) Session {
 	return Session{
 		ID: row.TokenHash, User: r.userOf(user), AuthenticationType: row.Type, Expires: time.UnixMilli(row.Expires),
-		ApplicationData: row.ApplicationData, InitialProperties: propertiesOf(row.InitialProperties), SignOutHint: row.SignOutHint,
+		ApplicationData:   row.ApplicationData,
+		InitialProperties: propertiesOf(row.InitialProperties), SignOutHint: row.SignOutHint,
 		SecondFactor: row.SecondFactor, authenticated: row.Authenticated,
-		started: time.UnixMilli(cmp.Or(row.Started, row.Expires-r.config.SessionLifetime.Milliseconds())), // Format 1 lacks it.
+		// Format 1 lacks it.
+		started: time.UnixMilli(cmp.Or(row.Started, row.Expires-r.config.SessionLifetime.Milliseconds())),
 	}
 }
 
@@ -190,7 +197,8 @@ func (r *Repository) Session(ctx context.Context, token string) (session Session
 // SetApplicationData replaces a session's ApplicationData, which holds up to 64 KiB of text.
 func (r *Repository) SetApplicationData(ctx context.Context, token, data string) error {
 	if len(data) > contract.MaxApplicationDataBytes || !utf8.ValidString(data) {
-		return ErrInvalidInput.Because("ApplicationData must be UTF-8 text of at most %d bytes", contract.MaxApplicationDataBytes)
+		return ErrInvalidInput.Because("ApplicationData must be UTF-8 text of at most %d bytes",
+			contract.MaxApplicationDataBytes)
 	}
 	return r.write(ctx, func(tx store.Tx) error {
 		row, _, err := r.liveSession(tx, token)

@@ -60,7 +60,10 @@ func (r *Repository) SignedIn(ctx context.Context, guid string) iter.Seq2[SignIn
 
 func (r *Repository) signInOf(row store.UsersSession, grants []store.Grant) (signIn SignIn, isLive bool) {
 	session, now := r.sessionOf(row.Session, row.User), r.config.Now()
-	signIn = SignIn{User: session.User, AuthenticationType: session.AuthenticationType, Since: session.started, Address: row.Session.Address}
+	signIn = SignIn{
+		User: session.User, AuthenticationType: session.AuthenticationType,
+		Since: session.started, Address: row.Session.Address,
+	}
 	// The session of a password grant was given to no browser, so it lives by its tokens alone.
 	if len(grants) == 0 || grants[0].Browser != "" {
 		signIn.Until = session.Expires

@@ -113,13 +113,16 @@ func (r *Repository) reach(tx store.Tx, request SignOutRequest) (ids []string, u
 	return slices.Compact(ids), r.userOf(owner), nil
 }
 
-func (r *Repository) askersSessions(tx store.Tx, reached []string, request SignOutRequest) (sessions []Session, err error) {
+func (r *Repository) askersSessions(
+	tx store.Tx, reached []string, request SignOutRequest,
+) (sessions []Session, err error) {
 	inBrowser, err := tx.BrowserSessions(request.Browser)
 	if err != nil || request.Mode == SignOutApplication {
 		return nil, err
 	}
 	for _, id := range reached {
-		isAskers := id == digest(request.SessionToken) || slices.ContainsFunc(inBrowser, func(s store.Session) bool { return s.TokenHash == id })
+		isAskers := id == digest(request.SessionToken) ||
+			slices.ContainsFunc(inBrowser, func(s store.Session) bool { return s.TokenHash == id })
 		if !isAskers {
 			continue
 		}

@@ -13,7 +13,8 @@ import (
 )
 
 func tryToOpen(t *testing.T, db testserver.Database) (guid string, err error) {
-	repository, err := gamclient.Open(t.Context(), gamclient.Config{Database: gamclient.Database{Driver: gamclient.Driver(db.Driver), DSN: db.DSN}})
+	repository, err := gamclient.Open(t.Context(),
+		gamclient.Config{Database: gamclient.Database{Driver: gamclient.Driver(db.Driver), DSN: db.DSN}})
 	if err != nil {
 		return "", err
 	}
@@ -53,7 +54,8 @@ func TestANewSQLiteFileIsPrivate(t *testing.T) {
 func load(t *testing.T, create create, format string) testserver.Database {
 	db := create(t)
 	if db.Driver == "sqlite" {
-		testserver.WriteFile(t, filepath.Dir(db.DSN), filepath.Base(db.DSN), testserver.ReadFile(t, "testdata/"+format+".sqlite"))
+		testserver.WriteFile(t, filepath.Dir(db.DSN), filepath.Base(db.DSN),
+			testserver.ReadFile(t, "testdata/"+format+".sqlite"))
 	} else {
 		db.Exec(t, testserver.ReadFile(t, "testdata/"+format+".postgres.sql"))
 	}
@@ -63,7 +65,10 @@ func load(t *testing.T, create create, format string) testserver.Database {
 func TestFormat1Opens(t *testing.T) {
 	onEachStore(t, func(t *testing.T, create create) {
 		db := load(t, create, "format1")
-		f := open(t, db, gamclient.Config{AuthenticationTypes: staff(""), Roles: []gamclient.Role{{Name: "Sales", ExternalID: "sales"}}, AnonymousUsers: true, LockAfter: 1})
+		f := open(t, db, gamclient.Config{
+			AuthenticationTypes: staff(""), Roles: []gamclient.Role{{Name: "Sales", ExternalID: "sales"}},
+			AnonymousUsers: true, LockAfter: 1,
+		})
 		session, err := f.Session(t.Context(), strings.TrimSpace(testserver.ReadFile(t, "testdata/format1.token")))
 		testserver.Check(t, err)
 		withheld := everything
@@ -74,7 +79,8 @@ func TestFormat1Opens(t *testing.T) {
 		testserver.Check(t, err)
 		anonymous, err := f.LoginAnonymous(t.Context(), gamclient.SessionOptions{DeviceID: "phone"})
 		testserver.Check(t, err)
-		got := fmt.Sprintf("%s\n%s\n%+v\n%s\n%s\nadmin %d, blocked %d, locked %d\n", f.GUID(), text, grant, anonymous.User.GUID, f.login("staff", "renamed", "code=500").User.GUID,
+		got := fmt.Sprintf("%s\n%s\n%+v\n%s\n%s\nadmin %d, blocked %d, locked %d\n",
+			f.GUID(), text, grant, anonymous.User.GUID, f.login("staff", "renamed", "code=500").User.GUID,
 			f.try("", "admin", right), f.try("", "blocked", right), f.try("staff", "guessed", right))
 		got = strings.Replace(got, " InitialProperties:[] Abandoned:false Nonce:}", "}", 1) // Fields that format 1 lacks.
 		equal(t, "what was read", got, testserver.ReadFile(t, "testdata/format1.txt"))
@@ -85,8 +91,10 @@ func TestFormat1GetsItsLinksAndKeepsItsLocks(t *testing.T) {
 	onEachStore(t, func(t *testing.T, create create) {
 		db := load(t, create, "format1")
 		add := func(guid, authenticationType, name, id, more string) {
-			db.Exec(t, "INSERT INTO gambridge_users (guid, authentication_type, name_key, external_id, details) VALUES (?, ?, ?, ?, ?)",
-				guid, authenticationType, name, id, fmt.Sprintf(`{"name":%q,"external_id":%q,"first_name":"$1 \u0000",%s}`, name, id, more))
+			db.Exec(t,
+				"INSERT INTO gambridge_users (guid, authentication_type, name_key, external_id, details) VALUES (?, ?, ?, ?, ?)",
+				guid, authenticationType, name, id, fmt.Sprintf(`{"name":%q,"external_id":%q,"first_name":"$1 \u0000",%s}`,
+					name, id, more))
 		}
 		for i := range 1100 { // More than one batch.
 			add(fmt.Sprint("g", i), "local", fmt.Sprint("user", i), fmt.Sprint("id", i), `"external_id_writer":"staff"`)
@@ -101,16 +109,19 @@ func TestFormat1GetsItsLinksAndKeepsItsLocks(t *testing.T) {
 		o := openOffice(t, db, func(c *gamclient.Config) {
 			c.AuthenticationTypes[0].Impersonate, c.AuthenticationTypes[1].Impersonate = "local", "local"
 		})
-		o.people.Put(person{Code: "id7", Name: "seven"}, person{Code: "id1099", Name: "last"}, person{Code: "id9", Name: "user9"}, person{Code: "new", Name: "user8"})
+		o.people.Put(person{Code: "id7", Name: "seven"}, person{Code: "id1099", Name: "last"},
+			person{Code: "id9", Name: "user9"}, person{Code: "new", Name: "user8"})
 		equal(t, "by their links", o.login("staff", "seven").User.GUID+o.login("staff", "last").User.GUID, "g7g1099")
 		equal(t, "a reused name", o.try("staff", "user8", right), 49)
 		_, err := o.web("w1", "")
 		equal(t, "a source's block", codeOf(err), 10)
 		equal(t, "a lock", o.try("staff", "user9", right), 10)
-		o.people.Put(person{Code: "idm", Name: "mailed", Email: "m@example.test"}, person{Code: "id7", Name: "user7"}, person{Code: "id10", Name: "user10"})
+		o.people.Put(person{Code: "idm", Name: "mailed", Email: "m@example.test"},
+			person{Code: "id7", Name: "user7"}, person{Code: "id10", Name: "user10"})
 		equal(t, "a lock, under the email", o.try("staff", "m@example.test", right), 10)
 		equal(t, "another type's lock", o.try("staff", "user7", right), 0)
-		equal(t, "a right password clears", fmt.Sprint(o.try("staff", "user10", right) == 0, o.try("staff", "user10", "x") == 11, o.try("staff", "user10", right) == 0), "true true true")
+		equal(t, "a right password clears", fmt.Sprint(o.try("staff", "user10", right) == 0,
+			o.try("staff", "user10", "x") == 11, o.try("staff", "user10", right) == 0), "true true true")
 		o.clock.Pass(time.Minute)
 		equal(t, "the lock's end", o.try("staff", "user9", right), 0)
 
@@ -126,18 +137,22 @@ func TestFormat2Opens(t *testing.T) {
 		db := load(t, create, "format2")
 		o := openOffice(t, db, func(c *gamclient.Config) { c.LockAfter = 1 })
 		o.people.Put(person{Code: "1", Name: "renamed"}, person{Code: "3", Name: "eve"})
-		session, err := o.Session(t.Context(), strings.TrimSpace(testserver.ReadFile(t, "testdata/format2."+db.Driver+".token")))
+		session, err := o.Session(t.Context(),
+			strings.TrimSpace(testserver.ReadFile(t, "testdata/format2."+db.Driver+".token")))
 		testserver.Check(t, err)
 		grant, _, err := o.Grant(t.Context(), "grant")
 		testserver.Check(t, err)
 		bob, err := o.FindUser(t.Context(), "bob", "")
 		testserver.Check(t, err)
-		got := fmt.Sprintln(session.User.Name, session.User.Roles, session.User.Links, grant.InitialProperties, grant.Abandoned, bob.Blocked,
-			o.login("staff", "renamed").User.GUID == session.User.GUID, o.try("staff", "eve", right) == 10, o.try("", "admin", right) == 0)
+		got := fmt.Sprintln(session.User.Name, session.User.Roles,
+			session.User.Links, grant.InitialProperties, grant.Abandoned, bob.Blocked,
+			o.login("staff", "renamed").User.GUID == session.User.GUID,
+			o.try("staff", "eve", right) == 10, o.try("", "admin", right) == 0)
 		memo, err := o.Memo(t.Context(), "kept")
 		equal(t, "a memo", fmt.Sprint(memo.Value, err), "value<nil>")
 		const when = "2030-01-01 00:00:00 +0000 UTC"
-		equal(t, "what was read", got, "ana [{Sales sales}] [{web w1 false "+when+"} {staff 1 false "+when+"}] [{Branch  7}] true true true true true\n")
+		equal(t, "what was read", got,
+			"ana [{Sales sales}] [{web w1 false "+when+"} {staff 1 false "+when+"}] [{Branch  7}] true true true true true\n")
 	})
 }
 
@@ -150,5 +165,7 @@ func TestBehindPgBouncer(t *testing.T) {
 	equal(t, "instances that opened it", opened[nil], 3)
 	o := openOffice(t, db, nil)
 	o.people.Put(person{Code: "77", Name: "pooled"})
-	equal(t, "logins", fmt.Sprint(testserver.InParallel(20, func(int) int { return int(o.try("staff", "pooled", right)) })), "map[0:20]")
+	equal(t, "logins", fmt.Sprint(testserver.InParallel(20, func(int) int {
+		return int(o.try("staff", "pooled", right))
+	})), "map[0:20]")
 }

@@ -36,7 +36,9 @@ func plainCode(typed string) string {
 }
 
 // spendCode returns the factor without this code, and without any earlier one. secret is empty if it is unreadable.
-func spendCode(factor store.SecondFactor, secret, typed string, now time.Time) (after store.SecondFactor, isRight bool) {
+func spendCode(
+	factor store.SecondFactor, secret, typed string, now time.Time,
+) (after store.SecondFactor, isRight bool) {
 	code := plainCode(typed)
 	if at := slices.Index(factor.RecoveryCodes, digest(code)); at >= 0 {
 		factor.RecoveryCodes = slices.Delete(slices.Clone(factor.RecoveryCodes), at, at+1)

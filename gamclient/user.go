@@ -56,14 +56,18 @@ func (r *Repository) newRow() store.User {
 
 func (r *Repository) userOf(row store.User) User {
 	user := User{
-		GUID: row.GUID, AuthenticationType: row.Type, Name: row.Name, Email: row.Email, EmailVerified: row.Email != "" && !row.EmailUnverified,
-		ExternalID: row.ExternalID, FirstName: row.FirstName, LastName: row.LastName, Properties: row.Properties, Attributes: row.Attributes,
+		GUID: row.GUID, AuthenticationType: row.Type, Name: row.Name,
+		Email: row.Email, EmailVerified: row.Email != "" && !row.EmailUnverified,
+		ExternalID: row.ExternalID, FirstName: row.FirstName, LastName: row.LastName,
+		Properties: row.Properties, Attributes: row.Attributes,
 		Blocked: row.Blocked, Inactive: row.Inactive, Anonymous: row.DeviceHash != "", HasPassword: row.PasswordHash != "",
 		Enrolled: row.SecondFactor.Since, Created: row.Created.Truncate(time.Second), LastLogin: row.LastLogin,
 		pseudonymSeed: row.PseudonymSeed, cleared: row.ClearedAttributes,
 	}
 	for _, link := range row.Links {
-		user.Links = append(user.Links, Link{AuthenticationType: link.Type, ID: link.ID, Blocked: link.Blocked, Confirmed: link.Confirmed})
+		user.Links = append(user.Links, Link{
+			AuthenticationType: link.Type, ID: link.ID, Blocked: link.Blocked, Confirmed: link.Confirmed,
+		})
 		user.Blocked = user.Blocked || link.Blocked
 	}
 	for _, name := range row.Roles {
@@ -103,7 +107,8 @@ func checkUnique(tx store.Tx, row store.User) error {
 			return err
 		}
 		if other, found := find(others, func(other store.User) bool { return other.GUID != row.GUID }); found {
-			return unique.code.Because("the %s %q belongs to the %s user %s (%s)", unique.what, unique.value, row.Type, other.Name, other.GUID)
+			return unique.code.Because("the %s %q belongs to the %s user %s (%s)",
+				unique.what, unique.value, row.Type, other.Name, other.GUID)
 		}
 	}
 	return nil
@@ -112,9 +117,11 @@ func checkUnique(tx store.Tx, row store.User) error {
 // checkKeys bounds what is indexed, and keeps control characters out of it.
 func checkKeys(keys ...string) error {
 	if at := slices.IndexFunc(keys, func(key string) bool {
-		return utf8.RuneCountInString(key) > contract.MaxValueLength || !utf8.ValidString(key) || strings.ContainsFunc(key, unicode.IsControl)
+		return utf8.RuneCountInString(key) > contract.MaxValueLength ||
+			!utf8.ValidString(key) || strings.ContainsFunc(key, unicode.IsControl)
 	}); at >= 0 {
-		return ErrIdentificationNotValid.Because("%.60q is longer than %d characters, or holds control characters", keys[at], contract.MaxValueLength)
+		return ErrIdentificationNotValid.Because("%.60q is longer than %d characters, or holds control characters",
+			keys[at], contract.MaxValueLength)
 	}
 	return nil
 }

@@ -37,7 +37,8 @@ func (a Application) GrantScopes(requested Scopes) (Scopes, error) {
 		return nil, err
 	}
 	if a.GAMRemote && !requested.IdentifiesUser() {
-		return nil, ErrIdentificationNotValid.Because("GAMRemote needs %s, user_guid, user_email, user_username or user_external_id", ScopeUserData)
+		return nil, ErrIdentificationNotValid.Because(
+			"GAMRemote needs %s, user_guid, user_email, user_username or user_external_id", ScopeUserData)
 	}
 	return requested, nil
 }
@@ -91,16 +92,34 @@ type profileKey struct {
 
 var profileKeys = []profileKey{
 	{name: "guid", field: func(i *UserInfo) **string { return &i.GUID }, value: func(u User) string { return u.GUID }},
-	{name: "username", field: func(i *UserInfo) **string { return &i.Username }, value: func(u User) string { return u.Name }},
+	{
+		name: "username", field: func(i *UserInfo) **string { return &i.Username },
+		value: func(u User) string { return u.Name },
+	},
 	{name: "email", field: func(i *UserInfo) **string { return &i.Email }, value: func(u User) string { return u.Email }},
-	{name: "first_name", field: func(i *UserInfo) **string { return &i.FirstName }, value: func(u User) string { return u.FirstName }},
-	{name: "last_name", field: func(i *UserInfo) **string { return &i.LastName }, value: func(u User) string { return u.LastName }},
-	{name: "external_id", field: func(i *UserInfo) **string { return &i.ExternalID }, value: func(u User) string { return u.ExternalID }},
-	{name: "CustomInfo", field: func(i *UserInfo) **string { return &i.CustomInfo }, value: func(User) string { return "" }},
+	{
+		name: "first_name", field: func(i *UserInfo) **string { return &i.FirstName },
+		value: func(u User) string { return u.FirstName },
+	},
+	{
+		name: "last_name", field: func(i *UserInfo) **string { return &i.LastName },
+		value: func(u User) string { return u.LastName },
+	},
+	{
+		name: "external_id", field: func(i *UserInfo) **string { return &i.ExternalID },
+		value: func(u User) string { return u.ExternalID },
+	},
+	{
+		name: "CustomInfo", field: func(i *UserInfo) **string { return &i.CustomInfo },
+		value: func(User) string { return "" },
+	},
 	{name: "birthday", field: func(i *UserInfo) **string { return &i.Birthday }, property: contract.PropertyBirthday},
 	{name: "gender", field: func(i *UserInfo) **string { return &i.Gender }, property: contract.PropertyGender},
 	{name: "url_image", field: func(i *UserInfo) **string { return &i.URLImage }, property: contract.PropertyURLImage},
-	{name: "url_profile", field: func(i *UserInfo) **string { return &i.URLProfile }, property: contract.PropertyURLProfile},
+	{
+		name: "url_profile", field: func(i *UserInfo) **string { return &i.URLProfile },
+		property: contract.PropertyURLProfile,
+	},
 	{name: "phone", field: func(i *UserInfo) **string { return &i.Phone }, property: contract.PropertyPhone},
 	{name: "address", field: func(i *UserInfo) **string { return &i.Address }, property: contract.PropertyAddress},
 	{name: "city", field: func(i *UserInfo) **string { return &i.City }, property: contract.PropertyCity},

@@ -40,7 +40,8 @@ func (p *Provider) showAccount(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	t := p.texts(r)
-	form, message := stepForm{PasswordURL: p.passwordURL(a, session.AuthenticationType)}, t.SignedInAs+" "+session.User.Name+". "
+	form, message := stepForm{PasswordURL: p.passwordURL(a,
+		session.AuthenticationType)}, t.SignedInAs+" "+session.User.Name+". "
 	switch {
 	case !session.User.Enrolled.IsZero():
 		message += t.IsOn

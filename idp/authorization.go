@@ -35,7 +35,8 @@ var s256Challenge = regexp.MustCompile(`^[A-Za-z0-9_-]{43}$`)
 func (p *Provider) readAuthorization(rawQuery string) (authorization, error) {
 	query, err := url.ParseQuery(rawQuery)
 	if err != nil || len(query.Encode()) > maxRequestBytes {
-		return authorization{}, gamclient.ErrInvalidInput.Because("the request is not URL-encoded, or is longer than %d KiB", maxRequestBytes>>10)
+		return authorization{}, gamclient.ErrInvalidInput.Because("the request is not URL-encoded, or is longer than %d KiB",
+			maxRequestBytes>>10)
 	}
 	if err := refuseRepeats(query); err != nil {
 		return authorization{}, err
@@ -54,9 +55,11 @@ func (p *Provider) readAuthorization(rawQuery string) (authorization, error) {
 	a := authorization{app: app, query: query, redirectURI: fields.Get("redirect_uri"), state: fields.Get("state")}
 	switch {
 	case sizeWithoutProperties(fields) > maxCarriedBytes:
-		return a, gamclient.ErrInvalidInput.Because("without its initial properties, the request is longer than %d bytes", maxCarriedBytes)
+		return a, gamclient.ErrInvalidInput.Because("without its initial properties, the request is longer than %d bytes",
+			maxCarriedBytes)
 	case !slices.Contains(app.RedirectURIs, a.redirectURI):
-		return a, gamclient.ErrCallbackMismatch.Because("%.200q is not among the redirect_uris of %s", a.redirectURI, app.ClientID)
+		return a, gamclient.ErrCallbackMismatch.Because("%.200q is not among the redirect_uris of %s",
+			a.redirectURI, app.ClientID)
 	case query.Has(openIDMark):
 		err = a.readOpenIDWishes(fields)
 		return a, a.refuse(err)
@@ -84,7 +87,8 @@ func (a *authorization) readWishes(fields url.Values) (err error) {
 		return err
 	}
 	if len(a.app.gam().Scopes) == 0 {
-		return gamclient.ErrScopeInvalid.Because("%s has only OpenID Connect's scopes, so it must use the routes that discovery names", a.app.ClientID)
+		return gamclient.ErrScopeInvalid.Because(
+			"%s has only OpenID Connect's scopes, so it must use the routes that discovery names", a.app.ClientID)
 	}
 	if a.properties, err = readInitialProperties(fields); err != nil {
 		return err
@@ -113,7 +117,8 @@ type callbackError struct {
 
 func (e callbackError) Unwrap() error { return e.error }
 
-// refuse sends an error back to a GAM, and where OpenID Connect demands it. Any other application's stays on our page, as RFC 9700 advises.
+// refuse sends an error back to a GAM, and where OpenID Connect demands it. Any other application's stays on our page,
+// as RFC 9700 advises.
 func (a authorization) refuse(err error) error {
 	if err == nil || !a.app.GAMRemote && a.openID == nil {
 		return err
@@ -166,7 +171,8 @@ func (p *Provider) sendCode(w http.ResponseWriter, r *http.Request, a authorizat
 		return a.refuse(err)
 	}
 	p.rememberSession(w, session)
-	p.config.Logger.InfoContext(r.Context(), "sign-in", "client_id", grant.ClientID, "guid", session.User.GUID, "user", session.User.Name, "scope", a.scopes.String())
+	p.config.Logger.InfoContext(r.Context(), "sign-in",
+		"client_id", grant.ClientID, "guid", session.User.GUID, "user", session.User.Name, "scope", a.scopes.String())
 	redirect(w, r, withQuery(a.redirectURI, answer))
 	return nil
 }

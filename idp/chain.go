@@ -37,7 +37,8 @@ func (p *Provider) continueSignOut(w http.ResponseWriter, r *http.Request, visit
 	visited, _, err := p.repository.Grant(r.Context(), visitedID)
 	switch {
 	case errors.Is(err, gamclient.ErrTokenNotFound), err == nil && p.config.Now().Sub(visited.SignedOut) >= stepLifetime:
-		return gamclient.ErrStateExpired.Because("the sign-out began more than %s ago; its tokens are revoked all the same", stepLifetime)
+		return gamclient.ErrStateExpired.Because("the sign-out began more than %s ago; its tokens are revoked all the same",
+			stepLifetime)
 	case err != nil:
 		return err
 	case visited.SignOutNext == "":
@@ -100,7 +101,8 @@ func (p *Provider) endSignOut(w http.ResponseWriter, r *http.Request, end string
 	case "":
 		sendPage(w, http.StatusOK, page{Texts: t, Title: t.SignedOut, Message: t.MayClose})
 	case refusedEnd:
-		sendPage(w, http.StatusBadRequest, page{Texts: t, Title: t.SignedOut, Message: t.NoWayBack, Code: int(gamclient.ErrBadSignOutURL)})
+		sendPage(w, http.StatusBadRequest,
+			page{Texts: t, Title: t.SignedOut, Message: t.NoWayBack, Code: int(gamclient.ErrBadSignOutURL)})
 	default:
 		redirect(w, r, end)
 	}

@@ -30,7 +30,8 @@ func TestMiddleware(t *testing.T) {
 	}))
 	expect := func(authorization, want string) {
 		t.Helper()
-		if response := call(t, api, "/", authorization); !strings.HasPrefix(fmt.Sprint(response.Code, " ", response.Body), want) {
+		response := call(t, api, "/", authorization)
+		if !strings.HasPrefix(fmt.Sprint(response.Code, " ", response.Body), want) {
 			t.Errorf("got HTTP %d %s, want %s", response.Code, response.Body, want)
 		}
 	}
@@ -52,16 +53,21 @@ func TestSignOutHandler(t *testing.T) {
 	})
 	browser := testserver.NewBrowser(t)
 	tokens := s.signInEverywhere(browser)
-	page := browser.Open((&client.App{ProviderURL: s.url, ClientID: "shop"}).SignOutURL(tokens["shop"].Access, "https://shop.test/", "bye"))
-	for _, app := range []*client.App{{ProviderURL: s.url, ClientID: "wiki", Key: key}, {ProviderURL: s.url, ClientID: "crm", Key: key}} {
+	page := browser.Open((&client.App{ProviderURL: s.url, ClientID: "shop"}).SignOutURL(tokens["shop"].Access,
+		"https://shop.test/", "bye"))
+	for _, app := range []*client.App{
+		{ProviderURL: s.url, ClientID: "wiki", Key: key}, {ProviderURL: s.url, ClientID: "crm", Key: key},
+	} {
 		var forgotten string
 		handler := app.SignOutHandler(func(_ http.ResponseWriter, _ *http.Request, token string) { forgotten += token })
 		refused := call(t, handler, "/?client_id=other&token=t&state=s", "").Code
 		if plain := call(t, handler, "/?client_id=crm&token=t&state=s", "").Code; plain != http.StatusBadRequest {
 			t.Errorf("%s: a plain visit to an application with a key gives HTTP %d", app.ClientID, plain)
 		}
-		back := call(t, handler, strings.Replace(page.Location, "redirect_uri=http", "redirect_uri=evil", 1), "").Header().Get("Location")
-		if refused != http.StatusBadRequest || forgotten != tokens[app.ClientID].Access || !strings.HasPrefix(back, s.route("signout?")) {
+		back := call(t, handler, strings.Replace(page.Location, "redirect_uri=http", "redirect_uri=evil", 1),
+			"").Header().Get("Location")
+		if refused != http.StatusBadRequest || forgotten != tokens[app.ClientID].Access ||
+			!strings.HasPrefix(back, s.route("signout?")) {
 			t.Fatalf("%s: HTTP %d, forgot %q, went to %s", app.ClientID, refused, forgotten, back)
 		}
 		page = browser.Open(back)

@@ -116,7 +116,9 @@ func (c Config) checkApplication(app Application) (problems []error) {
 	if len(app.RedirectURIs) == 0 && !app.PasswordGrant {
 		problems = append(problems, errors.New("it needs redirect_uris, or password_grant"))
 	}
-	if !slices.Contains([]gamclient.SignOutMode{"", gamclient.SignOutAll, gamclient.SignOutProvider, gamclient.SignOutApplication}, app.SignOutMode) {
+	if !slices.Contains([]gamclient.SignOutMode{
+		"", gamclient.SignOutAll, gamclient.SignOutProvider, gamclient.SignOutApplication,
+	}, app.SignOutMode) {
 		problems = append(problems, errors.New("sign_out_mode: it is all, provider or application"))
 	}
 	if err := app.checkScopes(); err != nil {

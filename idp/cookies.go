@@ -8,7 +8,8 @@ import (
 	"net/http"
 )
 
-// cookies names the provider's cookies. Browsers share cookies between the ports of a host, so each repository has its own names.
+// cookies names the provider's cookies. Browsers share cookies between the ports of a host, so each repository has its
+// own names.
 type cookies struct {
 	// session is new at each login. browser lasts across logins, and ties forms and grants to one browser.
 	session, browser, remote, leaving string
@@ -33,7 +34,9 @@ const browserCookieSeconds = 400 * 24 * 60 * 60
 
 // set gives a cookie that lasts until the browser closes, but for the browser's own. An empty value deletes it.
 func (c cookies) set(w http.ResponseWriter, name, value string) {
-	cookie := &http.Cookie{Name: name, Value: value, Path: "/", HttpOnly: true, Secure: c.secure, SameSite: http.SameSiteLaxMode}
+	cookie := &http.Cookie{
+		Name: name, Value: value, Path: "/", HttpOnly: true, Secure: c.secure, SameSite: http.SameSiteLaxMode,
+	}
 	if value == "" {
 		cookie.MaxAge = -1
 	} else if name == c.browser {

@@ -101,7 +101,8 @@ func (p *Provider) postLogoutToken(ctx context.Context, address string, grant ga
 	if err != nil {
 		return err
 	}
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, address, strings.NewReader(url.Values{"logout_token": {token}}.Encode()))
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost,
+		address, strings.NewReader(url.Values{"logout_token": {token}}.Encode()))
 	if err != nil {
 		return err
 	}

@@ -21,7 +21,8 @@ func Example() {
 	ctx := context.Background()
 	dir, _ := os.MkdirTemp("", "example")
 	defer os.RemoveAll(dir)
-	repository, err := gamclient.Open(ctx, gamclient.Config{Database: gamclient.Database{DSN: filepath.Join(dir, "gam.db")}})
+	repository, err := gamclient.Open(ctx,
+		gamclient.Config{Database: gamclient.Database{DSN: filepath.Join(dir, "gam.db")}})
 	if err != nil {
 		log.Panic(err)
 	}

@@ -31,7 +31,8 @@ func (p *Provider) endGrant(ctx context.Context, id string, step int) error {
 	if err := p.repository.RevokeGrants(ctx, gamclient.Grant{ID: id}); err != nil {
 		return err
 	}
-	p.config.Logger.InfoContext(ctx, "token ended", "client_id", grant.ClientID, "guid", session.User.GUID, "user", session.User.Name)
+	p.config.Logger.InfoContext(ctx, "token ended",
+		"client_id", grant.ClientID, "guid", session.User.GUID, "user", session.User.Name)
 	return p.repository.AbandonGrant(ctx, id)
 }
 

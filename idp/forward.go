@@ -11,7 +11,9 @@ import (
 
 // viaRemote returns where a sign-out goes after the applications: to the remote provider, if its type asks for that,
 // and from there to end. Providers hand a state back in different ways or not at all, so a cookie remembers end.
-func (p *Provider) viaRemote(ctx context.Context, w http.ResponseWriter, sessions []gamclient.Session, end string) string {
+func (p *Provider) viaRemote(
+	ctx context.Context, w http.ResponseWriter, sessions []gamclient.Session, end string,
+) string {
 	for _, session := range sessions {
 		address, err := p.remoteSignOutURL(ctx, session)
 		// The address holds a token, so the chain of sign-outs stores only a handle of it.
@@ -23,7 +25,8 @@ func (p *Provider) viaRemote(ctx context.Context, w http.ResponseWriter, session
 			err = p.keep(ctx, "end", handle, end)
 		}
 		if err != nil {
-			p.config.Logger.WarnContext(ctx, "sign-out not passed on", "authentication_type", session.AuthenticationType, "cause", err)
+			p.config.Logger.WarnContext(ctx, "sign-out not passed on",
+				"authentication_type", session.AuthenticationType, "cause", err)
 		} else if address != "" {
 			p.cookies.set(w, p.cookies.leaving, handle)
 			return withQuery(p.base+"/signedout", url.Values{"onward": {handle}})

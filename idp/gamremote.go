@@ -14,11 +14,13 @@ func (app *Application) encrypts(request url.Values) bool { return app.GAMRemote
 
 func (app *Application) decrypt(request url.Values) (string, error) {
 	if app.Key == nil {
-		return "", gamclient.ErrNoEncryptionKey.Because("the request is encrypted, but %s has no encryption_key", app.ClientID)
+		return "", gamclient.ErrNoEncryptionKey.Because("the request is encrypted, but %s has no encryption_key",
+			app.ClientID)
 	}
 	plain, err := gamoauth.Decrypt(app.Key, request)
 	if err != nil {
-		return "", gamclient.ErrWrongEncryptionKey.Because("key= of %s cannot be read: %w; give GAM its encryption_key", app.ClientID, err)
+		return "", gamclient.ErrWrongEncryptionKey.Because("key= of %s cannot be read: %w; give GAM its encryption_key",
+			app.ClientID, err)
 	}
 	return plain, nil
 }

@@ -31,7 +31,8 @@ func gamSite(t *testing.T, change func(*gamclient.Config, *idp.Config)) *site {
 
 func (s *site) gam(name string, key *contract.Key) *testserver.GAMApp {
 	return &testserver.GAMApp{
-		T: s.t, Provider: s.url, Home: "https://" + name + ".test", ClientID: name, Secret: secretOf(name), Key: key, Scopes: testserver.AllGAMScopes,
+		T: s.t, Provider: s.url, Home: "https://" + name + ".test", ClientID: name,
+		Secret: secretOf(name), Key: key, Scopes: testserver.AllGAMScopes,
 	}
 }
 
@@ -67,10 +68,11 @@ func (s *site) addUser(user gamclient.NewUser) gamclient.User {
 // recording keeps the logins that reach the directory.
 func recording(logins chan<- contract.Login) func(*gamclient.Config, *idp.Config) {
 	return func(r *gamclient.Config, _ *idp.Config) {
-		r.AuthenticationTypes[0].Authenticator = contract.AuthenticatorFunc(func(ctx context.Context, login contract.Login) (contract.Result, error) {
-			logins <- login
-			return directory(ctx, login)
-		})
+		r.AuthenticationTypes[0].Authenticator = contract.AuthenticatorFunc(
+			func(ctx context.Context, login contract.Login) (contract.Result, error) {
+				logins <- login
+				return directory(ctx, login)
+			})
 	}
 }
 
@@ -115,7 +117,9 @@ func TestGAMsPasswordsArriveAsTheyWereTyped(t *testing.T) {
 
 func TestGAMReadsOurErrors(t *testing.T) {
 	withAndWithoutAKey(t, func(t *testing.T, key *contract.Key) {
-		s := gamSite(t, func(_ *gamclient.Config, c *idp.Config) { c.Applications[1].Scopes = gamclient.Scopes{"gam_user_data"} })
+		s := gamSite(t, func(_ *gamclient.Config, c *idp.Config) {
+			c.Applications[1].Scopes = gamclient.Scopes{"gam_user_data"}
+		})
 		app := s.gam("shop", key)
 		expectGAM(t, "a wrong password", app.LogIn("ana", "guess", ""), 11)
 		app.Secret = "old"
@@ -139,7 +143,8 @@ func TestKeysThatDoNotFit(t *testing.T) {
 		s.expectErrorPage(name, testserver.NewBrowser(t).Open(app.SignInURL()), fmt.Sprint(want))
 	}
 	packed := testserver.Key(t, testserver.GAM18Key).Encrypt(s.password("shop").Access)
-	s.expect("another application's token", s.read(testserver.NewBrowser(t).SendForm(s.route("userinfo"), form("client_id", "wiki", "key", packed))), "112")
+	s.expect("another application's token",
+		s.read(testserver.NewBrowser(t).SendForm(s.route("userinfo"), form("client_id", "wiki", "key", packed))), "112")
 }
 
 func TestEveryoneLogsInUnderEveryScopeAsThemselves(t *testing.T) {
@@ -172,7 +177,8 @@ func TestEveryoneLogsInUnderEveryScopeAsThemselves(t *testing.T) {
 
 func TestAnEmailGoesToItsFirstOwnerAlone(t *testing.T) {
 	s := gamSite(t, func(r *gamclient.Config, _ *idp.Config) {
-		r.AuthenticationTypes = append(r.AuthenticationTypes, gamclient.AuthenticationType{Name: "web", Kind: gamclient.KindOAuth2})
+		r.AuthenticationTypes = append(r.AuthenticationTypes,
+			gamclient.AuthenticationType{Name: "web", Kind: gamclient.KindOAuth2})
 	})
 	app := s.gam("shop", nil)
 	emailOf := func(name, authenticationType string) string {
@@ -182,7 +188,8 @@ func TestAnEmailGoesToItsFirstOwnerAlone(t *testing.T) {
 	}
 	veteran := s.addUser(gamclient.NewUser{Name: "veteran", Password: right})
 	first := s.addUser(gamclient.NewUser{Name: "first", Email: "ANA@example.test", Password: right})
-	if got := [2]string{emailOf("ana", "staff"), emailOf("first", "local")}; got != [2]string{"", "ANA@example.test"} || len(app.Users) != 2 {
+	if got := [2]string{emailOf("ana", "staff"), emailOf("first", "local")}; got != [2]string{"", "ANA@example.test"} ||
+		len(app.Users) != 2 {
 		t.Errorf("got %q, and %d users", got, len(app.Users))
 	}
 	if !strings.Contains(s.log.String(), "the email: the local user first") {
@@ -191,16 +198,20 @@ func TestAnEmailGoesToItsFirstOwnerAlone(t *testing.T) {
 
 	// An old account must not get at a newer one's by taking its address.
 	testserver.Check(t, s.repository.DeleteUser(t.Context(), first.GUID))
-	_, err := s.repository.UpdateUser(t.Context(), veteran.GUID, gamclient.UserChange{Email: new("ana@example.test"), ExternalID: new("500")})
+	_, err := s.repository.UpdateUser(t.Context(), veteran.GUID,
+		gamclient.UserChange{Email: new("ana@example.test"), ExternalID: new("500")})
 	testserver.Check(t, err)
 	if got := emailOf("veteran", "local"); got != "" || app.Session.User.ExternalID != "" {
 		t.Errorf("the late owner got %+v", app.Session.User)
 	}
 
-	for _, identity := range []gamclient.Identity{{ExternalID: "7", Email: "x@example.test", EmailUnverified: true}, {ExternalID: "8", Email: "bare@NoMail.com"}} {
+	for _, identity := range []gamclient.Identity{
+		{ExternalID: "7", Email: "x@example.test", EmailUnverified: true}, {ExternalID: "8", Email: "bare@NoMail.com"},
+	} {
 		session, err := s.repository.LoginVerified(t.Context(), "web", identity, gamclient.SessionOptions{})
 		testserver.Check(t, err)
-		info, err := s.repository.UserInfo(t.Context(), gamclient.Application{Scopes: gamclient.Scopes{"gam_user_data"}, GAMRemote: true}, session, nil)
+		info, err := s.repository.UserInfo(t.Context(),
+			gamclient.Application{Scopes: gamclient.Scopes{"gam_user_data"}, GAMRemote: true}, session, nil)
 		if err != nil || *info.Email != "" || !*info.VerifiedEmail {
 			t.Errorf("%s: got %q, %v", identity.Email, *info.Email, err)
 		}
@@ -210,7 +221,9 @@ func TestAnEmailGoesToItsFirstOwnerAlone(t *testing.T) {
 func TestGAMGetsNoRoleTwiceOrCut(t *testing.T) {
 	long := strings.Repeat("r", 100)
 	s := gamSite(t, func(r *gamclient.Config, _ *idp.Config) {
-		r.Roles = []gamclient.Role{{Name: "A", ExternalID: "sales"}, {Name: "B", ExternalID: "sales "}, {Name: "C", ExternalID: long + "x"}}
+		r.Roles = []gamclient.Role{
+			{Name: "A", ExternalID: "sales"}, {Name: "B", ExternalID: "sales "}, {Name: "C", ExternalID: long + "x"},
+		}
 	})
 	s.addUser(gamclient.NewUser{Name: "bob", Password: right, Roles: []string{"A", "B", "C"}})
 	app := s.gam("shop", nil)
@@ -232,7 +245,10 @@ func TestOnlyAGAMIsToldOfABackendsEmptyAttributes(t *testing.T) {
 		source contract.Authenticator
 		isGAM  bool
 		want   int
-	}{{emptied{source, &testserver.People{}}, true, 2}, {emptied{source, &testserver.People{}}, false, 0}, {source, false, 2}} {
+	}{
+		{emptied{source, &testserver.People{}}, true, 2},
+		{emptied{source, &testserver.People{}}, false, 0}, {source, false, 2},
+	} {
 		s := newSite(t, testserver.SQLite(t), func(r *gamclient.Config, config *idp.Config) {
 			r.AuthenticationTypes[0].Authenticator, config.Applications[0].GAMRemote = c.source, c.isGAM
 		})
@@ -311,7 +327,8 @@ func TestExpireEndsOneToken(t *testing.T) {
 	tokens["crm"] = s.refresh("crm", tokens["crm"].Refresh)
 	for _, token := range []string{"unknown", stale, tokens["crm"].Refresh, tokens["wiki"].Access, tokens["wiki"].Access} {
 		caller.Header.Set("Authorization", token)
-		if page := caller.SendForm(s.route("signout?oauth=expire&server_ip=1"), nil); page.Status != http.StatusOK || page.Body != "" {
+		page := caller.SendForm(s.route("signout?oauth=expire&server_ip=1"), nil)
+		if page.Status != http.StatusOK || page.Body != "" {
 			t.Errorf("HTTP %d %s", page.Status, page.Body)
 		}
 	}
@@ -338,7 +355,8 @@ func TestInitialPropertiesStayWithTheirApplication(t *testing.T) {
 			t.Errorf("%s: got %s", c.app, got)
 		}
 	}
-	s.expectErrorPage("too long", browser.Open(s.signInURL("shop", "initial_properties", `[{"Value":"x`+long+`"}]`)), "1000")
+	s.expectErrorPage("too long",
+		browser.Open(s.signInURL("shop", "initial_properties", `[{"Value":"x`+long+`"}]`)), "1000")
 }
 
 func TestAFailedBasicLoginGetsABasicChallenge(t *testing.T) {
@@ -370,10 +388,13 @@ func TestRecordedRequestsOfGAM(t *testing.T) {
 	}
 	replay := func(browser *testserver.Browser, file string, at int) (got, recorded testserver.Page) {
 		e := testserver.Exchanges(t, file)[at]
-		body := strings.NewReplacer("71988e73-9ea8-4912-8bcb-250b0cac1522", s.repository.GUID(), "7b8231d6-3db7-4e3f-b88a-103548389434", "").Replace(e.Body)
+		body := strings.NewReplacer("71988e73-9ea8-4912-8bcb-250b0cac1522",
+			s.repository.GUID(), "7b8231d6-3db7-4e3f-b88a-103548389434", "").Replace(e.Body)
 		return browser.Send(e.Method, s.url+e.Target, e.Header.Get("Content-Type"), body), e.Answer
 	}
-	for file, places := range map[string][]int{"rest-plain.http": {0, 3}, "rest-key.http": {0}, "narrow-user-info.http": {0, 2, 4}} {
+	for file, places := range map[string][]int{
+		"rest-plain.http": {0, 3}, "rest-key.http": {0}, "narrow-user-info.http": {0, 2, 4},
+	} {
 		for _, at := range places {
 			got, recorded := replay(testserver.NewBrowser(t), file, at)
 			if got.Status != http.StatusOK || strings.HasPrefix(got.Body, "{") != strings.HasPrefix(recorded.Body, "{") ||
@@ -383,7 +404,8 @@ func TestRecordedRequestsOfGAM(t *testing.T) {
 		}
 	}
 	for at := range 2 {
-		if got, recorded := replay(testserver.NewBrowser(t), "error-body.http", at); got.Status != recorded.Status || got.Body != recorded.Body+"\n" {
+		if got, recorded := replay(testserver.NewBrowser(t), "error-body.http", at); got.Status != recorded.Status ||
+			got.Body != recorded.Body+"\n" {
 			t.Errorf("HTTP %d %s", got.Status, got.Body)
 		}
 	}
@@ -391,7 +413,8 @@ func TestRecordedRequestsOfGAM(t *testing.T) {
 		browser := testserver.NewBrowser(t)
 		page, _ := replay(browser, file, 0)
 		back := browser.Submit(page, "username", "ana", "password", "Made-up-pass1").Query()
-		if len(back) != 2 || !back.Has(carrier) || back.Get("state") != testserver.Exchanges(t, file)[1].Fields().Get("state") {
+		if len(back) != 2 || !back.Has(carrier) ||
+			back.Get("state") != testserver.Exchanges(t, file)[1].Fields().Get("state") {
 			t.Errorf("%s: it comes back with %v", file, back)
 		}
 	}
@@ -404,7 +427,8 @@ func TestRecordedRequestsOfGAM(t *testing.T) {
 func TestTheVisitHasTheFieldsOfGAMsOwn(t *testing.T) {
 	s := gamSite(t, nil)
 	for _, file := range []string{"sign-out-plain.http", "sign-out-key.http", "sign-out-key-stand-in.http"} {
-		browser, shop, crm := testserver.NewBrowser(t), s.gam("shop", nil), s.gam("crm", testserver.Key(t, testserver.GAM18Key))
+		browser, shop, crm := testserver.NewBrowser(t), s.gam("shop",
+			nil), s.gam("crm", testserver.Key(t, testserver.GAM18Key))
 		expectGAM(t, "both", gamSignIn(browser, shop)+gamSignIn(browser, crm), 0)
 		got, want := browser.Open(shop.SignOutURL("https://shop.test/")).Query(), testserver.Exchanges(t, file)[1].Fields()
 		for _, own := range []string{"client_id", "redirect_uri", "token", "state"} {
@@ -422,9 +446,11 @@ func TestFieldsInAnotherOrder(t *testing.T) {
 		"client_secret=" + secretOf("shop") + "&grant_type=password&username=ana&password=" + right,
 		"grant_type=password&username=ana&client_secret=" + secretOf("shop") + "&password=" + right,
 	} {
-		s.expect("a login", s.read(testserver.NewBrowser(t).SendForm(s.route("v2.0/access_token"), form("client_id", "shop", "key", key.Encrypt(packed)))), "292")
+		s.expect("a login", s.read(testserver.NewBrowser(t).SendForm(s.route("v2.0/access_token"),
+			form("client_id", "shop", "key", key.Encrypt(packed)))), "292")
 	}
 	token := s.password("shop").Access
-	testserver.NewBrowser(t).Open(s.route("signout?") + form("client_id", "shop", "key", key.Encrypt("redirect_uri=https://shop.test/&state=s&token="+token)).Encode())
+	testserver.NewBrowser(t).Open(s.route("signout?") + form("client_id", "shop", "key",
+		key.Encrypt("redirect_uri=https://shop.test/&state=s&token="+token)).Encode())
 	s.expect("a sign-out", s.userInfo(token), "102")
 }

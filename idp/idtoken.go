@@ -73,7 +73,9 @@ func (p *Provider) idToken(ctx context.Context, keys *keyRing, i issued) (string
 	if err != nil {
 		return "", err
 	}
-	claims := idClaims{tokenClaims: p.tokenClaimsOf(i.grant), personClaims: person, AuthTime: i.session.Authenticated().Unix()}
+	claims := idClaims{
+		tokenClaims: p.tokenClaimsOf(i.grant), personClaims: person, AuthTime: i.session.Authenticated().Unix(),
+	}
 	if _, isRemote := p.redirectType(i.session.AuthenticationType); !isRemote {
 		claims.Methods = []string{"pwd"}
 	}
@@ -86,7 +88,9 @@ func (p *Provider) idToken(ctx context.Context, keys *keyRing, i issued) (string
 	return signClaims(keys.signingKey(p.config.Now()), "JWT", claims)
 }
 
-func signClaims[Claims idClaims | logoutClaims](key jose.JSONWebKey, kind jose.ContentType, claims Claims) (string, error) {
+func signClaims[Claims idClaims | logoutClaims](
+	key jose.JSONWebKey, kind jose.ContentType, claims Claims,
+) (string, error) {
 	signer, err := jose.NewSigner(jose.SigningKey{Algorithm: jose.RS256, Key: key}, new(jose.SignerOptions).WithType(kind))
 	if err != nil {
 		return "", err

@@ -100,7 +100,9 @@ func (p *Provider) keyRing(ctx context.Context) (*keyRing, error) {
 	return p.openKeys(memo.Value)
 }
 
-func (p *Provider) changeKeys(ctx context.Context, change func(sealed string, fresh ringKey) ([]ringKey, error)) (stored gamclient.Memo, err error) {
+func (p *Provider) changeKeys(
+	ctx context.Context, change func(sealed string, fresh ringKey) ([]ringKey, error),
+) (stored gamclient.Memo, err error) {
 	private, err := rsa.GenerateKey(rand.Reader, keyBits)
 	if err != nil {
 		return stored, err

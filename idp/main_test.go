@@ -39,7 +39,8 @@ func application(name string) idp.Application {
 	home := "https://" + name + ".test/"
 	return idp.Application{
 		Application:  gamclient.Application{ClientID: name, Scopes: gamclient.Scopes{"fullcontrol"}},
-		ClientSecret: secretOf(name), RedirectURIs: []string{home + "callback"}, SignOutURL: home + "signout", AfterSignOutURIs: []string{home}, PasswordGrant: name == "shop",
+		ClientSecret: secretOf(name), RedirectURIs: []string{home + "callback"},
+		SignOutURL: home + "signout", AfterSignOutURIs: []string{home}, PasswordGrant: name == "shop",
 	}
 }
 
@@ -61,13 +62,17 @@ func newSite(t testing.TB, db testserver.Database, change func(*gamclient.Config
 	t.Helper()
 	s := &site{t: t, db: db, clock: &testserver.Clock{}, log: &testserver.Log{}}
 	var turn atomic.Int64
-	server := httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { s.providers[turn.Add(1)%2].ServeHTTP(w, r) }))
+	server := httptest.NewUnstartedServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		s.providers[turn.Add(1)%2].ServeHTTP(w, r)
+	}))
 	s.url = "http://" + server.Listener.Addr().String() + "/sso"
 	logger := slog.New(slog.NewTextHandler(s.log, nil))
 	repository := gamclient.Config{
 		Database: gamclient.Database{Driver: gamclient.Driver(db.Driver), DSN: db.DSN}, Now: s.clock.Now, Logger: logger,
 		Roles: []gamclient.Role{{Name: "Sales", ExternalID: "sales"}}, DefaultAuthenticationType: "staff",
-		AuthenticationTypes: []gamclient.AuthenticationType{{Name: "staff", Authenticator: directory, Function: gamclient.AuthenticationAndRoles}},
+		AuthenticationTypes: []gamclient.AuthenticationType{
+			{Name: "staff", Authenticator: directory, Function: gamclient.AuthenticationAndRoles},
+		},
 	}
 	provider := idp.Config{
 		URL: s.url, Secret: strings.Repeat("s", 32), MaxRenewals: 2, Now: s.clock.Now, Logger: logger,
@@ -113,7 +118,9 @@ func form(pairs ...string) url.Values {
 func (s *site) route(name string) string { return s.url + "/oauth/gam/" + name }
 
 func (s *site) signInURL(app string, more ...string) string {
-	return s.route("signin?") + form(append([]string{"response_type", "code", "client_id", app, "redirect_uri", "https://" + app + ".test/callback", "state", "st&te"}, more...)...).Encode()
+	return s.route("signin?") + form(append([]string{
+		"response_type", "code", "client_id", app, "redirect_uri", "https://" + app + ".test/callback", "state", "st&te",
+	}, more...)...).Encode()
 }
 
 // code signs in, with the password if it is asked for.
@@ -152,12 +159,15 @@ func (s *site) read(page testserver.Page) reply {
 
 func (s *site) token(route, app string, pairs ...string) reply {
 	s.t.Helper()
-	return s.read(testserver.NewBrowser(s.t).SendForm(s.route(route), form(append([]string{"client_id", app, "client_secret", secretOf(app)}, pairs...)...)))
+	return s.read(testserver.NewBrowser(s.t).SendForm(s.route(route),
+		form(append([]string{"client_id", app, "client_secret", secretOf(app)}, pairs...)...)))
 }
 
 func (s *site) exchange(app, code string, more ...string) reply {
 	s.t.Helper()
-	return s.token("access_token", app, append([]string{"grant_type", "authorization_code", "code", code, "redirect_uri", "https://" + app + ".test/callback"}, more...)...)
+	return s.token("access_token", app, append([]string{
+		"grant_type", "authorization_code", "code", code, "redirect_uri", "https://" + app + ".test/callback",
+	}, more...)...)
 }
 
 func (s *site) refresh(app, token string) reply {
@@ -167,7 +177,8 @@ func (s *site) refresh(app, token string) reply {
 
 func (s *site) password(app string, more ...string) reply {
 	s.t.Helper()
-	return s.token("v2.0/access_token", app, append([]string{"grant_type", "password", "username", "ana", "password", right}, more...)...)
+	return s.token("v2.0/access_token", app,
+		append([]string{"grant_type", "password", "username", "ana", "password", right}, more...)...)
 }
 
 func (s *site) signIn(browser *testserver.Browser, app string) reply {
@@ -191,8 +202,10 @@ func (s *site) expect(what string, got reply, code string) {
 
 func (s *site) expectErrorPage(what string, page testserver.Page, code string) {
 	s.t.Helper()
-	if page.Status != http.StatusBadRequest || page.Location != "" || !strings.Contains(page.Body, "Error code "+code+"<") {
-		s.t.Errorf("%s: want the error page for %s, got HTTP %d %s %s", what, code, page.Status, page.Location, page.Body[max(0, len(page.Body)-200):])
+	if page.Status != http.StatusBadRequest || page.Location != "" ||
+		!strings.Contains(page.Body, "Error code "+code+"<") {
+		s.t.Errorf("%s: want the error page for %s, got HTTP %d %s %s",
+			what, code, page.Status, page.Location, page.Body[max(0, len(page.Body)-200):])
 	}
 }
 

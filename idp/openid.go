@@ -18,7 +18,9 @@ var openIDScopes = []string{scopeOpenID, "profile", "email", "roles", "phone", "
 // gam returns the application as GAM's routes see it, without OpenID Connect's scopes.
 func (app Application) gam() gamclient.Application {
 	rules := app.Application
-	rules.Scopes = slices.DeleteFunc(slices.Clone(app.Scopes), func(scope string) bool { return slices.Contains(openIDScopes, scope) })
+	rules.Scopes = slices.DeleteFunc(slices.Clone(app.Scopes), func(scope string) bool {
+		return slices.Contains(openIDScopes, scope)
+	})
 	return rules
 }
 
@@ -91,7 +93,8 @@ func standardError(failure *gamclient.Error) string {
 	switch failure.Code {
 	case gamclient.ErrClientNotFound, gamclient.ErrWrongClientSecret:
 		return "invalid_client"
-	case gamclient.ErrCodeNotFound, gamclient.ErrCallbackMismatch, gamclient.ErrBadRefreshToken, gamclient.ErrTokenNotRenewable:
+	case gamclient.ErrCodeNotFound, gamclient.ErrCallbackMismatch,
+		gamclient.ErrBadRefreshToken, gamclient.ErrTokenNotRenewable:
 		return "invalid_grant"
 	case gamclient.ErrTokenNotFound, gamclient.ErrTokenExpired, gamclient.ErrTokenRevoked:
 		return "invalid_token"

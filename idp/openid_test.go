@@ -42,7 +42,8 @@ func newStandardSite(t *testing.T, db testserver.Database) standardSite {
 }
 
 func (s standardSite) authorizeURL(app string, more ...string) string {
-	return strings.Replace(s.signInURL(app, append([]string{"scope", "openid"}, more...)...), "/signin", "/oidc/authorize", 1)
+	return strings.Replace(s.signInURL(app, append([]string{"scope", "openid"}, more...)...),
+		"/signin", "/oidc/authorize", 1)
 }
 
 func (s standardSite) tokens(browser *testserver.Browser) (*oauth2.Token, string) {
@@ -83,11 +84,13 @@ func TestGoOIDCSignsInAndRefreshes(t *testing.T) {
 		var claims json.RawMessage
 		testserver.Check(t, info.Claims(&claims))
 		holds(t, string(claims), `"preferred_username":"ana"`, `"email_verified":true`, `"roles":["sales"]`)
-		if idToken.Nonce != "n1" || idToken.Subject != shop.UserGUID || info.Subject != shop.UserGUID || strings.Contains(string(claims), "phone") {
+		if idToken.Nonce != "n1" || idToken.Subject != shop.UserGUID ||
+			info.Subject != shop.UserGUID || strings.Contains(string(claims), "phone") {
 			t.Errorf("%+v, %s", idToken, claims)
 		}
 		s.expect("at GAM's route", s.userInfo(tokens.AccessToken), "235")
-		if _, err := s.provider.UserInfo(t.Context(), oauth2.StaticTokenSource(&oauth2.Token{AccessToken: shop.Access})); err == nil {
+		if _, err := s.provider.UserInfo(t.Context(),
+			oauth2.StaticTokenSource(&oauth2.Token{AccessToken: shop.Access})); err == nil {
 			t.Error("a token without openid reads claims")
 		}
 
@@ -106,9 +109,11 @@ func TestGoOIDCSignsInAndRefreshes(t *testing.T) {
 func TestGAMsOAuthTypeAndAPairwiseSubject(t *testing.T) {
 	s, browser := newStandardSite(t, testserver.SQLite(t)), testserver.NewBrowser(t)
 	guid := s.signIn(browser, "shop").UserGUID
-	back := browser.Open(s.route("oidc/authorize?response_type=code&client_id=blog&scope=openid&redirect_uri=https://blog.test/callback&state=OA2STD"))
+	back := browser.Open(s.route(
+		"oidc/authorize?response_type=code&client_id=blog&scope=openid&redirect_uri=https://blog.test/callback&state=OA2STD"))
 	holds(t, back.Location, "state=OA2STD")
-	tokens := s.token("oidc/token", "blog", "grant_type", "authorization_code", "code", back.Query().Get("code"), "redirect_uri", "https://blog.test/callback")
+	tokens := s.token("oidc/token", "blog", "grant_type", "authorization_code",
+		"code", back.Query().Get("code"), "redirect_uri", "https://blog.test/callback")
 	browser.Header.Set("Authorization", "Bearer "+tokens.Access)
 	info := browser.Open(s.route("oidc/userinfo")).Body
 	if len(info) != len(`{"sub":""}`+guid)+1 || strings.Contains(info, guid) {
@@ -119,11 +124,15 @@ func TestGAMsOAuthTypeAndAPairwiseSubject(t *testing.T) {
 func TestTheStandardsErrors(t *testing.T) {
 	s, browser := newStandardSite(t, testserver.SQLite(t)), testserver.NewBrowser(t)
 	for want, address := range map[string]string{
-		"unauthorized_client": s.authorizeURL("shop"), "unsupported_response_type": s.authorizeURL("wiki", "response_type", "token"),
-		"invalid_scope": s.authorizeURL("blog", "scope", "openid roles"), "login_required": s.authorizeURL("wiki", "prompt", "none"),
-		"invalid_request": s.authorizeURL("wiki", "code_challenge", "plain"), "request_not_supported": s.authorizeURL("wiki", "request", "x"),
+		"unauthorized_client":       s.authorizeURL("shop"),
+		"unsupported_response_type": s.authorizeURL("wiki", "response_type", "token"),
+		"invalid_scope":             s.authorizeURL("blog", "scope", "openid roles"),
+		"login_required":            s.authorizeURL("wiki", "prompt", "none"),
+		"invalid_request":           s.authorizeURL("wiki", "code_challenge", "plain"),
+		"request_not_supported":     s.authorizeURL("wiki", "request", "x"),
 	} {
-		if query := browser.Open(address).Query(); query.Get("error") != want || query.Get("state") != "st&te" || query.Get("iss") != s.url {
+		query := browser.Open(address).Query()
+		if query.Get("error") != want || query.Get("state") != "st&te" || query.Get("iss") != s.url {
 			t.Errorf("got %v, want %s", query, want)
 		}
 	}
@@ -132,7 +141,9 @@ func TestTheStandardsErrors(t *testing.T) {
 		`401{"error":"invalid_client"`: {"client_secret", "x"}, `400{"error":"invalid_grant"`: {"code", "x"},
 		`400{"error":"unsupported_grant_type"`: {"grant_type", "password"},
 	} {
-		page := browser.SendForm(s.route("oidc/token"), form(append([]string{"client_id", "wiki", "client_secret", secretOf("wiki"), "grant_type", "authorization_code"}, fields...)...))
+		page := browser.SendForm(s.route("oidc/token"), form(append([]string{
+			"client_id", "wiki", "client_secret", secretOf("wiki"), "grant_type", "authorization_code",
+		}, fields...)...))
 		holds(t, fmt.Sprint(page.Status)+page.Body, want)
 	}
 }
@@ -142,7 +153,9 @@ func TestPromptAndMaxAge(t *testing.T) {
 	_, idToken := s.tokens(browser)
 	s.clock.Pass(time.Minute)
 	for want, requests := range map[string][][]string{
-		"code=":           {{"prompt", "none"}, {"max_age", "61"}, {"prompt", "consent"}, {"prompt", "none", "id_token_hint", idToken}},
+		"code=": {
+			{"prompt", "none"}, {"max_age", "61"}, {"prompt", "consent"}, {"prompt", "none", "id_token_hint", idToken},
+		},
 		"login_required":  {{"prompt", "none", "max_age", "59"}, {"prompt", "none", "id_token_hint", idToken + "x"}},
 		`type="password"`: {{"prompt", "login"}, {"max_age", "59"}, {"max_age", "0"}},
 	} {
@@ -151,7 +164,8 @@ func TestPromptAndMaxAge(t *testing.T) {
 			holds(t, page.Location+page.Body, want)
 		}
 	}
-	holds(t, browser.Submit(browser.Open(s.authorizeURL("wiki", "max_age", "0")), "username", "ana", "password", right).Location, "code=")
+	holds(t, browser.Submit(browser.Open(s.authorizeURL("wiki", "max_age", "0")),
+		"username", "ana", "password", right).Location, "code=")
 }
 
 func TestEndSession(t *testing.T) {
@@ -181,11 +195,14 @@ func TestEndSession(t *testing.T) {
 
 func TestTheSigningKey(t *testing.T) {
 	s, browser := newStandardSite(t, testserver.SQLite(t)), testserver.NewBrowser(t)
-	published := testserver.InParallel(4, func(int) string { return testserver.NewBrowser(t).Open(s.route("oidc/keys")).Body })
+	published := testserver.InParallel(4, func(int) string {
+		return testserver.NewBrowser(t).Open(s.route("oidc/keys")).Body
+	})
 	var stored string
 	testserver.Check(t, s.db.DB.QueryRowContext(t.Context(), "SELECT value FROM gambridge_memos").Scan(&stored))
 	raw, _ := base64.RawURLEncoding.DecodeString(stored)
-	if keys := fmt.Sprint(published); len(published) != 1 || strings.Contains(keys, `"d"`) || strings.Contains(stored+string(raw), `"kty"`) {
+	keys := fmt.Sprint(published)
+	if len(published) != 1 || strings.Contains(keys, `"d"`) || strings.Contains(stored+string(raw), `"kty"`) {
 		t.Errorf("published %s, stored %q", keys, raw)
 	}
 	header := func(idToken string) string { return strings.Split(idToken, ".")[0] }

@@ -42,7 +42,8 @@ func (p *Provider) serveAuthorize(w http.ResponseWriter, r *http.Request) error 
 
 func (a *authorization) readOpenIDWishes(fields url.Values) (err error) {
 	a.openID = &openIDRequest{
-		nonce: fields.Get("nonce"), subject: fields.Get("id_token_hint"), prompt: strings.Fields(fields.Get("prompt")), maxAge: -1,
+		nonce: fields.Get("nonce"), subject: fields.Get("id_token_hint"),
+		prompt: strings.Fields(fields.Get("prompt")), maxAge: -1,
 	}
 	refuse := func(name, cause string) error {
 		return gamclient.ErrInvalidInput.Because("%w", namedError{name, cause})

@@ -82,7 +82,8 @@ func (p *Provider) offeredTypes(asked string) []gamclient.AuthenticationType {
 }
 
 func (p *Provider) changesPasswordsOf(authenticationType string) bool {
-	return p.config.PasswordURL != "" && (authenticationType == gamclient.Local || slices.Contains(p.config.PasswordTypes, authenticationType))
+	return p.config.PasswordURL != "" &&
+		(authenticationType == gamclient.Local || slices.Contains(p.config.PasswordTypes, authenticationType))
 }
 
 // passwordURL leads to the password page if that serves one of these types, and tells it the way back to this sign-in.

@@ -11,10 +11,13 @@ import (
 
 func TestThePasswordPageIsLinkedForTheTypesThatItServes(t *testing.T) {
 	s := newSite(t, testserver.SQLite(t), func(r *gamclient.Config, c *idp.Config) {
-		r.AuthenticationTypes = append(r.AuthenticationTypes, gamclient.AuthenticationType{Name: "table", Authenticator: directory})
+		r.AuthenticationTypes = append(r.AuthenticationTypes,
+			gamclient.AuthenticationType{Name: "table", Authenticator: directory})
 		r.DefaultAuthenticationType, c.PasswordURL, c.PasswordTypes = "local", "https://x.test/password", []string{"staff"}
 	})
-	for chosen, want := range map[string]string{"": "/password?back", "staff": "/password?back", "local": "/password?account", "table": ""} {
+	for chosen, want := range map[string]string{
+		"": "/password?back", "staff": "/password?back", "local": "/password?account", "table": "",
+	} {
 		page := testserver.NewBrowser(t).Open(s.signInURL("shop") + "&authentication_type_name=" + chosen)
 		if link := regexp.MustCompile(`/password\?\w+`).FindString(page.Body); link != want {
 			t.Errorf("%q is led to %q, want %q", chosen, link, want)

@@ -115,7 +115,10 @@ func (p *Provider) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 }
 
 // route is the one place where a refusal is logged and turned into a response.
-func (p *Provider) route(method, name string, serve func(http.ResponseWriter, *http.Request) error, refuse func(http.ResponseWriter, *http.Request, *gamclient.Error)) {
+func (p *Provider) route(
+	method, name string, serve func(http.ResponseWriter, *http.Request) error,
+	refuse func(http.ResponseWriter, *http.Request, *gamclient.Error),
+) {
 	p.routes.HandleFunc(method+" "+p.basePath+name, func(w http.ResponseWriter, r *http.Request) {
 		err := parseForm(w, r)
 		if err == nil {
@@ -127,7 +130,8 @@ func (p *Provider) route(method, name string, serve func(http.ResponseWriter, *h
 		}
 		failure := asFailure(err)
 		if _, logged := errors.AsType[loggedError](err); !logged {
-			p.config.Logger.WarnContext(r.Context(), "request refused", "route", name, "code", int(failure.Code), "cause", failure.Cause)
+			p.config.Logger.WarnContext(r.Context(), "request refused",
+				"route", name, "code", int(failure.Code), "cause", failure.Cause)
 		}
 		if back, goesBack := errors.AsType[callbackError](err); goesBack {
 			p.sendErrorToCallback(w, r, back, failure)
@@ -181,9 +185,11 @@ func httpStatus(code gamclient.Code) int {
 		return http.StatusServiceUnavailable
 	case gamclient.ErrServiceFailed:
 		return http.StatusBadGateway
-	case gamclient.ErrTokenExpired, gamclient.ErrTokenRevoked, gamclient.ErrTokenNotFound, gamclient.ErrWrongClientSecret, gamclient.ErrWrongCredentials,
+	case gamclient.ErrTokenExpired, gamclient.ErrTokenRevoked, gamclient.ErrTokenNotFound,
+		gamclient.ErrWrongClientSecret, gamclient.ErrWrongCredentials,
 		gamclient.ErrUserInactive, gamclient.ErrUserBlocked, gamclient.ErrPasswordMustChange, gamclient.ErrPasswordExpired,
-		gamclient.ErrSecondFactorNeeded, gamclient.ErrNoFirstFactor, gamclient.ErrCodesLocked, gamclient.ErrWrongCode, gamclient.ErrMustEnrol:
+		gamclient.ErrSecondFactorNeeded, gamclient.ErrNoFirstFactor,
+		gamclient.ErrCodesLocked, gamclient.ErrWrongCode, gamclient.ErrMustEnrol:
 		return http.StatusUnauthorized
 	}
 	return http.StatusBadRequest
@@ -205,7 +211,8 @@ func withQuery(address string, values url.Values) string {
 	return address + "?" + values.Encode()
 }
 
-// redirect answers a POST with 303, so that the browser does not post the password on. It sends no body, which would repeat the address.
+// redirect answers a POST with 303, so that the browser does not post the password on. It sends no body, which would
+// repeat the address.
 func redirect(w http.ResponseWriter, r *http.Request, address string) {
 	w.Header().Set("Location", address)
 	if r.Method == http.MethodPost {

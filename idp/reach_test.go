@@ -61,7 +61,8 @@ func TestARefusedAddressStillSignsOut(t *testing.T) {
 	for _, refused := range [][]string{{"redirect_uri", "https://evil.test/"}, {"state", strings.Repeat("x", 2501)}} {
 		browser := testserver.NewBrowser(t)
 		shop, crm := s.signIn(browser, "shop"), s.signIn(browser, "crm")
-		last := comeBack(browser, s.expectVisit(browser.Open(s.signOutURL("shop", shop.Access, refused...)), "crm", crm.Access))
+		last := comeBack(browser,
+			s.expectVisit(browser.Open(s.signOutURL("shop", shop.Access, refused...)), "crm", crm.Access))
 		s.expectErrorPage(refused[0], last, "621")
 		if s.expect("the token", s.userInfo(shop.Access), "102"); !strings.Contains(last.Body, "You are signed out") {
 			t.Error(last.Body)
@@ -85,7 +86,8 @@ func TestASignOutIsAtomicAgainstRefreshes(t *testing.T) {
 			return true
 		})
 		last := s.expectVisit(comeBack(browser, s.expectVisit(page, "wiki", renewed.Access)), "crm", tokens["crm"].Access)
-		if s.expect(fmt.Sprint("round ", round), s.userInfo(renewed.Access), "102"); comeBack(browser, last).Location != "https://shop.test/?state=bye" {
+		if s.expect(fmt.Sprint("round ", round), s.userInfo(renewed.Access),
+			"102"); comeBack(browser, last).Location != "https://shop.test/?state=bye" {
 			t.Fatalf("round %d: the chain has lost its end", round)
 		}
 	}
@@ -117,7 +119,8 @@ func TestUnspentCodesAreBounded(t *testing.T) {
 		s.expect("a code that was pushed out", s.exchange("crm", codes[29]), "291")
 		s.expect("the oldest that is kept", s.exchange("crm", codes[30]), "")
 		browser.Open(s.signOutURL("shop", shop.Access))
-		if s.expect("the newest, after a sign-out", s.exchange("crm", codes[129]), "291"); rows != 101 || !strings.Contains(s.log.String(), "tokens=2") {
+		if s.expect("the newest, after a sign-out", s.exchange("crm", codes[129]), "291"); rows != 101 ||
+			!strings.Contains(s.log.String(), "tokens=2") {
 			t.Errorf("%d rows, or the sign-out went through them all", rows)
 		}
 	})

@@ -26,7 +26,8 @@ func askableSite(t *testing.T, db testserver.Database) (*site, *testserver.Peopl
 
 func TestWhoeverTheSourceNoLongerAdmitsLosesEverything(t *testing.T) {
 	for name, now := range map[string]testserver.Person{
-		"gone": {Code: "1", Status: contract.StatusUnknownUser}, "disabled": {Code: "1", Status: contract.StatusInactive}, "blocked": {Code: "1", Name: "ana", Blocked: true},
+		"gone":     {Code: "1", Status: contract.StatusUnknownUser},
+		"disabled": {Code: "1", Status: contract.StatusInactive}, "blocked": {Code: "1", Name: "ana", Blocked: true},
 	} {
 		for first := range 4 {
 			s, people := askableSite(t, testserver.SQLite(t))
@@ -63,7 +64,10 @@ func TestRolesAndProfileFollowTheSource(t *testing.T) {
 			want string
 		}{
 			{testserver.Person{Code: "1", Name: "amunoz", Email: "am@example.test"}, "amunoz am@example.test []"},
-			{testserver.Person{Code: "1", Name: "ana", Email: "bob@example.test", Roles: []string{"sales"}}, "amunoz am@example.test [sales]"},
+			{
+				testserver.Person{Code: "1", Name: "ana", Email: "bob@example.test", Roles: []string{"sales"}},
+				"amunoz am@example.test [sales]",
+			},
 		} {
 			people.Put(step.now)
 			s.clock.Pass(5 * time.Minute)
@@ -91,7 +95,8 @@ func TestASourceThatCannotTellEndsNothing(t *testing.T) {
 		}
 		s.clock.Pass(5 * time.Minute)
 		s.expect("the access token", s.userInfo(tokens.Access), "")
-		if refresh, signIn := s.refresh("shop", tokens.Refresh).page, browser.Open(s.signInURL("crm")); refresh.Status != 503 || signIn.Status != 503 {
+		if refresh, signIn := s.refresh("shop",
+			tokens.Refresh).page, browser.Open(s.signInURL("crm")); refresh.Status != 503 || signIn.Status != 503 {
 			t.Errorf("a refresh gives HTTP %d, and a sign-in %d", refresh.Status, signIn.Status)
 		}
 		leaving.Open(s.signOutURL("shop", left.Access))
@@ -119,7 +124,8 @@ func TestATypeThatCannotBeAskedEndsAfterATime(t *testing.T) {
 	s := newSite(t, testserver.SQLite(t), func(r *gamclient.Config, _ *idp.Config) { r.ReauthenticateAfter = time.Hour })
 	s.addUser(gamclient.NewUser{Name: "admin", Password: right})
 	browser := testserver.NewBrowser(t)
-	tokens, local := s.signIn(browser, "shop"), s.password("shop", "username", "admin", "authentication_type_name", "local")
+	tokens, local := s.signIn(browser, "shop"), s.password("shop",
+		"username", "admin", "authentication_type_name", "local")
 	s.clock.Pass(time.Hour - time.Second)
 	tokens = s.refresh("shop", tokens.Refresh)
 	s.password("shop") // A later login elsewhere prolongs nothing.

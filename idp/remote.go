@@ -53,10 +53,14 @@ func (p *Provider) visitOf(t gamclient.AuthenticationType, cookie string) gamcli
 	return visit
 }
 
-// startRemoteSignIn keeps the visit in a cookie, which the state signs. So only this browser can finish it, on any instance.
-func (p *Provider) startRemoteSignIn(w http.ResponseWriter, r *http.Request, a authorization, t gamclient.AuthenticationType) error {
+// startRemoteSignIn keeps the visit in a cookie, which the state signs. So only this browser can finish it, on any
+// instance.
+func (p *Provider) startRemoteSignIn(
+	w http.ResponseWriter, r *http.Request, a authorization, t gamclient.AuthenticationType,
+) error {
 	if len(a.query.Encode()) > maxCarriedBytes {
-		return a.refuse(gamclient.ErrInvalidInput.Because("a request that goes on to %s must fit in a cookie, and this one is longer than %d bytes", t.Name, maxCarriedBytes))
+		return a.refuse(gamclient.ErrInvalidInput.Because("a request that goes on to %s must fit in a cookie, "+
+			"and this one is longer than %d bytes", t.Name, maxCarriedBytes))
 	}
 	visit := strings.Join([]string{
 		encoding.EncodeToString([]byte(t.Name)), strconv.FormatInt(p.config.Now().Add(stepLifetime).Unix(), 10),
@@ -81,8 +85,11 @@ func beginVisit(ctx context.Context, t gamclient.AuthenticationType, visit gamcl
 	return t.RedirectProvider.AuthorizationURL(visit.Callback, visit.State, visit.Verifier), nil
 }
 
-func (p *Provider) refuseRemote(w http.ResponseWriter, r *http.Request, a authorization, t gamclient.AuthenticationType, err error) {
-	p.config.Logger.WarnContext(r.Context(), "request refused", "route", "/callback", "authentication_type", t.Name, "cause", err)
+func (p *Provider) refuseRemote(
+	w http.ResponseWriter, r *http.Request, a authorization, t gamclient.AuthenticationType, err error,
+) {
+	p.config.Logger.WarnContext(r.Context(), "request refused",
+		"route", "/callback", "authentication_type", t.Name, "cause", err)
 	p.retrySignIn(w, r, a, loginForm{}, err)
 }
 
@@ -114,7 +121,8 @@ func (p *Provider) finishRemoteSignIn(w http.ResponseWriter, r *http.Request) er
 	}
 	identity, err := p.identify(r, t, p.visitOf(t, visit))
 	if left := time.Unix(expires, 0).Add(-stepLifetime); err == nil && a.isTooOld(identity.Authenticated, left) {
-		err = gamclient.ErrServiceFailed.Because("a new login was asked for, and the provider relied on one of %s", identity.Authenticated.Format(time.RFC3339))
+		err = gamclient.ErrServiceFailed.Because("a new login was asked for, and the provider relied on one of %s",
+			identity.Authenticated.Format(time.RFC3339))
 	}
 	if err != nil {
 		p.refuseRemote(w, r, a, t, err)
@@ -132,7 +140,9 @@ func (p *Provider) finishRemoteSignIn(w http.ResponseWriter, r *http.Request) er
 	return p.sendCode(w, r, a, session)
 }
 
-func (p *Provider) identify(r *http.Request, t gamclient.AuthenticationType, visit gamclient.Visit) (gamclient.Identity, error) {
+func (p *Provider) identify(
+	r *http.Request, t gamclient.AuthenticationType, visit gamclient.Visit,
+) (gamclient.Identity, error) {
 	reader, readsItself := t.RedirectProvider.(gamclient.CallbackProvider)
 	switch code := r.Form.Get("code"); {
 	case t.VisitProvider != nil:
@@ -140,13 +150,16 @@ func (p *Provider) identify(r *http.Request, t gamclient.AuthenticationType, vis
 	case readsItself:
 		return reader.IdentifyCallback(r.Context(), visit.Callback, r.Form, visit.Verifier)
 	case code == "":
-		return gamclient.Identity{}, gamclient.ErrCodeNotFound.Because("the provider sent no code, but the error %.60q", r.Form.Get("error"))
+		return gamclient.Identity{}, gamclient.ErrCodeNotFound.Because("the provider sent no code, but the error %.60q",
+			r.Form.Get("error"))
 	default:
 		return t.RedirectProvider.IdentifyCode(r.Context(), visit.Callback, code, visit.Verifier)
 	}
 }
 
-func (p *Provider) finishVisit(r *http.Request, t gamclient.AuthenticationType, visit gamclient.Visit) (identity gamclient.Identity, err error) {
+func (p *Provider) finishVisit(
+	r *http.Request, t gamclient.AuthenticationType, visit gamclient.Visit,
+) (identity gamclient.Identity, err error) {
 	if t.Kind == gamclient.KindSAML2 {
 		identity, err = p.postedIdentity(r.Context(), t, visit.State, r.Form.Get("code"))
 	} else {

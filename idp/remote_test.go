@@ -25,11 +25,19 @@ func TestOneInstanceAgainstAnother(t *testing.T) {
 		upstream = newSite(t, testserver.SQLite(t), func(_ *gamclient.Config, up *idp.Config) {
 			up.Applications[0].RedirectURIs, up.Applications[0].RequirePKCE = []string{c.URL + "/oauth/gam/callback"}, true
 		})
-		gam := &remote.GAM{URL: upstream.url, ClientID: "shop", ClientSecret: secretOf("shop"), Scopes: gamclient.Scopes{"fullcontrol"}}
+		gam := &remote.GAM{
+			URL: upstream.url, ClientID: "shop", ClientSecret: secretOf("shop"), Scopes: gamclient.Scopes{"fullcontrol"},
+		}
 		r.DefaultAuthenticationType, r.AuthenticationTypes = "", []gamclient.AuthenticationType{
-			{Name: "hq", Kind: gamclient.KindGAMRemote, RedirectProvider: gam, Impersonate: "local", Function: gamclient.AuthenticationAndRoles},
+			{
+				Name: "hq", Kind: gamclient.KindGAMRemote, RedirectProvider: gam,
+				Impersonate: "local", Function: gamclient.AuthenticationAndRoles,
+			},
 			{Name: "rest", Kind: gamclient.KindGAMRemote, PasswordProvider: gam, Impersonate: "local"},
-			{Name: "broken", Kind: gamclient.KindGAMRemote, PasswordProvider: &remote.GAM{URL: upstream.url, ClientID: "shop", ClientSecret: "old"}},
+			{
+				Name: "broken", Kind: gamclient.KindGAMRemote,
+				PasswordProvider: &remote.GAM{URL: upstream.url, ClientID: "shop", ClientSecret: "old"},
+			},
 		}
 	})
 	browser := testserver.NewBrowser(t)
@@ -42,7 +50,8 @@ func TestOneInstanceAgainstAnother(t *testing.T) {
 	if got := branch.password("shop", "authentication_type_name", "rest"); got.UserGUID != *info.GUID {
 		t.Errorf("GAMRemoteREST gives %s", got.page.Body)
 	}
-	branch.expect("a wrong password", branch.password("shop", "authentication_type_name", "rest", "password", "guess"), "11")
+	branch.expect("a wrong password",
+		branch.password("shop", "authentication_type_name", "rest", "password", "guess"), "11")
 	branch.expect("a wrong client secret", branch.password("shop", "authentication_type_name", "broken"), "12")
 	branch.expect("a redirect type's password", branch.password("shop", "authentication_type_name", "hq"), "3")
 }
@@ -59,7 +68,8 @@ func mockProvider(t *testing.T, preset remote.OAuth2, userInfo string) *remote.O
 	}
 	// The code is the PKCE challenge, so that the mock needs no memory.
 	move(&preset.AuthorizeURL, func(w http.ResponseWriter, r *http.Request) {
-		http.Redirect(w, r, r.FormValue("redirect_uri")+"?"+form("state", r.FormValue("state"), "code", cmp.Or(r.FormValue("code_challenge"), "no PKCE")).Encode(), http.StatusFound)
+		http.Redirect(w, r, r.FormValue("redirect_uri")+"?"+form("state", r.FormValue("state"),
+			"code", cmp.Or(r.FormValue("code_challenge"), "no PKCE")).Encode(), http.StatusFound)
 	})
 	move(&preset.TokenURL, func(w http.ResponseWriter, r *http.Request) {
 		_, secret, isBasic := r.BasicAuth()
@@ -67,7 +77,8 @@ func mockProvider(t *testing.T, preset remote.OAuth2, userInfo string) *remote.O
 		if strings.Contains(preset.UserInfoURL, "/me?fields=") && !r.Form.Has("code_verifier") { // Facebook's.
 			proof = "no PKCE"
 		}
-		if isBasic != preset.BasicAuth || secret+r.PostFormValue("client_secret") != "s3cret" || proof != r.FormValue("code") {
+		if isBasic != preset.BasicAuth ||
+			secret+r.PostFormValue("client_secret") != "s3cret" || proof != r.FormValue("code") {
 			http.Error(w, "refused "+r.PostForm.Encode(), http.StatusBadRequest)
 			return
 		}
@@ -86,30 +97,53 @@ func mockProvider(t *testing.T, preset remote.OAuth2, userInfo string) *remote.O
 func remoteSite(t *testing.T, kind gamclient.Kind, provider *remote.OAuth2) *site {
 	return newSite(t, testserver.SQLite(t), func(r *gamclient.Config, _ *idp.Config) {
 		for _, name := range []string{"web", "other"} {
-			r.AuthenticationTypes = append(r.AuthenticationTypes, gamclient.AuthenticationType{Name: name, Kind: kind, RedirectProvider: provider, Impersonate: "local", Function: gamclient.AuthenticationAndRoles})
+			r.AuthenticationTypes = append(r.AuthenticationTypes, gamclient.AuthenticationType{
+				Name: name, Kind: kind, RedirectProvider: provider,
+				Impersonate: "local", Function: gamclient.AuthenticationAndRoles,
+			})
 		}
 	})
 }
 
 // visitRemote returns the callback that the provider sends the browser to.
 func (s *site) visitRemote(browser *testserver.Browser) string {
-	return browser.Open(browser.Submit(browser.Open(s.signInURL("shop")), "authentication_type_name", "web").Location).Location
+	return browser.Open(browser.Submit(browser.Open(s.signInURL("shop")),
+		"authentication_type_name", "web").Location).Location
 }
 
 func TestOAuth2Providers(t *testing.T) {
 	tagged := remote.Google()
-	tagged.Fields = remote.Fields{ExternalID: "user.id", Username: "user.login", Email: "mail", EmailVerified: "checked", Roles: "https://idp.test/roles"}
+	tagged.Fields = remote.Fields{
+		ExternalID: "user.id", Username: "user.login", Email: "mail",
+		EmailVerified: "checked", Roles: "https://idp.test/roles",
+	}
 	for _, c := range []struct {
 		kind           gamclient.Kind
 		preset         remote.OAuth2
 		userInfo, want string
 	}{
-		{"google", remote.Google(), `{"sub":"1076","email":"ana@example.test","email_verified":true,"given_name":"Ana"}`, "existing: ana@example.test|ana@example.test|1076|Ana|[]"},
-		{"facebook", remote.Facebook(), `{"id":"500","first_name":"Ana"}`, "new: 67008cce-dde3-563d-8039-08dbb83475e1||500|Ana|[]"},
-		{"twitter", remote.Twitter(), `{"data":{"id":"2244","name":"Ana M","username":"ana_m","confirmed_email":"ana@example.test"}}`, "existing: ana_m|ana@example.test|2244|Ana M|[]"},
-		{"oauth2", tagged, `{"user":{"id":9007199254740993,"login":"am"},"mail":null,"https://idp.test/roles":["x","sales"]}`, "new: am||9007199254740993||[sales]"},
+		{
+			"google", remote.Google(), `{"sub":"1076","email":"ana@example.test","email_verified":true,"given_name":"Ana"}`,
+			"existing: ana@example.test|ana@example.test|1076|Ana|[]",
+		},
+		{
+			"facebook", remote.Facebook(), `{"id":"500","first_name":"Ana"}`,
+			"new: 67008cce-dde3-563d-8039-08dbb83475e1||500|Ana|[]",
+		},
+		{
+			"twitter", remote.Twitter(),
+			`{"data":{"id":"2244","name":"Ana M","username":"ana_m","confirmed_email":"ana@example.test"}}`,
+			"existing: ana_m|ana@example.test|2244|Ana M|[]",
+		},
+		{
+			"oauth2", tagged, `{"user":{"id":9007199254740993,"login":"am"},"mail":null,"https://idp.test/roles":["x","sales"]}`,
+			"new: am||9007199254740993||[sales]",
+		},
 		{"oauth2", tagged, `{"user":{"id":1},"mail":"ana@example.test","checked":"false"}`, "conflict with another account"},
-		{"google", remote.Google(), `{"sub":"1076","email":"ana@example.test","email_verified":false}`, "conflict with another account"},
+		{
+			"google", remote.Google(), `{"sub":"1076","email":"ana@example.test","email_verified":false}`,
+			"conflict with another account",
+		},
 		{"google", remote.Google(), `{"sub":"1076","email":"ana@example.test"}`, "conflict with another account"},
 		{"google", remote.Google(), `<html>`, "not set up correctly"},
 	} {
@@ -120,7 +154,8 @@ func TestOAuth2Providers(t *testing.T) {
 		got := back.Body
 		if code := back.Query().Get("code"); code != "" {
 			i := s.userInfo(s.exchange("shop", code).Access)
-			got = fmt.Sprintf("%s: %s|%s|%s|%s|%v", map[bool]string{true: "existing", false: "new"}[*i.GUID == existing.GUID], *i.Username, *i.Email, *i.ExternalID, *i.FirstName, i.Roles)
+			got = fmt.Sprintf("%s: %s|%s|%s|%s|%v", map[bool]string{true: "existing", false: "new"}[*i.GUID == existing.GUID],
+				*i.Username, *i.Email, *i.ExternalID, *i.FirstName, i.Roles)
 		}
 		if !strings.Contains(got, c.want) {
 			t.Errorf("%s: got %s, want %s", c.userInfo, got, c.want)
@@ -133,8 +168,10 @@ func TestACallbackBelongsToOneBrowserTypeAndMoment(t *testing.T) {
 	browser, victim := testserver.NewBrowser(t), testserver.NewBrowser(t)
 	s.visitRemote(victim)
 	s.expectErrorPage("another browser", victim.Open(s.visitRemote(browser)), "530")
-	s.expectErrorPage("another type's address", browser.Open(strings.Replace(s.visitRemote(browser), "/web?", "/other?", 1)), "222")
-	if page := browser.Open(strings.Replace(s.visitRemote(browser), "code=", "code=stolen", 1)); page.Status != http.StatusBadGateway {
+	s.expectErrorPage("another type's address",
+		browser.Open(strings.Replace(s.visitRemote(browser), "/web?", "/other?", 1)), "222")
+	page := browser.Open(strings.Replace(s.visitRemote(browser), "code=", "code=stolen", 1))
+	if page.Status != http.StatusBadGateway {
 		t.Errorf("an injected code gives HTTP %d", page.Status)
 	}
 	late := s.visitRemote(browser)
@@ -149,7 +186,8 @@ func TestACallbackBelongsToOneBrowserTypeAndMoment(t *testing.T) {
 }
 
 func TestARequestThatCannotFitInTheCookieIsRefused(t *testing.T) {
-	s, browser := remoteSite(t, gamclient.KindGoogle, mockProvider(t, remote.Google(), `{"sub":"1"}`)), testserver.NewBrowser(t)
+	s, browser := remoteSite(t, gamclient.KindGoogle,
+		mockProvider(t, remote.Google(), `{"sub":"1"}`)), testserver.NewBrowser(t)
 	page := browser.Open(s.signInURL("shop", "initial_properties", `[{"Value":"`+strings.Repeat("ñ", 400)+`"}]`))
 	s.expectErrorPage("large properties", browser.Submit(page, "authentication_type_name", "web"), "1000")
 }
@@ -159,7 +197,8 @@ func TestASignOutGoesOnToARemoteGAM(t *testing.T) {
 		var upstream *site
 		branch := newSite(t, testserver.SQLite(t), func(r *gamclient.Config, c *idp.Config) {
 			upstream = newSite(t, testserver.SQLite(t), func(_ *gamclient.Config, up *idp.Config) {
-				up.Applications[1].RedirectURIs, up.Applications[1].AfterSignOutURIs = []string{c.URL + "/oauth/gam/callback"}, []string{c.URL + "/oauth/gam/signedout"}
+				up.Applications[1].RedirectURIs, up.Applications[1].AfterSignOutURIs = []string{c.URL +
+					"/oauth/gam/callback"}, []string{c.URL + "/oauth/gam/signedout"}
 			})
 			r.AuthenticationTypes = append(r.AuthenticationTypes, gamclient.AuthenticationType{
 				Name: "hq", Kind: gamclient.KindGAMRemote, ForwardSignOut: forwards,
@@ -167,8 +206,10 @@ func TestASignOutGoesOnToARemoteGAM(t *testing.T) {
 			})
 		})
 		browser := testserver.NewBrowser(t)
-		there := browser.Open(browser.Submit(browser.Open(branch.signInURL("shop")), "authentication_type_name", "hq").Location)
-		tokens := branch.exchange("shop", browser.Open(browser.Submit(there, "username", "ana", "password", right).Location).Query().Get("code"))
+		there := browser.Open(browser.Submit(browser.Open(branch.signInURL("shop")),
+			"authentication_type_name", "hq").Location)
+		tokens := branch.exchange("shop",
+			browser.Open(browser.Submit(there, "username", "ana", "password", right).Location).Query().Get("code"))
 		page := browser.Open(branch.signOutURL("shop", tokens.Access))
 		for strings.HasPrefix(page.Location, "http://127.") {
 			page = browser.Open(page.Location)

@@ -13,7 +13,9 @@ import (
 )
 
 // sendReply answers with JSON, under the application's key if the request was.
-func sendReply[Reply tokenReply | gamclient.UserInfo](w http.ResponseWriter, r *http.Request, app *Application, reply Reply) {
+func sendReply[Reply tokenReply | gamclient.UserInfo](
+	w http.ResponseWriter, r *http.Request, app *Application, reply Reply,
+) {
 	encoded, _ := json.Marshal(reply) // These types hold nothing that can fail to encode.
 	text := string(encoded) + "\n"
 	if app.encrypts(r.PostForm) && app.Key != nil {
@@ -36,7 +38,9 @@ func sendErrorJSON(w http.ResponseWriter, r *http.Request, failure *gamclient.Er
 }
 
 // sendErrorToCallback is plain even for an application with a key, as GAM's own is.
-func (p *Provider) sendErrorToCallback(w http.ResponseWriter, r *http.Request, to callbackError, failure *gamclient.Error) {
+func (p *Provider) sendErrorToCallback(
+	w http.ResponseWriter, r *http.Request, to callbackError, failure *gamclient.Error,
+) {
 	answer := url.Values{"error_code": {strconv.Itoa(int(failure.Code))}, "error_message": {messageOf(failure)}}
 	if to.request.openID != nil {
 		answer = url.Values{"error": {standardError(failure)}, "error_description": {failure.Code.Error()}}

@@ -35,7 +35,9 @@ func (p *Provider) receiveAssertion(w http.ResponseWriter, r *http.Request) erro
 	return nil
 }
 
-func (p *Provider) postedIdentity(ctx context.Context, t gamclient.AuthenticationType, state, code string) (identity gamclient.Identity, err error) {
+func (p *Provider) postedIdentity(
+	ctx context.Context, t gamclient.AuthenticationType, state, code string,
+) (identity gamclient.Identity, err error) {
 	text, err := p.kept(ctx, "assertion", t.Name+" "+state+" "+code)
 	if err == nil {
 		err = json.Unmarshal([]byte(text), &identity)

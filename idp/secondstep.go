@@ -38,9 +38,13 @@ func (p *Provider) stepHandle(r *http.Request, ticket string) string {
 	return "browser " + cookieValue(r, p.cookies.browser) + " " + ticket
 }
 
-func (p *Provider) sendStep(w http.ResponseWriter, r *http.Request, a authorization, title, message string, form stepForm) {
+func (p *Provider) sendStep(
+	w http.ResponseWriter, r *http.Request, a authorization, title, message string, form stepForm,
+) {
 	form.Action, form.Request, form.CSRFToken = p.basePath+"/signin", a.query.Encode(), p.formToken(w, r)
-	sendPage(w, http.StatusOK, page{Texts: p.texts(r), Title: title, Message: message, Step: &form, PasswordURL: form.PasswordURL})
+	sendPage(w, http.StatusOK, page{
+		Texts: p.texts(r), Title: title, Message: message, Step: &form, PasswordURL: form.PasswordURL,
+	})
 }
 
 func (p *Provider) askForCode(w http.ResponseWriter, r *http.Request, a authorization, form stepForm) error {
@@ -105,7 +109,9 @@ func (p *Provider) continueTicket(session gamclient.Session, a authorization) st
 }
 
 // logInByGrant speaks GAM's protocol, in which the second request repeats the name, with the code for a password.
-func (p *Provider) logInByGrant(ctx context.Context, app *Application, form url.Values, credentials gamclient.Credentials) (gamclient.Session, error) {
+func (p *Provider) logInByGrant(
+	ctx context.Context, app *Application, form url.Values, credentials gamclient.Credentials,
+) (gamclient.Session, error) {
 	authenticationType := cmp.Or(credentials.AuthenticationType, p.repository.AuthenticationTypes()[0].Name)
 	credentials.SecondStep = url.Values{
 		"client": {app.ClientID}, "name": {strings.ToLower(strings.TrimSpace(credentials.Name))},
@@ -125,7 +131,8 @@ func (p *Provider) logInByGrant(ctx context.Context, app *Application, form url.
 		return session, nil
 	}
 	failure := *asFailure(err)
-	if failure.Code == gamclient.ErrPasswordExpired && p.changesPasswordsOf(authenticationType) && failure.ServiceMessage == "" {
+	if failure.Code == gamclient.ErrPasswordExpired &&
+		p.changesPasswordsOf(authenticationType) && failure.ServiceMessage == "" {
 		failure.ServiceMessage = failure.Code.Error() + " " + p.config.PasswordURL
 	}
 	return session, loggedError{&failure}

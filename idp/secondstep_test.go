@@ -18,7 +18,9 @@ func siteWithCodes(t *testing.T, db testserver.Database, change func(*gamclient.
 	return newSite(t, db, func(r *gamclient.Config, c *idp.Config) {
 		r.Secret, r.SecondFactor = c.Secret, gamclient.SecondFactorRequired
 		r.AuthenticationTypes = append(r.AuthenticationTypes,
-			gamclient.AuthenticationType{Name: "lax", Authenticator: directory, Impersonate: "staff", SecondFactor: gamclient.SecondFactorOff})
+			gamclient.AuthenticationType{
+				Name: "lax", Authenticator: directory, Impersonate: "staff", SecondFactor: gamclient.SecondFactorOff,
+			})
 		c.Applications[2].Scopes = gamclient.Scopes{"openid"}
 		if change != nil {
 			change(r)
@@ -41,14 +43,16 @@ func (s *site) scan(page testserver.Page) *phone {
 	}
 	picture, err := base64.StdEncoding.DecodeString(found[1])
 	testserver.Check(s.t, err)
-	scanned := testserver.Run(s.t, "", testserver.Need(s.t, "zbarimg"), "-q", "--nodbus", "--raw", testserver.WriteFile(s.t, s.t.TempDir(), "qr.png", string(picture)))
+	scanned := testserver.Run(s.t, "", testserver.Need(s.t, "zbarimg"), "-q", "--nodbus",
+		"--raw", testserver.WriteFile(s.t, s.t.TempDir(), "qr.png", string(picture)))
 	holds(s.t, html.UnescapeString(page.Body), `href="`+strings.TrimSpace(scanned)+`"`, "otpauth://totp/127.0.0.1:ana?")
 	return &phone{site: s, secret: regexp.MustCompile(`secret=(\w+)`).FindStringSubmatch(scanned)[1]}
 }
 
 func (p *phone) code(steps int) string {
 	at := p.clock.Now().Add(time.Duration(steps) * 30 * time.Second).Unix()
-	return strings.TrimSpace(testserver.Run(p.t, "", testserver.Need(p.t, "oathtool"), "--totp", "-b", "-N", fmt.Sprint("@", at), p.secret))
+	return strings.TrimSpace(testserver.Run(p.t, "", testserver.Need(p.t, "oathtool"),
+		"--totp", "-b", "-N", fmt.Sprint("@", at), p.secret))
 }
 
 // finishEnrolment enrols from the page with the picture, and returns where the browser then goes.
@@ -58,7 +62,9 @@ func (s *site) finishEnrolment(browser *testserver.Browser, page testserver.Page
 	page = browser.Submit(page, "code", "000000x")
 	holds(s.t, page.Body, "That code is wrong", p.secret)
 	page = browser.Submit(page, "code", p.code(0))
-	if p.recovery = regexp.MustCompile(`\w{4}-\w{4}-\w{4}-\w{4}`).FindAllString(page.Body[strings.Index(page.Body, "<ul>")+1:], 10); len(p.recovery) != 10 {
+	p.recovery = regexp.MustCompile(`\w{4}-\w{4}-\w{4}-\w{4}`).FindAllString(
+		page.Body[strings.Index(page.Body, "<ul>")+1:], 10)
+	if len(p.recovery) != 10 {
 		s.t.Fatalf("no recovery codes in %s", page.Body)
 	}
 	s.clock.Pass(5 * time.Minute)
@@ -110,10 +116,12 @@ func TestNothingExistsBeforeTheSecondStep(t *testing.T) {
 
 	thief, page := testserver.NewBrowser(t), s.afterPassword(browser)
 	ticket := regexp.MustCompile(`name="ticket" value="(\w+)"`).FindStringSubmatch(page.Body)[1]
-	holds(t, thief.Submit(thief.Open(s.signInURL("shop")), "step", "code", "ticket", ticket, "code", p.code(0)).Body, "start again")
+	holds(t, thief.Submit(thief.Open(s.signInURL("shop")), "step", "code", "ticket", ticket, "code", p.code(0)).Body,
+		"start again")
 	holds(t, browser.Submit(page, "code", p.code(0)).Location, "code=")
 	code := browser.Open(standardSite{site: s}.authorizeURL("wiki")).Query().Get("code")
-	tokens := s.token("oidc/token", "wiki", "grant_type", "authorization_code", "code", code, "redirect_uri", "https://wiki.test/callback")
+	tokens := s.token("oidc/token", "wiki", "grant_type", "authorization_code",
+		"code", code, "redirect_uri", "https://wiki.test/callback")
 	claims, _ := base64.RawURLEncoding.DecodeString(strings.Split(tokens.page.Body, ".")[1])
 	holds(t, string(claims), `"amr":["pwd","otp","mfa"]`)
 }
@@ -138,7 +146,10 @@ func TestACodeWorksOnceWithinOneStep(t *testing.T) {
 			pages = append(pages, s.afterPassword(browsers[i]))
 		}
 		code := p.code(0)
-		if passed := testserver.InParallel(4, func(i int) bool { return browsers[i].Submit(pages[i], "code", code).Location != "" }); passed[true] != 1 {
+		passed := testserver.InParallel(4, func(i int) bool {
+			return browsers[i].Submit(pages[i], "code", code).Location != ""
+		})
+		if passed[true] != 1 {
 			t.Errorf("one code let %d in", passed[true])
 		}
 		s.expect("the password", s.password("shop"), "410")
@@ -175,7 +186,9 @@ func TestWrongCodesAreCountedApartFromPasswords(t *testing.T) {
 }
 
 func TestEnrollingByChoice(t *testing.T) {
-	s := siteWithCodes(t, testserver.SQLite(t), func(r *gamclient.Config) { r.SecondFactor = gamclient.SecondFactorOptional })
+	s := siteWithCodes(t, testserver.SQLite(t), func(r *gamclient.Config) {
+		r.SecondFactor = gamclient.SecondFactorOptional
+	})
 	browser, elsewhere := testserver.NewBrowser(t), s.password("shop")
 	s.signIn(browser, "crm")
 	s.clock.Pass(15 * time.Minute)
@@ -215,7 +228,8 @@ func TestASecondStepBelongsToItsApplicationAndToAUserInGoodStanding(t *testing.T
 	p := s.enrol()
 	s.expect("the password", s.password("shop"), "410")
 	s.expect("at another application", s.password("crm", "password", p.code(0), "otp_step", "2"), "412")
-	_, err := s.db.DB.ExecContext(t.Context(), "UPDATE gambridge_users SET details = json_set(details, '$.blocked', json('true'))")
+	_, err := s.db.DB.ExecContext(t.Context(),
+		"UPDATE gambridge_users SET details = json_set(details, '$.blocked', json('true'))")
 	testserver.Check(t, err)
 	s.expect("blocked meanwhile", s.password("shop", "password", p.code(0), "otp_step", "2"), "10")
 }

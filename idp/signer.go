@@ -29,7 +29,8 @@ const (
 	forSessionID purpose = 'i'
 )
 
-// A token is a grant's id, its step and a signature: 40 characters, the most that GAM holds of a refresh token or a state.
+// A token is a grant's id, its step and a signature: 40 characters, the most that GAM holds of a refresh token or a
+// state.
 const (
 	grantIDBytes   = 12
 	stepBytes      = 2

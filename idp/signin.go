@@ -47,7 +47,8 @@ func (p *Provider) submitSignIn(w http.ResponseWriter, r *http.Request) error {
 	}
 	form := loginForm{Type: r.PostForm.Get(typeField), Username: r.PostForm.Get("username")}
 	if !p.isOwnForm(r) {
-		p.config.Logger.WarnContext(r.Context(), "request refused", "route", "/signin", "cause", "the form did not come from this browser's login page, or cookies are off")
+		p.config.Logger.WarnContext(r.Context(), "request refused",
+			"route", "/signin", "cause", "the form did not come from this browser's login page, or cookies are off")
 		p.sendLoginPage(w, r, http.StatusForbidden, a, loginForm{Problem: p.texts(r).FormExpired})
 		return nil
 	}
@@ -60,7 +61,8 @@ func (p *Provider) submitSignIn(w http.ResponseWriter, r *http.Request) error {
 	ticket := rand.Text()
 	session, err := p.repository.Login(r.Context(), gamclient.Credentials{
 		AuthenticationType: form.Type, Name: form.Username, Password: r.PostForm.Get("password"),
-		Parameters: customParameters(a.properties), SessionOptions: gamclient.SessionOptions{SecondStep: p.stepHandle(r, ticket)},
+		Parameters:     customParameters(a.properties),
+		SessionOptions: gamclient.SessionOptions{SecondStep: p.stepHandle(r, ticket)},
 	})
 	if errors.Is(err, gamclient.ErrSecondFactorNeeded) {
 		return p.askForCode(w, r, a, stepForm{Name: stepCode, Ticket: ticket})
@@ -77,7 +79,8 @@ func (p *Provider) submitSignIn(w http.ResponseWriter, r *http.Request) error {
 
 func (p *Provider) isOwnForm(r *http.Request) bool {
 	browser := cookieValue(r, p.cookies.browser)
-	return browser != "" && sameSecret(r.PostForm.Get("csrf_token"), p.signer.signText(forForm, browser)) && p.origins.Check(r) == nil
+	return browser != "" && sameSecret(r.PostForm.Get("csrf_token"), p.signer.signText(forForm, browser)) &&
+		p.origins.Check(r) == nil
 }
 
 // formToken is the csrf_token that isOwnForm expects from this browser.

@@ -29,10 +29,15 @@ func TestSingleSignOn(t *testing.T) {
 }
 
 func TestABadRequestShowsAPageAndNeverRedirects(t *testing.T) {
-	s := newSite(t, testserver.SQLite(t), func(_ *gamclient.Config, c *idp.Config) { c.Applications[1].RequirePKCE = true })
+	s := newSite(t, testserver.SQLite(t), func(_ *gamclient.Config, c *idp.Config) {
+		c.Applications[1].RequirePKCE = true
+	})
 	browser := testserver.NewBrowser(t)
 	s.code(browser, "shop")
-	for _, uri := range []string{"-", "https://shop.test/callback/", "https://SHOP.test/callback", "https://shop.test/callback?x=1", "https://shop.test/callback/../x", "https://shop.test.evil.test/callback", "https://crm.test/callback"} {
+	for _, uri := range []string{
+		"-", "https://shop.test/callback/", "https://SHOP.test/callback", "https://shop.test/callback?x=1",
+		"https://shop.test/callback/../x", "https://shop.test.evil.test/callback", "https://crm.test/callback",
+	} {
 		s.expectErrorPage(uri, browser.Open(s.signInURL("shop", "redirect_uri", uri)), "222")
 	}
 	for address, code := range map[string]string{
@@ -50,7 +55,8 @@ func TestABadRequestShowsAPageAndNeverRedirects(t *testing.T) {
 	}
 	stranger := testserver.NewBrowser(t)
 	_, forged, _ := strings.Cut(s.signInURL("shop", "redirect_uri", "https://evil.test/"), "?")
-	s.expectErrorPage("a changed form", stranger.Submit(stranger.Open(s.signInURL("shop")), "request", forged, "username", "ana", "password", right), "222")
+	s.expectErrorPage("a changed form",
+		stranger.Submit(stranger.Open(s.signInURL("shop")), "request", forged, "username", "ana", "password", right), "222")
 }
 
 func TestTheFormWorksOnlyInItsOwnBrowser(t *testing.T) {
@@ -58,7 +64,9 @@ func TestTheFormWorksOnlyInItsOwnBrowser(t *testing.T) {
 	attacker := testserver.NewBrowser(t)
 	attackersForm := attacker.Open(s.signInURL("shop"))
 	for name, submit := range map[string]func(*testserver.Browser, testserver.Page) (testserver.Page, []string){
-		"another's form": func(*testserver.Browser, testserver.Page) (testserver.Page, []string) { return attackersForm, nil },
+		"another's form": func(*testserver.Browser, testserver.Page) (testserver.Page, []string) {
+			return attackersForm, nil
+		},
 		"no token": func(_ *testserver.Browser, own testserver.Page) (testserver.Page, []string) {
 			return own, []string{"csrf_token", ""}
 		},
@@ -69,14 +77,16 @@ func TestTheFormWorksOnlyInItsOwnBrowser(t *testing.T) {
 	} {
 		victim := testserver.NewBrowser(t)
 		page, fields := submit(victim, victim.Open(s.signInURL("shop")))
-		if got := victim.Submit(page, append(fields, "username", "ana", "password", right)...); got.Status != http.StatusForbidden || s.isSignedIn(victim) {
+		got := victim.Submit(page, append(fields, "username", "ana", "password", right)...)
+		if got.Status != http.StatusForbidden || s.isSignedIn(victim) {
 			t.Errorf("%s: HTTP %d", name, got.Status)
 		}
 	}
 	// Cookies that were planted before the login are worth nothing after it.
 	victim := testserver.NewBrowser(t)
 	planted := attacker.Jar.Cookies(attackersForm.URL)
-	planted = append(planted, &http.Cookie{Name: strings.Replace(planted[0].Name, "browser", "session", 1), Value: "planted"})
+	planted = append(planted,
+		&http.Cookie{Name: strings.Replace(planted[0].Name, "browser", "session", 1), Value: "planted"})
 	for _, browser := range []*testserver.Browser{victim, attacker} {
 		browser.Jar.SetCookies(attackersForm.URL.JoinPath("../../../../x"), planted)
 	}
@@ -88,8 +98,12 @@ func TestTheFormWorksOnlyInItsOwnBrowser(t *testing.T) {
 func TestHeadersAndCookiesOverHTTPS(t *testing.T) {
 	s := newSite(t, testserver.SQLite(t), func(_ *gamclient.Config, c *idp.Config) { c.URL = "https://sso.test/sso/" })
 	response := httptest.NewRecorder()
-	s.providers[0].ServeHTTP(response, httptest.NewRequestWithContext(t.Context(), http.MethodGet, s.signInURL("shop"), nil))
-	for _, want := range []string{"[__Host-gambridge_", "; Path=/; Max-Age=34560000; HttpOnly; Secure; SameSite=Lax]", "X-Frame-Options:[DENY]", "frame-ancestors 'none'", "default-src 'none'", "Cache-Control:[no-store]"} {
+	s.providers[0].ServeHTTP(response,
+		httptest.NewRequestWithContext(t.Context(), http.MethodGet, s.signInURL("shop"), nil))
+	for _, want := range []string{
+		"[__Host-gambridge_", "; Path=/; Max-Age=34560000; HttpOnly; Secure; SameSite=Lax]",
+		"X-Frame-Options:[DENY]", "frame-ancestors 'none'", "default-src 'none'", "Cache-Control:[no-store]",
+	} {
 		if got := fmt.Sprint(response.Header()); !strings.Contains(got, want) {
 			t.Errorf("no %s in %s", want, got)
 		}
@@ -120,11 +134,13 @@ func TestTheLoginPage(t *testing.T) {
 func TestUnsafeSettingsAreRefused(t *testing.T) {
 	for uri, refused := range map[string]bool{
 		"https://shop.test/cb?a=1": false, "http://127.0.0.1:3000/cb": false, "test.shop.app:/cb": false,
-		"http://shop.test/cb": true, "https://*.test/cb": true, "https://shop.test/#x": true, "javascript:alert(1)": true, "/cb": true,
+		"http://shop.test/cb": true, "https://*.test/cb": true,
+		"https://shop.test/#x": true, "javascript:alert(1)": true, "/cb": true,
 	} {
 		app := application("shop")
 		app.RedirectURIs = []string{uri}
-		if err := (idp.Config{URL: "https://sso.test", Secret: strings.Repeat("s", 32), Applications: []idp.Application{app}}).Validate(); (err != nil) != refused {
+		if err := (idp.Config{URL: "https://sso.test", Secret: strings.Repeat("s",
+			32), Applications: []idp.Application{app}}).Validate(); (err != nil) != refused {
 			t.Errorf("%s: %v", uri, err)
 		}
 	}

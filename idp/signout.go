@@ -83,9 +83,13 @@ func (p *Provider) startSignOut(w http.ResponseWriter, r *http.Request, paramete
 }
 
 // signOut ends what a grant reaches. from has no ID if nothing proves whose sign-out it is.
-func (p *Provider) signOut(w http.ResponseWriter, r *http.Request, app *Application, from gamclient.Grant, parameters url.Values) error {
+func (p *Provider) signOut(
+	w http.ResponseWriter, r *http.Request, app *Application, from gamclient.Grant, parameters url.Values,
+) error {
 	ctx := context.WithoutCancel(r.Context()) // Closing the tab must not undo a sign-out.
-	request := gamclient.SignOutRequest{From: from, Mode: app.SignOutMode, SessionToken: cookieValue(r, p.cookies.session), Agreed: p.isOwnForm(r)}
+	request := gamclient.SignOutRequest{
+		From: from, Mode: app.SignOutMode, SessionToken: cookieValue(r, p.cookies.session), Agreed: p.isOwnForm(r),
+	}
 	if browser := cookieValue(r, p.cookies.browser); browser != "" {
 		request.Browser = p.browserID(browser)
 	}
@@ -93,14 +97,16 @@ func (p *Provider) signOut(w http.ResponseWriter, r *http.Request, app *Applicat
 	if err != nil {
 		return err
 	}
-	if isUnproved := from.ID == "" && !request.Agreed; isUnproved && result.IsSignedIn && app.SignOutMode != gamclient.SignOutApplication {
+	isUnproved := from.ID == "" && !request.Agreed
+	if isUnproved && result.IsSignedIn && app.SignOutMode != gamclient.SignOutApplication {
 		p.askToSignOut(w, r)
 		return nil
 	}
 	if !result.IsSignedIn {
 		p.cookies.set(w, p.cookies.session, "")
 	}
-	p.config.Logger.InfoContext(ctx, "sign-out", "client_id", app.ClientID, "guid", result.User.GUID, "user", result.User.Name,
+	p.config.Logger.InfoContext(ctx, "sign-out",
+		"client_id", app.ClientID, "guid", result.User.GUID, "user", result.User.Name,
 		"mode", cmp.Or(app.SignOutMode, gamclient.SignOutAll), "tokens", len(result.Grants))
 	// Every token is dead by now, so neither a refused address nor a chain that stalls leaves one alive.
 	p.notifySignOut(ctx, result.Grants)
@@ -134,7 +140,8 @@ func (p *Provider) signOutEnd(ctx context.Context, app *Application, parameters 
 	default:
 		return withQuery(end, url.Values{"state": {state}})
 	}
-	p.config.Logger.WarnContext(ctx, "request refused", "route", "/signout", "code", int(gamclient.ErrBadSignOutURL), "cause", cause)
+	p.config.Logger.WarnContext(ctx, "request refused",
+		"route", "/signout", "code", int(gamclient.ErrBadSignOutURL), "cause", cause)
 	return refusedEnd
 }
 
@@ -143,7 +150,8 @@ func (p *Provider) signOutEnd(ctx context.Context, app *Application, parameters 
 func (p *Provider) signingOut(ctx context.Context, app *Application, token string) (gamclient.Grant, error) {
 	id, _, genuine := p.signer.readToken(forAccess, token)
 	if !genuine {
-		return gamclient.Grant{}, gamclient.ErrTokenNotFound.Because("the sign-out of %s has no token that was issued here", app.ClientID)
+		return gamclient.Grant{}, gamclient.ErrTokenNotFound.Because("the sign-out of %s has no token that was issued here",
+			app.ClientID)
 	}
 	return p.grantToSignOut(ctx, app, id)
 }
@@ -165,5 +173,7 @@ func (p *Provider) askToSignOut(w http.ResponseWriter, r *http.Request) {
 	fields.Del("client_secret")
 	fields.Set("csrf_token", p.formToken(w, r))
 	t := p.texts(r)
-	sendPage(w, http.StatusOK, page{Texts: t, Title: t.SignOut, Message: t.StillSignedIn, Confirm: &confirmation{r.URL.Path, fields}})
+	sendPage(w, http.StatusOK, page{
+		Texts: t, Title: t.SignOut, Message: t.StillSignedIn, Confirm: &confirmation{r.URL.Path, fields},
+	})
 }

@@ -15,7 +15,9 @@ import (
 )
 
 func (s *site) signOutURL(app, token string, more ...string) string {
-	return s.route("signout?") + form(append([]string{"client_id", app, "token", token, "redirect_uri", "https://" + app + ".test/", "state", "bye"}, more...)...).Encode()
+	return s.route("signout?") + form(append([]string{
+		"client_id", app, "token", token, "redirect_uri", "https://" + app + ".test/", "state", "bye",
+	}, more...)...).Encode()
 }
 
 func (s *site) signInEverywhere(browser *testserver.Browser) map[string]reply {
@@ -31,8 +33,10 @@ func (s *site) signInEverywhere(browser *testserver.Browser) map[string]reply {
 func (s *site) expectVisit(page testserver.Page, app, token string) url.Values {
 	s.t.Helper()
 	got := page.Query()
-	if !strings.HasPrefix(page.Location, "https://"+app+".test/signout?") || got.Get("client_id") != app || got.Get("token") != token ||
-		got.Get("server_ip") != "0" || got.Get("repository") != s.repository.GUID() || len(got.Get("state")) > 40 || got.Has("client_secret") {
+	if !strings.HasPrefix(page.Location, "https://"+app+".test/signout?") ||
+		got.Get("client_id") != app || got.Get("token") != token ||
+		got.Get("server_ip") != "0" || got.Get("repository") != s.repository.GUID() ||
+		len(got.Get("state")) > 40 || got.Has("client_secret") {
 		s.t.Fatalf("want a visit to %s, got HTTP %d %s %s", app, page.Status, page.Location, page.Body)
 	}
 	return got
@@ -75,14 +79,18 @@ func TestTheChain(t *testing.T) {
 
 func TestTheOlderFormAndItsKey(t *testing.T) {
 	key := testserver.Key(t, testserver.RecordedKey)
-	s := newSite(t, testserver.SQLite(t), func(_ *gamclient.Config, c *idp.Config) { c.Applications[0].Key, c.Applications[1].Key = key, key })
+	s := newSite(t, testserver.SQLite(t), func(_ *gamclient.Config, c *idp.Config) {
+		c.Applications[0].Key, c.Applications[1].Key = key, key
+	})
 	browser := testserver.NewBrowser(t)
 	tokens := s.signInEverywhere(browser)
 	// As GeneXus's sample writes it. The + signs of the Base64 are left raw here.
 	older := func(app string, packed url.Values) string {
-		return s.route("signout?oauth=signout&server_ip=1&repository=any&client_id=") + app + "&key=" + key.Encrypt(packed.Encode())
+		return s.route("signout?oauth=signout&server_ip=1&repository=any&client_id=") + app +
+			"&key=" + key.Encrypt(packed.Encode())
 	}
-	wiki := s.expectVisit(browser.Open(older("shop", form("redirect_uri", "https://shop.test/", "client_secret", secretOf("shop"), "token", tokens["shop"].Access, "first_call", "1", "state", "bye"))), "wiki", tokens["wiki"].Access)
+	wiki := s.expectVisit(browser.Open(older("shop", form("redirect_uri", "https://shop.test/", "client_secret",
+		secretOf("shop"), "token", tokens["shop"].Access, "first_call", "1", "state", "bye"))), "wiki", tokens["wiki"].Access)
 	wiki.Set("server_ip", "1")
 	page := browser.SendForm(s.route("signout"), wiki)
 	plain, err := key.Decrypt(page.Query().Get("key"))
@@ -103,12 +111,16 @@ func TestSignOutModes(t *testing.T) {
 		gamclient.SignOutProvider:    "shop 102, crm , provider false, to https://shop.test/",
 		gamclient.SignOutAll:         "shop 102, crm 102, provider false, to https://wiki.test/signout",
 	} {
-		s := newSite(t, testserver.SQLite(t), func(_ *gamclient.Config, c *idp.Config) { c.Applications[0].SignOutMode = mode })
+		s := newSite(t, testserver.SQLite(t), func(_ *gamclient.Config, c *idp.Config) {
+			c.Applications[0].SignOutMode = mode
+		})
 		browser := testserver.NewBrowser(t)
 		tokens := s.signInEverywhere(browser)
 		// From another client than the browser, so that deleting a cookie is not what passes.
 		to, _, _ := strings.Cut(testserver.NewBrowser(t).Open(s.signOutURL("shop", tokens["shop"].Access)).Location, "?")
-		if got := fmt.Sprintf("shop %s, crm %s, provider %v, to %s", s.userInfo(tokens["shop"].Access).Error.Code, s.userInfo(tokens["crm"].Access).Error.Code, s.isSignedIn(browser), to); got != want {
+		got := fmt.Sprintf("shop %s, crm %s, provider %v, to %s",
+			s.userInfo(tokens["shop"].Access).Error.Code, s.userInfo(tokens["crm"].Access).Error.Code, s.isSignedIn(browser), to)
+		if got != want {
 			t.Errorf("%s: %s", mode, got)
 		}
 	}
@@ -121,7 +133,8 @@ func TestASignOutReachesTheBrowsersEarlierSessions(t *testing.T) {
 	s.clock.Pass(9 * time.Hour)
 	shop := s.signIn(browser, "shop")
 	s.clock.Pass(time.Hour) // The token has expired, and still signs out.
-	last := comeBack(browser, s.expectVisit(browser.Open(s.signOutURL("shop", shop.Access, "redirect_uri", "-")), "crm", crm.Access))
+	last := comeBack(browser,
+		s.expectVisit(browser.Open(s.signOutURL("shop", shop.Access, "redirect_uri", "-")), "crm", crm.Access))
 	if s.expect("crm", s.refresh("crm", crm.Refresh), "101"); !strings.Contains(last.Body, "You are signed out") {
 		t.Error(last.Body)
 	}
@@ -194,7 +207,9 @@ func TestALongChainStaysWithinABrowsersRedirects(t *testing.T) {
 
 func FuzzSignOut(f *testing.F) {
 	key := testserver.Key(f, testserver.RecordedKey)
-	s := newSite(f, testserver.SQLite(f), func(_ *gamclient.Config, c *idp.Config) { c.Applications[0].Key, c.Logger = key, nil })
+	s := newSite(f, testserver.SQLite(f), func(_ *gamclient.Config, c *idp.Config) {
+		c.Applications[0].Key, c.Logger = key, nil
+	})
 	token := ""
 	f.Add("client_id=shop&token=TOKEN&redirect_uri=https://shop.test/&state=x", "")
 	f.Add("oauth=signout&client_id=shop&server_ip=1", "redirect_uri=https://shop.test/&token=TOKEN&first_call=1")
@@ -204,13 +219,15 @@ func FuzzSignOut(f *testing.F) {
 			during.t = t
 			token = during.signInEverywhere(testserver.NewBrowser(t))["shop"].Access
 		}
-		request, response := httptest.NewRequestWithContext(t.Context(), http.MethodGet, s.route("signout"), nil), httptest.NewRecorder()
+		request, response := httptest.NewRequestWithContext(t.Context(),
+			http.MethodGet, s.route("signout"), nil), httptest.NewRecorder()
 		if request.URL.RawQuery = strings.ReplaceAll(query, "TOKEN", token); packed != "" {
 			request.URL.RawQuery += "&key=" + url.QueryEscape(key.Encrypt(strings.ReplaceAll(packed, "TOKEN", token)))
 		}
 		s.providers[0].ServeHTTP(response, request)
 		to, _, _ := strings.Cut(response.Header().Get("Location"), "?")
-		if response.Code >= 500 || to != "" && to != "https://shop.test/" && to != "https://wiki.test/signout" || to != "" && !strings.Contains(query+packed, "TOKEN") {
+		if response.Code >= 500 || to != "" && to != "https://shop.test/" && to != "https://wiki.test/signout" ||
+			to != "" && !strings.Contains(query+packed, "TOKEN") {
 			t.Errorf("HTTP %d to %s", response.Code, to)
 		}
 		if to != "" {

@@ -35,7 +35,10 @@ func (p *Provider) serveTokenV2(w http.ResponseWriter, r *http.Request) error {
 }
 
 // issue serves a route's own grant type and refresh_token. It reads only the body, so no secret works from a URL.
-func (p *Provider) issue(w http.ResponseWriter, r *http.Request, name string, prove grantType, send func(http.ResponseWriter, *http.Request, issued) error) error {
+func (p *Provider) issue(
+	w http.ResponseWriter, r *http.Request, name string, prove grantType,
+	send func(http.ResponseWriter, *http.Request, issued) error,
+) error {
 	app, form, err := p.authenticateClient(r)
 	if err != nil {
 		return err
@@ -44,13 +47,15 @@ func (p *Provider) issue(w http.ResponseWriter, r *http.Request, name string, pr
 	if asked == "refresh_token" {
 		prove = p.renew
 	} else if asked != name {
-		return gamclient.ErrBadGrantType.Because("this route takes the grant_type %s or refresh_token, not %.40q", name, asked)
+		return gamclient.ErrBadGrantType.Because("this route takes the grant_type %s or refresh_token, not %.40q",
+			name, asked)
 	}
 	grant, session, err := prove(r.Context(), app, form)
 	if err != nil {
 		return err
 	}
-	p.config.Logger.InfoContext(r.Context(), "token issued", "client_id", app.ClientID, "grant_type", asked, "guid", session.User.GUID, "user", session.User.Name)
+	p.config.Logger.InfoContext(r.Context(), "token issued",
+		"client_id", app.ClientID, "grant_type", asked, "guid", session.User.GUID, "user", session.User.Name)
 	return send(w, r, issued{app, grant, session})
 }
 
@@ -123,8 +128,11 @@ func (p *Provider) checkSecret(ctx context.Context, app *Application, given ...s
 	return nil
 }
 
-// redeem finds the grant of a code or refresh token. One that was used before has leaked, so all that it gave is revoked.
-func (p *Provider) redeem(ctx context.Context, app *Application, use purpose, token string, refusal gamclient.Code) (gamclient.Grant, gamclient.Session, error) {
+// redeem finds the grant of a code or refresh token. One that was used before has leaked, so all that it gave is
+// revoked.
+func (p *Provider) redeem(
+	ctx context.Context, app *Application, use purpose, token string, refusal gamclient.Code,
+) (gamclient.Grant, gamclient.Session, error) {
 	id, step, genuine := p.signer.readToken(use, token)
 	if !genuine {
 		return gamclient.Grant{}, gamclient.Session{}, refusal.Because("it was not issued here, or under another secret")
@@ -148,7 +156,8 @@ func (p *Provider) revokeReused(ctx context.Context, grant gamclient.Grant, refu
 	if err := p.repository.RevokeGrants(context.WithoutCancel(ctx), gamclient.Grant{ID: grant.ID}); err != nil {
 		return err
 	}
-	return refusal.Because("it was used twice or during a sign-out, so the tokens of %s that came from it are revoked", grant.ClientID)
+	return refusal.Because("it was used twice or during a sign-out, so the tokens of %s that came from it are revoked",
+		grant.ClientID)
 }
 
 // nextStep gives a grant new tokens.
@@ -164,7 +173,9 @@ func (p *Provider) nextStep(grant gamclient.Grant) gamclient.Grant {
 }
 
 // advance spends a code or a refresh token, if the source still admits the person. The loser of a race is a second use.
-func (p *Provider) advance(ctx context.Context, grant gamclient.Grant, session gamclient.Session, refusal gamclient.Code) (gamclient.Grant, error) {
+func (p *Provider) advance(
+	ctx context.Context, grant gamclient.Grant, session gamclient.Session, refusal gamclient.Code,
+) (gamclient.Grant, error) {
 	_, err := p.repository.Confirm(ctx, session)
 	if errors.Is(err, gamclient.ErrSessionNotFound) || errors.Is(err, gamclient.ErrSessionExpired) {
 		err = refusal.Because("%v", err)
@@ -180,7 +191,9 @@ func (p *Provider) advance(ctx context.Context, grant gamclient.Grant, session g
 	return grant, err
 }
 
-func (p *Provider) spendCode(ctx context.Context, app *Application, form url.Values) (gamclient.Grant, gamclient.Session, error) {
+func (p *Provider) spendCode(
+	ctx context.Context, app *Application, form url.Values,
+) (gamclient.Grant, gamclient.Session, error) {
 	grant, session, err := p.redeem(ctx, app, forCode, form.Get("code"), gamclient.ErrCodeNotFound)
 	switch {
 	case err != nil:
@@ -205,7 +218,9 @@ func challengeOf(verifier string) string {
 	return encoding.EncodeToString(sum[:])
 }
 
-func (p *Provider) renew(ctx context.Context, app *Application, form url.Values) (gamclient.Grant, gamclient.Session, error) {
+func (p *Provider) renew(
+	ctx context.Context, app *Application, form url.Values,
+) (gamclient.Grant, gamclient.Session, error) {
 	grant, session, err := p.redeem(ctx, app, forRefresh, form.Get("refresh_token"), gamclient.ErrBadRefreshToken)
 	switch {
 	case err != nil:
@@ -223,18 +238,24 @@ func (p *Provider) renew(ctx context.Context, app *Application, form url.Values)
 	return grant, session, err
 }
 
-func (p *Provider) checkPassword(ctx context.Context, app *Application, form url.Values) (grant gamclient.Grant, session gamclient.Session, err error) {
+func (p *Provider) checkPassword(
+	ctx context.Context, app *Application, form url.Values,
+) (grant gamclient.Grant, session gamclient.Session, err error) {
 	if !app.PasswordGrant {
-		return grant, session, gamclient.ErrPasswordGrantNotAllowed.Because("set password_grant for the application %s", app.ClientID)
+		return grant, session, gamclient.ErrPasswordGrantNotAllowed.Because("set password_grant for the application %s",
+			app.ClientID)
 	}
 	if name := form.Get("repository"); name != "" && !strings.EqualFold(name, p.repository.GUID()) {
-		return grant, session, gamclient.ErrRepositoryNotFound.Because("this repository is %s, not %.60q", p.repository.GUID(), name)
+		return grant, session, gamclient.ErrRepositoryNotFound.Because("this repository is %s, not %.60q",
+			p.repository.GUID(), name)
 	}
 	scopes, err := app.gam().GrantScopes(gamclient.ParseScopes(form.Get("scope")))
 	if err != nil {
 		return grant, session, err
 	}
-	credentials := gamclient.Credentials{AuthenticationType: form.Get(typeField), Name: form.Get("username"), Password: form.Get("password")}
+	credentials := gamclient.Credentials{
+		AuthenticationType: form.Get(typeField), Name: form.Get("username"), Password: form.Get("password"),
+	}
 	if credentials.InitialProperties, err = readInitialProperties(form); err != nil {
 		return grant, session, err
 	}
@@ -242,6 +263,8 @@ func (p *Provider) checkPassword(ctx context.Context, app *Application, form url
 	if session, err = p.logInByGrant(ctx, app, form, credentials); err != nil {
 		return grant, session, err
 	}
-	grant = p.nextStep(gamclient.Grant{ID: newGrantID(), SessionID: session.ID, ClientID: app.ClientID, Scopes: scopes, Created: p.config.Now()})
+	grant = p.nextStep(gamclient.Grant{
+		ID: newGrantID(), SessionID: session.ID, ClientID: app.ClientID, Scopes: scopes, Created: p.config.Now(),
+	})
 	return grant, session, p.repository.AddGrant(ctx, grant)
 }

@@ -18,14 +18,17 @@ func TestGoOAuth2CompletesEveryFlow(t *testing.T) {
 	onEachStore(t, func(t *testing.T, s *site) {
 		for _, style := range []oauth2.AuthStyle{oauth2.AuthStyleInParams, oauth2.AuthStyleInHeader} {
 			client := oauth2.Config{
-				ClientID: "shop", ClientSecret: secretOf("shop"), RedirectURL: "https://shop.test/callback", Scopes: []string{"user_mail", "gam_user_roles"},
+				ClientID: "shop", ClientSecret: secretOf("shop"),
+				RedirectURL: "https://shop.test/callback", Scopes: []string{"user_mail", "gam_user_roles"},
 				Endpoint: oauth2.Endpoint{AuthURL: s.route("signin"), TokenURL: s.route("access_token"), AuthStyle: style},
 			}
 			browser, verifier := testserver.NewBrowser(t), oauth2.GenerateVerifier()
-			back := browser.Submit(browser.Open(client.AuthCodeURL("state", oauth2.S256ChallengeOption(verifier))), "username", "ana", "password", right)
+			back := browser.Submit(browser.Open(client.AuthCodeURL("state", oauth2.S256ChallengeOption(verifier))),
+				"username", "ana", "password", right)
 			first, err := client.Exchange(t.Context(), back.Query().Get("code"), oauth2.VerifierOption(verifier))
 			testserver.Check(t, err)
-			if back.Status != http.StatusSeeOther || first.TokenType != "Bearer" || first.ExpiresIn != 1800 || len(first.RefreshToken) > 40 || len(first.AccessToken) > 120 || first.Extra("scope") != "user_mail+gam_user_roles" {
+			if back.Status != http.StatusSeeOther || first.TokenType != "Bearer" || first.ExpiresIn != 1800 ||
+				len(first.RefreshToken) > 40 || len(first.AccessToken) > 120 || first.Extra("scope") != "user_mail+gam_user_roles" {
 				t.Errorf("HTTP %d, %+v", back.Status, first)
 			}
 			renewed, err := client.TokenSource(t.Context(), &oauth2.Token{RefreshToken: first.RefreshToken}).Token()
@@ -47,21 +50,26 @@ func TestGoOAuth2CompletesEveryFlow(t *testing.T) {
 
 func TestUserInfoTakesTheTokenInGAMsWays(t *testing.T) {
 	s := newSite(t, testserver.SQLite(t), nil)
-	tokens, caller := s.password("shop", "initial_properties", `[{"Id":"Theme","Value":"dark"}]`, "repository", s.repository.GUID()), testserver.NewBrowser(t)
+	tokens, caller := s.password("shop", "initial_properties",
+		`[{"Id":"Theme","Value":"dark"}]`, "repository", s.repository.GUID()), testserver.NewBrowser(t)
 	for _, prefix := range []string{"", "OAuth ", "bearer "} {
-		if got := s.userInfo(prefix + tokens.Access); got.GUID == nil || *got.GUID != tokens.UserGUID || got.InitialProperties[0].Value != "dark" || *got.ApplicationData != `{"Branch":"7"}` {
+		if got := s.userInfo(prefix + tokens.Access); got.GUID == nil || *got.GUID != tokens.UserGUID ||
+			got.InitialProperties[0].Value != "dark" || *got.ApplicationData != `{"Branch":"7"}` {
 			t.Errorf("%q: %s", prefix, got.page.Body)
 		}
 	}
 	s.expect("in the form", s.read(caller.SendForm(s.route("userinfo"), form("access_token", tokens.Access))), "")
 	s.expect("in the URL", s.read(caller.Open(s.route("userinfo?access_token=")+tokens.Access)), "112")
-	s.expect("a doubled slash", s.read(caller.SendForm(s.url+"//oauth/gam/userinfo", form("access_token", tokens.Access))), "")
-	s.expect("once its application is gone", newSite(t, s.db, func(_ *gamclient.Config, c *idp.Config) { c.Applications = nil }).userInfo(tokens.Access), "102")
+	s.expect("a doubled slash",
+		s.read(caller.SendForm(s.url+"//oauth/gam/userinfo", form("access_token", tokens.Access))), "")
+	s.expect("once its application is gone",
+		newSite(t, s.db, func(_ *gamclient.Config, c *idp.Config) { c.Applications = nil }).userInfo(tokens.Access), "102")
 	s.expect("a refresh token", s.userInfo(tokens.Refresh), "112")
 	s.clock.Pass(30*time.Minute - time.Second)
 	s.expect("in its last second", s.userInfo(tokens.Access), "")
 	s.clock.Pass(time.Second)
-	if got := s.userInfo(tokens.Access).page; got.Status != 401 || got.Body != `{"error":{"code":"103","message":"Token expired, log in again."},"Code":103,"Message":"Token expired, log in again."}`+"\n" {
+	if got := s.userInfo(tokens.Access).page; got.Status != 401 ||
+		got.Body != `{"error":{"code":"103","message":"Token expired, log in again."},"Code":103,"Message":"Token expired, log in again."}`+"\n" {
 		t.Errorf("HTTP %d %s", got.Status, got.Body)
 	}
 }
@@ -69,11 +77,13 @@ func TestUserInfoTakesTheTokenInGAMsWays(t *testing.T) {
 func TestCodes(t *testing.T) {
 	onEachStore(t, func(t *testing.T, s *site) {
 		browser, verifier := testserver.NewBrowser(t), oauth2.GenerateVerifier()
-		code := s.code(browser, "shop", "code_challenge", oauth2.S256ChallengeFromVerifier(verifier), "code_challenge_method", "S256")
+		code := s.code(browser, "shop", "code_challenge",
+			oauth2.S256ChallengeFromVerifier(verifier), "code_challenge_method", "S256")
 		s.expect("a wrong secret", s.exchange("shop", code, "client_secret", "guess"), "116")
 		s.expect("no secret", s.exchange("shop", code, "client_secret", "-"), "116")
 		s.expect("no such client", s.exchange("other", code), "236")
-		s.expect("another client", s.exchange("crm", code, "redirect_uri", "https://shop.test/callback", "code_verifier", verifier), "291")
+		s.expect("another client",
+			s.exchange("crm", code, "redirect_uri", "https://shop.test/callback", "code_verifier", verifier), "291")
 		s.expect("another URI", s.exchange("shop", code, "redirect_uri", "https://shop.test/callback/"), "222")
 		s.expect("no verifier", s.exchange("shop", code), "291")
 		s.expect("another verifier", s.exchange("shop", code, "code_verifier", oauth2.GenerateVerifier()), "291")
@@ -98,7 +108,9 @@ func TestCodes(t *testing.T) {
 func TestOneRacerWins(t *testing.T) {
 	onEachStore(t, func(t *testing.T, s *site) {
 		code, refresh := s.code(testserver.NewBrowser(t), "shop"), s.password("shop").Refresh
-		for refusal, spend := range map[string]func() reply{"291": func() reply { return s.exchange("shop", code) }, "101": func() reply { return s.refresh("shop", refresh) }} {
+		for refusal, spend := range map[string]func() reply{
+			"291": func() reply { return s.exchange("shop", code) }, "101": func() reply { return s.refresh("shop", refresh) },
+		} {
 			outcomes := testserver.InParallel(12, func(int) string {
 				got := spend()
 				return got.Access + got.Error.Code
@@ -147,13 +159,17 @@ func TestRefreshTokens(t *testing.T) {
 func TestPasswordGrant(t *testing.T) {
 	s := newSite(t, testserver.SQLite(t), func(_ *gamclient.Config, c *idp.Config) {
 		c.MaxRenewals = 0
-		c.Applications[0].Application = gamclient.Application{ClientID: "shop", Scopes: gamclient.Scopes{"gam_user_data"}, RequireScopes: true, DoNotShareUserIDs: true}
+		c.Applications[0].Application = gamclient.Application{
+			ClientID: "shop", Scopes: gamclient.Scopes{"gam_user_data"}, RequireScopes: true, DoNotShareUserIDs: true,
+		}
 	})
 	ask := func(more ...string) reply {
 		return s.password("shop", append([]string{"scope", "gam_user_data"}, more...)...)
 	}
 	tokens := ask()
-	if info := s.userInfo(tokens.Access); tokens.Refresh != "" || info.GUID != nil || *info.ExternalID != tokens.UserGUID || strings.Contains(s.log.String(), tokens.UserGUID) {
+	info := s.userInfo(tokens.Access)
+	if tokens.Refresh != "" || info.GUID != nil || *info.ExternalID != tokens.UserGUID ||
+		strings.Contains(s.log.String(), tokens.UserGUID) {
 		t.Errorf("%s%s", tokens.page.Body, info.page.Body)
 	}
 	s.expect("not enabled", s.password("crm"), "352")
@@ -182,7 +198,8 @@ func TestTheDatabaseAloneYieldsNoToken(t *testing.T) {
 	for _, cookie := range browser.Jar.Cookies(tokens.page.URL) {
 		secrets = append(secrets, cookie.Value)
 	}
-	if !strings.Contains(dump, "ana@example.test") || len(secrets) != 4 || regexp.MustCompile(strings.Join(secrets, "|")).MatchString(dump) {
+	if !strings.Contains(dump, "ana@example.test") || len(secrets) != 4 ||
+		regexp.MustCompile(strings.Join(secrets, "|")).MatchString(dump) {
 		t.Errorf("one of %q is stored", secrets)
 	}
 	thief := newSite(t, s.db, func(_ *gamclient.Config, c *idp.Config) { c.Secret = strings.Repeat("t", 32) })

@@ -46,7 +46,8 @@ func (p *Provider) holderOf(r *http.Request, token string, sender *Application) 
 	case err != nil:
 		return issued{}, err
 	case sender != nil && sender.ClientID != grant.ClientID:
-		return issued{}, gamclient.ErrTokenNotFound.Because("the token belongs to %s, not to %s", grant.ClientID, sender.ClientID)
+		return issued{}, gamclient.ErrTokenNotFound.Because("the token belongs to %s, not to %s",
+			grant.ClientID, sender.ClientID)
 	case grant.Revoked, step != grant.Step:
 		return issued{}, gamclient.ErrTokenRevoked.Because("the access token of %s was revoked or renewed", grant.ClientID)
 	case !p.config.Now().Before(grant.Expires):

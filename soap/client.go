@@ -31,7 +31,8 @@ func (c *Client) Authenticate(ctx context.Context, login contract.Login) (contra
 	if contract.CleanText(login.Password) != login.Password {
 		return contract.Refuse(contract.StatusWrongPassword, "the password holds a character that XML cannot carry"), nil
 	}
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, c.URL, bytes.NewReader(writeRequest(c.Version, login)))
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost,
+		c.URL, bytes.NewReader(writeRequest(c.Version, login)))
 	if err != nil {
 		return contract.Result{}, errors.New("the service's URL is not valid")
 	}

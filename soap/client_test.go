@@ -39,7 +39,8 @@ func replying(status int, body string) *soap.Client {
 }
 
 func TestClientReadsEverySpelling(t *testing.T) {
-	documented := strings.NewReplacer("IsMultiValue", "IsMultivalue", "MultiValues", "Multivalues", "Email", "EMail", "EMail", "Email")
+	documented := strings.NewReplacer("IsMultiValue", "IsMultivalue",
+		"MultiValues", "Multivalues", "Email", "EMail", "EMail", "Email")
 	eachSpelling(t, func(t *testing.T, version contract.Version, items wsdl.ItemNames) {
 		recorded := testserver.Recorded(t, "reply-"+string(version)+"-"+string(items)+".xml")
 		for _, reply := range []string{recorded, documented.Replace(recorded)} {
@@ -52,20 +53,26 @@ func TestClientReadsEverySpelling(t *testing.T) {
 }
 
 func TestClientSendsWhatGAMSends(t *testing.T) {
-	for version, action := range map[contract.Version]string{"2.0": "GAMaction/AGAMWSLOGIN_V20.Execute", "1.0": "GAMaction/AGAMWSLOG.Execute"} {
+	for version, action := range map[contract.Version]string{
+		"2.0": "GAMaction/AGAMWSLOGIN_V20.Execute", "1.0": "GAMaction/AGAMWSLOG.Execute",
+	} {
 		var sent []byte
 		var header http.Header
 		service := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
 			sent, _ = io.ReadAll(r.Body)
 			header = r.Header
 		}))
-		login := contract.Login{Name: "ana", Password: testserver.RecordedPassword, Parameters: []contract.Parameter{{ID: "Company", Token: "Local", Value: "120"}}}
+		login := contract.Login{
+			Name: "ana", Password: testserver.RecordedPassword,
+			Parameters: []contract.Parameter{{ID: "Company", Token: "Local", Value: "120"}},
+		}
 		if version == contract.Version2 {
 			login.Parameters = append(login.Parameters, contract.Parameter{ID: "Branch"})
 		}
 		_, _ = (&soap.Client{URL: service.URL, Version: version}).Authenticate(t.Context(), login)
 		service.Close()
-		if diff := cmp.Diff(outline(t, testserver.Recorded(t, "request-"+string(version)+".xml")), outline(t, string(sent))); diff != "" || header.Get("SOAPAction") != action {
+		diff := cmp.Diff(outline(t, testserver.Recorded(t, "request-"+string(version)+".xml")), outline(t, string(sent)))
+		if diff != "" || header.Get("SOAPAction") != action {
 			t.Error(header, diff)
 		}
 	}
@@ -81,11 +88,13 @@ func TestClientTakesNothingDoubtfulForALogin(t *testing.T) {
 		"boom":        replying(500, `<Envelope><Body><Fault><faultstring>boom</faultstring></Fault></Body></Envelope>`),
 		"too large":   replying(200, good+strings.Repeat(" ", contract.MaxReplyBytes)),
 	} {
-		if got, err := client.Authenticate(t.Context(), contract.Login{}); err == nil || got.Status != 0 || !strings.Contains(err.Error(), cause) || strings.Contains(err.Error(), "secret-path") {
+		if got, err := client.Authenticate(t.Context(), contract.Login{}); err == nil || got.Status != 0 ||
+			!strings.Contains(err.Error(), cause) || strings.Contains(err.Error(), "secret-path") {
 			t.Errorf("%s: got %v, %v", cause, got.Status, err)
 		}
 	}
-	if got, _ := replying(200, good).Authenticate(t.Context(), contract.Login{Name: "ana", Password: "a\x01b"}); got.Status != contract.StatusWrongPassword {
+	if got, _ := replying(200, good).Authenticate(t.Context(),
+		contract.Login{Name: "ana", Password: "a\x01b"}); got.Status != contract.StatusWrongPassword {
 		t.Errorf("a password that XML cannot carry gives %v", got.Status)
 	}
 }
@@ -93,11 +102,13 @@ func TestClientTakesNothingDoubtfulForALogin(t *testing.T) {
 func TestTextStaysText(t *testing.T) {
 	testserver.Check(t, flag.Set("rapid.seed", "1"))
 	rapid.Check(t, func(t *rapid.T) {
-		raw := rapid.StringOf(rapid.OneOf(rapid.Rune(), rapid.SampledFrom([]rune("<>&\"']\r\n\t \x01\uFFFE")))).Draw(t, "text")
+		raw := rapid.StringOf(rapid.OneOf(rapid.Rune(), rapid.SampledFrom([]rune("<>&\"']\r\n\t \x01\uFFFE")))).Draw(t,
+			"text")
 		clean := contract.CleanText(raw)
 		user := contract.User{LastName: raw, Attributes: []contract.Attribute{{ID: "A", Value: raw}}}
 		backend := &testserver.Spy{Result: contract.Result{Status: 1, ApplicationData: raw, User: user}}
-		got, err := clientOf(&soap.Handler{Authenticator: backend}).Authenticate(t.Context(), contract.Login{Name: "a", Password: clean})
+		got, err := clientOf(&soap.Handler{Authenticator: backend}).Authenticate(t.Context(),
+			contract.Login{Name: "a", Password: clean})
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -150,7 +150,8 @@ type writer struct {
 
 func (w *writer) envelope(spoken dialect, body func()) []byte {
 	w.Grow(1024)
-	w.raw(`<?xml version="1.0" encoding="utf-8"?>`+"\n"+`<SOAP-ENV:Envelope xmlns:SOAP-ENV="`, spoken.namespace, `"><SOAP-ENV:Body>`)
+	w.raw(`<?xml version="1.0" encoding="utf-8"?>`+"\n"+`<SOAP-ENV:Envelope xmlns:SOAP-ENV="`,
+		spoken.namespace, `"><SOAP-ENV:Body>`)
 	body()
 	w.raw("</SOAP-ENV:Body></SOAP-ENV:Envelope>\n")
 	return w.Bytes()

@@ -40,7 +40,8 @@ func (h *Handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	switch {
 	case !asked || r.Method != http.MethodGet && r.Method != http.MethodHead:
 		w.Header().Set("Allow", http.MethodPost)
-		http.Error(w, "This is a login service for GAM. POST a login, or add ?wsdl to the address.", http.StatusMethodNotAllowed)
+		http.Error(w, "This is a login service for GAM. POST a login, or add ?wsdl to the address.",
+			http.StatusMethodNotAllowed)
 	case version != contract.Version1 && version != contract.Version2:
 		http.Error(w, "Ask for ?wsdl (version 2.0) or ?wsdl=1.0.", http.StatusNotFound)
 	default:

@@ -28,7 +28,8 @@ const (
 )
 
 func post(t testing.TB, handler http.Handler, contentType, body string) *httptest.ResponseRecorder {
-	request, response := httptest.NewRequestWithContext(t.Context(), http.MethodPost, "/gam", strings.NewReader(body)), httptest.NewRecorder()
+	request, response := httptest.NewRequestWithContext(t.Context(),
+		http.MethodPost, "/gam", strings.NewReader(body)), httptest.NewRecorder()
 	request.Header.Set("Content-Type", contentType)
 	handler.ServeHTTP(response, request)
 	return response
@@ -67,12 +68,17 @@ func eachSpelling(t *testing.T, test func(t *testing.T, version contract.Version
 func TestRecordedRequestsGetTheRepliesThatGAMRead(t *testing.T) {
 	eachSpelling(t, func(t *testing.T, version contract.Version, items wsdl.ItemNames) {
 		backend := &testserver.Spy{Result: testserver.RecordedResult(contract.Version2)}
-		response := post(t, &soap.Handler{Authenticator: backend, ItemNames: items}, "text/xml;charset=utf-8", testserver.Recorded(t, "request-"+string(version)+".xml"))
+		response := post(t, &soap.Handler{Authenticator: backend, ItemNames: items},
+			"text/xml;charset=utf-8", testserver.Recorded(t, "request-"+string(version)+".xml"))
 		want := testserver.Recorded(t, "reply-"+string(version)+"-"+string(items)+".xml")
-		if diff := cmp.Diff(outline(t, want), outline(t, response.Body.String())); diff != "" || response.Code != http.StatusOK {
+		if diff := cmp.Diff(outline(t, want), outline(t, response.Body.String())); diff != "" ||
+			response.Code != http.StatusOK {
 			t.Errorf("HTTP %d (-recorded +ours):\n%s", response.Code, diff)
 		}
-		login := contract.Login{Name: "ana", Password: testserver.RecordedPassword, Version: version, Parameters: []contract.Parameter{{ID: "Company", Value: "120"}}}
+		login := contract.Login{
+			Name: "ana", Password: testserver.RecordedPassword, Version: version,
+			Parameters: []contract.Parameter{{ID: "Company", Value: "120"}},
+		}
 		if version == contract.Version2 {
 			login.Parameters = []contract.Parameter{{ID: "Company", Token: "Local", Value: "120"}, {ID: "Branch"}}
 		}
@@ -92,23 +98,28 @@ func TestInputAsItComes(t *testing.T) {
 	}
 	nested := func(levels int) string { return strings.Repeat("<h>", levels) + strings.Repeat("</h>", levels) }
 	for name, body := range map[string]string{
-		"BOM":              "\xEF\xBB\xBF" + recorded,
-		"UTF-16LE":         encoded(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), changed("utf-8", "utf-16")),
-		"UTF-16BE":         encoded(unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM), recorded),
-		"Windows-1252":     encoded(charmap.Windows1252, changed("utf-8", "windows-1252")),
-		"Latin-1":          encoded(charmap.ISO8859_1, changed("utf-8", "ISO-8859-1", "€", "&#8364;")),
-		"prefixes":         changed("SOAP-ENV", "s", "<Login>", `<g:Login xmlns:g="GAM">`, "</Login>", "</g:Login>"),
-		"CDATA":            changed("contraseña€", "con<![CDATA[traseña]]><!-- -->€"),
-		"headers":          changed("<SOAP-ENV:Body>", `<SOAP-ENV:Header><Login SOAP-ENV:mustUnderstand="1">eve</Login>`+nested(30)+"</SOAP-ENV:Header><SOAP-ENV:Body>"),
+		"BOM":          "\xEF\xBB\xBF" + recorded,
+		"UTF-16LE":     encoded(unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), changed("utf-8", "utf-16")),
+		"UTF-16BE":     encoded(unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM), recorded),
+		"Windows-1252": encoded(charmap.Windows1252, changed("utf-8", "windows-1252")),
+		"Latin-1":      encoded(charmap.ISO8859_1, changed("utf-8", "ISO-8859-1", "€", "&#8364;")),
+		"prefixes":     changed("SOAP-ENV", "s", "<Login>", `<g:Login xmlns:g="GAM">`, "</Login>", "</g:Login>"),
+		"CDATA":        changed("contraseña€", "con<![CDATA[traseña]]><!-- -->€"),
+		"headers": changed("<SOAP-ENV:Body>",
+			`<SOAP-ENV:Header><Login SOAP-ENV:mustUnderstand="1">eve</Login>`+nested(30)+"</SOAP-ENV:Header><SOAP-ENV:Body>"),
 		"another name":     changed("gamwslogin_v20.Execute", "gamwslog.Login"),
 		"just under limit": recorded + strings.Repeat(" ", contract.MaxRequestBytes-len(recorded)),
 	} {
-		if got := post(t, &soap.Handler{Authenticator: testserver.RecordedUser}, "text/xml;charset=utf-8", body).Body.String(); !strings.Contains(got, "<WSStatus>1<") {
+		if got := post(t, &soap.Handler{Authenticator: testserver.RecordedUser},
+			"text/xml;charset=utf-8", body).Body.String(); !strings.Contains(got, "<WSStatus>1<") {
 			t.Errorf("%s: %s", name, got)
 		}
 	}
-	keyed := &soap.Handler{Authenticator: contract.Decrypting(testserver.RecordedUser, testserver.Key(t, testserver.RecordedKey))}
-	if got := post(t, keyed, "", testserver.Recorded(t, "request-2.0-encrypted.xml")).Body.String(); !strings.Contains(got, "<WSStatus>1<") {
+	keyed := &soap.Handler{
+		Authenticator: contract.Decrypting(testserver.RecordedUser, testserver.Key(t, testserver.RecordedKey)),
+	}
+	if got := post(t, keyed, "",
+		testserver.Recorded(t, "request-2.0-encrypted.xml")).Body.String(); !strings.Contains(got, "<WSStatus>1<") {
 		t.Errorf("encrypted: %s", got)
 	}
 }
@@ -119,8 +130,10 @@ func TestSOAP12IsAnsweredInKind(t *testing.T) {
 		status int
 		holds  string
 	}{request: {200, "<WSStatus>1<"}, "<broken": {400, "SOAP-ENV:Sender"}} {
-		response := post(t, &soap.Handler{Authenticator: testserver.RecordedUser}, "application/soap+xml; charset=utf-8", body)
-		if response.Code != want.status || outline(t, response.Body.String())[0] != soap12+" Envelope" || !strings.Contains(response.Body.String(), want.holds) ||
+		response := post(t, &soap.Handler{Authenticator: testserver.RecordedUser},
+			"application/soap+xml; charset=utf-8", body)
+		if response.Code != want.status || outline(t, response.Body.String())[0] != soap12+" Envelope" ||
+			!strings.Contains(response.Body.String(), want.holds) ||
 			!strings.HasPrefix(response.Header().Get("Content-Type"), "application/soap+xml") {
 			t.Errorf("HTTP %d %s", response.Code, response.Body)
 		}
@@ -131,9 +144,10 @@ func TestRefusalsAreFaultsWithoutDetail(t *testing.T) {
 	recorded := testserver.Recorded(t, "request-2.0.xml")
 	changed := func(pairs ...string) string { return strings.NewReplacer(pairs...).Replace(recorded) }
 	for reason, body := range map[string]string{
-		"DOCTYPE":             changed("?>", `?><!DOCTYPE x [<!ENTITY e "ana">]>`, ">ana<", ">&e;<"),
-		"256 KiB":             recorded + strings.Repeat(" ", contract.MaxRequestBytes),
-		"deeper than 32":      changed("<SOAP-ENV:Body>", strings.Repeat("<h>", 32)+strings.Repeat("</h>", 32)+"<SOAP-ENV:Body>"),
+		"DOCTYPE": changed("?>", `?><!DOCTYPE x [<!ENTITY e "ana">]>`, ">ana<", ">&e;<"),
+		"256 KiB": recorded + strings.Repeat(" ", contract.MaxRequestBytes),
+		"deeper than 32": changed("<SOAP-ENV:Body>",
+			strings.Repeat("<h>", 32)+strings.Repeat("</h>", 32)+"<SOAP-ENV:Body>"),
 		"Login appears twice": changed("<Login>", "<Login>eve</Login><Login>"),
 		"holds elements":      changed("€", "€<b/>"),
 		"both":                changed("<Login>", "<GAMUsrLogin/><Login>"),
@@ -143,18 +157,24 @@ func TestRefusalsAreFaultsWithoutDetail(t *testing.T) {
 	} {
 		var log strings.Builder
 		backend := &testserver.Spy{}
-		response := post(t, &soap.Handler{Authenticator: backend, Logger: slog.New(slog.NewTextHandler(&log, nil))}, "text/xml", body)
+		response := post(t,
+			&soap.Handler{Authenticator: backend, Logger: slog.New(slog.NewTextHandler(&log, nil))}, "text/xml", body)
 		got := strings.Join(outline(t, response.Body.String()), "|")
-		if response.Code < 400 || len(backend.Logins) > 0 || !strings.Contains(got, "| faultcode|SOAP-ENV:Client|end| faultstring|") || !strings.Contains(got, reason) ||
-			!strings.Contains(log.String(), reason) || strings.Contains(got, "detail") || strings.Contains(got+log.String(), "cret") {
+		if response.Code < 400 || len(backend.Logins) > 0 ||
+			!strings.Contains(got, "| faultcode|SOAP-ENV:Client|end| faultstring|") || !strings.Contains(got, reason) ||
+			!strings.Contains(log.String(), reason) || strings.Contains(got, "detail") ||
+			strings.Contains(got+log.String(), "cret") {
 			t.Errorf("%s: HTTP %d %s\n%s", reason, response.Code, got, &log)
 		}
 	}
 }
 
 func TestAnOutageIsAStatusAndNotAFault(t *testing.T) {
-	response := post(t, &soap.Handler{Authenticator: &testserver.Spy{Err: errors.New("dc1 is down")}}, "", testserver.Recorded(t, "request-2.0.xml"))
-	if got := response.Body.String(); response.Code != 200 || !strings.Contains(got, "<WSStatus>5</WSStatus><WSMessage>Signing") || strings.Contains(got, "dc1") || strings.Contains(got, "User") {
+	response := post(t, &soap.Handler{Authenticator: &testserver.Spy{Err: errors.New("dc1 is down")}},
+		"", testserver.Recorded(t, "request-2.0.xml"))
+	got := response.Body.String()
+	if response.Code != 200 || !strings.Contains(got, "<WSStatus>5</WSStatus><WSMessage>Signing") ||
+		strings.Contains(got, "dc1") || strings.Contains(got, "User") {
 		t.Errorf("HTTP %d %s", response.Code, got)
 	}
 }
@@ -164,7 +184,11 @@ func FuzzHandler(f *testing.F) {
 		f.Add(testserver.Recorded(f, name), "text/xml;charset=utf-8")
 	}
 	f.Fuzz(func(t *testing.T, body, contentType string) {
-		backend := &testserver.Spy{Result: contract.Result{Status: contract.StatusOK, User: contract.User{FirstName: body, Roles: []string{contentType}}}}
+		backend := &testserver.Spy{
+			Result: contract.Result{
+				Status: contract.StatusOK, User: contract.User{FirstName: body, Roles: []string{contentType}},
+			},
+		}
 		response := post(t, &soap.Handler{Authenticator: backend}, contentType, body)
 		if len(outline(t, response.Body.String())) == 0 || (response.Code == http.StatusOK) != (len(backend.Logins) == 1) {
 			t.Errorf("HTTP %d after %d logins", response.Code, len(backend.Logins))

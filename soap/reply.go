@@ -116,7 +116,8 @@ func (r *reader) user(element *etree.Element) contract.User {
 		multi, _ := strconv.ParseBool(strings.TrimSpace(r.text(item, "IsMultiValue")))
 		attribute := contract.Attribute{ID: r.text(item, "Id"), IsMultiValue: multi, Value: r.text(item, "Value")}
 		for _, value := range r.items(item, "MultiValues") {
-			attribute.MultiValues = append(attribute.MultiValues, contract.MultiValue{ID: r.text(value, "Id"), Value: r.text(value, "Value")})
+			attribute.MultiValues = append(attribute.MultiValues,
+				contract.MultiValue{ID: r.text(value, "Id"), Value: r.text(value, "Value")})
 		}
 		user.Attributes = append(user.Attributes, attribute)
 	}

@@ -18,7 +18,10 @@ type requestNames struct {
 
 var (
 	request2 = requestNames{contract.Version2, "Login", "Password", "CustomParameters", "Item", "Id", "Token", "Value"}
-	request1 = requestNames{contract.Version1, "GAMUsrLogin", "GAMUsrPwd", "GAMUsrAddPar", "GAMWSLoginInAddParSDT", "GAMAddParId", "", "GAMAddParValue"}
+	request1 = requestNames{
+		contract.Version1, "GAMUsrLogin", "GAMUsrPwd", "GAMUsrAddPar",
+		"GAMWSLoginInAddParSDT", "GAMAddParId", "", "GAMAddParValue",
+	}
 )
 
 // readRequest tells the version from the fields, because GAM's settings can rename the operation.
@@ -32,9 +35,12 @@ func readRequest(body *etree.Element) (contract.Login, error) {
 		names, input = request1, old
 	}
 	if input == nil {
-		return contract.Login{}, errors.New("the request holds neither Gamwsloginin/Login (version 2.0) nor Gamwsloginin/GAMUsrLogin (version 1.0)")
+		return contract.Login{}, errors.New(
+			"the request holds neither Gamwsloginin/Login (version 2.0) nor Gamwsloginin/GAMUsrLogin (version 1.0)")
 	}
-	login := contract.Login{Version: names.version, Name: fields.text(input, names.login), Password: fields.text(input, names.password)}
+	login := contract.Login{
+		Version: names.version, Name: fields.text(input, names.login), Password: fields.text(input, names.password),
+	}
 	for _, item := range fields.items(input, names.parameters) {
 		login.Parameters = append(login.Parameters, contract.Parameter{
 			ID: fields.text(item, names.id), Token: fields.text(item, names.token), Value: fields.text(item, names.value),

@@ -17,14 +17,18 @@ func TestIndependentClientsLogInFromTheWSDL(t *testing.T) {
 	eachSpelling(t, func(t *testing.T, version contract.Version, items wsdl.ItemNames) {
 		service := httptest.NewServer(&soap.Handler{Authenticator: testserver.RecordedUser, ItemNames: items})
 		defer service.Close()
-		url, want := service.URL+"/gam/login.aspx?wsdl", []string{`"WSStatus":1`, `"LastName":"Muñoz"`, `"ana@example.test"`, `"sales"`, `"staff"`}
+		url, want := service.URL+"/gam/login.aspx?wsdl", []string{
+			`"WSStatus":1`, `"LastName":"Muñoz"`, `"ana@example.test"`, `"sales"`, `"staff"`,
+		}
 		if version == contract.Version1 {
 			url += "=1.0"
 		} else {
-			want = append(want, `{"Id":"Phone","Value":"555 0100"}`, `"IsMultiValue":true`, `{"Id":"Job","Value":"555 0102"}`, `Branch`)
+			want = append(want, `{"Id":"Phone","Value":"555 0100"}`,
+				`"IsMultiValue":true`, `{"Id":"Job","Value":"555 0102"}`, `Branch`)
 		}
 		for program, script := range map[string]string{php: "testdata/client.php", python: "testdata/client.py"} {
-			got := testserver.Run(t, testserver.Recorded(t, "request-"+string(version)+".xml"), program, script, url, string(version), testserver.RecordedPassword)
+			got := testserver.Run(t, testserver.Recorded(t, "request-"+string(version)+".xml"),
+				program, script, url, string(version), testserver.RecordedPassword)
 			for _, part := range want {
 				if !strings.Contains(got, part) {
 					t.Errorf("%s read no %s in %s", script, part, got)

@@ -34,7 +34,9 @@ type Names struct {
 // NamesFor returns the spellings to use. The zero version means 2.0.
 func NamesFor(version contract.Version, items ItemNames) Names {
 	if version == contract.Version1 {
-		names := Names{SOAPAction: "GAMaction/AGAMWSLOG.Execute", Operation: "gamwslog.Execute", Email: "EMail", RoleItem: "RoleItem"}
+		names := Names{
+			SOAPAction: "GAMaction/AGAMWSLOG.Execute", Operation: "gamwslog.Execute", Email: "EMail", RoleItem: "RoleItem",
+		}
 		if items == GAM15 {
 			names.RoleItem = "GAMWSLoginOutUserSDT.RoleItem"
 		}

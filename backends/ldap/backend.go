@@ -51,7 +51,8 @@ func New(config Config) (*Backend, error) {
 	config.Mapping = withCanonicalGroups(config.Mapping)
 	b := &Backend{config: config, preset: presets[config.Preset], warmEvery: warmEvery}
 	b.attributes = slices.Concat(b.preset.state, config.Mapping.Fields(), []string{
-		config.IDAttribute, config.NameAttribute, config.FirstNameAttribute, config.LastNameAttribute, config.EmailAttribute, config.MemberOfAttribute,
+		config.IDAttribute, config.NameAttribute, config.FirstNameAttribute,
+		config.LastNameAttribute, config.EmailAttribute, config.MemberOfAttribute,
 	})
 	if config.ShadowAgeing {
 		b.attributes = append(b.attributes, "shadowLastChange", "shadowMax")
@@ -79,7 +80,9 @@ func (b *Backend) Close() error {
 func (b *Backend) Pools() []backends.PoolStats {
 	var pools []backends.PoolStats
 	add := func(name string, stat *puddle.Stat) {
-		pools = append(pools, backends.PoolStats{Name: name, InUse: int(stat.AcquiredResources()), Idle: int(stat.IdleResources()), Max: int(stat.MaxResources())})
+		pools = append(pools, backends.PoolStats{
+			Name: name, InUse: int(stat.AcquiredResources()), Idle: int(stat.IdleResources()), Max: int(stat.MaxResources()),
+		})
 	}
 	for _, s := range b.replicas.servers {
 		add("service "+s.hostPort, s.service.Stat())
@@ -156,7 +159,8 @@ func (b *Backend) noteAccount(ctx context.Context, entry *ldap.Entry) {
 func (b *Backend) findUser(ctx context.Context, name typedName, more ...string) (*ldap.Entry, contract.Result, error) {
 	filter := b.userFilter(ldap.EscapeFilter(name.login), ldap.EscapeFilter(name.address))
 	attributes := append(slices.Clip(b.attributes), more...)
-	entry, refusal, err := findOne(ctx, b.replicas.search, query{b.config.BaseDN, ldap.ScopeWholeSubtree, filter, attributes, 2})
+	entry, refusal, err := findOne(ctx, b.replicas.search,
+		query{b.config.BaseDN, ldap.ScopeWholeSubtree, filter, attributes, 2})
 	if refusal.Status == contract.StatusUnknownUser && strings.Contains(name.login, `\`) {
 		refusal.Cause += "; the name's domain is not in domains"
 	}
@@ -173,14 +177,18 @@ func findOne(ctx context.Context, search searcher, q query) (*ldap.Entry, contra
 	case len(entries) == 0 || entries[0].DN == "": // A bind with no DN would be anonymous.
 		return nil, contract.Refuse(contract.StatusUnknownUser, "no entry matches"), nil
 	case len(entries) > 1:
-		return nil, contract.Refuse(contract.StatusMisconfigured, "ambiguous user: both %s and %s match", entries[0].DN, entries[1].DN), nil
+		return nil, contract.Refuse(contract.StatusMisconfigured, "ambiguous user: both %s and %s match",
+			entries[0].DN, entries[1].DN), nil
 	}
 	backends.Trace(ctx, "entry", "%s", entries[0].DN)
 	return entries[0], contract.Result{}, nil
 }
 
-// bindUser sends the password, once. If it is accepted and then is not nil, then gives the result, on the user's connection.
-func (b *Backend) bindUser(ctx context.Context, name, password string, provedSince time.Time, then func(searcher) (contract.Result, error)) (result contract.Result, err error) {
+// bindUser sends the password, once. If it is accepted and then is not nil, then gives the result, on the user's
+// connection.
+func (b *Backend) bindUser(
+	ctx context.Context, name, password string, provedSince time.Time, then func(searcher) (contract.Result, error),
+) (result contract.Result, err error) {
 	s, lease, err := b.replicas.userConnection(ctx, provedSince)
 	if err != nil {
 		return contract.Result{}, err
@@ -194,14 +202,17 @@ func (b *Backend) bindUser(ctx context.Context, name, password string, provedSin
 }
 
 // sendPassword also says whether the connection is now the user's, as it is with a password that must be changed.
-func (b *Backend) sendPassword(ctx context.Context, s *server, c *conn, name, password string) (verdict contract.Result, isBound bool, err error) {
+func (b *Backend) sendPassword(
+	ctx context.Context, s *server, c *conn, name, password string,
+) (verdict contract.Result, isBound bool, err error) {
 	controls, err := c.bind(ctx, b.config.Timeout, name, password)
 	if err != nil && isServerFailure(err) {
 		s.markDown(retryAfterLostBind)
 		if !expired(ctx) {
 			s.dropConnections()
 		}
-		return contract.Result{}, false, fmt.Errorf("%s: the user's bind failed and is not repeated: %w", s.url, secrets.Error(err, password))
+		return contract.Result{}, false, fmt.Errorf("%s: the user's bind failed and is not repeated: %w",
+			s.url, secrets.Error(err, password))
 	}
 	verdict = bindVerdict(controls, err, b.config.Preset)
 	if err != nil && strings.Contains(verdict.Cause, err.Error()) {
@@ -212,11 +223,14 @@ func (b *Backend) sendPassword(ctx context.Context, s *server, c *conn, name, pa
 }
 
 func (b *Backend) refuseUnreadID(entry *ldap.Entry) contract.Result {
-	return contract.Refuse(contract.StatusMisconfigured, "%s shows no %s; check id_attribute and who may read it", entry.DN, b.config.IDAttribute)
+	return contract.Refuse(contract.StatusMisconfigured, "%s shows no %s; check id_attribute and who may read it",
+		entry.DN, b.config.IDAttribute)
 }
 
 // describe makes the user of an entry that may log in.
-func (b *Backend) describe(ctx context.Context, search searcher, entry *ldap.Entry, login contract.Login, asked time.Time) (contract.Result, error) {
+func (b *Backend) describe(
+	ctx context.Context, search searcher, entry *ldap.Entry, login contract.Login, asked time.Time,
+) (contract.Result, error) {
 	code := value(entry, b.config.IDAttribute)
 	if code == "" {
 		return b.refuseUnreadID(entry), nil

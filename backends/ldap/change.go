@@ -32,7 +32,9 @@ type change struct {
 // by one bind, which counts as a login does. Status 1 means that the password is changed, and has the user's Code if
 // that can be read. If the old one was right and the change is refused, the error holds a [backends.ChangeError].
 // With [backends.ErrChangeUnknown], the result has the Code too.
-func (b *Backend) ChangePassword(ctx context.Context, login contract.Login, newPassword string) (contract.Result, error) {
+func (b *Backend) ChangePassword(
+	ctx context.Context, login contract.Login, newPassword string,
+) (contract.Result, error) {
 	for _, password := range []string{login.Password, newPassword} {
 		if refusal, refused := (contract.Login{Name: login.Name, Password: password}).Screen(); refused {
 			return refusal, nil
@@ -103,7 +105,8 @@ func (c *change) carryOut(ctx context.Context) (contract.Result, error) {
 	case c.config.Preset != ActiveDirectory && c.isBoundAsOwner:
 		err = c.changeByExtendedOperation(ctx)
 	default:
-		err = fmt.Errorf("%w: it has expired, and that takes a grace login or, on Active Directory, a service account", backends.ErrMayNotChange)
+		err = fmt.Errorf("%w: it has expired, and that takes a grace login or, on Active Directory, a service account",
+			backends.ErrMayNotChange)
 	}
 	if errors.Is(err, errOldPasswordRefused) {
 		return contract.Refuse(contract.StatusWrongPassword, "%v", err), nil

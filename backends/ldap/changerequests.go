@@ -53,7 +53,8 @@ func (c *change) changeUnicodePassword(ctx context.Context) error {
 // windowsRule finds which rule it was, as far as the domain's policy tells: Windows has one error for them all.
 func (c *change) windowsRule(ctx context.Context, over *conn) backends.ChangeError {
 	number := func(dn, attribute string) (n int64) {
-		if entries, _ := over.search(ctx, query{dn, ldap.ScopeBaseObject, "(objectClass=*)", []string{attribute}, 1}); len(entries) > 0 {
+		entries, _ := over.search(ctx, query{dn, ldap.ScopeBaseObject, "(objectClass=*)", []string{attribute}, 1})
+		if len(entries) > 0 {
 			n, _ = strconv.ParseInt(value(entries[0], attribute), 10, 64)
 		}
 		return n
@@ -124,7 +125,8 @@ func reasonOf(err error) backends.ChangeError {
 		return backends.ErrUsedBefore
 	case code == ldap.BeheraPasswordTooYoung, says("too young"), says("too soon"):
 		return backends.ErrTooRecent
-	case failure.ResultCode == ldap.LDAPResultConstraintViolation && !says("00000005:"): // That one is Windows's access denied.
+	// 00000005 is Windows's access denied.
+	case failure.ResultCode == ldap.LDAPResultConstraintViolation && !says("00000005:"):
 		return backends.ErrAgainstRules
 	}
 	return backends.ErrMayNotChange

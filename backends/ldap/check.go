@@ -23,7 +23,8 @@ func (b *Backend) Ping(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, b.config.Timeout)
 	defer cancel()
 	if b.config.searchesFirst() {
-		_, err := searcher(b.replicas.search).one(ctx, query{b.config.BaseDN, ldap.ScopeBaseObject, "(objectClass=*)", noAttributes, 1})
+		_, err := searcher(b.replicas.search).one(ctx,
+			query{b.config.BaseDN, ldap.ScopeBaseObject, "(objectClass=*)", noAttributes, 1})
 		return err
 	}
 	_, lease, err := b.replicas.userConnection(ctx, time.Now())
@@ -54,7 +55,8 @@ func (l *checklist) checkServer(ctx context.Context, b *Backend, s *server) {
 		return
 	}
 	defer c.close()
-	if maySearch := b.config.AnonymousSearch || b.config.BindDN != "" && l.bind(ctx, b, c, s.url); maySearch && l.findUsers(ctx, b, c) {
+	maySearch := b.config.AnonymousSearch || b.config.BindDN != "" && l.bind(ctx, b, c, s.url)
+	if maySearch && l.findUsers(ctx, b, c) {
 		l.findAttributes(ctx, b, c)
 		l.compareLockout(ctx, b, c)
 		l.findGroups(ctx, b, c)
@@ -67,7 +69,8 @@ type checklist struct {
 }
 
 func (l *checklist) add(name, detail string, err error, hint string) bool {
-	l.steps = append(l.steps, backends.Step{Name: name, Detail: detail, Err: err, Hint: cmp.Or(backends.NetworkHint(err), hint)})
+	l.steps = append(l.steps,
+		backends.Step{Name: name, Detail: detail, Err: err, Hint: cmp.Or(backends.NetworkHint(err), hint)})
 	return err == nil
 }
 
@@ -85,7 +88,8 @@ func (l *checklist) connect(ctx context.Context, s *server) *conn {
 	c, err := s.config.dial(ctx, s.address)
 	if _, inTLS := errors.AsType[handshakeError](err); inTLS {
 		l.add("connection", s.url, nil, "")
-		hint := "check that the port speaks TLS (ldaps:// is usually 636), that the server has a certificate, and whether it wants one from clients"
+		hint := "check that the port speaks TLS (ldaps:// is usually 636), that the server has a certificate, " +
+			"and whether it wants one from clients"
 		if _, isLegacy := errors.AsType[legacyError](err); isLegacy {
 			hint = "update the server's TLS settings or its certificate, or set allow_legacy_tls: true"
 		}
@@ -97,7 +101,8 @@ func (l *checklist) connect(ctx context.Context, s *server) *conn {
 			c.close()
 		}
 	}
-	if !l.add("connection", s.url, err, "the server hung up: it may expect ldaps://, or a client certificate (cert_file and key_file)") {
+	if !l.add("connection", s.url, err,
+		"the server hung up: it may expect ldaps://, or a client certificate (cert_file and key_file)") {
 		return nil
 	}
 	step := backends.Step{Name: "TLS", Detail: "none, so passwords travel in the clear", Unwise: true}
@@ -115,14 +120,16 @@ func (l *checklist) connect(ctx context.Context, s *server) *conn {
 
 func (l *checklist) bind(ctx context.Context, b *Backend, c *conn, url string) bool {
 	if l.bindFailure != nil {
-		return l.add("service bind", "", l.bindFailure, "this server was not tried, since another failed bind could lock the account")
+		return l.add("service bind", "", l.bindFailure,
+			"this server was not tried, since another failed bind could lock the account")
 	}
 	err := b.replicas.account.bind(ctx, c, url)
 	if refusal, refused := errors.AsType[setupError](err); refused {
 		err = errors.Unwrap(refusal.error) // When a server would try again is of no use here.
 	}
 	l.bindFailure = err
-	hint := "the name or the password is wrong: check bind_dn (a full DN, or name@domain in Active Directory) and bind_password. " +
+	hint := "the name or the password is wrong: check bind_dn (a full DN, " +
+		"or name@domain in Active Directory) and bind_password. " +
 		"This run has spent one bind, which counts towards locking the account, and sends no other"
 	if ldap.IsErrorAnyOf(err, ldap.LDAPResultStrongAuthRequired, ldap.LDAPResultConfidentialityRequired) {
 		hint = "the server refuses a plain bind: use ldaps://, or set start_tls: true"
@@ -133,7 +140,9 @@ func (l *checklist) bind(ctx context.Context, b *Backend, c *conn, url string) b
 }
 
 func (b *Backend) anyUser(alsoMatching string, attributes []string) query {
-	return query{b.config.BaseDN, ldap.ScopeWholeSubtree, "(&" + b.userFilter("*", "*") + alsoMatching + ")", attributes, 1}
+	return query{
+		b.config.BaseDN, ldap.ScopeWholeSubtree, "(&" + b.userFilter("*", "*") + alsoMatching + ")", attributes, 1,
+	}
 }
 
 func (l *checklist) findUsers(ctx context.Context, b *Backend, c *conn) bool {
@@ -154,7 +163,8 @@ func (l *checklist) findUsers(ctx context.Context, b *Backend, c *conn) bool {
 	if refusal, _ := b.preset.refuseAccount(entries[0], time.Now()); refusal.Status == contract.StatusMisconfigured {
 		defer l.warn("account state", refusal.Cause+"; logins work, but a repository will refuse refreshes until it may")
 	}
-	return l.add("search", "users are visible, such as "+entries[0].DN, err, "check preset or id_attribute, and that the service account may read it")
+	return l.add("search", "users are visible, such as "+entries[0].DN, err,
+		"check preset or id_attribute, and that the service account may read it")
 }
 
 // findAttributes fails only on a name that the schema lacks, since an attribute may simply be unfilled so far.
@@ -177,7 +187,9 @@ func schemaMayHave(ctx context.Context, c *conn, attribute string) bool {
 	if err != nil || len(root) == 0 {
 		return true
 	}
-	schema, err := c.search(ctx, query{value(root[0], "subschemaSubentry"), ldap.ScopeBaseObject, "(objectClass=subschema)", []string{"attributeTypes"}, 1})
+	schema, err := c.search(ctx, query{
+		value(root[0], "subschemaSubentry"), ldap.ScopeBaseObject, "(objectClass=subschema)", []string{"attributeTypes"}, 1,
+	})
 	if err != nil || len(schema) == 0 || value(schema[0], "attributeTypes") == "" {
 		return true
 	}

@@ -33,7 +33,8 @@ func (l *checklist) findGroups(ctx context.Context, b *Backend, c *conn) {
 	if b.config.GroupFilter == "" {
 		l.compareWithMemberOf(ctx, b, c, base)
 	} else if strings.Contains(b.config.GroupFilter, matchingRuleInChain) {
-		l.warn("groups", "group_filter's matching rule also leads through distribution lists to security groups; leave group_filter out")
+		l.warn("groups",
+			"group_filter's matching rule also leads through distribution lists to security groups; leave group_filter out")
 	}
 }
 
@@ -89,17 +90,20 @@ func (l *checklist) compareWithMemberOf(ctx context.Context, b *Backend, c *conn
 	case err != nil && relied:
 		l.warn("memberOf", fmt.Sprintf("cannot be compared with a search: %v", err))
 	case err != nil:
-		l.add("memberOf", "", fmt.Errorf("searching for a user's groups: %w", err), "index the groups' member attributes, or raise the service account's limits")
+		l.add("memberOf", "", fmt.Errorf("searching for a user's groups: %w", err),
+			"index the groups' member attributes, or raise the service account's limits")
 	case missing != "" && relied:
 		l.warn("memberOf", missing+", so roles are missing; set groups_from: search")
 	case missing != "":
 		l.add("memberOf", missing+", so keep groups_from: search", nil, "")
 	case memberships == 0:
-		l.add("memberOf", fmt.Sprintf("none of the %d users tried is listed in a group that the service account can see", len(users)), nil, "")
+		l.add("memberOf",
+			fmt.Sprintf("none of the %d users tried is listed in a group that the service account can see", len(users)), nil, "")
 	case relied:
 		l.add("memberOf", agreement, nil, "")
 	default:
-		l.add("memberOf", agreement+"; if it is always complete, groups_from: member_of saves the directory a search at each login", nil, "")
+		l.add("memberOf",
+			agreement+"; if it is always complete, groups_from: member_of saves the directory a search at each login", nil, "")
 	}
 }
 

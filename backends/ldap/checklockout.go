@@ -21,7 +21,10 @@ type lockoutStyle struct {
 var lockoutStyles = map[Preset][]lockoutStyle{
 	ActiveDirectory: {
 		{"(objectClass=domainDNS)", "lockoutThreshold", "lockOutObservationWindow", -100 * time.Nanosecond},
-		{"(objectClass=msDS-PasswordSettings)", "msDS-LockoutThreshold", "msDS-LockoutObservationWindow", -100 * time.Nanosecond},
+		{
+			"(objectClass=msDS-PasswordSettings)", "msDS-LockoutThreshold",
+			"msDS-LockoutObservationWindow", -100 * time.Nanosecond,
+		},
 	},
 	OpenLDAP: {{"(&(objectClass=pwdPolicy)(pwdLockout=TRUE))", "pwdMaxFailure", "pwdFailureCountInterval", time.Second}},
 	FreeIPA:  {{"(objectClass=krbPwdPolicy)", "krbPwdMaxFailure", "krbPwdFailureCountInterval", time.Second}},
@@ -58,7 +61,8 @@ func (l *checklist) compareLockout(ctx context.Context, b *Backend, c *conn) {
 	policies := readLockouts(ctx, b, c)
 	for _, policy := range policies {
 		if policy.isReachedUnder(throttle) {
-			l.warn("lockout", fmt.Sprintf("%s, and throttle is looser, so guesses can lock people out of the directory; set throttle: {failures: %d, window: %s}",
+			l.warn("lockout", fmt.Sprintf("%s, and throttle is looser, so guesses can lock people out of the directory; "+
+				"set throttle: {failures: %d, window: %s}",
 				policy, max(policy.threshold-1, 1), max(policy.window, throttle.Window, time.Minute)))
 			return
 		}
@@ -66,7 +70,8 @@ func (l *checklist) compareLockout(ctx context.Context, b *Backend, c *conn) {
 	if len(policies) == 0 {
 		l.add("lockout", "the service account sees no policy that locks accounts", nil, "")
 	} else {
-		l.add("lockout", fmt.Sprintf("%s, and throttle is stricter; guesses that go on for longer can still add up to that", policies[0]), nil, "")
+		l.add("lockout", fmt.Sprintf("%s, and throttle is stricter; guesses that go on for longer can still add up to that",
+			policies[0]), nil, "")
 	}
 }
 
@@ -77,7 +82,8 @@ func readLockouts(ctx context.Context, b *Backend, c *conn) (policies []lockout)
 		return nil
 	}
 	for _, style := range lockoutStyles[b.config.Preset] {
-		entries, _ := c.search(ctx, query{root, ldap.ScopeWholeSubtree, style.filter, []string{style.threshold, style.window}, 100})
+		entries, _ := c.search(ctx,
+			query{root, ldap.ScopeWholeSubtree, style.filter, []string{style.threshold, style.window}, 100})
 		for _, entry := range entries {
 			threshold, _ := strconv.Atoi(value(entry, style.threshold))
 			window, _ := strconv.ParseInt(value(entry, style.window), 10, 64)

@@ -135,7 +135,8 @@ func (c Config) validateBind() error {
 	case c.BindDN != "" && c.UserDN != "":
 		return errors.New("user_dn: it is for a direct bind; remove it or bind_dn")
 	case c.BindDN == "" && c.UserDN == "":
-		return errors.New("bind_dn: give a service account, anonymous_search: true, or user_dn for a direct bind, such as uid={login},ou=people," + c.BaseDN)
+		return errors.New("bind_dn: give a service account, anonymous_search: true, or user_dn for a direct bind, " +
+			"such as uid={login},ou=people," + c.BaseDN)
 	case c.BindDN != "" || strings.HasPrefix(c.UserDN, "{login}@"):
 		return nil
 	}
@@ -197,7 +198,8 @@ func (c Config) withDefaults() Config {
 
 // UUIDCodes reports whether the directory itself makes each Code, as a UUID. See [backends.Link].
 func (c Config) UUIDCodes() bool {
-	return slices.Contains([]string{"objectguid", "entryuuid", "ipauniqueid"}, strings.ToLower(c.withDefaults().IDAttribute))
+	return slices.Contains([]string{"objectguid", "entryuuid", "ipauniqueid"},
+		strings.ToLower(c.withDefaults().IDAttribute))
 }
 
 // address is one server's URL, taken apart.
@@ -214,8 +216,10 @@ func (c Config) addresses() ([]address, error) {
 	var problems []error
 	for _, text := range c.URLs {
 		parsed, err := url.Parse(text)
-		if err != nil || parsed.Scheme != "ldap" && parsed.Scheme != "ldaps" || parsed.Hostname() == "" || parsed.User != nil || len(parsed.Path) > 1 {
-			problems = append(problems, errors.New("urls: each is ldaps://host or ldap://host, with a port if needed and nothing else"))
+		if err != nil || parsed.Scheme != "ldap" && parsed.Scheme != "ldaps" ||
+			parsed.Hostname() == "" || parsed.User != nil || len(parsed.Path) > 1 {
+			problems = append(problems,
+				errors.New("urls: each is ldaps://host or ldap://host, with a port if needed and nothing else"))
 			continue
 		}
 		at := address{url: text, host: parsed.Hostname(), secure: true}
@@ -225,7 +229,8 @@ func (c Config) addresses() ([]address, error) {
 		}
 		at.hostPort = net.JoinHostPort(at.host, cmp.Or(parsed.Port(), port))
 		if !at.secure && !c.AllowPlaintext && !loopback.Is(at.host) {
-			problems = append(problems, fmt.Errorf("urls: %s would carry passwords in the clear; use ldaps://, or set start_tls or allow_plaintext", text))
+			problems = append(problems,
+				fmt.Errorf("urls: %s would carry passwords in the clear; use ldaps://, or set start_tls or allow_plaintext", text))
 		}
 		addresses = append(addresses, at)
 	}

@@ -106,9 +106,12 @@ func (c *conn) ping(ctx context.Context) error {
 }
 
 // bind asks for the password policy's verdict, without which OpenLDAP gives no reasons.
-func (c *conn) bind(ctx context.Context, limit time.Duration, name, password string) (controls []ldap.Control, err error) {
+func (c *conn) bind(
+	ctx context.Context, limit time.Duration, name, password string,
+) (controls []ldap.Control, err error) {
 	err = c.within(ctx, limit, func() error {
-		result, err := c.session.SimpleBind(ldap.NewSimpleBindRequest(name, password, []ldap.Control{ldap.NewControlBeheraPasswordPolicy()}))
+		result, err := c.session.SimpleBind(ldap.NewSimpleBindRequest(name,
+			password, []ldap.Control{ldap.NewControlBeheraPasswordPolicy()}))
 		if result != nil {
 			controls = result.Controls
 		}
@@ -121,7 +124,8 @@ func (c *conn) bind(ctx context.Context, limit time.Duration, name, password str
 func (c *conn) searchAll(ctx context.Context, queries ...query) ([]answer, error) {
 	answers := make([]answer, len(queries))
 	ask := func(i int) error {
-		if answers[i].entries, answers[i].err = c.search(ctx, queries[i]); answers[i].err != nil && isServerFailure(answers[i].err) {
+		answers[i].entries, answers[i].err = c.search(ctx, queries[i])
+		if answers[i].err != nil && isServerFailure(answers[i].err) {
 			return answers[i].err
 		}
 		return nil

@@ -31,7 +31,8 @@ func Detect(ctx context.Context, config Config) (Config, error) {
 		return config, err
 	}
 	defer c.close()
-	entries, err := c.search(ctx, rootQuery("namingContexts", "defaultNamingContext", "configurationNamingContext", "supportedCapabilities", "supportedExtension"))
+	entries, err := c.search(ctx, rootQuery("namingContexts", "defaultNamingContext",
+		"configurationNamingContext", "supportedCapabilities", "supportedExtension"))
 	if err != nil {
 		return config, err
 	}
@@ -41,7 +42,9 @@ func Detect(ctx context.Context, config Config) (Config, error) {
 	root, kind := entries[0], OpenLDAP
 	if slices.Contains(values(root, "supportedCapabilities"), activeDirectoryCapability) {
 		kind = ActiveDirectory
-	} else if slices.ContainsFunc(values(root, "supportedExtension"), func(oid string) bool { return strings.HasPrefix(oid, freeIPAExtensions) }) {
+	} else if slices.ContainsFunc(values(root, "supportedExtension"), func(oid string) bool {
+		return strings.HasPrefix(oid, freeIPAExtensions)
+	}) {
 		kind = FreeIPA
 	}
 	config.Preset = cmp.Or(config.Preset, kind)
@@ -61,7 +64,10 @@ func netBIOSNames(ctx context.Context, c *conn, config Config, root *ldap.Entry)
 		return nil
 	}
 	filter := "(nCName=" + ldap.EscapeFilter(value(root, "defaultNamingContext")) + ")"
-	entries, _ := c.search(ctx, query{"CN=Partitions," + value(root, "configurationNamingContext"), ldap.ScopeSingleLevel, filter, []string{"nETBIOSName"}, 1})
+	entries, _ := c.search(ctx, query{
+		"CN=Partitions," + value(root, "configurationNamingContext"),
+		ldap.ScopeSingleLevel, filter, []string{"nETBIOSName"}, 1,
+	})
 	if len(entries) == 0 {
 		return nil
 	}

@@ -30,7 +30,9 @@ func legacyOf(state tls.ConnectionState) (flaws legacyError) {
 	if found := certs.Flaws(state.PeerCertificates); len(found) > 0 {
 		flaws = append(flaws, "a certificate with "+strings.Join(found, " and "))
 	}
-	if slices.ContainsFunc(tls.InsecureCipherSuites(), func(suite *tls.CipherSuite) bool { return suite.ID == state.CipherSuite }) && len(flaws) == 0 {
+	if slices.ContainsFunc(tls.InsecureCipherSuites(), func(suite *tls.CipherSuite) bool {
+		return suite.ID == state.CipherSuite
+	}) && len(flaws) == 0 {
 		return legacyError{"only old ciphers"}
 	}
 	return flaws

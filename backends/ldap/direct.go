@@ -24,7 +24,8 @@ func (b *Backend) bindDirectly(ctx context.Context, name typedName, login contra
 				return refusal, err
 			}
 			b.noteAccount(ctx, entry)
-			if verdict := b.withAccountState(contract.Result{Status: contract.StatusOK}, entry, start); verdict.Status != contract.StatusOK {
+			verdict := b.withAccountState(contract.Result{Status: contract.StatusOK}, entry, start)
+			if verdict.Status != contract.StatusOK {
 				return verdict, nil
 			}
 			return b.describe(ctx, b.readAhead(ctx, search, entry, start)(), entry, login, start)
@@ -32,7 +33,8 @@ func (b *Backend) bindDirectly(ctx context.Context, name typedName, login contra
 	})
 }
 
-var notOurDomain = contract.Refuse(contract.StatusUnknownUser, "the name has a domain that is not in domains, or is a DN")
+var notOurDomain = contract.Refuse(contract.StatusUnknownUser,
+	"the name has a domain that is not in domains, or is a DN")
 
 // directName returns what to bind as, and the name with its domain.
 func (b *Backend) directName(name typedName) (bindName string, completed typedName, isPossible bool) {
@@ -48,7 +50,9 @@ func (b *Backend) directName(name typedName) (bindName string, completed typedNa
 }
 
 // ownEntry reads the entry of whoever has just bound.
-func (b *Backend) ownEntry(ctx context.Context, search searcher, bindName string, name typedName) (*ldap.Entry, contract.Result, error) {
+func (b *Backend) ownEntry(
+	ctx context.Context, search searcher, bindName string, name typedName,
+) (*ldap.Entry, contract.Result, error) {
 	dn := bindName
 	if strings.HasPrefix(b.config.UserDN, "{login}@") {
 		owner, refusal, err := b.findPrincipal(ctx, search, bindName)
@@ -67,7 +71,9 @@ func (b *Backend) ownEntry(ctx context.Context, search searcher, bindName string
 
 // findPrincipal finds whose password a bind as name@domain has checked. That is an account with this principal name,
 // or else one with this account name. The whole domain is searched, so that two candidates are seen and refused.
-func (b *Backend) findPrincipal(ctx context.Context, search searcher, principal string) (*ldap.Entry, contract.Result, error) {
+func (b *Backend) findPrincipal(
+	ctx context.Context, search searcher, principal string,
+) (*ldap.Entry, contract.Result, error) {
 	root, err := b.groups.root(ctx, search)
 	if err != nil {
 		return nil, contract.Result{}, err
@@ -82,7 +88,8 @@ func (b *Backend) findPrincipal(ctx context.Context, search searcher, principal 
 // unreadable keeps a user whose password was right from being passed on as unknown.
 func unreadable(refusal contract.Result) contract.Result {
 	if refusal.Status == contract.StatusUnknownUser {
-		return contract.Refuse(contract.StatusInactive, "the password is right, but user_filter excludes the entry or the user may not read it")
+		return contract.Refuse(contract.StatusInactive,
+			"the password is right, but user_filter excludes the entry or the user may not read it")
 	}
 	return refusal
 }

@@ -12,8 +12,10 @@ import (
 
 func ipaUser(uid string, more ...string) string {
 	return strings.Join(append([]string{
-		"dn: uid=" + uid + ",cn=users,cn=accounts,$BASE", "objectClass: inetOrgPerson", "objectClass: posixAccount", "objectClass: extensibleObject",
-		"cn: " + uid, "sn: " + uid, "uidNumber: 1", "gidNumber: 1", "homeDirectory: /", "ipaUniqueID: id-" + uid, "userPassword: " + right,
+		"dn: uid=" + uid + ",cn=users,cn=accounts,$BASE", "objectClass: inetOrgPerson",
+		"objectClass: posixAccount", "objectClass: extensibleObject",
+		"cn: " + uid, "sn: " + uid, "uidNumber: 1", "gidNumber: 1",
+		"homeDirectory: /", "ipaUniqueID: id-" + uid, "userPassword: " + right,
 	}, more...), "\n") + "\n\n"
 }
 
@@ -35,14 +37,19 @@ func TestTheFreeIPAPresetOn389(t *testing.T) {
 		"dn: cn=staff"+groups+"\nobjectClass: groupOfNames\nmember: cn=editors"+groups+"\n\n"+
 		"dn: cn=helpdesk,cn=accounts,$BASE\nobjectClass: groupOfNames\nmember: uid=ok"+users+"\n\n"+
 		ipaChange("cn=config", "passwordExp: on", "passwordMustChange: on", "passwordLockout: on", "passwordMaxFailure: 3")+
-		ipaChange("uid=old"+users, "passwordExpirationTime: 20000101000000Z")+ipaChange("uid=reset"+users, "userPassword: "+right))
-	backend := open(t, ldap.Config{Preset: ldap.FreeIPA, URLs: []string{d.URL}, BindDN: testserver.DS389Service, BindPassword: right, BaseDN: d.BaseDN})
+		ipaChange("uid=old"+users,
+			"passwordExpirationTime: 20000101000000Z")+ipaChange("uid=reset"+users, "userPassword: "+right))
+	backend := open(t, ldap.Config{
+		Preset: ldap.FreeIPA, URLs: []string{d.URL}, BindDN: testserver.DS389Service, BindPassword: right, BaseDN: d.BaseDN,
+	})
 	expectRoles(t, backend, "ok", "editors", "staff")
 	for range 3 {
 		expect(t, backend, "lockme", "wrong", contract.StatusWrongPassword)
 	}
 	hidden := backends.HideUnknownUsers(backend, nil)
-	for name, want := range map[string]contract.Status{"disabled": 4, "old": 7, "reset": 7, "kerberos": 7, "lockme": 6, "nobody": 2} {
+	for name, want := range map[string]contract.Status{
+		"disabled": 4, "old": 7, "reset": 7, "kerberos": 7, "lockme": 6, "nobody": 2,
+	} {
 		expect(t, backend, name, right, want)
 		expect(t, hidden, name, "wrong", contract.StatusWrongPassword)
 	}

@@ -95,7 +95,9 @@ func (r *replicas) inOrder() []*server {
 
 // use runs work on a connection that survives it, going from a stale connection to a new one and from server
 // to server. work may run several times, so it must not send a user's password. The caller releases the lease.
-func (r *replicas) use(ctx context.Context, pool func(*server) *puddle.Pool[*conn], work func(*puddle.Resource[*conn]) error) (*server, *puddle.Resource[*conn], error) {
+func (r *replicas) use(
+	ctx context.Context, pool func(*server) *puddle.Pool[*conn], work func(*puddle.Resource[*conn]) error,
+) (*server, *puddle.Resource[*conn], error) {
 	var failures []error
 	servers := r.inOrder()
 	for i, s := range servers {
@@ -115,7 +117,9 @@ func (r *replicas) use(ctx context.Context, pool func(*server) *puddle.Pool[*con
 }
 
 // use gives the server up only when a new connection fails, since a reused one may just be stale.
-func (s *server) use(ctx context.Context, pool *puddle.Pool[*conn], isLast bool, work func(*puddle.Resource[*conn]) error) (*puddle.Resource[*conn], error) {
+func (s *server) use(
+	ctx context.Context, pool *puddle.Pool[*conn], isLast bool, work func(*puddle.Resource[*conn]) error,
+) (*puddle.Resource[*conn], error) {
 	for {
 		lease, err := s.acquire(ctx, pool, isLast)
 		if err != nil {
@@ -146,10 +150,11 @@ func expired(ctx context.Context) bool {
 
 // search is the [searcher] of the service account.
 func (r *replicas) search(ctx context.Context, queries ...query) (answers []answer, err error) {
-	_, lease, err := r.use(ctx, func(s *server) *puddle.Pool[*conn] { return s.service }, func(lease *puddle.Resource[*conn]) (err error) {
-		answers, err = lease.Value().searchAll(ctx, queries...)
-		return err
-	})
+	_, lease, err := r.use(ctx, func(s *server) *puddle.Pool[*conn] { return s.service },
+		func(lease *puddle.Resource[*conn]) (err error) {
+			answers, err = lease.Value().searchAll(ctx, queries...)
+			return err
+		})
 	if err != nil {
 		return nil, err
 	}

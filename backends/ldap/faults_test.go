@@ -46,7 +46,8 @@ func TestIdleConnectionsThatDied(t *testing.T) {
 func TestFailover(t *testing.T) {
 	t.Parallel()
 	first, config := startOpenLDAP(t, testserver.OpenLDAPOptions{}, user("ana", "givenName: first"))
-	second, _ := startOpenLDAP(t, testserver.OpenLDAPOptions{Certificate: &first.Certificate}, user("ana", "givenName: second"))
+	second, _ := startOpenLDAP(t, testserver.OpenLDAPOptions{Certificate: &first.Certificate},
+		user("ana", "givenName: second"))
 	config.URLs, config.MaxConnections = append(config.URLs, second.URL), 1
 	backend := open(t, config)
 	answeredBy := func(want string) error {

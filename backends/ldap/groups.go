@@ -58,7 +58,9 @@ type walk struct {
 }
 
 // of returns the groups by name, so that the main role is the same at every login.
-func (f *groupFinder) of(ctx context.Context, search searcher, user *ldap.Entry, asked time.Time) ([]backends.Group, error) {
+func (f *groupFinder) of(
+	ctx context.Context, search searcher, user *ldap.Entry, asked time.Time,
+) ([]backends.Group, error) {
 	base, err := f.base(ctx, search)
 	if err != nil {
 		return nil, err

@@ -32,7 +32,8 @@ func TestGroupStyles(t *testing.T) {
 }
 
 func TestMemberOfSparesTheSearchButMembershipStaysFresh(t *testing.T) {
-	d, config := startOpenLDAP(t, testserver.OpenLDAPOptions{}, user("ana")+user("bob")+group("a", "ana", "bob")+group("b", "cn=a,ou=groups,$BASE"))
+	d, config := startOpenLDAP(t, testserver.OpenLDAPOptions{},
+		user("ana")+user("bob")+group("a", "ana", "bob")+group("b", "cn=a,ou=groups,$BASE"))
 	proxy, url := viaProxy(t, d)
 	config.URLs, config.GroupCache, config.GroupsFrom = []string{url}, time.Hour, ldap.GroupsFromMemberOf
 	backend := open(t, config)
@@ -47,7 +48,8 @@ func TestMemberOfSparesTheSearchButMembershipStaysFresh(t *testing.T) {
 }
 
 func TestRolesDoNotDependOnEarlierLogins(t *testing.T) {
-	_, config := startOpenLDAP(t, testserver.OpenLDAPOptions{}, group("early", "ana")+user("ana")+user("bob")+group("usual", "bob"))
+	_, config := startOpenLDAP(t, testserver.OpenLDAPOptions{},
+		group("early", "ana")+user("ana")+user("bob")+group("usual", "bob"))
 	backend := open(t, config)
 	for range 70 {
 		expectRoles(t, backend, "bob", "usual")
@@ -57,18 +59,21 @@ func TestRolesDoNotDependOnEarlierLogins(t *testing.T) {
 
 func TestTheLastLoginsGroupsAreOnlyAGuess(t *testing.T) {
 	const inner, middle = "cn=inner,ou=groups,$BASE", "cn=middle,ou=groups,$BASE"
-	d, config := startOpenLDAP(t, testserver.OpenLDAPOptions{}, user("ana")+group("inner", "ana")+group("middle", inner)+group("top", middle, "other"))
+	d, config := startOpenLDAP(t, testserver.OpenLDAPOptions{},
+		user("ana")+group("inner", "ana")+group("middle", inner)+group("top", middle, "other"))
 	config.GroupCache = -1
 	backend := open(t, config)
 	expectRoles(t, backend, "ana", "inner", "middle", "top")
-	d.Apply(t, "dn: cn=top,ou=groups,$BASE\nchangetype: modify\ndelete: member\nmember: "+middle+"\n\n"+group("new", inner)+group("newer", "cn=new,ou=groups,$BASE"))
+	d.Apply(t, "dn: cn=top,ou=groups,$BASE\nchangetype: modify\ndelete: member\nmember: "+middle+"\n\n"+group("new",
+		inner)+group("newer", "cn=new,ou=groups,$BASE"))
 	expectRoles(t, backend, "ana", "inner", "middle", "new", "newer")
 	d.Apply(t, "dn: "+inner+"\nchangetype: modify\nreplace: member\nmember: cn=nobody\n")
 	expectRoles(t, backend, "ana")
 }
 
 func TestGroupsAreReadBesideTheBindUnlessThrottled(t *testing.T) {
-	d, config := startOpenLDAP(t, testserver.OpenLDAPOptions{}, user("ana")+group("inner", "ana")+group("outer", "cn=inner,ou=groups,$BASE"))
+	d, config := startOpenLDAP(t, testserver.OpenLDAPOptions{},
+		user("ana")+group("inner", "ana")+group("outer", "cn=inner,ou=groups,$BASE"))
 	proxy, url := viaProxy(t, d)
 	config.URLs, config.GroupCache, config.Throttle = []string{url}, -1, backends.NewThrottle(1, time.Hour)
 	backend := open(t, config)
@@ -96,7 +101,8 @@ func TestGroupsAreReadBesideTheBindUnlessThrottled(t *testing.T) {
 func TestThePOSIXPrimaryGroup(t *testing.T) {
 	_, config := startOpenLDAP(t, testserver.OpenLDAPOptions{},
 		user("ana", "objectClass: posixAccount", "uidNumber: 1000", "gidNumber: 500", "homeDirectory: /")+user("bob")+
-			"dn: cn=sales,$BASE\nobjectClass: posixGroup\ngidNumber: 500\n\ndn: cn=other,$BASE\nobjectClass: posixGroup\ngidNumber: 1000\n\n")
+			"dn: cn=sales,$BASE\nobjectClass: posixGroup\ngidNumber: 500\n\ndn: cn=other,$BASE\nobjectClass: "+
+			"posixGroup\ngidNumber: 1000\n\n")
 	for _, config.GroupsFrom = range []ldap.GroupSource{"", ldap.GroupsFromMemberOf} {
 		backend := open(t, config)
 		expectRoles(t, backend, "ana", "sales")
@@ -131,6 +137,8 @@ func TestManyGroupsAreWholeOrAnOutage(t *testing.T) {
 }
 
 func TestGroupsBesideTheUsersWhereTheServerNamesNoTree(t *testing.T) {
-	_, config := startOpenLDAP(t, testserver.OpenLDAPOptions{WithoutMemberOf: true, Global: `access to dn.base="" by * none`}, user("ana")+group("sales", "ana"))
+	_, config := startOpenLDAP(t, testserver.OpenLDAPOptions{
+		WithoutMemberOf: true, Global: `access to dn.base="" by * none`,
+	}, user("ana")+group("sales", "ana"))
 	expectRoles(t, open(t, config), "ana", "sales")
 }

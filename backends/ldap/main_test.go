@@ -52,7 +52,9 @@ func expectRoles(t *testing.T, backend contract.Authenticator, name string, want
 // personLines returns the LDIF lines that both directories spell alike, and records the person's groups.
 func personLines(person conformance.Person, groups map[string][]string) []string {
 	var ldif []string
-	for _, field := range [][2]string{{"givenName", person.FirstName}, {"mail", person.Email}, {"telephoneNumber", person.Phone}} {
+	for _, field := range [][2]string{
+		{"givenName", person.FirstName}, {"mail", person.Email}, {"telephoneNumber", person.Phone},
+	} {
 		if field[1] != "" {
 			ldif = append(ldif, field[0]+": "+field[1])
 		}

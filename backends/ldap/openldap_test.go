@@ -37,13 +37,18 @@ func TestOpenLDAPConforms(t *testing.T) {
 }
 
 func TestOpenLDAPAccountStates(t *testing.T) {
-	d, config := startOpenLDAP(t, testserver.OpenLDAPOptions{}, user("ok", "objectClass: shadowAccount", "shadowExpire: 99999")+
-		user("locked", "pwdAccountLockedTime: 000001010000Z")+user("old", "pwdChangedTime: 20000101000000Z")+user("reset", "pwdReset: TRUE")+
-		user("ended", "pwdEndTime: 20000101000000Z")+user("early", "pwdStartTime: 29990101000000Z")+
-		"dn: cn=lenient,$BASE\nobjectClass: device\nobjectClass: pwdPolicy\npwdAttribute: userPassword\npwdMaxAge: 60\npwdGraceAuthNLimit: 9\n\n"+
-		user("grace", "pwdChangedTime: 20000101000000Z", "pwdPolicySubentry: cn=lenient,$BASE"))
+	d, config := startOpenLDAP(t, testserver.OpenLDAPOptions{},
+		user("ok", "objectClass: shadowAccount", "shadowExpire: 99999")+
+			user("locked", "pwdAccountLockedTime: 000001010000Z")+user("old",
+			"pwdChangedTime: 20000101000000Z")+user("reset", "pwdReset: TRUE")+
+			user("ended", "pwdEndTime: 20000101000000Z")+user("early", "pwdStartTime: 29990101000000Z")+
+			"dn: cn=lenient,$BASE\nobjectClass: device\nobjectClass: pwdPolicy\npwdAttribute: userPassword\npwdMaxAge: "+
+			"60\npwdGraceAuthNLimit: 9\n\n"+
+			user("grace", "pwdChangedTime: 20000101000000Z", "pwdPolicySubentry: cn=lenient,$BASE"))
 	backend := open(t, config)
-	for name, want := range map[string]contract.Status{"ok": 1, "locked": 6, "old": 7, "reset": 7, "grace": 7, "ended": 4, "early": 4} {
+	for name, want := range map[string]contract.Status{
+		"ok": 1, "locked": 6, "old": 7, "reset": 7, "grace": 7, "ended": 4, "early": 4,
+	} {
 		expect(t, backend, name, right, want)
 	}
 	expect(t, backend, "reset", "wrong", contract.StatusWrongPassword)
@@ -51,7 +56,8 @@ func TestOpenLDAPAccountStates(t *testing.T) {
 	hidden := backends.HideUnknownUsers(backend, nil)
 	expect(t, hidden, "ended", "wrong", contract.StatusWrongPassword)
 	expect(t, hidden, "locked", "wrong", contract.StatusWrongPassword)
-	if got, want := expect(t, backend, "ok", right, 1).User.Code, d.Values(t, "uid=ok,ou=people,$BASE", "entryUUID")[0]; got != want {
+	if got, want := expect(t, backend, "ok", right, 1).User.Code, d.Values(t,
+		"uid=ok,ou=people,$BASE", "entryUUID")[0]; got != want {
 		t.Errorf("Code is %q, want the entryUUID %q", got, want)
 	}
 }
@@ -60,10 +66,12 @@ func TestEscapingAndAmbiguity(t *testing.T) {
 	const odd = `Doe, John (EXT) *\+`
 	_, config := startOpenLDAP(t, testserver.OpenLDAPOptions{WithoutMemberOf: true}, user(odd)+group("R&D, (ñ)*", odd)+
 		group("parent", `cn=R&D\, (ñ)*,ou=groups,$BASE`)+user("twice")+
-		"dn: ou=more,ou=people,$BASE\nobjectClass: organizationalUnit\n\n"+strings.Replace(user("twice"), "ou=people", "ou=more,ou=people", 1))
+		"dn: ou=more,ou=people,$BASE\nobjectClass: organizationalUnit\n\n"+strings.Replace(user("twice"),
+		"ou=people", "ou=more,ou=people", 1))
 	backend := open(t, config)
 	expectRoles(t, backend, odd, "parent", "R&D, (ñ)*")
-	if cause := expect(t, backend, "twice", right, contract.StatusMisconfigured).Cause; !strings.Contains(cause, "ou=more") {
+	cause := expect(t, backend, "twice", right, contract.StatusMisconfigured).Cause
+	if !strings.Contains(cause, "ou=more") {
 		t.Errorf("the cause does not name the entries: %s", cause)
 	}
 	config.BindDN, config.BindPassword, config.UserDN = "", "", "uid={login},"+config.BaseDN
@@ -72,17 +80,23 @@ func TestEscapingAndAmbiguity(t *testing.T) {
 
 func TestRolesByDN(t *testing.T) {
 	const admins = "cn=admins,ou=groups,dc=example,dc=test"
-	_, config := startOpenLDAP(t, testserver.OpenLDAPOptions{}, user("ana")+user("eve")+group("Admins", "ana")+group("Ñu", "ana")+group(admins, "eve"))
-	config.Mapping.Roles = []backends.RoleMapping{{Group: "CN=ñU,ou=groups,dc=example,dc=test", Role: "gnu"}, {Group: "CN=ADMINS, OU=Groups, DC=example,DC=test", Role: "admin"}}
+	_, config := startOpenLDAP(t, testserver.OpenLDAPOptions{},
+		user("ana")+user("eve")+group("Admins", "ana")+group("Ñu", "ana")+group(admins, "eve"))
+	config.Mapping.Roles = []backends.RoleMapping{
+		{Group: "CN=ñU,ou=groups,dc=example,dc=test", Role: "gnu"},
+		{Group: "CN=ADMINS, OU=Groups, DC=example,DC=test", Role: "admin"},
+	}
 	backend := open(t, config)
 	expectRoles(t, backend, "ana", "gnu", "admin")
 	expectRoles(t, backend, "eve") // Her group is only named like that DN.
 }
 
 func TestDirectBind(t *testing.T) {
-	_, config := startOpenLDAP(t, testserver.OpenLDAPOptions{}, user("ana")+user("guest")+user("reset", "pwdReset: TRUE")+group("a", "ana"))
+	_, config := startOpenLDAP(t, testserver.OpenLDAPOptions{},
+		user("ana")+user("guest")+user("reset", "pwdReset: TRUE")+group("a", "ana"))
 	config.BindDN, config.BindPassword, config.UserDN = "", "", "uid={login},"+config.BaseDN
-	config.UserFilter, config.Throttle, config.MaxConnections = "(&(uid={login})(!(uid=guest)))", backends.NewThrottle(2, time.Hour), 1
+	config.UserFilter, config.Throttle, config.MaxConnections = "(&(uid={login})(!(uid=guest)))", backends.NewThrottle(2,
+		time.Hour), 1
 	backend := open(t, config)
 	expect(t, backend, "reset", right, contract.StatusPasswordExpired)
 	expectRoles(t, backend, "ANA", "a")
@@ -154,7 +168,8 @@ func TestSetupFaultsAreNeverAWrongPassword(t *testing.T) {
 	good.BindPassword, good.URLs = "pa$word", []string{d.URL, d.PlainURL}
 	backend := open(t, good)
 	for range 5 {
-		if cause := expect(t, backend, "ana", right, contract.StatusMisconfigured).Cause; !strings.Contains(cause, "service account") || strings.Contains(cause, "pa$word") {
+		cause := expect(t, backend, "ana", right, contract.StatusMisconfigured).Cause
+		if !strings.Contains(cause, "service account") || strings.Contains(cause, "pa$word") {
 			t.Errorf("the cause is %q", cause)
 		}
 	}

@@ -33,7 +33,8 @@ func (b *Backend) Preview(ctx context.Context, login contract.Login) (contract.R
 	if entry == nil {
 		return asMistake(refusal, err)
 	}
-	if verdict := b.withAccountState(b.likelyVerdict(ctx, entry, start), entry, start); verdict.Status != contract.StatusOK {
+	verdict := b.withAccountState(b.likelyVerdict(ctx, entry, start), entry, start)
+	if verdict.Status != contract.StatusOK {
 		return verdict, nil
 	}
 	return asMistake(b.describe(ctx, b.replicas.search, entry, login, start))
@@ -52,10 +53,12 @@ func (b *Backend) likelyVerdict(ctx context.Context, entry *ldap.Entry, now time
 		return contract.Refuse(contract.StatusPasswordExpired, "the password has expired or must be changed")
 	}
 	if at := value(entry, "pwdAccountLockedTime"); at != "" {
-		backends.Trace(ctx, "note", "the account was locked at %s, and is still so unless the password policy's time has passed", at)
+		backends.Trace(ctx, "note",
+			"the account was locked at %s, and is still so unless the password policy's time has passed", at)
 	}
 	if at := value(entry, "pwdChangedTime"); at != "" {
-		backends.Trace(ctx, "expiry", "the password was last changed at %s; only a real login shows whether it has expired since", at)
+		backends.Trace(ctx, "expiry",
+			"the password was last changed at %s; only a real login shows whether it has expired since", at)
 	}
 	return contract.Result{Status: contract.StatusOK}
 }

@@ -39,9 +39,11 @@ func (b *Backend) Recheck(ctx context.Context, code string, login contract.Login
 func (b *Backend) findAgain(ctx context.Context, code string, name typedName) (*ldap.Entry, contract.Result, error) {
 	attributes := slices.Concat(b.attributes, b.preset.standing)
 	byName := b.userFilter(ldap.EscapeFilter(name.login), ldap.EscapeFilter(name.address))
-	byID := "(&(" + b.config.IDAttribute + "=" + filterValue(b.config.IDAttribute, code) + ")" + b.userFilter("*", "*") + ")"
+	byID := "(&(" + b.config.IDAttribute + "=" + filterValue(b.config.IDAttribute,
+		code) + ")" + b.userFilter("*", "*") + ")"
 	for _, filter := range []string{byName, byID} {
-		entries, err := searcher(b.replicas.search).one(ctx, query{b.config.BaseDN, ldap.ScopeWholeSubtree, filter, attributes, maxHolders})
+		entries, err := searcher(b.replicas.search).one(ctx,
+			query{b.config.BaseDN, ldap.ScopeWholeSubtree, filter, attributes, maxHolders})
 		if err != nil {
 			return nil, contract.Result{}, err
 		}
@@ -92,7 +94,8 @@ func (p preset) refuseAccount(entry *ldap.Entry, now time.Time) (refusal contrac
 	switch {
 	case controlErr != nil && slices.Contains(p.standing, "userAccountControl"):
 		return contract.Refuse(contract.StatusMisconfigured,
-			"the service account may not read userAccountControl of %s, so it cannot tell whether the account is disabled", entry.DN), true
+			"the service account may not read userAccountControl of %s, so it cannot tell whether the account is disabled",
+			entry.DN), true
 	case control&adAccountDisabled != 0:
 		return inactive("the account is disabled (userAccountControl)")
 	case expires > 0 && adToUnix(expires) <= now.Unix():

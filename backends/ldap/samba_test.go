@@ -17,7 +17,10 @@ func samba(t *testing.T, ldif string) (*testserver.Directory, ldap.Config) {
 	d := testserver.Samba(t)
 	d.Apply(t, ldif)
 	// The domain's root, where a search also returns referrals.
-	return d, ldap.Config{Preset: ldap.ActiveDirectory, URLs: []string{d.URL}, TLS: d.Trust(), BindDN: testserver.SambaService, BindPassword: right, BaseDN: d.BaseDN}
+	return d, ldap.Config{
+		Preset: ldap.ActiveDirectory, URLs: []string{d.URL}, TLS: d.Trust(),
+		BindDN: testserver.SambaService, BindPassword: right, BaseDN: d.BaseDN,
+	}
 }
 
 func adUser(name string, more ...string) string {
@@ -47,8 +50,9 @@ func TestActiveDirectoryConforms(t *testing.T) {
 }
 
 func TestActiveDirectoryAccountStates(t *testing.T) {
-	_, config := samba(t, adUser("disabled", "userAccountControl: 514")+adUser("expired", "accountExpires: 125911584000000000")+
-		adUser("mustchange", "pwdLastSet: 0")+adUser("lockme"))
+	_, config := samba(t,
+		adUser("disabled", "userAccountControl: 514")+adUser("expired", "accountExpires: 125911584000000000")+
+			adUser("mustchange", "pwdLastSet: 0")+adUser("lockme"))
 	backend := open(t, config)
 	for name, want := range map[string]contract.Status{"disabled": 4, "expired": 4, "mustchange": 7} {
 		expect(t, backend, name, "wrong", contract.StatusWrongPassword)
@@ -63,9 +67,10 @@ func TestActiveDirectoryAccountStates(t *testing.T) {
 
 func TestWindowsLoginFormsAndGroups(t *testing.T) {
 	const doe = "Doe, John (EXT)"
-	d, config := samba(t, testserver.SambaUser(doe, "jdoe", right, "userPrincipalName: john.doe@ad.example.test", "mail: john@mail.test")+
-		testserver.SambaGroup("inner", doe)+testserver.SambaGroup("outer", "inner")+
-		"dn: CN=inner,CN=Users,$BASE\nchangetype: modify\nadd: member\nmember: CN=outer,CN=Users,$BASE\n")
+	d, config := samba(t,
+		testserver.SambaUser(doe, "jdoe", right, "userPrincipalName: john.doe@ad.example.test", "mail: john@mail.test")+
+			testserver.SambaGroup("inner", doe)+testserver.SambaGroup("outer", "inner")+
+			"dn: CN=inner,CN=Users,$BASE\nchangetype: modify\nadd: member\nmember: CN=outer,CN=Users,$BASE\n")
 	config.Domains, config.NameAttribute = []string{"example", "ad.example.test"}, "samaccountname"
 	// OpenLDAP's client cannot print a GUID, so Samba's own does.
 	entry := testserver.Run(t, "", "ldbsearch", "-H", d.Database, "(sAMAccountName=jdoe)", "objectGUID")
@@ -92,10 +97,13 @@ func TestWindowsLoginFormsAndGroups(t *testing.T) {
 func TestDirectBindNeverTakesOneUserForAnother(t *testing.T) {
 	_, config := samba(t, adUser("boss", "userPrincipalName: chief@ad.example.test", "mail: mallory@ad.example.test")+
 		testserver.SambaUser("mallory", "mallory", "Other-pass1")+
-		"dn: OU=Guests,$BASE\nobjectClass: organizationalUnit\n\n"+strings.Replace(adUser("visitor"), "CN=Users", "OU=Guests", 1))
+		"dn: OU=Guests,$BASE\nobjectClass: organizationalUnit\n\n"+strings.Replace(adUser("visitor"),
+		"CN=Users", "OU=Guests", 1))
 	config.BindDN, config.BindPassword, config.BaseDN = "", "", "CN=Users,"+config.BaseDN
 	backend := open(t, config)
-	if got := expect(t, backend, "mallory@ad.example.test", "Other-pass1", contract.StatusOK).User.Property(contract.PropertyName); got != "mallory" {
+	got := expect(t, backend, "mallory@ad.example.test", "Other-pass1",
+		contract.StatusOK).User.Property(contract.PropertyName)
+	if got != "mallory" {
 		t.Errorf("logged in as %q", got)
 	}
 	expect(t, backend, "visitor", right, contract.StatusInactive)
@@ -105,7 +113,8 @@ func TestDetect(t *testing.T) {
 	d, config := samba(t, "")
 	config.Preset, config.BaseDN = "", ""
 	got, err := ldap.Detect(t.Context(), config)
-	if err != nil || got.Preset != ldap.ActiveDirectory || got.BaseDN != d.BaseDN || !slices.Equal(got.Domains, []string{"EXAMPLE", "ad.example.test"}) {
+	if err != nil || got.Preset != ldap.ActiveDirectory || got.BaseDN != d.BaseDN ||
+		!slices.Equal(got.Domains, []string{"EXAMPLE", "ad.example.test"}) {
 		t.Errorf("got %s, %s, %q, %v", got.Preset, got.BaseDN, got.Domains, err)
 	}
 }

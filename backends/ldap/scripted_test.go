@@ -39,7 +39,8 @@ func (s script) serve(t *testing.T, preset ldap.Preset) *ldap.Backend {
 			go s.answer(connection)
 		}
 	}()
-	return open(t, ldap.Config{Preset: preset, URLs: []string{"ldap://" + listener.Addr().String()}, BindDN: "cn=service", BindPassword: right, BaseDN: "dc=x",
+	return open(t, ldap.Config{Preset: preset, URLs: []string{"ldap://" +
+		listener.Addr().String()}, BindDN: "cn=service", BindPassword: right, BaseDN: "dc=x",
 		Throttle: backends.NewThrottle(0, 0), DirectGroupsOnly: true, GroupsFrom: ldap.GroupsFromMemberOf})
 }
 
@@ -61,7 +62,8 @@ func (s script) answer(connection net.Conn) {
 			return
 		}
 		send := func(tag ber.Tag, children ...*ber.Packet) {
-			_, _ = connection.Write(build(ber.ClassUniversal, ber.TagSequence, request.Children[0], build(ber.ClassApplication, tag, children...)).Bytes())
+			_, _ = connection.Write(build(ber.ClassUniversal, ber.TagSequence,
+				request.Children[0], build(ber.ClassApplication, tag, children...)).Bytes())
 		}
 		operation, code, message := request.Children[1], 0, ""
 		done := ber.Tag(goldap.ApplicationSearchResultDone)
@@ -87,7 +89,8 @@ func (s script) answer(connection net.Conn) {
 				send(goldap.ApplicationSearchResultEntry, text(entry.DN), attributes)
 			}
 		}
-		send(done, ber.NewInteger(ber.ClassUniversal, ber.TypePrimitive, ber.TagEnumerated, code, ""), text(""), text(message))
+		send(done, ber.NewInteger(ber.ClassUniversal, ber.TypePrimitive, ber.TagEnumerated, code, ""),
+			text(""), text(message))
 	}
 }
 
@@ -118,12 +121,14 @@ func TestRangedAttributesAndBinaryIDs(t *testing.T) {
 	}
 	backend := windows(len(dns)).serve(t, ldap.ActiveDirectory)
 	expectRoles(t, backend, "ana", want...)
-	if code := expect(t, backend, "ana", right, contract.StatusOK).User.Code; code != "00112233-4455-6677-8899-aabbccddeeff" {
+	code := expect(t, backend, "ana", right, contract.StatusOK).User.Code
+	if code != "00112233-4455-6677-8899-aabbccddeeff" {
 		t.Errorf("Code is %s", code)
 	}
 	expect(t, windows(3000).serve(t, ldap.ActiveDirectory), "ana", right, contract.StatusUnavailable)
 	dns = slices.Repeat(dns, 8)
-	if cause := expect(t, windows(len(dns)).serve(t, ldap.ActiveDirectory), "ana", right, contract.StatusUnavailable).Cause; !strings.Contains(cause, "more than 20000") {
+	cause := expect(t, windows(len(dns)).serve(t, ldap.ActiveDirectory), "ana", right, contract.StatusUnavailable).Cause
+	if !strings.Contains(cause, "more than 20000") {
 		t.Errorf("an endless list gives %q", cause)
 	}
 }
@@ -162,7 +167,8 @@ func TestFreeIPA(t *testing.T) {
 
 func TestWindowsRestrictions(t *testing.T) {
 	for reason, want := range map[string]contract.Status{"data 52f": 4, "data 52e": 3, "data 57b": 3} {
-		backend := script{bindCode: 49, bindMessage: "80090308: LdapErr: DSID-0C09044E, comment: AcceptSecurityContext error, " + reason + ", v4563",
+		backend := script{bindCode: 49, bindMessage: "80090308: LdapErr: DSID-0C09044E, comment: " +
+			"AcceptSecurityContext error, " + reason + ", v4563",
 			search: func(string, string, []string) *goldap.Entry {
 				return goldap.NewEntry("CN=ana,DC=x", map[string][]string{"objectGUID": {"0123456789abcdef"}})
 			}}.serve(t, ldap.ActiveDirectory)

@@ -18,7 +18,8 @@ var errTooManyValues = fmt.Errorf("there are more than %d groups or values", max
 
 // isLimit reports whether a list could not be read whole.
 func isLimit(err error) bool {
-	return errors.Is(err, errTooManyValues) || ldap.IsErrorAnyOf(err, ldap.LDAPResultSizeLimitExceeded, ldap.LDAPResultAdminLimitExceeded)
+	return errors.Is(err, errTooManyValues) ||
+		ldap.IsErrorAnyOf(err, ldap.LDAPResultSizeLimitExceeded, ldap.LDAPResultAdminLimitExceeded)
 }
 
 func isSizeLimit(err error) bool { return ldap.IsErrorWithCode(err, ldap.LDAPResultSizeLimitExceeded) }
@@ -42,7 +43,9 @@ func (c *conn) search(ctx context.Context, q query) ([]*ldap.Entry, error) {
 	}
 	for _, entry := range entries {
 		// Beside a ranged attribute, Active Directory may send an empty one of the plain name.
-		entry.Attributes = slices.DeleteFunc(entry.Attributes, func(attribute *ldap.EntryAttribute) bool { return len(attribute.Values) == 0 })
+		entry.Attributes = slices.DeleteFunc(entry.Attributes, func(attribute *ldap.EntryAttribute) bool {
+			return len(attribute.Values) == 0
+		})
 		for _, attribute := range entry.Attributes {
 			if err := c.completeRange(ctx, entry.DN, attribute); err != nil {
 				return nil, err
@@ -53,9 +56,12 @@ func (c *conn) search(ctx context.Context, q query) ([]*ldap.Entry, error) {
 }
 
 // request is one exchange. It also returns what came before an error.
-func (c *conn) request(ctx context.Context, q query, controls []ldap.Control) (entries []*ldap.Entry, answered []ldap.Control, err error) {
+func (c *conn) request(
+	ctx context.Context, q query, controls []ldap.Control,
+) (entries []*ldap.Entry, answered []ldap.Control, err error) {
 	err = c.within(ctx, c.stepTimeout, func() error {
-		result, err := c.session.Search(ldap.NewSearchRequest(q.base, q.scope, ldap.NeverDerefAliases, q.limit, 0, false, q.filter, q.attributes, controls))
+		result, err := c.session.Search(ldap.NewSearchRequest(q.base, q.scope,
+			ldap.NeverDerefAliases, q.limit, 0, false, q.filter, q.attributes, controls))
 		if result != nil {
 			entries, answered = result.Entries, result.Controls
 		}
@@ -120,7 +126,8 @@ func (c *conn) completeRange(ctx context.Context, dn string, attribute *ldap.Ent
 			return errTooManyValues
 		}
 		next := strconv.Itoa(len(attribute.Values))
-		entries, _, err := c.request(ctx, query{dn, ldap.ScopeBaseObject, "(objectClass=*)", []string{name + ";range=" + next + "-*"}, 1}, nil)
+		entries, _, err := c.request(ctx,
+			query{dn, ldap.ScopeBaseObject, "(objectClass=*)", []string{name + ";range=" + next + "-*"}, 1}, nil)
 		if err != nil {
 			return err
 		}
@@ -128,7 +135,8 @@ func (c *conn) completeRange(ctx context.Context, dn string, attribute *ldap.Ent
 		for _, entry := range entries {
 			for _, part := range entry.Attributes {
 				partName, first, partLast, _ := parseRange(part.Name)
-				if isNext := strings.EqualFold(partName, name) && first == next; isNext && (len(part.Values) > 0 || partLast == "*") {
+				isNext := strings.EqualFold(partName, name) && first == next
+				if isNext && (len(part.Values) > 0 || partLast == "*") {
 					attribute.Values, last, continued = append(attribute.Values, part.Values...), partLast, true
 				}
 			}

@@ -133,5 +133,6 @@ func isServerFailure(err error) bool {
 	if isSetupError(err) || errors.Is(err, errTooManyValues) || ldap.IsErrorWithCode(err, ldap.ErrorFilterCompile) {
 		return false
 	}
-	return !isAnswer(err) || ldap.IsErrorAnyOf(err, ldap.LDAPResultBusy, ldap.LDAPResultUnavailable, ldap.LDAPResultOther, ldap.LDAPResultTimeLimitExceeded)
+	return !isAnswer(err) || ldap.IsErrorAnyOf(err, ldap.LDAPResultBusy,
+		ldap.LDAPResultUnavailable, ldap.LDAPResultOther, ldap.LDAPResultTimeLimitExceeded)
 }

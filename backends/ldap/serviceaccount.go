@@ -64,8 +64,10 @@ func newServiceAccount(config *Config) *serviceAccount {
 // ShareServiceAccount makes two backends heed each other's refusals, if they use one account on a common server.
 // Otherwise each would try a wrong password for itself. Call it before b is used.
 func (b *Backend) ShareServiceAccount(other *Backend) {
-	isSameAccount := strings.EqualFold(b.config.BindDN, other.config.BindDN) && b.config.BindPassword == other.config.BindPassword
-	if isSameAccount && slices.ContainsFunc(b.config.URLs, func(url string) bool { return slices.Contains(other.config.URLs, url) }) {
+	isSameAccount := strings.EqualFold(b.config.BindDN, other.config.BindDN) &&
+		b.config.BindPassword == other.config.BindPassword
+	if isSameAccount &&
+		slices.ContainsFunc(b.config.URLs, func(url string) bool { return slices.Contains(other.config.URLs, url) }) {
 		b.replicas.account = other.replicas.account
 	}
 }
@@ -92,7 +94,8 @@ func (a *serviceAccount) bind(ctx context.Context, c *conn, url string) error {
 	case a.acceptedAt.IsZero() && !isAnswer(err):
 		a.silentAt[url] = a.now()
 		if a.unanswered++; a.unanswered+a.wrongPasswords >= maxWrongPasswords {
-			a.bar(retryWrongPasswordAfter, fmt.Errorf("%s does not answer the bind of the service account %s: %w", url, a.name, err))
+			a.bar(retryWrongPasswordAfter,
+				fmt.Errorf("%s does not answer the bind of the service account %s: %w", url, a.name, err))
 		}
 	}
 	return err

@@ -27,7 +27,8 @@ func TestAWrongServicePasswordIsSentTwiceAtMost(t *testing.T) {
 			result, _ := backend.Authenticate(t.Context(), contract.Login{Name: "ana", Password: right})
 			return result.Status == contract.StatusMisconfigured
 		})
-		if binds := len(d.Values(t, testserver.OpenLDAPService, "pwdFailureTime")); binds != step.binds || failed[true] != 12 {
+		if binds := len(d.Values(t, testserver.OpenLDAPService, "pwdFailureTime")); binds != step.binds ||
+			failed[true] != 12 {
 			t.Errorf("after %s more: %d binds, want %d; %d of 12 failed", step.after, binds, step.binds, failed[true])
 		}
 	}
@@ -73,7 +74,8 @@ func TestAnUnansweredServiceBindCountsAsAFailure(t *testing.T) {
 
 func TestOneReplicasRefusalDoesNotBarAnother(t *testing.T) {
 	good, config := startOpenLDAP(t, testserver.OpenLDAPOptions{}, user("ana"))
-	bad, _ := startOpenLDAP(t, testserver.OpenLDAPOptions{Certificate: &good.Certificate}, "dn: cn=service,$BASE\nchangetype: delete\n")
+	bad, _ := startOpenLDAP(t, testserver.OpenLDAPOptions{Certificate: &good.Certificate},
+		"dn: cn=service,$BASE\nchangetype: delete\n")
 	config.URLs = append(config.URLs, bad.URL)
 	backend := open(t, config)
 	expect(t, backend, "ana", right, contract.StatusOK)

@@ -18,7 +18,8 @@ import (
 const securityGroup, distributionList = "-2147483640", "8"
 
 func adGroup(name, groupType string, members ...string) string {
-	return strings.Replace(testserver.SambaGroup(name, members...), "objectClass: group\n", "objectClass: group\ngroupType: "+groupType+"\n", 1)
+	return strings.Replace(testserver.SambaGroup(name, members...),
+		"objectClass: group\n", "objectClass: group\ngroupType: "+groupType+"\n", 1)
 }
 
 // tokenGroups returns the names of the groups that the server itself gives a user.
@@ -30,7 +31,8 @@ func tokenGroups(t *testing.T, d *testserver.Directory, name string) (groups []s
 	for _, sid := range d.Values(t, "CN="+name+",CN=Users,$BASE", "tokenGroups") {
 		filter += "(objectSid=" + goldap.EscapeFilter(sid) + ")"
 	}
-	found, err := admin.Search(goldap.NewSearchRequest(d.BaseDN, goldap.ScopeWholeSubtree, 0, 0, 0, false, "(|"+filter+")", []string{"cn"}, nil))
+	found, err := admin.Search(goldap.NewSearchRequest(d.BaseDN,
+		goldap.ScopeWholeSubtree, 0, 0, 0, false, "(|"+filter+")", []string{"cn"}, nil))
 	testserver.Check(t, err)
 	for _, entry := range found.Entries {
 		groups = append(groups, entry.GetAttributeValue("cn"))
@@ -53,7 +55,8 @@ func groupGraph(seed uint64) (ldif string, users []string) {
 	for _, name := range groups {
 		for _, member := range slices.Concat(users, groups) {
 			if member != name && random.IntN(7) == 0 {
-				ldif += "dn: CN=" + name + ",CN=Users,$BASE\nchangetype: modify\nadd: member\nmember: CN=" + member + ",CN=Users,$BASE\n\n"
+				ldif += "dn: CN=" + name +
+					",CN=Users,$BASE\nchangetype: modify\nadd: member\nmember: CN=" + member + ",CN=Users,$BASE\n\n"
 			}
 		}
 	}
@@ -80,7 +83,9 @@ func TestADistributionListCountsOnlyWhereItIsNamed(t *testing.T) {
 	_, config := samba(t, adUser("reader")+adGroup("News", "2", "reader")+adGroup("Bulletin", distributionList, "News")+
 		adGroup("Bosses", securityGroup, "News", "Bulletin"))
 	for _, config.GroupsFrom = range []ldap.GroupSource{"", ldap.GroupsFromMemberOf} {
-		config.Mapping = backends.Mapping{Roles: []backends.RoleMapping{{Group: "Bosses", Role: "admin"}, {Group: "Bulletin", Role: "informed"}}}
+		config.Mapping = backends.Mapping{
+			Roles: []backends.RoleMapping{{Group: "Bosses", Role: "admin"}, {Group: "Bulletin", Role: "informed"}},
+		}
 		expectRoles(t, open(t, config), "reader", "informed")
 		config.Mapping = backends.Mapping{RequiredGroup: "News"}
 		expectRoles(t, open(t, config), "reader", "Domain Users", "Users")
@@ -94,11 +99,14 @@ func TestRolesWhereMemberOfIsUnreadable(t *testing.T) {
 	const everyone = ": member\nmember: CN=S-1-5-11,CN=ForeignSecurityPrincipals,$BASE\n\n"
 	d, config := samba(t, adUser("veiled")+testserver.SambaGroup("Veil", "veiled")+compatible+"delete"+everyone)
 	defer d.Apply(t, compatible+"add"+everyone)
-	if roles := expect(t, open(t, config), "veiled", right, contract.StatusOK).User.Roles; !slices.Contains(roles, "Veil") {
+	roles := expect(t, open(t, config), "veiled", right, contract.StatusOK).User.Roles
+	if !slices.Contains(roles, "Veil") {
 		t.Errorf("the roles are %q", roles)
 	}
 	config.GroupsFrom = ldap.GroupsFromMemberOf
-	if !slices.ContainsFunc(open(t, config).Check(t.Context()), func(step backends.Step) bool { return step.Unwise && step.Name == "memberOf" }) {
+	if !slices.ContainsFunc(open(t, config).Check(t.Context()), func(step backends.Step) bool {
+		return step.Unwise && step.Name == "memberOf"
+	}) {
 		t.Error("check does not warn of member_of")
 	}
 }

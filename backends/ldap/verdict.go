@@ -17,7 +17,11 @@ var adReason = regexp.MustCompile(`\bdata ([0-9a-fA-F]{3})\b`)
 // adRefusals are the reasons that Active Directory adds to result 49.
 var adRefusals = map[string]contract.Result{
 	"525": {Status: contract.StatusUnknownUser, Cause: "no such account (data 525)"},
-	"52f": {Status: contract.StatusInactive, Cause: "a restriction forbids this kind of login, as for members of Protected Users (data 52f)", BeforePassword: true},
+	"52f": {
+		Status:         contract.StatusInactive,
+		Cause:          "a restriction forbids this kind of login, as for members of Protected Users (data 52f)",
+		BeforePassword: true,
+	},
 	"569": {Status: contract.StatusInactive, Cause: "not granted this kind of logon (data 569)"},
 	"530": {Status: contract.StatusInactive, Cause: "not allowed to log on at this time (data 530)"},
 	"531": {Status: contract.StatusInactive, Cause: "not allowed to log on from this computer (data 531)"},
@@ -62,7 +66,8 @@ func bindVerdict(controls []ldap.Control, err error, preset Preset) contract.Res
 		return contract.Refuse(contract.StatusWrongPassword, "the directory refused the bind (%s)", reason[0])
 	case ldap.IsErrorAnyOf(err, ldap.LDAPResultNoSuchObject, ldap.LDAPResultInvalidDNSyntax):
 		return contract.Refuse(contract.StatusUnknownUser, "the directory has no such entry")
-	case ldap.IsErrorWithCode(err, ldap.LDAPResultConstraintViolation), says("too many failed logins", "permanently locked"):
+	case ldap.IsErrorWithCode(err, ldap.LDAPResultConstraintViolation),
+		says("too many failed logins", "permanently locked"):
 		return beforePassword(contract.StatusLocked, err.Error())
 	}
 	return contract.Refuse(contract.StatusMisconfigured, "the directory refuses binds: %v", err)
@@ -70,7 +75,8 @@ func bindVerdict(controls []ldap.Control, err error, preset Preset) contract.Res
 
 // policyVerdict also counts after a success: a user who must change the password, or has grace logins left, binds.
 func policyVerdict(controls []ldap.Control) (verdict contract.Result, has bool) {
-	if policy, ok := ldap.FindControl(controls, ldap.ControlTypeBeheraPasswordPolicy).(*ldap.ControlBeheraPasswordPolicy); ok {
+	policy, ok := ldap.FindControl(controls, ldap.ControlTypeBeheraPasswordPolicy).(*ldap.ControlBeheraPasswordPolicy)
+	if ok {
 		switch {
 		case policy.Error == ldap.BeheraAccountLocked:
 			return beforePassword(contract.StatusLocked, "the password policy has locked the account"), true
@@ -105,7 +111,8 @@ func (b *Backend) withAccountState(verdict contract.Result, entry *ldap.Entry, n
 	case hasShadowExpired(entry, now):
 		return contract.Refuse(contract.StatusInactive, shadowExpired)
 	case b.config.ShadowAgeing && hasShadowAged(entry, now):
-		return contract.Refuse(contract.StatusPasswordExpired, "the password has expired or must be changed (shadowLastChange)")
+		return contract.Refuse(contract.StatusPasswordExpired,
+			"the password has expired or must be changed (shadowLastChange)")
 	case passwordEnded:
 		return contract.Refuse(contract.StatusPasswordExpired, "the password has expired (krbPasswordExpiration)")
 	}

@@ -58,7 +58,9 @@ func readSaltedDigest(groups []string) (check, error) {
 }
 
 func readJoomla(groups []string) (check, error) {
-	return quick("Joomla's MD5", func(typed []byte) bool { return same(sum(MD5, typed, []byte(groups[2])), evenHex(groups[1])) }), nil
+	return quick("Joomla's MD5", func(typed []byte) bool {
+		return same(sum(MD5, typed, []byte(groups[2])), evenHex(groups[1]))
+	}), nil
 }
 
 func readDovecotPBKDF2(groups []string) (check, error) {

@@ -48,12 +48,16 @@ func TestDescribedHashes(t *testing.T) {
 }
 
 func TestEncrypt64WithTheRowsKey(t *testing.T) {
-	expectOnly(t, Scheme{Format: Encrypt64}, testserver.RecordedPassword, "UBC03L6GAoxLpBYQPF781g==", testserver.RecordedKey)
+	expectOnly(t, Scheme{Format: Encrypt64}, testserver.RecordedPassword,
+		"UBC03L6GAoxLpBYQPF781g==", testserver.RecordedKey)
 }
 
 func TestAMarkForNoPasswordMatchesNothing(t *testing.T) {
 	for _, format := range Formats() {
-		for _, stored := range []string{"!" + strings.Repeat("aB3x", 10), "!", "!!", "*", ":", "*LK*", "*0", "*NOPASSWORD*", "!unusable_password", "!locked", "!$2b$10$" + strings.Repeat("A", 53)} {
+		for _, stored := range []string{
+			"!" + strings.Repeat("aB3x", 10), "!", "!!", "*", ":", "*LK*", "*0", "*NOPASSWORD*",
+			"!unusable_password", "!locked", "!$2b$10$" + strings.Repeat("A", 53),
+		} {
 			if got, err := (Scheme{Format: format}).Verify(t.Context(), stored, []byte(stored), nil); got.Match || err != nil {
 				t.Errorf("%s as %s: %+v, %v", stored, format, got, err)
 			}
@@ -64,11 +68,16 @@ func TestAMarkForNoPasswordMatchesNothing(t *testing.T) {
 func TestAnUnknownHashIsNoClearText(t *testing.T) {
 	digits, letters := strings.Repeat("5f", 20), strings.Repeat("xY7", 9)
 	for stored, look := range map[string]string{
-		"pbkdf2:sha256$salt$" + digits: "starts with pbkdf2:", "$apr1$a$" + letters: "starts with $apr1$", "{CRYPT}aaqPiZY5xR5l.": "label {CRYPT}",
-		"{WHIRLPOOL}" + letters: "label in braces", "$kind$a$" + letters: "crypt hash", "*" + digits: "MySQL", digits: "hexadecimal",
-		letters + "=": "Base64", "whirlpool$salt$" + digits: "salt", digits + ":salt": "salt", "1000:" + letters + ":" + letters: "salt",
-		"5F-4D-CC-3B-5A-A7-65-D6-1D-83-27-DE-B8-82-CF-99": "hexadecimal", " " + digits[:31] + "\r\n": "hexadecimal", "5d2e19393cc5ef67": "OLD_PASSWORD",
-		"n4bQgYhMfWWaL-qgxVrQFaO_TxsrC4Is0V1sFbDwCgg": "Base64", "X03MO1qnZdYdgyfeuILPmQ": "Base64", "_J9..CCCCXBrJUJV154M": "BSD",
+		"pbkdf2:sha256$salt$" + digits: "starts with pbkdf2:",
+		"$apr1$a$" + letters:           "starts with $apr1$", "{CRYPT}aaqPiZY5xR5l.": "label {CRYPT}",
+		"{WHIRLPOOL}" + letters: "label in braces",
+		"$kind$a$" + letters:    "crypt hash", "*" + digits: "MySQL", digits: "hexadecimal",
+		letters + "=": "Base64", "whirlpool$salt$" + digits: "salt",
+		digits + ":salt": "salt", "1000:" + letters + ":" + letters: "salt",
+		"5F-4D-CC-3B-5A-A7-65-D6-1D-83-27-DE-B8-82-CF-99": "hexadecimal",
+		" " + digits[:31] + "\r\n":                        "hexadecimal", "5d2e19393cc5ef67": "OLD_PASSWORD",
+		"n4bQgYhMfWWaL-qgxVrQFaO_TxsrC4Is0V1sFbDwCgg": "Base64",
+		"X03MO1qnZdYdgyfeuILPmQ":                      "Base64", "_J9..CCCCXBrJUJV154M": "BSD",
 		"AQAAAAIAAAAyAAAAEOMwvh3+FZxqkdMBz2ekgGhwQ4B6pZWND6zgESBuWiHw": "aspnet_identity",
 	} {
 		got, err := Scheme{Format: Clear}.Verify(t.Context(), stored, []byte(stored), nil)
@@ -76,7 +85,9 @@ func TestAnUnknownHashIsNoClearText(t *testing.T) {
 			t.Errorf("%s: %+v, %v", stored, got, err)
 		}
 	}
-	for _, typed := range []string{"pa$$word", "$uper$ecret", "!Hola123", "*star*", "{abc}1", "a:b", "12345678", "correct-horse-battery-staple"} {
+	for _, typed := range []string{
+		"pa$$word", "$uper$ecret", "!Hola123", "*star*", "{abc}1", "a:b", "12345678", "correct-horse-battery-staple",
+	} {
 		expectOnly(t, Scheme{Format: Clear}, typed, typed, "")
 	}
 }

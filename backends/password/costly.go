@@ -77,7 +77,8 @@ func readArgon2(groups []string) (check, error) {
 			lanes = number(digits)
 		}
 	}
-	if err := cmp.Or(within("Argon2's memory in KiB", kib, 8, memoryBudget>>10), within("Argon2's parallelism", lanes, 1, maxArgon2Lanes)); err != nil {
+	if err := cmp.Or(within("Argon2's memory in KiB", kib, 8, memoryBudget>>10),
+		within("Argon2's parallelism", lanes, 1, maxArgon2Lanes)); err != nil {
 		return check{}, err
 	}
 	if err := within("Argon2's passes", passes, 1, min(1000, maxMemoryPasses/(kib<<10))); err != nil {
@@ -140,7 +141,8 @@ func readDjangoScrypt(groups []string) (check, error) {
 
 func scryptCheck(n, r, p int64, salt, key []byte) (check, error) {
 	memory := 128 * n * r
-	if err := cmp.Or(within("scrypt's memory in bytes", memory, 256, memoryBudget), within("scrypt's block size", r, 1, 64)); err != nil {
+	if err := cmp.Or(within("scrypt's memory in bytes", memory, 256, memoryBudget),
+		within("scrypt's block size", r, 1, 64)); err != nil {
 		return check{}, err
 	}
 	return check{form: "scrypt", memory: memory, match: func(typed string) (bool, error) {
@@ -186,8 +188,10 @@ func readASPNETIdentity(text string) (check, error) {
 	case err == nil && len(data) > header3 && data[0] == 1:
 		word := func(at int) int64 { return int64(binary.BigEndian.Uint32(data[at:])) }
 		function, rounds, saltLength, rest := word(1), word(5), word(9), data[header3:]
-		if keyLength := int64(len(rest)) - saltLength; function <= 2 && saltLength >= minSalt && keyLength >= minKey && keyLength <= maxKey {
-			return pbkdf2Check("ASP.NET Identity 3", []Format{SHA1, SHA256, SHA512}[function], rounds, rest[:saltLength], rest[saltLength:])
+		keyLength := int64(len(rest)) - saltLength
+		if function <= 2 && saltLength >= minSalt && keyLength >= minKey && keyLength <= maxKey {
+			return pbkdf2Check("ASP.NET Identity 3", []Format{SHA1, SHA256, SHA512}[function],
+				rounds, rest[:saltLength], rest[saltLength:])
 		}
 	}
 	return check{}, errors.New("it is not an ASP.NET Identity hash of version 2 or 3")

@@ -2,7 +2,8 @@
 //
 // The zero [Scheme] reads every hash that describes itself: bcrypt, Argon2,
 // scrypt, PBKDF2, the crypt family, LDAP's {SSHA} family, and those of WordPress,
-// Drupal, Joomla, Django, Werkzeug, Dovecot and Spring. Any other form must be named, because it cannot be told from its neighbours.
+// Drupal, Joomla, Django, Werkzeug, Dovecot and Spring. Any other form must be named, because it cannot be told from
+// its neighbours.
 //
 // Costs are capped, and all checks in a process share the cores and 256 MiB.
 package password
@@ -183,11 +184,13 @@ func (s Scheme) read(stored, salt []byte) (check, error) {
 func whyUnknown(text string, stored []byte) error {
 	for format, digest := range digests {
 		if _, err := decodeDigest(stored, digest().Size()); err == nil && len(text) > digest().Size() {
-			return fmt.Errorf("it does not describe itself, but has the length of %s; if it is that, set password: {format: %[1]s}", format)
+			return fmt.Errorf("it does not describe itself, but has the length of %s; if it is that, set password: "+
+				"{format: %[1]s}", format)
 		}
 	}
 	if look := looksLike(text); look != "" {
-		return fmt.Errorf("it looks like %s, but is cut short, of a kind that is not known, or needs its format named under password", look)
+		return fmt.Errorf("it looks like %s, but is cut short, of a kind that is not known, "+
+			"or needs its format named under password", look)
 	}
 	return errors.New("it does not look like a hash; if it is the password itself, set password: {format: clear}")
 }

@@ -74,7 +74,9 @@ func (b *Backend) Close() error {
 func (b *Backend) Pools() []backends.PoolStats {
 	stat := b.pool.Stat()
 	inUse := stat.AcquiredResources() + stat.ConstructingResources()
-	return []backends.PoolStats{{Name: "database", InUse: int(inUse), Idle: int(stat.IdleResources()), Max: int(stat.MaxResources())}}
+	return []backends.PoolStats{
+		{Name: "database", InUse: int(inUse), Idle: int(stat.IdleResources()), Max: int(stat.MaxResources())},
+	}
 }
 
 // Authenticate finds the user's row, checks the password, and only then looks at whether the user is active.
@@ -109,7 +111,8 @@ func (b *Backend) findUser(ctx context.Context, login contract.Login) (table, co
 	user, err := b.findRows(ctx, login)
 	switch {
 	case errors.Is(err, errTooManyRows):
-		return table{}, contract.Refuse(contract.StatusMisconfigured, "ambiguous user: user_query returns more than one row"), nil
+		return table{}, contract.Refuse(contract.StatusMisconfigured,
+			"ambiguous user: user_query returns more than one row"), nil
 	case errors.Is(err, errTakenForNumber):
 		return table{}, contract.Refuse(contract.StatusUnknownUser, "%v", err), nil
 	case err != nil && b.nameDoesNotFit(ctx, login, err):
@@ -125,7 +128,8 @@ func (b *Backend) findUser(ctx context.Context, login contract.Login) (table, co
 		return table{}, contract.Refuse(contract.StatusUnknownUser, "user_query returns no row"), nil
 	}
 	if code := user.first(columnCode); code.lostSpaces() {
-		return table{}, contract.Refuse(contract.StatusMisconfigured, "the code %q ends in a space, without which it could be someone else's; trim it in the query if that is only padding", code.text), nil
+		return table{}, contract.Refuse(contract.StatusMisconfigured, "the code %q ends in a space, "+
+			"without which it could be someone else's; trim it in the query if that is only padding", code.text), nil
 	}
 	traceRow(ctx, user)
 	audit.Found(ctx, user.first(columnName).text, user.first(columnCode).text)
@@ -202,11 +206,13 @@ func (b *Backend) refuseInactive(user table) (refusal contract.Result, refused b
 	value := strings.TrimSpace(user.first(columnActive).text)
 	if named := b.config.ActiveValues; len(named) > 0 {
 		isActive := slices.ContainsFunc(named, func(active string) bool { return strings.EqualFold(active, value) })
-		return contract.Refuse(contract.StatusInactive, "the column active holds %.40q, which is not in active_values", value), !isActive
+		return contract.Refuse(contract.StatusInactive, "the column active holds %.40q, which is not in active_values",
+			value), !isActive
 	}
 	isActive, err := backends.ParseBool(value)
 	if err != nil {
-		return contract.Refuse(contract.StatusMisconfigured, "the column active: %v; list the values that mean yes in active_values", err), true
+		return contract.Refuse(contract.StatusMisconfigured,
+			"the column active: %v; list the values that mean yes in active_values", err), true
 	}
 	return contract.Refuse(contract.StatusInactive, "the column active says no"), !isActive
 }
@@ -246,6 +252,7 @@ func multiValues(values table) []contract.MultiValue {
 // traceRow names the columns without their values: any of them could be a secret.
 func traceRow(ctx context.Context, user table) {
 	if backends.Tracing(ctx) {
-		backends.Trace(ctx, "row", "code %q, with the columns %s", user.first(columnCode).text, strings.Join(user.columns, ", "))
+		backends.Trace(ctx, "row", "code %q, with the columns %s",
+			user.first(columnCode).text, strings.Join(user.columns, ", "))
 	}
 }

@@ -25,7 +25,9 @@ var expect = conformance.Expect
 func TestMain(m *testing.M) { os.Exit(testserver.Main{M: m}.Run()) }
 
 func onEachEngine(t *testing.T, test func(*testing.T, testserver.Database)) {
-	for name, create := range map[string]func(testing.TB) testserver.Database{"SQLite": testserver.SQLite, "PostgreSQL": testserver.PostgreSQL, "MariaDB": testserver.MariaDB} {
+	for name, create := range map[string]func(testing.TB) testserver.Database{
+		"SQLite": testserver.SQLite, "PostgreSQL": testserver.PostgreSQL, "MariaDB": testserver.MariaDB,
+	} {
 		t.Run(name, func(t *testing.T) { test(t, create(t)) })
 	}
 }
@@ -41,13 +43,17 @@ func open(t *testing.T, db testserver.Database, config sql.Config) *sql.Backend 
 
 // clearText selects one user, ana, from no table at all.
 func clearText(columns string) sql.Config {
-	return sql.Config{UserQuery: "SELECT 7 AS code, '" + right + "' AS password_hash" + columns + " WHERE :login = 'ana'", Password: password.Scheme{Format: password.Clear}}
+	return sql.Config{
+		UserQuery: "SELECT 7 AS code, '" + right + "' AS password_hash" + columns + " WHERE :login = 'ana'",
+		Password:  password.Scheme{Format: password.Clear},
+	}
 }
 
 func TestActive(t *testing.T) {
 	onEachEngine(t, func(t *testing.T, db testserver.Database) {
 		for value, want := range map[string]contract.Status{
-			"1": 1, "TRUE": 1, "'Y'": 1, "'s  '": 1, "'Sí'": 1, "0": 4, "FALSE": 4, "'N'": 4, "NULL": 9, "''": 9, "'A'": 9, "2": 9,
+			"1": 1, "TRUE": 1, "'Y'": 1, "'s  '": 1, "'Sí'": 1, "0": 4,
+			"FALSE": 4, "'N'": 4, "NULL": 9, "''": 9, "'A'": 9, "2": 9,
 		} {
 			backend := open(t, db, clearText(", "+value+" AS active"))
 			expect(t, backend, "ana", "wrong", contract.StatusWrongPassword)
@@ -58,25 +64,39 @@ func TestActive(t *testing.T) {
 
 func TestColumnTypesParametersAndAttributeQueries(t *testing.T) {
 	onEachEngine(t, func(t *testing.T, db testserver.Database) {
-		types := map[string][2]string{"sqlite": {"BLOB", "BOOLEAN"}, "postgres": {"BYTEA", "BOOLEAN"}, "mysql": {"BINARY(16)", "BIT(1)"}}[db.Driver]
-		db.Exec(t, fmt.Sprintf("CREATE TABLE users (id %[1]s, login TEXT, branch TEXT, pass %[1]s, active %s, born DATE, big BIGINT)", types[0], types[1]))
+		types := map[string][2]string{
+			"sqlite": {"BLOB", "BOOLEAN"}, "postgres": {"BYTEA", "BOOLEAN"}, "mysql": {"BINARY(16)", "BIT(1)"},
+		}[db.Driver]
+		db.Exec(t, fmt.Sprintf("CREATE TABLE users (id %[1]s, login TEXT, branch TEXT, pass %[1]s, active %s, "+
+			"born DATE, big BIGINT)", types[0], types[1]))
 		db.Exec(t, fmt.Sprintf("CREATE TABLE phones (user_id %s, kind TEXT, number TEXT)", types[0]))
-		id, md5OfPw30 := []byte("\x00\x11\x22\x33\x44\x55\x66\x77\x88\x99\xaa\xbb\xcc\xdd\xee "), []byte("\x93\xe5\x31\x56\xf5\xe5\xb6\x13\x08\x6a\xda\x7d\xc6\xef\x99 ")
-		db.Exec(t, `INSERT INTO users VALUES (?, 'ana', '7"', ?, TRUE, '1990-02-01', 9007199254740993), (NULL, 'ana', '8', NULL, TRUE, NULL, NULL)`, id, md5OfPw30)
+		id, md5OfPw30 := []byte("\x00\x11\x22\x33\x44\x55\x66\x77\x88\x99\xaa\xbb\xcc\xdd\xee "), []byte(
+			"\x93\xe5\x31\x56\xf5\xe5\xb6\x13\x08\x6a\xda\x7d\xc6\xef\x99 ")
+		db.Exec(t,
+			`INSERT INTO users VALUES (?, 'ana', '7"', ?, TRUE, '1990-02-01', 9007199254740993), (NULL, 'ana', '8', NULL, TRUE, NULL, NULL)`, id, md5OfPw30)
 		db.Exec(t, "INSERT INTO phones VALUES (?, 'Home', '1'), (?, 'Job', '2'), (?, 'Fax', NULL)", id, id, id)
 		got := expect(t, open(t, db, sql.Config{
-			UserQuery: "SELECT id AS code, pass AS password_hash, active, born, big FROM users WHERE login = :login AND branch = COALESCE(:param_Absent, :param_Branch)",
-			Password:  password.Scheme{Format: password.MD5},
-			Mapping:   backends.Mapping{Properties: []backends.PropertyMapping{{ID: "Birthday", Value: backends.Value{Field: "born"}}, {ID: "Phone", Value: backends.Value{Field: "big"}}}},
+			UserQuery: "SELECT id AS code, pass AS password_hash, active, " +
+				"born, big FROM users WHERE login = :login AND branch = COALESCE(:param_Absent, :param_Branch)",
+			Password: password.Scheme{Format: password.MD5},
+			Mapping: backends.Mapping{
+				Properties: []backends.PropertyMapping{
+					{ID: "Birthday", Value: backends.Value{Field: "born"}}, {ID: "Phone", Value: backends.Value{Field: "big"}},
+				},
+			},
 			AttributeQueries: []sql.AttributeQuery{
 				{ID: "Phones", Query: "SELECT kind, number FROM phones WHERE user_id = :code ORDER BY kind"},
 				{ID: "Numbers", Query: "SELECT number FROM phones WHERE user_id = :code AND kind = 'Job'"},
 			},
 		}), "ana", "pw30", contract.StatusOK).User
 		if diff := cmp.Diff(contract.User{
-			Code: "00112233445566778899aabbccddee20", Properties: []contract.Property{{ID: "Birthday", Value: "1990-02-01"}, {ID: "Phone", Value: "9007199254740993"}},
+			Code:       "00112233445566778899aabbccddee20",
+			Properties: []contract.Property{{ID: "Birthday", Value: "1990-02-01"}, {ID: "Phone", Value: "9007199254740993"}},
 			Attributes: []contract.Attribute{
-				{ID: "Phones", IsMultiValue: true, Value: "Phones", MultiValues: []contract.MultiValue{{ID: "Home", Value: "1"}, {ID: "Job", Value: "2"}}},
+				{
+					ID: "Phones", IsMultiValue: true, Value: "Phones",
+					MultiValues: []contract.MultiValue{{ID: "Home", Value: "1"}, {ID: "Job", Value: "2"}},
+				},
 				{ID: "Numbers", IsMultiValue: true, Value: "Numbers", MultiValues: []contract.MultiValue{{ID: "1", Value: "2"}}},
 			},
 		}, got); diff != "" {
@@ -93,12 +113,18 @@ func TestSetupFaultsAreStatus9(t *testing.T) {
 		for cause, config := range map[string]sql.Config{
 			"no_users": {UserQuery: "SELECT 1 FROM no_users WHERE a = :login"}, "no_roles": withRoles, `"tel"`: withField,
 			"ends in a space": {UserQuery: "SELECT 'admin ' AS code, 'x' AS password_hash WHERE :login = 'ana'"},
-			"salt_order":      {UserQuery: "SELECT 1 AS code, 'x' AS password_hash, 's' AS salt WHERE :login = 'ana'", Password: password.Scheme{Format: password.MD5}},
-			"format: md5":     {UserQuery: "SELECT 1 AS code, 'a9a186cbfb5e1cf221cb5d82128843b3' AS password_hash WHERE :login = 'ana'"},
-			"twice":           clearText(", 1 AS active, 0 AS active"),
-			"unusable":        {UserQuery: "SELECT 1 AS code, NULL AS password_hash WHERE :login = 'ana'"},
+			"salt_order": {
+				UserQuery: "SELECT 1 AS code, 'x' AS password_hash, 's' AS salt WHERE :login = 'ana'",
+				Password:  password.Scheme{Format: password.MD5},
+			},
+			"format: md5": {
+				UserQuery: "SELECT 1 AS code, 'a9a186cbfb5e1cf221cb5d82128843b3' AS password_hash WHERE :login = 'ana'",
+			},
+			"twice":    clearText(", 1 AS active, 0 AS active"),
+			"unusable": {UserQuery: "SELECT 1 AS code, NULL AS password_hash WHERE :login = 'ana'"},
 		} {
-			if got := expect(t, open(t, db, config), "ana", right, contract.StatusMisconfigured).Cause; !strings.Contains(got, cause) {
+			got := expect(t, open(t, db, config), "ana", right, contract.StatusMisconfigured).Cause
+			if !strings.Contains(got, cause) {
 				t.Errorf("the cause is %q, want %s", got, cause)
 			}
 		}
@@ -123,8 +149,12 @@ func TestTheDatabaseChecksThePassword(t *testing.T) {
 func TestPostgreSQLQuirks(t *testing.T) {
 	server := testserver.StartPostgreSQL(t)
 	db := server.NewDatabase(t, "ENCODING 'LATIN1' TEMPLATE template0")
-	db.Exec(t, `CREATE TABLE users AS SELECT 7 AS code, 12345 AS document, 'pw'::text AS password_hash, U&'Mu\00F1oz' AS last_name; CREATE SEQUENCE counter`)
-	config := sql.Config{UserQuery: "SELECT * FROM users WHERE document = :login", RolesQuery: "SELECT 'r' WHERE '7'::text = :code", Password: password.Scheme{Format: password.Clear}}
+	db.Exec(t,
+		`CREATE TABLE users AS SELECT 7 AS code, 12345 AS document, 'pw'::text AS password_hash, U&'Mu\00F1oz' AS last_name; CREATE SEQUENCE counter`)
+	config := sql.Config{
+		UserQuery:  "SELECT * FROM users WHERE document = :login",
+		RolesQuery: "SELECT 'r' WHERE '7'::text = :code", Password: password.Scheme{Format: password.Clear},
+	}
 	backend := open(t, db, config)
 	if got := expect(t, backend, "12345", "pw", contract.StatusOK).User; got.LastName != "Muñoz" || len(got.Roles) != 1 {
 		t.Errorf("got %+v", got)
@@ -137,27 +167,37 @@ func TestPostgreSQLQuirks(t *testing.T) {
 	db.Exec(t, "ALTER TABLE users ADD COLUMN active boolean DEFAULT false") // Outdates the prepared statement.
 	expect(t, backend, "12345", "pw", contract.StatusInactive)
 
-	if cause := expect(t, open(t, db, clearText(", nextval('counter')")), "ana", right, contract.StatusMisconfigured).Cause; !strings.Contains(cause, "read-only") {
+	if cause := expect(t, open(t, db, clearText(", nextval('counter')")), "ana",
+		right, contract.StatusMisconfigured).Cause; !strings.Contains(cause, "read-only") {
 		t.Errorf("a write in disguise gives %q", cause)
 	}
-	quoting := sql.Config{DatabaseChecksPassword: true, UserQuery: "SELECT 7 AS code, (:password::text)::int = 1 AS password_ok WHERE :login = 'ana'"}
-	if cause := expect(t, open(t, db, quoting), "ana", right, contract.StatusMisconfigured).Cause; strings.Contains(cause, right) {
+	quoting := sql.Config{
+		DatabaseChecksPassword: true,
+		UserQuery:              "SELECT 7 AS code, (:password::text)::int = 1 AS password_ok WHERE :login = 'ana'",
+	}
+	if cause := expect(t, open(t, db, quoting), "ana", right,
+		contract.StatusMisconfigured).Cause; strings.Contains(cause, right) {
 		t.Errorf("the password is in %q", cause)
 	}
 }
 
 func TestMariaDBCollations(t *testing.T) {
 	db := testserver.MariaDB(t)
-	db.Exec(t, "CREATE TABLE users (code INT, login TEXT CHARSET latin1, password_hash TEXT, a TEXT COLLATE utf8mb4_spanish_ci, b TEXT COLLATE utf8mb4_danish_ci)")
-	expect(t, open(t, db, sql.Config{UserQuery: "SELECT * FROM users WHERE login = :login"}), "山田", right, contract.StatusUnknownUser)
-	expect(t, open(t, db, sql.Config{UserQuery: "SELECT * FROM users WHERE login = :login AND a = b"}), "ana", right, contract.StatusMisconfigured)
+	db.Exec(t, "CREATE TABLE users (code INT, login TEXT CHARSET latin1, password_hash TEXT, "+
+		"a TEXT COLLATE utf8mb4_spanish_ci, b TEXT COLLATE utf8mb4_danish_ci)")
+	expect(t, open(t, db, sql.Config{UserQuery: "SELECT * FROM users WHERE login = :login"}),
+		"山田", right, contract.StatusUnknownUser)
+	expect(t, open(t, db, sql.Config{UserQuery: "SELECT * FROM users WHERE login = :login AND a = b"}),
+		"ana", right, contract.StatusMisconfigured)
 }
 
 func TestAPaddedCodeIsTrimmed(t *testing.T) {
 	onEachEngine(t, func(t *testing.T, db testserver.Database) {
 		db.Exec(t, "CREATE TABLE users (code CHAR(8), password_hash CHAR(8))")
 		db.Exec(t, "INSERT INTO users VALUES ('ana     ', 'pw      ')")
-		backend := open(t, db, sql.Config{UserQuery: "SELECT * FROM users WHERE rtrim(code) = :login", Password: password.Scheme{Format: password.Clear}})
+		backend := open(t, db, sql.Config{
+			UserQuery: "SELECT * FROM users WHERE rtrim(code) = :login", Password: password.Scheme{Format: password.Clear},
+		})
 		if code := expect(t, backend, "ana", "pw", contract.StatusOK).User.Code; code != "ana" {
 			t.Errorf("Code is %q", code)
 		}
@@ -166,7 +206,8 @@ func TestAPaddedCodeIsTrimmed(t *testing.T) {
 
 func TestAMissingSQLiteFileIsNotCreated(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "typo.db")
-	expect(t, open(t, testserver.Database{Driver: "sqlite", DSN: path}, clearText("")), "ana", right, contract.StatusUnavailable)
+	expect(t, open(t, testserver.Database{Driver: "sqlite", DSN: path}, clearText("")),
+		"ana", right, contract.StatusUnavailable)
 	if _, err := os.Stat(path); err == nil {
 		t.Error("the file exists now")
 	}
@@ -198,8 +239,12 @@ func TestTranslatedErrors(t *testing.T) {
 func TestAWordIsNoNumber(t *testing.T) {
 	onEachEngine(t, func(t *testing.T, db testserver.Database) {
 		db.Exec(t, "CREATE TABLE users (id INT, document INT, mail VARCHAR(40), pass VARCHAR(40))")
-		db.Exec(t, "INSERT INTO users VALUES (1, 7, '7up@x.test', ?), (2, 0, 'ana@x.test', ?), (3, 0, NULL, ?)", right, right, right)
-		config := sql.Config{UserQuery: "SELECT id AS code, pass AS password_hash FROM users WHERE document = :login", Password: password.Scheme{Format: password.Clear}}
+		db.Exec(t, "INSERT INTO users VALUES (1, 7, '7up@x.test', ?), (2, 0, 'ana@x.test', ?), (3, 0, NULL, ?)",
+			right, right, right)
+		config := sql.Config{
+			UserQuery: "SELECT id AS code, pass AS password_hash FROM users WHERE document = :login",
+			Password:  password.Scheme{Format: password.Clear},
+		}
 		backend := open(t, db, config)
 		for range 2 {
 			expect(t, backend, "7eleven", right, contract.StatusUnknownUser)
@@ -209,7 +254,8 @@ func TestAWordIsNoNumber(t *testing.T) {
 		if db.Driver == "postgres" {
 			return // It refuses a word beside a number whatever else the query has.
 		}
-		config.UserQuery = "SELECT id AS code, pass AS password_hash, mail AS email FROM users WHERE document = :login OR mail = :login"
+		config.UserQuery = "SELECT id AS code, pass AS password_hash, " +
+			"mail AS email FROM users WHERE document = :login OR mail = :login"
 		for name, want := range map[string]string{"ana@x.test": "2", "7up@x.test": "1"} {
 			if code := expect(t, open(t, db, config), name, right, contract.StatusOK).User.Code; code != want {
 				t.Errorf("%s is %s", name, code)
@@ -221,7 +267,8 @@ func TestAWordIsNoNumber(t *testing.T) {
 func TestMariaDBStaysReadOnly(t *testing.T) {
 	db := testserver.MariaDB(t)
 	db.Exec(t, "CREATE SEQUENCE counter")
-	if cause := expect(t, open(t, db, clearText(", nextval(counter)")), "ana", right, contract.StatusMisconfigured).Cause; !strings.Contains(cause, "READ ONLY") {
+	cause := expect(t, open(t, db, clearText(", nextval(counter)")), "ana", right, contract.StatusMisconfigured).Cause
+	if !strings.Contains(cause, "READ ONLY") {
 		t.Errorf("a write in disguise gives %q", cause)
 	}
 }
@@ -237,16 +284,26 @@ func TestMariaDBsNumbersShutNobodyOutAndLetNobodyIn(t *testing.T) {
 		{"doc = SUBSTRING_INDEX(:login, '-', 1)", "12345678-5", 1}, {"login = :login OR doc = :login", "ana", 1},
 		{"login = SUBSTRING_INDEX(:login, '@', 1) OR doc = :login", "ana@corp", 1}, {"id = :login", "7eleven", 2},
 		{"doc = REPLACE(:login, '.', '')", "12.345.678junk", 2}, {"doc = REPLACE(:login, '.', '')", "12.345.678", 1},
-		{"id = :login /* lower(login) = lower(:login) */", "7eleven", 2}, {"login = SUBSTRING_INDEX(:login, '@', 1)", "ana@corp", 1},
+		{"id = :login /* lower(login) = lower(:login) */", "7eleven", 2},
+		{"login = SUBSTRING_INDEX(:login, '@', 1)", "ana@corp", 1},
 		{"id = lower(:login)", "7eleven", 2}, {"login = :login OR doc = :login", right, 2},
 	} {
-		config := sql.Config{UserQuery: "SELECT id AS code, pass AS password_hash, :login AS name FROM users WHERE " + c.where, Password: password.Scheme{Format: password.Clear}}
+		config := sql.Config{
+			UserQuery: "SELECT id AS code, pass AS password_hash, :login AS name FROM users WHERE " + c.where,
+			Password:  password.Scheme{Format: password.Clear},
+		}
 		expect(t, open(t, db, config), c.name, right, c.want)
-		config = sql.Config{UserQuery: "SELECT id AS code, pass = :password AS password_ok FROM users WHERE " + c.where, DatabaseChecksPassword: true}
+		config = sql.Config{
+			UserQuery:              "SELECT id AS code, pass = :password AS password_ok FROM users WHERE " + c.where,
+			DatabaseChecksPassword: true,
+		}
 		expect(t, open(t, db, config), c.name, right, c.want)
 	}
 	db.DSN += "?max_error_count=0" // The server then keeps its warnings to itself.
-	config := sql.Config{UserQuery: "SELECT id AS code, pass AS password_hash FROM users WHERE id = :login", Password: password.Scheme{Format: password.Clear}}
+	config := sql.Config{
+		UserQuery: "SELECT id AS code, pass AS password_hash FROM users WHERE id = :login",
+		Password:  password.Scheme{Format: password.Clear},
+	}
 	expect(t, open(t, db, config), "7eleven", right, contract.StatusUnknownUser)
 }
 
@@ -254,7 +311,9 @@ func TestMariaDBWithoutAutocommitSeesEachChange(t *testing.T) {
 	db := testserver.MariaDB(t)
 	db.Exec(t, "CREATE TABLE users AS SELECT 1 AS code, 'old' AS password_hash")
 	db.DSN += "?autocommit=0"
-	backend := open(t, db, sql.Config{UserQuery: "SELECT * FROM users WHERE code = :login", Password: password.Scheme{Format: password.Clear}})
+	backend := open(t, db, sql.Config{
+		UserQuery: "SELECT * FROM users WHERE code = :login", Password: password.Scheme{Format: password.Clear},
+	})
 	expect(t, backend, "1", "old", contract.StatusOK)
 	db.Exec(t, "UPDATE users SET password_hash = 'new'")
 	expect(t, backend, "1", "old", contract.StatusWrongPassword)
@@ -268,10 +327,12 @@ func TestQueriesThatWereGivenUpDoNotWaitOnInPostgreSQL(t *testing.T) {
 	defer migration.Rollback() //nolint:errcheck // It only holds a lock.
 	_, err = migration.ExecContext(t.Context(), "LOCK TABLE users")
 	testserver.Check(t, err)
-	expect(t, open(t, db, sql.Config{UserQuery: "SELECT * FROM users WHERE code = :login", Timeout: time.Second}), "1", right, contract.StatusUnavailable)
+	expect(t, open(t, db, sql.Config{UserQuery: "SELECT * FROM users WHERE code = :login", Timeout: time.Second}),
+		"1", right, contract.StatusUnavailable)
 	testserver.Eventually(t, func() error {
 		var waiting int
-		if testserver.Check(t, db.DB.QueryRowContext(t.Context(), "SELECT count(*) FROM pg_locks WHERE NOT granted").Scan(&waiting)); waiting > 0 {
+		if testserver.Check(t,
+			db.DB.QueryRowContext(t.Context(), "SELECT count(*) FROM pg_locks WHERE NOT granted").Scan(&waiting)); waiting > 0 {
 			return fmt.Errorf("%d queries wait", waiting)
 		}
 		return nil

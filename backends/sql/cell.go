@@ -69,7 +69,9 @@ func (c *cell) scanBytes(value []byte) error {
 }
 
 func isBinaryType(name string) bool {
-	return slices.ContainsFunc([]string{"BLOB", "BINARY", "BYTEA", "RAW", "IMAGE"}, func(part string) bool { return strings.Contains(name, part) })
+	return slices.ContainsFunc([]string{"BLOB", "BINARY", "BYTEA", "RAW", "IMAGE"}, func(part string) bool {
+		return strings.Contains(name, part)
+	})
 }
 
 // lostSpaces reports trailing spaces that were part of the value, and not the padding of a CHAR column.

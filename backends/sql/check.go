@@ -88,11 +88,13 @@ func (b *Backend) checkConnection(ctx context.Context) []backends.Step {
 	steps := []backends.Step{b.step("connection", "connected with the driver "+string(b.config.Driver), err)}
 	if err == nil && isExposed.Load() && (b.config.Driver != Oracle || !hasOracleEncryption(b.config.DSN)) {
 		steps = append(steps, backends.Step{Name: "TLS", Unwise: true,
-			Detail: "none, so queries and stored passwords travel to another machine in the clear; in dsn, write " + b.engine.tls.on})
+			Detail: "none, so queries and stored passwords travel to another machine in the clear; in dsn, write " +
+				b.engine.tls.on})
 	}
 	if first := certificate.Load(); err == nil && first != nil && certs.EndsSoon(first) {
 		steps = append(steps, backends.Step{Name: "TLS", Unwise: true,
-			Detail: "the server's certificate is valid only until " + first.NotAfter.Format(time.DateOnly) + "; have it renewed"})
+			Detail: "the server's certificate is valid only until " +
+				first.NotAfter.Format(time.DateOnly) + "; have it renewed"})
 	}
 	return steps
 }
@@ -118,13 +120,16 @@ func (b *Backend) step(name, detail string, err error) backends.Step {
 	switch kind := b.classify(err); {
 	case err == nil:
 	case kind == faultAccount:
-		step.Hint = "correct the user, the password or the database name in dsn; if the server admits only TLS, write " + b.engine.tls.on
+		step.Hint = "correct the user, the password or the database name in dsn; if the server admits only TLS, write " +
+			b.engine.tls.on
 	case kind != faultOutage:
-		step.Hint = "check the query's table and column names, its WHERE clause, and that this database user may SELECT from them"
+		step.Hint = "check the query's table and column names, its WHERE clause, " +
+			"and that this database user may SELECT from them"
 	case b.config.Driver == SQLite:
 		step.Hint = "check that " + b.config.DSN + " exists, is a SQLite database, and can be read by this user"
 	default:
-		step.Hint = cmp.Or(b.engine.tls.hint(err), backends.NetworkHint(err), "check dsn, which looks like "+b.engine.exampleDSN)
+		step.Hint = cmp.Or(b.engine.tls.hint(err), backends.NetworkHint(err),
+			"check dsn, which looks like "+b.engine.exampleDSN)
 	}
 	return step
 }

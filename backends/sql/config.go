@@ -84,7 +84,8 @@ func (c Config) compile() (statements, error) {
 		compiled, err := engine.syntax.compile(query, allowed)
 		if err != nil {
 			fail("%s: %w", key, err)
-		} else if !slices.Contains(compiled.parameters, parameterLogin) && !slices.Contains(compiled.parameters, parameterCode) {
+		} else if !slices.Contains(compiled.parameters, parameterLogin) &&
+			!slices.Contains(compiled.parameters, parameterCode) {
 			fail("%s: it must use :%s, or it would give every user the same rows", key, allowed[0])
 		}
 		compiled.key = key
@@ -105,8 +106,10 @@ func (c Config) compile() (statements, error) {
 	var compiled statements
 	if c.DatabaseChecksPassword {
 		compiled.user = build("user_query", c.UserQuery, parameterLogin, parameterPassword)
-		if !slices.Contains(compiled.user.parameters, parameterPassword) || !strings.Contains(strings.ToLower(c.UserQuery), columnPasswordOK) {
-			fail("user_query: compare :password in the select list and call the result password_ok; in WHERE, a wrong password would look like an unknown user")
+		if !slices.Contains(compiled.user.parameters, parameterPassword) ||
+			!strings.Contains(strings.ToLower(c.UserQuery), columnPasswordOK) {
+			fail("user_query: compare :password in the select list and call the result password_ok; in WHERE, " +
+				"a wrong password would look like an unknown user")
 		}
 	} else {
 		compiled.user = build("user_query", c.UserQuery, parameterLogin)
@@ -117,7 +120,8 @@ func (c Config) compile() (statements, error) {
 		fail("roles_query: it is needed for roles and required_group")
 	}
 	for _, attribute := range c.AttributeQueries {
-		compiled.details = append(compiled.details, build("attribute_queries: "+attribute.ID, attribute.Query, parameterCode, parameterLogin))
+		compiled.details = append(compiled.details,
+			build("attribute_queries: "+attribute.ID, attribute.Query, parameterCode, parameterLogin))
 		asAttribute := backends.AttributeMapping{ID: attribute.ID, Value: backends.Value{Constant: attribute.ID}}
 		problems = append(problems, backends.Mapping{Attributes: []backends.AttributeMapping{asAttribute}}.Validate())
 	}

@@ -29,7 +29,8 @@ func TestConforms(t *testing.T) {
 func conform(t *testing.T, db testserver.Database) {
 	text := cmp.Or(map[string]string{"sqlserver": "NVARCHAR(80)", "oracle": "NVARCHAR2(80)"}[db.Driver], "VARCHAR(80)")
 	for table, columns := range map[string]string{
-		"gambridge_test_users": "id INT, login TEXT, pass CHAR(100), active CHAR(1), given TEXT, family TEXT, mail TEXT, tel CHAR(20)",
+		"gambridge_test_users": "id INT, login TEXT, pass CHAR(100), active CHAR(1), given TEXT, family TEXT, " +
+			"mail TEXT, tel CHAR(20)",
 		"gambridge_test_roles": "user_id INT, name TEXT",
 	} {
 		db.Exec(t, "CREATE TABLE "+table+" ("+strings.ReplaceAll(columns, "TEXT", text)+")")
@@ -39,7 +40,8 @@ func conform(t *testing.T, db testserver.Database) {
 	for id, p := range conformance.People() {
 		hash, err := bcrypt.GenerateFromPassword([]byte(p.Password), bcrypt.MinCost)
 		testserver.Check(t, err)
-		db.Exec(t, "INSERT INTO gambridge_test_users VALUES (?, ?, ?, ?, ?, ?, ?, ?)", id, p.Login, string(hash), map[bool]string{false: "S", true: "n"}[p.Inactive],
+		db.Exec(t, "INSERT INTO gambridge_test_users VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+			id, p.Login, string(hash), map[bool]string{false: "S", true: "n"}[p.Inactive],
 			orNull(p.FirstName), orNull(p.LastName), orNull(p.Email), orNull(p.Phone))
 		for _, group := range p.Groups {
 			db.Exec(t, "INSERT INTO gambridge_test_roles VALUES (?, ?)", id, group)

@@ -20,7 +20,9 @@ var loopback = regexp.MustCompile(`127\.0\.0\.1:\d+`)
 func behindProxy(t *testing.T, test func(*testing.T, *testserver.Proxy, *sql.Backend), drivers ...string) {
 	for _, driver := range drivers {
 		t.Run(driver, func(t *testing.T) {
-			db := map[string]func(testing.TB) testserver.Database{"postgres": testserver.PostgreSQL, "mysql": testserver.MariaDB, "sqlserver": echoingSQLServer}[driver](t)
+			db := map[string]func(testing.TB) testserver.Database{
+				"postgres": testserver.PostgreSQL, "mysql": testserver.MariaDB, "sqlserver": echoingSQLServer,
+			}[driver](t)
 			proxy := testserver.StartProxy(t, loopback.FindString(db.DSN))
 			db.DSN = loopback.ReplaceAllString(db.DSN, proxy.Address)
 			test(t, proxy, open(t, db, sql.Config{
@@ -80,7 +82,9 @@ func TestAnAnswerThatNobodyAskedForIsHarmless(t *testing.T) {
 
 func TestASilentServerKeepsNoConnection(t *testing.T) {
 	silent := testserver.Listen(t).Addr().String()
-	for driver, dsn := range map[string]string{"sqlserver": "sqlserver://u:hush@" + silent + "?database=d", "oracle": "oracle://u:hush@" + silent + "/service"} {
+	for driver, dsn := range map[string]string{
+		"sqlserver": "sqlserver://u:hush@" + silent + "?database=d", "oracle": "oracle://u:hush@" + silent + "/service",
+	} {
 		config := clearText("")
 		config.Timeout = 300 * time.Millisecond
 		backend := open(t, testserver.Database{Driver: driver, DSN: dsn}, config)

@@ -33,7 +33,8 @@ func (b *Backend) loginPlaces() (places []int) {
 
 func (b *Backend) mayCompareLeniently() bool {
 	query := b.config.UserQuery
-	isPlainlyText := len(textComparison.FindAllString(query, -1)) == strings.Count(strings.ToLower(query), ":"+parameterLogin)
+	isPlainlyText := len(textComparison.FindAllString(query, -1)) == strings.Count(strings.ToLower(query),
+		":"+parameterLogin)
 	return b.config.Driver == MySQL && !isPlainlyText
 }
 
@@ -61,7 +62,9 @@ func (b *Backend) findRows(ctx context.Context, login contract.Login) (table, er
 		if err != nil {
 			return table{}, err
 		}
-		found.rows = slices.DeleteFunc(found.rows, func(row []cell) bool { return twins.hasCodeOf(row) && !strict.hasCodeOf(row) })
+		found.rows = slices.DeleteFunc(found.rows, func(row []cell) bool {
+			return twins.hasCodeOf(row) && !strict.hasCodeOf(row)
+		})
 	}
 	switch len(found.rows) {
 	case 0:
@@ -77,7 +80,8 @@ var errTakenForNumber = errors.New("user_query finds a row only by taking the na
 // strictRows returns the rows that are found without the server's warning of a cut number: by the whole query, or by
 // one of its uses of the name.
 func (b *Backend) strictRows(ctx context.Context, login contract.Login) (strict table, err error) {
-	whole, warnings := b.request(b.statements.user, arguments{login: login}, maxLenientRows), request{text: "SHOW WARNINGS", limit: maxRows}
+	whole, warnings := b.request(b.statements.user, arguments{login: login},
+		maxLenientRows), request{text: "SHOW WARNINGS", limit: maxRows}
 	// The first pair must warn, or the silence of the others means nothing.
 	requests := []request{{text: "SELECT 'x' = 0", limit: 1}, warnings, whole, warnings}
 	for _, place := range b.loginPlaces() {
@@ -104,10 +108,13 @@ func (b *Backend) strictRows(ctx context.Context, login contract.Login) (strict 
 
 func warnsOfCutNumber(warnings table) bool {
 	const truncatedValue = "1292"
-	return slices.ContainsFunc(warnings.rows, func(row []cell) bool { return len(row) > 1 && row[1].text == truncatedValue })
+	return slices.ContainsFunc(warnings.rows, func(row []cell) bool {
+		return len(row) > 1 && row[1].text == truncatedValue
+	})
 }
 
 func (t table) hasCodeOf(row []cell) bool {
 	at := slices.Index(t.columns, columnCode)
-	return at >= 0 && at < len(row) && slices.ContainsFunc(t.rows, func(own []cell) bool { return own[at].text == row[at].text })
+	return at >= 0 && at < len(row) &&
+		slices.ContainsFunc(t.rows, func(own []cell) bool { return own[at].text == row[at].text })
 }

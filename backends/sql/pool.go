@@ -128,7 +128,9 @@ func (p *pool) acquire(ctx context.Context) (lease, error) {
 
 // exchange runs work on a connection and gives that up. It returns by the deadline even if the driver does not, as
 // SQLite's sleeps on through a locked file.
-func (p *pool) exchange(ctx context.Context, l lease, work func(context.Context, connection) ([]table, error)) ([]table, error) {
+func (p *pool) exchange(
+	ctx context.Context, l lease, work func(context.Context, connection) ([]table, error),
+) ([]table, error) {
 	type outcome struct {
 		tables []table
 		err    error
@@ -187,7 +189,9 @@ func (p *pool) run(ctx context.Context, requests []request) ([]table, error) {
 func (p *pool) runOnOne(ctx context.Context, requests []request) (tables []table, err error) {
 	l, err := p.acquire(ctx)
 	if err == nil {
-		tables, err = p.exchange(ctx, l, func(ctx context.Context, c connection) ([]table, error) { return c.run(ctx, requests) })
+		tables, err = p.exchange(ctx, l, func(ctx context.Context, c connection) ([]table, error) {
+			return c.run(ctx, requests)
+		})
 	}
 	if key := requests[max(len(tables), 1)-1].key; err != nil && key != "" {
 		err = fmt.Errorf("%s: %w", key, err)

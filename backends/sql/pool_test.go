@@ -28,13 +28,14 @@ func (c careless) close() { _, _ = c.Read(make([]byte, 1)) }
 
 func TestADriverIsNotTrustedToKnowASpoiltConnection(t *testing.T) {
 	silent, opened := testserver.Listen(t).Addr().String(), 0
-	p, err := newPool(&Config{Timeout: time.Minute, MaxConnections: 1}, engine{classify: classifyOracle, opener: func(string) (opener, error) {
-		return func(ctx context.Context, s *sockets) (session, error) {
-			opened++
-			connection, err := s.DialContext(ctx, "tcp", silent)
-			return careless{connection}, err
-		}, nil
-	}})
+	p, err := newPool(&Config{Timeout: time.Minute, MaxConnections: 1},
+		engine{classify: classifyOracle, opener: func(string) (opener, error) {
+			return func(ctx context.Context, s *sockets) (session, error) {
+				opened++
+				connection, err := s.DialContext(ctx, "tcp", silent)
+				return careless{connection}, err
+			}, nil
+		}})
 	testserver.Check(t, err)
 	for range 3 {
 		if _, err := p.run(t.Context(), []request{{}}); err == nil {
@@ -47,7 +48,10 @@ func TestADriverIsNotTrustedToKnowASpoiltConnection(t *testing.T) {
 }
 
 func TestOracleAsItsDriverDescribesIt(t *testing.T) {
-	for code, want := range map[int]fault{903: faultQuery, 907: faultQuery, 920: faultQuery, 932: faultQuery, 1017: faultAccount, 1033: faultOutage, 3113: faultOutage, 12541: faultOutage} {
+	for code, want := range map[int]fault{
+		903: faultQuery, 907: faultQuery, 920: faultQuery, 932: faultQuery,
+		1017: faultAccount, 1033: faultOutage, 3113: faultOutage, 12541: faultOutage,
+	} {
 		if got := classifyOracle(fmt.Errorf("user_query: %w", oraclenet.NewOracleError(code))); got != want {
 			t.Errorf("ORA-%d is %d, want %d", code, got, want)
 		}
@@ -69,9 +73,14 @@ func (elsewhere) RemoteAddr() net.Addr { return &net.TCPAddr{IP: net.IPv4(192, 0
 
 func TestCheckWarnsOfQueriesInTheClear(t *testing.T) {
 	certificate := testserver.NewCertificate(t, "127.0.0.1")
-	address := testserver.TDS{Certificate: &certificate, Answer: func(testserver.TDSQuery) testserver.TDSAnswer { return testserver.TDSAnswer{} }}.Start(t)
+	address := testserver.TDS{
+		Certificate: &certificate, Answer: func(testserver.TDSQuery) testserver.TDSAnswer { return testserver.TDSAnswer{} },
+	}.Start(t)
 	for settings, warns := range map[string]bool{"": true, "?encrypt=true&TrustServerCertificate=true": false} {
-		b, err := New(Config{Driver: SQLServer, DSN: "sqlserver://gam:" + testserver.Password + "@" + address + settings, UserQuery: "SELECT :login"})
+		b, err := New(Config{
+			Driver: SQLServer, DSN: "sqlserver://gam:" + testserver.Password + "@" + address + settings,
+			UserQuery: "SELECT :login",
+		})
 		testserver.Check(t, err)
 		if steps := b.checkConnection(t.Context()); len(steps) != 1 || steps[0].Err != nil {
 			t.Fatalf("on this machine: %+v", steps)

@@ -47,7 +47,8 @@ type postgresSession struct{ conn *pgx.Conn }
 // preamble holds for its batch alone, which is one transaction. Its echo shows that the answer is to this batch.
 // The timeout ends a query that waits for a lock, which the server would not notice we have given up.
 const preamble = "SELECT $1::text, set_config('transaction_read_only', 'on', true), " +
-	"set_config('datestyle', 'ISO', true), set_config('bytea_output', 'hex', true), set_config('statement_timeout', $2, true)"
+	"set_config('datestyle', 'ISO', true), set_config('bytea_output', 'hex', true), " +
+	"set_config('statement_timeout', $2, true)"
 
 var errStrayAnswer = errors.New("the answer is to another question")
 

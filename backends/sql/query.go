@@ -78,7 +78,8 @@ func (b *Backend) query(ctx context.Context, compiled statement, given arguments
 	return tables[0], err
 }
 
-// queryAll tries a second time on new connections, because a pooled one may have died silently. It only reads, so that is safe.
+// queryAll tries a second time on new connections, because a pooled one may have died silently. It only reads, so that
+// is safe.
 func (b *Backend) queryAll(ctx context.Context, requests ...request) ([]table, error) {
 	if len(requests) == 0 {
 		return nil, nil

@@ -17,7 +17,8 @@ func curlyHint(query string) string {
 	return "the query has curly quotes, as text pasted from a word processor does; type straight ones"
 }
 
-// quoteHint finds the names of a query that PostgreSQL has in other letter case. Without quotes, it reads them in lower case.
+// quoteHint finds the names of a query that PostgreSQL has in other letter case. Without quotes, it reads them in
+// lower case.
 func (b *Backend) quoteHint(ctx context.Context, query string) string {
 	if b.config.Driver != PostgreSQL {
 		return ""
@@ -48,5 +49,6 @@ func (b *Backend) quoteHint(ctx context.Context, query string) string {
 	if len(fixes) == 0 {
 		return ""
 	}
-	return "in PostgreSQL a name with capitals needs double quotes, and must then match exactly: write " + strings.Join(fixes, ", ")
+	return "in PostgreSQL a name with capitals needs double quotes, and must then match exactly: write " + strings.Join(
+		fixes, ", ")
 }

@@ -38,7 +38,8 @@ func sqliteOpener(dsn string) (opener, error) {
 }
 
 func classifySQLite(err error) fault {
-	if failure, ok := errors.AsType[sqlite3.Error](err); ok && (failure.Code == sqlite3.ErrError || failure.Code == sqlite3.ErrReadonly) {
+	failure, ok := errors.AsType[sqlite3.Error](err)
+	if ok && (failure.Code == sqlite3.ErrError || failure.Code == sqlite3.ErrReadonly) {
 		return faultQuery
 	}
 	return faultOutage

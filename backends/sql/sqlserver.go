@@ -67,7 +67,9 @@ func refusedCertificate(ctx context.Context, config msdsn.Config, s *sockets) er
 	if len(presented) == 0 {
 		return nil
 	}
-	_, err := presented[0].Verify(x509.VerifyOptions{DNSName: checking.ServerName, Roots: checking.RootCAs, Intermediates: certs.Pool(presented[1:])})
+	_, err := presented[0].Verify(x509.VerifyOptions{
+		DNSName: checking.ServerName, Roots: checking.RootCAs, Intermediates: certs.Pool(presented[1:]),
+	})
 	if err == nil {
 		return nil
 	}
@@ -75,7 +77,9 @@ func refusedCertificate(ctx context.Context, config msdsn.Config, s *sockets) er
 }
 
 // passingSQLServerErrors have the severity of a mistake, but are locks, recoveries and failovers.
-var passingSQLServerErrors = []int32{233, 596, 601, 922, 924, 926, 927, 942, 945, 976, 978, 983, 1205, 1222, 3960, 6005, 10928, 10929, 49918, 49919, 49920}
+var passingSQLServerErrors = []int32{
+	233, 596, 601, 922, 924, 926, 927, 942, 945, 976, 978, 983, 1205, 1222, 3960, 6005, 10928, 10929, 49918, 49919, 49920,
+}
 
 func classifySQLServer(err error) fault {
 	failure, ok := errors.AsType[mssql.Error](err)

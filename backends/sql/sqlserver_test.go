@@ -31,7 +31,9 @@ func scripted(t testing.TB, certificate *testserver.Certificate, answer func(tds
 }
 
 func echo(q tdsQuery) tdsAnswer {
-	return tdsAnswer{Row: tdsRow{testserver.NVarChar("code", strings.Join(q.Values, "")), testserver.NVarChar("password_hash", right)}}
+	return tdsAnswer{
+		Row: tdsRow{testserver.NVarChar("code", strings.Join(q.Values, "")), testserver.NVarChar("password_hash", right)},
+	}
 }
 
 func echoingSQLServer(t testing.TB) testserver.Database { return scripted(t, nil, echo) }
@@ -47,21 +49,30 @@ func TestSQLServersTypesAndParameters(t *testing.T) {
 		case q.Text == "SELECT role FROM roles WHERE id = @p1" && strings.EqualFold(q.Values[0], code):
 			return tdsAnswer{Row: tdsRow{testserver.NChar("role", "Ventas    ")}}
 		}
-		return tdsAnswer{IsEmpty: !slices.Equal(q.Values[1:], []string{"<null>"}) || q.Values[0] != typed && q.Values[0] != "off", Row: tdsRow{
-			testserver.UniqueIdentifier("Code", id), testserver.NChar("name", "Ñandú   "), testserver.VarBinary("password_hash", digest[:]),
+		return tdsAnswer{IsEmpty: !slices.Equal(q.Values[1:], []string{"<null>"}) ||
+			q.Values[0] != typed && q.Values[0] != "off", Row: tdsRow{
+			testserver.UniqueIdentifier("Code", id), testserver.NChar("name", "Ñandú   "),
+			testserver.VarBinary("password_hash", digest[:]),
 			testserver.Bit("active", map[string]byte{typed: 1}[q.Values[0]]), testserver.Decimal("tel", 1250, 2),
 			testserver.DateTime("born", time.Date(1990, 2, 1, 0, 0, 0, 0, time.UTC)),
 		}}
 	})
 	db.DSN += "&encrypt=true&certificate=" + certificate.CertFile
 	backend := open(t, db, sql.Config{
-		UserQuery: "SELECT * FROM [users:x] WHERE login = :login AND :param_Absent IS NULL", RolesQuery: "SELECT role FROM roles WHERE id = :code",
-		Password: password.Scheme{Format: password.SHA256},
-		Mapping:  backends.Mapping{Properties: []backends.PropertyMapping{{ID: "Birthday", Value: backends.Value{Field: "born"}}, {ID: "Phone", Value: backends.Value{Field: "tel"}}}},
+		UserQuery:  "SELECT * FROM [users:x] WHERE login = :login AND :param_Absent IS NULL",
+		RolesQuery: "SELECT role FROM roles WHERE id = :code",
+		Password:   password.Scheme{Format: password.SHA256},
+		Mapping: backends.Mapping{
+			Properties: []backends.PropertyMapping{
+				{ID: "Birthday", Value: backends.Value{Field: "born"}}, {ID: "Phone", Value: backends.Value{Field: "tel"}},
+			},
+		},
 	})
 	if diff := cmp.Diff(contract.User{
 		Code: code, Roles: []string{"Ventas"},
-		Properties: []contract.Property{{ID: "name", Value: "Ñandú"}, {ID: "Birthday", Value: "1990-02-01"}, {ID: "Phone", Value: "12.50"}},
+		Properties: []contract.Property{
+			{ID: "name", Value: "Ñandú"}, {ID: "Birthday", Value: "1990-02-01"}, {ID: "Phone", Value: "12.50"},
+		},
 	}, expect(t, backend, typed, right, contract.StatusOK).User); diff != "" {
 		t.Error(diff)
 	}
@@ -75,9 +86,13 @@ func TestSQLServersErrors(t *testing.T) {
 		number   int
 		severity byte
 		want     contract.Status
-	}{{195, 15, 9}, {208, 16, 9}, {230, 14, 9}, {468, 16, 9}, {4104, 16, 9}, {8169, 16, 9}, {1205, 13, 5}, {1222, 16, 5}, {701, 17, 5}} {
+	}{
+		{195, 15, 9}, {208, 16, 9}, {230, 14, 9}, {468, 16, 9}, {4104, 16, 9},
+		{8169, 16, 9}, {1205, 13, 5}, {1222, 16, 5}, {701, 17, 5},
+	} {
 		db := scripted(t, nil, func(tdsQuery) tdsAnswer { return tdsAnswer{Error: c.number, Severity: c.severity} })
-		if cause := expect(t, open(t, db, clearText("")), "ana", right, c.want).Cause; !strings.Contains(cause, "user_query") {
+		cause := expect(t, open(t, db, clearText("")), "ana", right, c.want).Cause
+		if !strings.Contains(cause, "user_query") {
 			t.Errorf("error %d: the cause is %q", c.number, cause)
 		}
 	}
@@ -90,7 +105,8 @@ func TestSQLServersErrors(t *testing.T) {
 func TestSQLServersOwnCertificate(t *testing.T) {
 	dir := t.TempDir()
 	own := testserver.Certificate{CertFile: filepath.Join(dir, "cert.pem"), KeyFile: filepath.Join(dir, "key.pem")}
-	testserver.Run(t, "", testserver.Need(t, "openssl"), "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-sha1", "-set_serial", "-5",
+	testserver.Run(t, "", testserver.Need(t, "openssl"), "req", "-x509",
+		"-newkey", "rsa:2048", "-nodes", "-sha1", "-set_serial", "-5",
 		"-subj", "/CN=SSL_Self_Signed_Fallback", "-keyout", own.KeyFile, "-out", own.CertFile)
 	var err error
 	own.Pair, err = tls.LoadX509KeyPair(own.CertFile, own.KeyFile)
@@ -102,7 +118,8 @@ func TestSQLServersOwnCertificate(t *testing.T) {
 		return db
 	}
 	for _, settings := range []string{"&encrypt=true", "&encrypt=false"} {
-		expectHint(t, with(&own, settings), "(SSL_Self_Signed_Fallback): install one; encrypt=true&TrustServerCertificate=true")
+		expectHint(t, with(&own, settings),
+			"(SSL_Self_Signed_Fallback): install one; encrypt=true&TrustServerCertificate=true")
 	}
 	expectHint(t, with(&own, "&encrypt=true&TrustServerCertificate=true"), "")
 	expectHint(t, with(&own, ""), "")

@@ -82,7 +82,8 @@ func (s syntax) compile(query string, allowed []string) (statement, error) {
 			if id, custom := strings.CutPrefix(token[1:], customPrefix); custom && id != "" {
 				name = token[1:]
 			} else if !slices.Contains(allowed, name) {
-				return statement{}, fmt.Errorf("there is no parameter %s; use :%s, or :%sID for a custom parameter", token, strings.Join(allowed, ", :"), customPrefix)
+				return statement{}, fmt.Errorf("there is no parameter %s; use :%s, or :%sID for a custom parameter",
+					token, strings.Join(allowed, ", :"), customPrefix)
 			}
 			compiled.parameters = append(compiled.parameters, name)
 			if token = s.placeholder; token != "?" {

@@ -23,9 +23,10 @@ var tableLists = map[Driver]string{
 	SQLite: "SELECT '', name FROM sqlite_master WHERE type IN ('table', 'view') AND name NOT LIKE 'sqlite%'",
 	PostgreSQL: "SELECT CASE WHEN table_schema = current_schema() THEN '' ELSE table_schema END, table_name " +
 		"FROM information_schema.tables WHERE table_schema NOT IN ('pg_catalog', 'information_schema')",
-	MySQL:     "SELECT '', table_name FROM information_schema.tables WHERE table_schema = database()",
-	SQLServer: "SELECT CASE WHEN TABLE_SCHEMA = schema_name() THEN '' ELSE TABLE_SCHEMA END, TABLE_NAME FROM INFORMATION_SCHEMA.TABLES",
-	Oracle:    "SELECT '', table_name FROM user_catalog WHERE table_type <> 'SEQUENCE'",
+	MySQL: "SELECT '', table_name FROM information_schema.tables WHERE table_schema = database()",
+	SQLServer: "SELECT CASE WHEN TABLE_SCHEMA = schema_name() THEN '' ELSE TABLE_SCHEMA END, " +
+		"TABLE_NAME FROM INFORMATION_SCHEMA.TABLES",
+	Oracle: "SELECT '', table_name FROM user_catalog WHERE table_type <> 'SEQUENCE'",
 }
 
 // Tables lists those that a DSN's user can see, as a query must write them. It helps to write a first [Config].

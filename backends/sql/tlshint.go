@@ -35,7 +35,8 @@ func (s tlsSettings) hint(err error) string {
 	case says("protocol version"), says("tls: handshake failure"):
 		return "the server has no TLS version or cipher in common with gambridge: update it, or write " + s.off + " in dsn"
 	case says("negative serial"):
-		return "the server's certificate has a negative serial number: issue a new one, or run with GODEBUG=x509negativeserial=1"
+		return "the server's certificate has a negative serial number: issue a new one, " +
+			"or run with GODEBUG=x509negativeserial=1"
 	}
 	return ""
 }
@@ -46,17 +47,22 @@ func (s tlsSettings) certificateHint(certificate *x509.Certificate, cause error)
 	invalid, isInvalid := errors.AsType[x509.CertificateInvalidError](cause)
 	switch names := certs.Names(certificate); {
 	case certificate.Subject.CommonName == "SSL_Self_Signed_Fallback":
-		return "SQL Server has no certificate, and makes one that nobody can check at each start (SSL_Self_Signed_Fallback): install one" + unchecked
+		return "SQL Server has no certificate, " +
+			"and makes one that nobody can check at each start (SSL_Self_Signed_Fallback): install one" + unchecked
 	case isInvalid && invalid.Reason == x509.Expired:
 		return "renew the server's certificate, or correct this machine's clock"
 	case isOtherName && len(names) == 0:
-		return fmt.Sprintf("the certificate has only the common name %s: issue one with a subjectAltName%s", certificate.Subject.CommonName, unchecked)
+		return fmt.Sprintf("the certificate has only the common name %s: issue one with a subjectAltName%s",
+			certificate.Subject.CommonName, unchecked)
 	case isOtherName && s.otherName != "":
-		return fmt.Sprintf("the certificate is for %s: use that host in dsn, or write %s", strings.Join(names, ", "), strings.Replace(s.otherName, "NAME", names[0], 1))
+		return fmt.Sprintf("the certificate is for %s: use that host in dsn, or write %s",
+			strings.Join(names, ", "), strings.Replace(s.otherName, "NAME", names[0], 1))
 	case isOtherName:
 		return fmt.Sprintf("the certificate is for %s: use that host in dsn", strings.Join(names, ", "))
 	case len(certs.Flaws([]*x509.Certificate{certificate})) > 0:
-		return "the certificate has " + strings.Join(certs.Flaws([]*x509.Certificate{certificate}), " and ") + ": issue a new one" + unchecked
+		return "the certificate has " + strings.Join(certs.Flaws([]*x509.Certificate{certificate}),
+			" and ") + ": issue a new one" + unchecked
 	}
-	return fmt.Sprintf("the certificate comes from %s, which is not trusted: export that CA's certificate, and add %s to dsn%s", certificate.Issuer, s.trustCA, unchecked)
+	return fmt.Sprintf("the certificate comes from %s, which is not trusted: export that CA's certificate, "+
+		"and add %s to dsn%s", certificate.Issuer, s.trustCA, unchecked)
 }

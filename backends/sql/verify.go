@@ -13,16 +13,19 @@ import (
 )
 
 func (b *Backend) verifyHash(ctx context.Context, login contract.Login, user table) (contract.Result, error) {
-	verdict, err := b.config.Password.Verify(ctx, login.Password, user.first(columnHash).bytes(), user.first(columnSalt).bytes())
+	verdict, err := b.config.Password.Verify(ctx, login.Password,
+		user.first(columnHash).bytes(), user.first(columnSalt).bytes())
 	switch {
 	case errors.Is(err, password.ErrUnusable):
 		return contract.Refuse(contract.StatusMisconfigured, "%v", err), nil
 	case err != nil:
 		return contract.Result{}, err
 	case !verdict.Match && verdict.Form == string(b.config.Password.Format) && b.config.Password.IsDigest():
-		return contract.Refuse(contract.StatusWrongPassword, "the password does not match the stored one (%s); if none does, check salt_order and text_encoding", verdict.Form), nil
+		return contract.Refuse(contract.StatusWrongPassword, "the password does not match the stored one (%s); "+
+			"if none does, check salt_order and text_encoding", verdict.Form), nil
 	case !verdict.Match:
-		return contract.Refuse(contract.StatusWrongPassword, "the password does not match the stored one (%s)", verdict.Form), nil
+		return contract.Refuse(contract.StatusWrongPassword, "the password does not match the stored one (%s)",
+			verdict.Form), nil
 	}
 	backends.Trace(ctx, "password", "matches the stored one (%s)", verdict.Form)
 	result := contract.Result{Status: contract.StatusOK}
@@ -32,12 +35,14 @@ func (b *Backend) verifyHash(ctx context.Context, login contract.Login, user tab
 	return result, nil
 }
 
-// askDatabase runs the query again with the password. The first run, with NULL, found the account to count a failure against.
+// askDatabase runs the query again with the password. The first run, with NULL, found the account to count a failure
+// against.
 func (b *Backend) askDatabase(ctx context.Context, login contract.Login, user table) (contract.Result, error) {
 	if refusal, refused := passesWithoutPassword(user); refused {
 		return refusal, nil
 	}
-	checked, err := b.query(ctx, b.statements.user, arguments{login: login, password: sql.NullString{String: login.Password, Valid: true}}, maxLenientRows)
+	checked, err := b.query(ctx, b.statements.user,
+		arguments{login: login, password: sql.NullString{String: login.Password, Valid: true}}, maxLenientRows)
 	if err != nil {
 		// A database may quote a parameter in its message, whole, cut or escaped, so the message is dropped.
 		const cause = "user_query failed once it was given the password; the database's own log says why"

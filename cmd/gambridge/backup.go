@@ -24,7 +24,8 @@ Keep a copy of the configuration too: second factors and keys cannot be read wit
 			return err
 		}
 		if c.Repository == nil {
-			return fmt.Errorf("there is no repository, so gambridge stores nothing; keep a copy of %s and the files that it names", file.path)
+			return fmt.Errorf("there is no repository, so gambridge stores nothing; "+
+				"keep a copy of %s and the files that it names", file.path)
 		}
 		ctx, stop := untilStopped(command.Context())
 		defer stop()
@@ -57,7 +58,8 @@ func restoreCommand() *cobra.Command {
 			a.Logger.Warn("repository restored", "file", args[0], "users", restored.Users)
 			out := command.OutOrStdout()
 			fmt.Fprintf(out, "Restored %s. Users: %d. Everybody is signed out.\n", args[0], restored.Users)
-			fmt.Fprintln(out, "Blocks, passwords, second factors and keys are as they were in the backup: repeat any later change.")
+			fmt.Fprintln(out,
+				"Blocks, passwords, second factors and keys are as they were in the backup: repeat any later change.")
 			if restored.SetAside != "" {
 				fmt.Fprintf(out, "The database that it replaces is now %s. Delete that once all is well.\n", restored.SetAside)
 			}

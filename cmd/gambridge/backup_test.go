@@ -27,7 +27,8 @@ func (s *service) stop() {
 func (s *service) restore(file string) {
 	s.t.Helper()
 	until(s.t, "a restore", func() bool {
-		return testserver.Succeeds(s.t, "gambridge", "restore", filepath.Join(s.dir, file), "--config", filepath.Join(s.dir, "gambridge.yaml"))
+		return testserver.Succeeds(s.t, "gambridge", "restore",
+			filepath.Join(s.dir, file), "--config", filepath.Join(s.dir, "gambridge.yaml"))
 	})
 }
 
@@ -37,14 +38,16 @@ func TestBackupAndRestore(t *testing.T) {
 		"PostgreSQL": func(t *testing.T) string { return "driver: postgres, dsn: '" + testserver.PostgreSQL(t).DSN + "'" },
 	} {
 		t.Run(engine, func(t *testing.T) {
-			s := serve(t, strings.Replace(staffOver(sqlBackend(exampleUsers(t, testserver.SQLite(t))), "", ""), "dsn: gam.db", database(t), 1))
+			s := serve(t, strings.Replace(staffOver(sqlBackend(exampleUsers(t, testserver.SQLite(t))), "", ""),
+				"dsn: gam.db", database(t), 1))
 			before := s.logIn("ana", "ana-demo", 0)
 			guid := s.who(before).GUID
 			run(t, s.dir, "long enough", strings.Fields("user add root --password-stdin"), 0)
 			var logins sync.WaitGroup
 			logins.Go(func() {
 				for range 20 {
-					expectEqual(t, "a login during the backup", s.ask("v2.0/access_token", "grant_type", "password", "username", "ana", "password", "ana-demo").Code, 0)
+					expectEqual(t, "a login during the backup",
+						s.ask("v2.0/access_token", "grant_type", "password", "username", "ana", "password", "ana-demo").Code, 0)
 				}
 			})
 			run(t, s.dir, "", strings.Fields("backup copy.db"), 0, "Users: 2")
@@ -79,7 +82,10 @@ func TestRestoringAPlainCopyRevivesNoToken(t *testing.T) {
 	testserver.WriteFile(t, s.dir, "cut.db", testserver.ReadFile(t, database)[:9000])
 	testserver.WriteFile(t, s.dir, "empty.db", "")
 	before := contents(t, s.dir)
-	for file, cause := range map[string]string{"cut.db": "malformed", "empty.db": "holds no repository", "none.db": "does not exist", "gambridge.yaml": "not a database"} {
+	for file, cause := range map[string]string{
+		"cut.db": "malformed", "empty.db": "holds no repository",
+		"none.db": "does not exist", "gambridge.yaml": "not a database",
+	} {
 		run(t, s.dir, "", []string{"restore", file}, 1, cause)
 	}
 	expectEqual(t, "the folder after refusals", contents(t, s.dir), before)
@@ -93,7 +99,8 @@ func TestRestoringAPlainCopyRevivesNoToken(t *testing.T) {
 }
 
 func TestABackupOfFormat1IsNotUpgradedUntilItIsRestored(t *testing.T) {
-	old, fresh, fixture := t.TempDir(), t.TempDir(), testserver.ReadFile(t, filepath.Join(testserver.Root(), "gamclient/testdata/format1.sqlite"))
+	old, fresh, fixture := t.TempDir(), t.TempDir(), testserver.ReadFile(t,
+		filepath.Join(testserver.Root(), "gamclient/testdata/format1.sqlite"))
 	const config = "repository: {database: {dsn: gam.db}}"
 	testserver.WriteFile(t, old, "gambridge.yaml", config)
 	testserver.WriteFile(t, old, "gam.db", fixture)

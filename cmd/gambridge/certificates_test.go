@@ -17,16 +17,19 @@ func TestCertificatesAsWindowsExportsThem(t *testing.T) {
 	own, other, dir := testserver.NewCertificate(t, "127.0.0.1"), testserver.NewCertificate(t, "127.0.0.2"), t.TempDir()
 	path := func(name string) string { return filepath.Join(dir, name) }
 	export := func(name, password string, options ...string) {
-		openssl(t, append([]string{"pkcs12", "-export", "-in", own.CertFile, "-inkey", own.KeyFile, "-certfile", other.CertFile,
-			"-out", path(name), "-passout", "pass:" + password}, options...)...)
+		openssl(t,
+			append([]string{"pkcs12", "-export", "-in", own.CertFile, "-inkey", own.KeyFile, "-certfile", other.CertFile,
+				"-out", path(name), "-passout", "pass:" + password}, options...)...)
 	}
 	export("aes.pfx", "año 1")
 	export("rc2.pfx", "año 1", "-legacy")
 	export("3des.pfx", "año 1", "-keypbe", "PBE-SHA1-3DES", "-certpbe", "PBE-SHA1-3DES", "-macalg", "sha1")
 	export("open.pfx", "", "-legacy")
-	openssl(t, "crl2pkcs7", "-nocrl", "-certfile", other.CertFile, "-certfile", own.CertFile, "-outform", "DER", "-out", path("der.p7b"))
+	openssl(t, "crl2pkcs7", "-nocrl", "-certfile", other.CertFile,
+		"-certfile", own.CertFile, "-outform", "DER", "-out", path("der.p7b"))
 	openssl(t, "pkcs7", "-inform", "DER", "-in", path("der.p7b"), "-out", path("pem.p7b"))
-	testserver.WriteFile(t, dir, "adcs.p7b", strings.NewReplacer("PKCS7", "CERTIFICATE", "\n", "\r\n").Replace(testserver.ReadFile(t, path("pem.p7b"))))
+	testserver.WriteFile(t, dir, "adcs.p7b",
+		strings.NewReplacer("PKCS7", "CERTIFICATE", "\n", "\r\n").Replace(testserver.ReadFile(t, path("pem.p7b"))))
 	t.Setenv("PFX_PASSWORD", "año 1")
 	rest := plainEndpoint + sqlBackend(exampleUsers(t, testserver.SQLite(t)))
 	s := serve(t, "tls: {cert_file: "+own.CertFile+", key_file: "+own.KeyFile+"}\n"+rest)
@@ -38,13 +41,18 @@ func TestCertificatesAsWindowsExportsThem(t *testing.T) {
 		{"cert_file: $/der.p7b, key_file: " + own.KeyFile, "der.p7b"}, // Its own comes second.
 	} {
 		s.reload("tls: {"+strings.ReplaceAll(c.tls, "$", dir)+"}\n"+rest, "configuration reloaded")
-		run(t, dir, "ana-demo", []string{"login", "ana", "--password-stdin", "--url", "https://" + s.Address + "/gam", "--ca-file", c.ca}, 0, "1 ok")
+		run(t, dir, "ana-demo", []string{
+			"login", "ana", "--password-stdin", "--url", "https://" + s.Address + "/gam", "--ca-file", c.ca,
+		}, 0, "1 ok")
 	}
 	expectFixes(t, "tls: {pfx_file: "+path("aes.pfx")+", pfx_password: año 1}\n"+rest, [][3]string{
 		{"año 1", "other", "pfx_password is wrong"},
 		{", pfx_password: año 1", "", "it has a password; set pfx_password"},
 		{"aes.pfx", "der.p7b", "it holds no private key"},
-		{"pfx_file: " + path("aes.pfx"), "cert_file: " + own.CertFile + ", key_file: " + other.KeyFile, "the key does not go with the certificate"},
+		{
+			"pfx_file: " + path("aes.pfx"), "cert_file: " + own.CertFile + ", key_file: " + other.KeyFile,
+			"the key does not go with the certificate",
+		},
 	})
 }
 
@@ -62,7 +70,8 @@ func TestCheckWarnsOfCertificatesThatEndWithin30Days(t *testing.T) {
 	remote.TLS = &tls.Config{Certificates: []tls.Certificate{soon.Pair}}
 	remote.StartTLS()
 	defer remote.Close()
-	checks(t, "repository: {database: {dsn: gam.db}, authentication_types: [{name: ws, type: web_service, url: '"+remote.URL+"', ca_file: "+soon.CertFile+"}]}",
+	checks(t, "repository: {database: {dsn: gam.db}, authentication_types: [{name: ws, type: web_service, url: '"+
+		remote.URL+"', ca_file: "+soon.CertFile+"}]}",
 		0, "warn  ws server's certificate: valid only until", "in "+soon.CertFile+" is valid only until")
 
 	server := testserver.StartPostgreSQL(t)

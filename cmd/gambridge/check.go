@@ -21,7 +21,8 @@ A wrong service password costs one bind, however many servers there are.`,
 		Example: "  gambridge check\n  gambridge check --user ana",
 	}
 	file := addConfigFlag(command)
-	name := command.Flags().String("user", "", "also follow the account with this `NAME`, as far as that goes without a password")
+	name := command.Flags().String("user", "",
+		"also follow the account with this `NAME`, as far as that goes without a password")
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		out := command.OutOrStdout()
 		c, err := file.load()
@@ -59,7 +60,8 @@ func (l *checklist) print(subject string, step backends.Step) {
 	l.steps = append(l.steps, step)
 	switch {
 	case step.Err != nil:
-		fmt.Fprintf(l.out, "FAIL  %s %s: %s\n      fix: %s\n", subject, step.Name, oneLine(step.Err.Error()), oneLine(step.Hint))
+		fmt.Fprintf(l.out, "FAIL  %s %s: %s\n      fix: %s\n",
+			subject, step.Name, oneLine(step.Err.Error()), oneLine(step.Hint))
 	case step.Unwise:
 		fmt.Fprintf(l.out, "warn  %s %s: %s\n", subject, step.Name, oneLine(step.Detail))
 	default:

@@ -40,7 +40,8 @@ func contents(t *testing.T, dir string) (sums string) {
 // tableOf is the examples' table with its state, its roles and the column pass under the format auto.
 func tableOf(db testserver.Database) string {
 	return "backends:\n  users:\n    type: sql\n    driver: " + db.Driver + "\n    dsn: '" + db.DSN + "'\n" +
-		"    user_query: SELECT id AS code, login AS name, pass AS password_hash, active, mail AS email FROM users WHERE lower(login) = lower(:login) OR mail = :login\n" +
+		"    user_query: SELECT id AS code, login AS name, pass AS password_hash, active, " +
+		"mail AS email FROM users WHERE lower(login) = lower(:login) OR mail = :login\n" +
 		"    roles_query: SELECT role FROM user_roles WHERE user_id = :code ORDER BY place\n"
 }
 
@@ -65,7 +66,8 @@ func TestCheckPassesOnlyIfSomeoneCouldLogIn(t *testing.T) {
 		expectAbsent(t, checks(t, config, 1, "set password: {format: md5}"), md5)
 		db.Exec(t, "DELETE FROM users")
 		checks(t, config, 1, "there are none, so nobody can log in")
-		other := strings.Replace(strings.TrimPrefix(tableOf(exampleUsers(t, testserver.SQLite(t))), "backends:\n"), "users:", "others:", 1)
+		other := strings.Replace(strings.TrimPrefix(tableOf(exampleUsers(t, testserver.SQLite(t))), "backends:\n"),
+			"users:", "others:", 1)
 		checks(t, strings.Replace(config, "[users]", "[users, others]", 1)+other, 0, "warn  users users: there are none")
 	})
 }
@@ -77,7 +79,8 @@ func TestCheckLooksFurtherForOneWhoCouldLogIn(t *testing.T) {
 	db.Exec(t, "UPDATE users SET mail = NULL")
 	checks(t, tableOf(db), 0, "1 of the")
 	// What people type is not what the column holds, so nothing can be concluded.
-	checks(t, strings.Replace(tableOf(db), "lower(:login) OR mail = :login", "substr(:login, 3)", 1), 0, "warn  users users: none of the", "check --user")
+	checks(t, strings.Replace(tableOf(db), "lower(:login) OR mail = :login", "substr(:login, 3)", 1),
+		0, "warn  users users: none of the", "check --user")
 }
 
 func TestCheckFailsOnALargeTableWhereNobodyIsFound(t *testing.T) {
@@ -91,7 +94,8 @@ func TestCheckFailsOnALargeTableWhereNobodyIsFound(t *testing.T) {
 
 func TestCheckFindsTwoPeopleWithOneCode(t *testing.T) {
 	db := exampleUsers(t, testserver.SQLite(t))
-	db.Exec(t, "INSERT INTO users (id, login, pass, active, mail) SELECT 501, 'bob', pass, active, 'bob@example.test' FROM users")
+	db.Exec(t,
+		"INSERT INTO users (id, login, pass, active, mail) SELECT 501, 'bob', pass, active, 'bob@example.test' FROM users")
 	expectAbsent(t, checks(t, tableOf(db), 0), "one user")
 	shared := strings.Replace(tableOf(db), "id AS code", "7 AS code", 1)
 	checks(t, shared, 1, "FAIL  users code: ana and bob both have the code 7")
@@ -111,15 +115,18 @@ func TestCheckFindsATypeThatWantsAnEmailWhichNoQueryFinds(t *testing.T) {
 func TestCheckSuggestsPostgreSQLsQuotes(t *testing.T) {
 	db := testserver.PostgreSQL(t)
 	db.Exec(t, `CREATE TABLE "Usuarios" AS SELECT 1 AS id, 'ana' AS "Login", '{noop}x' AS clave`)
-	config := "backends: {users: {type: sql, driver: postgres, dsn: '" + db.DSN + "', user_query: 'SELECT id AS code, %s AS password_hash FROM %s WHERE %s = :login'}}"
-	checks(t, fmt.Sprintf(config, `"Clave"`, "Usuarios", "Login"), 1, `write clave for "Clave", "Usuarios" for Usuarios, "Login" for Login`)
+	config := "backends: {users: {type: sql, driver: postgres, dsn: '" + db.DSN +
+		"', user_query: 'SELECT id AS code, %s AS password_hash FROM %s WHERE %s = :login'}}"
+	checks(t, fmt.Sprintf(config, `"Clave"`, "Usuarios", "Login"), 1,
+		`write clave for "Clave", "Usuarios" for Usuarios, "Login" for Login`)
 	checks(t, fmt.Sprintf(config, "clave", "“Usuarios”", "id"), 1, "curly quotes")
 	checks(t, fmt.Sprintf(config, "clave", `"Usuarios"`, `"Login"`), 0)
 }
 
 func TestCheckAndLoginChangeNothing(t *testing.T) {
 	dir := t.TempDir()
-	config := "audit_file: audit.log\nlog: {file: server.log}\n" + staffOver(tableOf(exampleUsers(t, testserver.SQLite(t))), "", "")
+	config := "audit_file: audit.log\nlog: {file: server.log}\n" +
+		staffOver(tableOf(exampleUsers(t, testserver.SQLite(t))), "", "")
 	testserver.WriteFile(t, dir, "gambridge.yaml", config)
 	tryAll := func(check, login string) {
 		t.Helper()
@@ -130,7 +137,8 @@ func TestCheckAndLoginChangeNothing(t *testing.T) {
 		expectEqual(t, "the folder", contents(t, dir), before)
 	}
 	tryAll("gam.db is new", "the first login would create the staff user ana")
-	testserver.WriteFile(t, dir, "gam.db", testserver.ReadFile(t, filepath.Join(testserver.Root(), "gamclient/testdata/format1.sqlite")))
+	testserver.WriteFile(t, dir, "gam.db",
+		testserver.ReadFile(t, filepath.Join(testserver.Root(), "gamclient/testdata/format1.sqlite")))
 	tryAll("gambridge serve will upgrade it", "has not been upgraded yet")
 	run(t, dir, "guess", strings.Fields("login nobody --type local --password-stdin"), 1)
 	run(t, dir, "", strings.Fields("check --user nobody"), 1)
@@ -143,18 +151,24 @@ func TestCheckAndLoginChangeNothing(t *testing.T) {
 	db := testserver.PostgreSQL(t)
 	checks(t, strings.Replace(config, "dsn: gam.db", "driver: postgres, dsn: '"+db.DSN+"'", 1), 0, "database is new")
 	var tables int
-	testserver.Check(t, db.DB.QueryRowContext(t.Context(), "SELECT count(*) FROM pg_tables WHERE tablename LIKE 'gambridge%'").Scan(&tables))
+	testserver.Check(t,
+		db.DB.QueryRowContext(t.Context(), "SELECT count(*) FROM pg_tables WHERE tablename LIKE 'gambridge%'").Scan(&tables))
 	expectEqual(t, "tables", tables, 0)
 }
 
 func TestCheckNamesEachMissingStepOfARole(t *testing.T) {
 	table := tableOf(exampleUsers(t, testserver.SQLite(t)))
 	const head = "idp:\n  url: http://127.0.0.1:8080\n  secret: 0123456789abcdef0123456789abcdef\n"
-	const applications = "  applications: [{client_id: shop, client_secret: k7Qp, redirect_uris: [https://shop.test/cb]}]\n"
-	checks(t, table+head+applications+"repository: {database: {dsn: gam.db}, authentication_types: [{name: staff, type: backends, backends: [users]}]}", 0,
-		"the type staff sends none to applications; set its function", "repository has no roles", "add gam_user_roles to its scopes", "shop has no after_sign_out_uris")
-	checks(t, strings.Replace(staffOver(table, "", ""), "external_id: sales", "external_id: Ventas", 1), 0, "people tried have: sales, staff")
-	checks(t, head+applications+"repository: {database: {dsn: gam.db}}", 1, "no local user with a password, so nobody can log in")
+	const applications = "  applications: [{client_id: shop, client_secret: k7Qp, redirect_uris: " +
+		"[https://shop.test/cb]}]\n"
+	checks(t, table+head+applications+
+		"repository: {database: {dsn: gam.db}, authentication_types: [{name: staff, type: backends, backends: [users]}]}", 0,
+		"the type staff sends none to applications; set its function", "repository has no roles",
+		"add gam_user_roles to its scopes", "shop has no after_sign_out_uris")
+	checks(t, strings.Replace(staffOver(table, "", ""), "external_id: sales", "external_id: Ventas", 1),
+		0, "people tried have: sales, staff")
+	checks(t, head+applications+"repository: {database: {dsn: gam.db}}",
+		1, "no local user with a password, so nobody can log in")
 }
 
 func TestFollowingOneAccount(t *testing.T) {
@@ -190,20 +204,24 @@ func TestFollowingOneAccount(t *testing.T) {
 
 	run(t, s.dir, "long enough", strings.Fields("user add root --password-stdin --roles Sales"), 0)
 	follow("root", 0, "stored as Argon2id", `"roles":["sales"]`)
-	run(t, s.dir, "long enough", strings.Fields("login root --type local --password-stdin"), 0, "it is the local user root")
+	run(t, s.dir, "long enough",
+		strings.Fields("login root --type local --password-stdin"), 0, "it is the local user root")
 	run(t, s.dir, "guess", strings.Fields("login root --type local --password-stdin"), 1, "wrong password")
 	s.user("show root", "none recorded")
 }
 
 func TestFollowingAnAccountOfActiveDirectory(t *testing.T) {
 	d, dir := testserver.Samba(t), t.TempDir()
-	d.Apply(t, testserver.SambaUser("followed", "followed", right)+testserver.SambaUser("gone", "gone", right, "userAccountControl: 514"))
-	backend := fmt.Sprintf("backends:\n  users: {type: ldap, preset: active-directory, urls: [%s], ca_file: %s, bind_dn: %s, bind_password: %s, base_dn: '%s'}\n",
+	d.Apply(t, testserver.SambaUser("followed", "followed",
+		right)+testserver.SambaUser("gone", "gone", right, "userAccountControl: 514"))
+	backend := fmt.Sprintf("backends:\n  users: {type: ldap, preset: active-directory, urls: [%s], ca_file: "+
+		"%s, bind_dn: %s, bind_password: %s, base_dn: '%s'}\n",
 		d.URL, d.CertFile, testserver.SambaService, right, d.BaseDN)
 	testserver.WriteFile(t, dir, "gambridge.yaml", staffOver(backend, "", ""))
 	run(t, dir, "", strings.Fields("check --user followed"), 0, "entry: CN=followed", "Domain Users")
 	run(t, dir, "", strings.Fields("check --user gone"), 1, "the account is disabled")
 	run(t, dir, "", strings.Fields("check --user pwexpired"), 1, "status 7")
-	run(t, dir, "guess", strings.Fields("login followed --password-stdin"), 1, "3 wrong_password", "the repository refuses")
+	run(t, dir, "guess", strings.Fields("login followed --password-stdin"),
+		1, "3 wrong_password", "the repository refuses")
 	expectEqual(t, "failed binds", d.Values(t, "CN=followed,CN=Users,$BASE", "badPwdCount")[0], "1")
 }

@@ -22,7 +22,8 @@ type company struct {
 
 func newCompany(t *testing.T) company {
 	d, db := testserver.Samba(t), exampleUsers(t, testserver.PostgreSQL(t))
-	d.Apply(t, testserver.SambaUser("ana", "ana", "ana-demo", "mail: ana@ad.example.test")+testserver.SambaGroup("Sales", "ana"))
+	d.Apply(t,
+		testserver.SambaUser("ana", "ana", "ana-demo", "mail: ana@ad.example.test")+testserver.SambaGroup("Sales", "ana"))
 	// It only describes itself as each kind of provider does. Package peers signs in at real ones.
 	provider := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if strings.HasSuffix(r.URL.Path, ".xml") {
@@ -32,7 +33,8 @@ func newCompany(t *testing.T) company {
 				</IDPSSODescriptor></EntityDescriptor>`, base64.StdEncoding.EncodeToString(d.Pair.Leaf.Raw), r.Host)
 			return
 		}
-		fmt.Fprintf(w, `{"issuer":"http://%s","authorization_endpoint":"http://%[1]s/a","token_endpoint":"http://%[1]s/t","jwks_uri":"http://%[1]s/k"}`, r.Host)
+		fmt.Fprintf(w,
+			`{"issuer":"http://%s","authorization_endpoint":"http://%[1]s/a","token_endpoint":"http://%[1]s/t","jwks_uri":"http://%[1]s/k"}`, r.Host)
 	}))
 	t.Cleanup(provider.Close)
 	return company{directory: d, Replacer: strings.NewReplacer(
@@ -48,11 +50,14 @@ func (c company) folder(t *testing.T) string {
 	testserver.WriteFile(t, dir, "svc-password.txt", right+"\r\n")
 	testserver.WriteFile(t, dir, "pfx-password.txt", "k7Qp")
 	testserver.WriteFile(t, dir, "logo.png", testserver.ReadFile(t, filepath.Join(testserver.Root(), "docs", "login.png")))
-	for _, name := range strings.Fields("gam-key new-key idp-secret shop-secret new-secret wiki-secret hq-secret company-secret") {
+	for _, name := range strings.Fields(
+		"gam-key new-key idp-secret shop-secret new-secret wiki-secret hq-secret company-secret") {
 		testserver.WriteFile(t, dir, name+".txt", setup.NewSecret())
 	}
-	openssl(t, "crl2pkcs7", "-nocrl", "-certfile", c.directory.CertFile, "-outform", "DER", "-out", filepath.Join(dir, "corp-ca.p7b"))
-	openssl(t, "pkcs12", "-export", "-in", c.directory.CertFile, "-inkey", c.directory.KeyFile, "-passout", "pass:k7Qp", "-out", filepath.Join(dir, "login.pfx"))
+	openssl(t, "crl2pkcs7", "-nocrl", "-certfile", c.directory.CertFile,
+		"-outform", "DER", "-out", filepath.Join(dir, "corp-ca.p7b"))
+	openssl(t, "pkcs12", "-export", "-in", c.directory.CertFile, "-inkey",
+		c.directory.KeyFile, "-passout", "pass:k7Qp", "-out", filepath.Join(dir, "login.pfx"))
 	return dir
 }
 
@@ -61,7 +66,8 @@ var connectedTo = regexp.MustCompile(`\b(?:urls|dsn|issuer|metadata_url|url|pres
 
 func (c company) save(t *testing.T, dir, config string) {
 	for _, found := range connectedTo.FindAllStringSubmatch(config, -1) {
-		if !regexp.MustCompile(`127\.\d|^gam\.db$|^active-directory$|^https://login\.corp\.example:8443`).MatchString(found[1]) {
+		if !regexp.MustCompile(`127\.\d|^gam\.db$|^active-directory$|^https://login\.corp\.example:8443`).MatchString(
+			found[1]) {
 			t.Fatalf("%s is no test server", found[0])
 		}
 	}

@@ -13,10 +13,12 @@ import (
 func customCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use: "custom", Short: "Answer one JSON login from stdin on stdout", Args: cobra.NoArgs,
-		Long: "Answer one JSON login from stdin on stdout. It exits with 0 for any answer, a refusal too, and with 1 if the request or the configuration cannot be read.",
+		Long: "Answer one JSON login from stdin on stdout. It exits with 0 for any answer, a refusal too, " +
+			"and with 1 if the request or the configuration cannot be read.",
 	}
 	file := addConfigFlag(command)
-	name := command.Flags().String("endpoint", "", "the `PATH` or name of the endpoint whose key and backends apply, if there are several")
+	name := command.Flags().String("endpoint", "",
+		"the `PATH` or name of the endpoint whose key and backends apply, if there are several")
 	command.RunE = func(command *cobra.Command, _ []string) error {
 		answered := false
 		err := file.withApp(command.ErrOrStderr(), func(a *app.App) error {
@@ -40,7 +42,8 @@ func customCommand() *cobra.Command {
 		if !answered {
 			// The caller parses stdout whatever happened.
 			status := contract.StatusMisconfigured
-			_, writeErr := command.OutOrStdout().Write(custom.Reply(contract.Version2, contract.Result{Status: status, Message: status.Message(contract.English)}))
+			_, writeErr := command.OutOrStdout().Write(custom.Reply(contract.Version2,
+				contract.Result{Status: status, Message: status.Message(contract.English)}))
 			return errors.Join(err, writeErr)
 		}
 		return err

@@ -17,8 +17,10 @@ const signInRoute = "/oauth/gam/signin?response_type=code&client_id=shop&state=s
 // shopOver is a provider over the examples' table, with more for the section idp and for the application.
 func shopOver(t *testing.T, idp, application string) string {
 	return plainEndpoint + tableOf(exampleUsers(t, testserver.SQLite(t))) +
-		"repository: {database: {dsn: gam.db}, authentication_types: [{name: staff, type: backends, backends: [users]}], default_authentication_type: staff}\n" +
-		idpHead + "    - {client_id: shop, password_grant: true, redirect_uris: [https://shop.test/cb], " + application + "}\n" + idp
+		"repository: {database: {dsn: gam.db}, authentication_types: [{name: staff, type: backends, backends: [users]}], " +
+		"default_authentication_type: staff}\n" +
+		idpHead + "    - {client_id: shop, password_grant: true, redirect_uris: [https://shop.test/cb], " + application +
+		"}\n" + idp
 }
 
 func TestWhoIsSignedIn(t *testing.T) {
@@ -29,13 +31,15 @@ func TestWhoIsSignedIn(t *testing.T) {
 	}
 	s.user("add idle --no-password")
 	browser := testserver.NewBrowser(t)
-	code := browser.Submit(browser.Open(s.url+signInRoute), "username", "ana", "password", "ana-demo", "authentication_type_name", "staff").Query().Get("code")
+	code := browser.Submit(browser.Open(s.url+signInRoute), "username", "ana",
+		"password", "ana-demo", "authentication_type_name", "staff").Query().Get("code")
 	expectEqual(t, "applications before the code is spent", len(sessions("ana")[0].Applications), 0)
 	s.ask("access_token", "grant_type", "authorization_code", "code", code, "redirect_uri", "https://shop.test/cb")
 	byPassword := s.logIn("ana", "ana-demo", 0)
 	all := sessions("")
 	expectEqual(t, "sessions", len(all), 2)
-	expectEqual(t, "the first", fmt.Sprintln(all[0].User, all[0].AuthenticationType, all[0].Applications, all[0].Address), "ana staff [shop] 127.0.0.1\n")
+	expectEqual(t, "the first", fmt.Sprintln(all[0].User, all[0].AuthenticationType, all[0].Applications, all[0].Address),
+		"ana staff [shop] 127.0.0.1\n")
 	expectEqual(t, "since", all[0].Since.Before(start) || all[0].Since.After(time.Now()), false)
 	expectEqual(t, "another user's", len(sessions("idle")), 0)
 	s.user("sessions", "APPLICATIONS", "ana   staff  shop          127.0.0.1")
@@ -86,7 +90,8 @@ func TestAClientSecretChangesWithAnOverlap(t *testing.T) {
 	tokens := s.logIn("ana", "ana-demo", 0)
 	expectText(t, s.Log(t), `"previous client secret used" client_id=shop`)
 	s.logIn("ana", "ana-demo", 116, "client_secret", "other")
-	s.reload(strings.NewReplacer(", previous_client_secret: s", "", "$URL", s.url).Replace(config), "configuration reloaded")
+	s.reload(strings.NewReplacer(", previous_client_secret: s", "", "$URL", s.url).Replace(config),
+		"configuration reloaded")
 	s.logIn("ana", "ana-demo", 116)
 	s.logIn("ana", "ana-demo", 116, "client_secret", "")
 	expectEqual(t, "a token from before", s.who(tokens).Username, "ana")
@@ -102,13 +107,16 @@ func TestTheLoginPageAsTheSitesOwn(t *testing.T) {
 	expectText(t, page.Body, "<h1>Acme</h1>", "Call &lt;b&gt;IT&lt;/b&gt;", `<img class="logo" src="data:image/svg`)
 	expectAbsent(t, page.Body, "Local account", "<select")
 	expectText(t, browser.Open(s.url+"/password").Body, `<img class="logo"`)
-	expectText(t, browser.Submit(page, "username", "ana", "password", "guess").Body, "The user name or the password is wrong.")
+	expectText(t, browser.Submit(page, "username", "ana", "password", "guess").Body,
+		"The user name or the password is wrong.")
 	browser.Header.Set("Accept-Language", "es")
 	expectText(t, browser.Submit(page, "username", "ana", "password", "guess").Body, "Pruebe otra vez")
-	expectText(t, browser.Open(s.url+signInRoute+"&authentication_type_name=local").Body, `<option value="local" selected>`)
+	expectText(t, browser.Open(s.url+signInRoute+"&authentication_type_name=local").Body,
+		`<option value="local" selected>`)
 	expectEqual(t, "the status of a login", browser.Submit(page, "username", "ana", "password", "ana-demo").Status, 303)
 
-	s.reload(strings.NewReplacer("hide_local: true", "hide_local: false", "$URL", s.url).Replace(config), "configuration reloaded")
+	s.reload(strings.NewReplacer("hide_local: true", "hide_local: false", "$URL", s.url).Replace(config),
+		"configuration reloaded")
 	expectText(t, testserver.NewBrowser(t).Open(s.url+signInRoute).Body, "Local account")
 	checks(t, strings.NewReplacer(logo, "gambridge.yaml", "$URL", s.url).Replace(config), 1, "logo_file: it is no PNG")
 }
@@ -120,7 +128,8 @@ func TestLogsGoToFilesThatRotate(t *testing.T) {
 		testserver.WriteFile(t, s.dir, name+".log", strings.Repeat("x", 1<<20))
 		testserver.WriteFile(t, s.dir, name+"-20200101T000000.000000000Z.log", "the oldest")
 	}
-	s.reload("log: {file: server.log, max_size_mb: 1, keep: 1}\naudit_file: audit.log\naudit_max_size_mb: 1\n"+config, "configuration reloaded")
+	s.reload("log: {file: server.log, max_size_mb: 1, keep: 1}\naudit_file: audit.log\naudit_max_size_mb: 1\n"+config,
+		"configuration reloaded")
 	expectLogin(t, s.client("/gam"), "ana", "ana-demo", 1)
 	for name, kept := range map[string]int{"server": 1, "audit": 2} {
 		older, _ := filepath.Glob(filepath.Join(s.dir, name+"-*.log"))

@@ -20,9 +20,11 @@ func TestShadowAgeing(t *testing.T) {
 	shadow := func(uid string, more ...string) string {
 		return testserver.OpenLDAPUser(uid, right, append(more, "objectClass: shadowAccount")...)
 	}
-	d.Apply(t, shadow("old", "shadowMax: 90", "shadowLastChange: 15000")+shadow("reset", "shadowMax: 90", "shadowLastChange: 0")+
-		shadow("lasting", "shadowMax: 99999", "shadowLastChange: 15000")+shadow("unlimited", "shadowLastChange: 15000"))
-	off, on := serve(t, plainEndpoint+ldapBackend(d)).client("/gam"), serve(t, plainEndpoint+ldapBackend(d)+"    shadow_ageing: true\n").client("/gam")
+	d.Apply(t,
+		shadow("old", "shadowMax: 90", "shadowLastChange: 15000")+shadow("reset", "shadowMax: 90", "shadowLastChange: 0")+
+			shadow("lasting", "shadowMax: 99999", "shadowLastChange: 15000")+shadow("unlimited", "shadowLastChange: 15000"))
+	off, on := serve(t, plainEndpoint+ldapBackend(d)).client("/gam"), serve(t,
+		plainEndpoint+ldapBackend(d)+"    shadow_ageing: true\n").client("/gam")
 	for name, want := range map[string]contract.Status{"old": 7, "reset": 7, "lasting": 1, "unlimited": 1} {
 		expectLogin(t, off, name, right, 1)
 		expectLogin(t, on, name, right, want)
@@ -31,10 +33,13 @@ func TestShadowAgeing(t *testing.T) {
 }
 
 func TestAnonymousSearch(t *testing.T) {
-	d := testserver.StartOpenLDAP(t, testserver.OpenLDAPOptions{Access: "access to * by * read", Global: "sizelimit size.pr=100"})
-	d.Apply(t, "dn: ou=far,$BASE\nobjectClass: organizationalUnit\n\n"+testserver.OpenLDAPUser("ana", right)+testserver.OpenLDAPGroup("sales", "ana")+
+	d := testserver.StartOpenLDAP(t,
+		testserver.OpenLDAPOptions{Access: "access to * by * read", Global: "sizelimit size.pr=100"})
+	d.Apply(t, "dn: ou=far,$BASE\nobjectClass: organizationalUnit\n\n"+testserver.OpenLDAPUser("ana",
+		right)+testserver.OpenLDAPGroup("sales", "ana")+
 		strings.Replace(testserver.OpenLDAPUser("bob", right), "ou=people", "ou=far", 1))
-	config := "backends:\n  users: {type: ldap, preset: openldap, urls: ['" + d.PlainURL + "'], base_dn: '" + d.BaseDN + "', anonymous_search: true, required_group: sales}\n"
+	config := "backends:\n  users: {type: ldap, preset: openldap, urls: ['" + d.PlainURL +
+		"'], base_dn: '" + d.BaseDN + "', anonymous_search: true, required_group: sales}\n"
 	checkWith(t, config, 0, "users are visible")
 	bridge := serve(t, plainEndpoint+config).client("/gam")
 	expectLogin(t, bridge, "ana", right, 1)
@@ -42,7 +47,8 @@ func TestAnonymousSearch(t *testing.T) {
 	expectLogin(t, bridge, "ana", "", 3)
 	expectLogin(t, bridge, "bob", right, 4)
 	expectLogin(t, bridge, "eve", right, 2)
-	checkWith(t, strings.Replace(config, "required_group", "bind_dn: cn=x, bind_password: y, required_group", 1), 1, "anonymous_search")
+	checkWith(t, strings.Replace(config, "required_group", "bind_dn: cn=x, bind_password: y, required_group", 1),
+		1, "anonymous_search")
 }
 
 func TestCheckAdvisesOnGroupsAndLockout(t *testing.T) {
@@ -50,7 +56,8 @@ func TestCheckAdvisesOnGroupsAndLockout(t *testing.T) {
 	d.Apply(t, testserver.OpenLDAPUser("bob", right)+testserver.OpenLDAPGroup("usual", "bob"))
 	memberOf := ldapBackend(d) + "    groups_from: member_of\n"
 	checkWith(t, ldapBackend(d), 0, "groups_from: member_of saves", "after 10 failures, and throttle is stricter")
-	checkWith(t, "throttle: {failures: 10}\n"+memberOf, 0, "ok    users memberOf: agrees", "warn  users lockout", "throttle: {failures: 9")
+	checkWith(t, "throttle: {failures: 10}\n"+memberOf, 0,
+		"ok    users memberOf: agrees", "warn  users lockout", "throttle: {failures: 9")
 	d.Apply(t, testserver.OpenLDAPGroup("early", "ana")+testserver.OpenLDAPUser("ana", right))
 	checkWith(t, ldapBackend(d), 0, "keep groups_from: search")
 	checkWith(t, memberOf, 0, "warn  users memberOf", "lacks cn=early")
@@ -67,15 +74,21 @@ func TestTheServiceAccountIsNeverLocked(t *testing.T) {
 		expectEqual(t, "failed binds after "+after, d.Values(t, "CN=svc-typo,CN=Users,$BASE", "badPwdCount")[0], want)
 	}
 	// The second round keeps the wrong password.
-	answers := strings.Join([]string{"ad", d.URL, d.CertFile, "svc-typo@ad.example.test", "typo", "yes", "", "", "no", "", ""}, "\n")
+	answers := strings.Join([]string{
+		"ad", d.URL, d.CertFile, "svc-typo@ad.example.test", "typo", "yes", "", "", "no", "", "",
+	}, "\n")
 	run(t, t.TempDir(), answers, []string{"init"}, 0, "spent one bind", "none is made")
 	expectBinds("the questions", "1")
-	run(t, dir, "typo", []string{"init", "--url", d.URL, "--url", d.URL + ":636", "--ca-file", d.CertFile, "--bind-dn", "svc-typo@ad.example.test", "--password-stdin"}, 0, "One bind")
+	run(t, dir, "typo", []string{
+		"init", "--url", d.URL, "--url", d.URL + ":636", "--ca-file",
+		d.CertFile, "--bind-dn", "svc-typo@ad.example.test", "--password-stdin",
+	}, 0, "One bind")
 	expectBinds("init", "2")
 	run(t, dir, "", []string{"check"}, 1, "spent one bind")
 	expectBinds("check", "3")
 
-	backend := "{type: ldap, preset: active-directory, urls: ['" + d.URL + "', '" + d.URL + ":636'], ca_file: '" + d.CertFile +
+	backend := "{type: ldap, preset: active-directory, urls: ['" + d.URL +
+		"', '" + d.URL + ":636'], ca_file: '" + d.CertFile +
 		"', bind_dn: svc-typo@ad.example.test, bind_password: typo, base_dn: '" + d.BaseDN + "'}\n"
 	config := plainEndpoint + "backends:\n  users: " + backend + "  others: " + backend
 	s := serve(t, config)
@@ -86,5 +99,6 @@ func TestTheServiceAccountIsNeverLocked(t *testing.T) {
 	expectBinds("serving", "4")
 	s.reload(strings.ReplaceAll(config, ": typo", ": "+right), "reloaded")
 	expectLogin(t, s.client("/gam"), "svc-typo", right, 1)
-	checkWith(t, "backends:\n  users: "+strings.Replace(backend, ": typo", ": "+right, 1), 0, "warn  users lockout", "after 6 failures within 10h")
+	checkWith(t, "backends:\n  users: "+strings.Replace(backend, ": typo", ": "+right, 1),
+		0, "warn  users lockout", "after 6 failures within 10h")
 }

@@ -26,13 +26,16 @@ const provider = `idp:
 func (s *service) oauth2(clientID, route string) (context.Context, *oauth2.Config) {
 	return context.WithValue(context.Background(), oauth2.HTTPClient, s.web), &oauth2.Config{
 		ClientID: clientID, ClientSecret: "s", RedirectURL: "https://" + clientID + ".test/",
-		Endpoint: oauth2.Endpoint{AuthURL: s.url + "/oauth/gam/signin", TokenURL: s.url + "/oauth/gam/" + route, AuthStyle: oauth2.AuthStyleInParams},
+		Endpoint: oauth2.Endpoint{
+			AuthURL: s.url + "/oauth/gam/signin", TokenURL: s.url + "/oauth/gam/" + route, AuthStyle: oauth2.AuthStyleInParams,
+		},
 	}
 }
 
 func (s *service) passwordGrant(authenticationType, name, password string) (string, error) {
 	ctx, client := s.oauth2("shop", "v2.0/access_token")
-	token, err := client.Exchange(ctx, "", oauth2.SetAuthURLParam("grant_type", "password"), oauth2.SetAuthURLParam("authentication_type_name", authenticationType),
+	token, err := client.Exchange(ctx, "", oauth2.SetAuthURLParam("grant_type", "password"),
+		oauth2.SetAuthURLParam("authentication_type_name", authenticationType),
 		oauth2.SetAuthURLParam("username", name), oauth2.SetAuthURLParam("password", password))
 	if err != nil {
 		return "", err
@@ -48,7 +51,8 @@ func (s *service) userInfo(token string) string {
 
 func repositoryOn(t *testing.T, driver, dsn string) string {
 	return loadTable(t, testserver.SQLite(t)) + provider +
-		"repository:\n  database: {driver: " + driver + ", dsn: '" + dsn + "'}\n  authentication_types: [{name: staff, type: backends, backends: [users]}]\n"
+		"repository:\n  database: {driver: " + driver + ", dsn: '" + dsn +
+		"'}\n  authentication_types: [{name: staff, type: backends, backends: [users]}]\n"
 }
 
 // acknowledged holds the name behind each token that a server has handed out.
@@ -83,7 +87,9 @@ func (a *acknowledged) expectAll(s *service) {
 }
 
 func TestAnAcknowledgedLoginSurvivesKill9(t *testing.T) {
-	for name, create := range map[string]func(testing.TB) testserver.Database{"SQLite": testserver.SQLite, "PostgreSQL": testserver.PostgreSQL} {
+	for name, create := range map[string]func(testing.TB) testserver.Database{
+		"SQLite": testserver.SQLite, "PostgreSQL": testserver.PostgreSQL,
+	} {
 		t.Run(name, func(t *testing.T) {
 			db := create(t)
 			s := serve(t, repositoryOn(t, db.Driver, db.DSN))
@@ -101,16 +107,18 @@ func TestAnAcknowledgedLoginSurvivesKill9(t *testing.T) {
 	}
 }
 
-// smallDisk returns a folder that fills up, and the way to make room in it. Where it may not mount one, writes past a file size fail instead.
+// smallDisk returns a folder that fills up, and the way to make room in it. Where it may not mount one, writes past a
+// file size fail instead.
 func smallDisk(t *testing.T) (dir string, wrapper []string, makeRoom func(*service)) {
 	dir, wrapper = t.TempDir(), []string{testserver.Need(t, "gambridge")}
 	if testserver.Succeeds(t, "mount", "-t", "tmpfs", "-o", "size=1m", "gambridge-test", dir) {
 		t.Cleanup(func() { testserver.Succeeds(t, "umount", "--lazy", dir) })
 		return dir, wrapper, func(*service) { testserver.Run(t, "", "mount", "-o", "remount,size=32m", dir) }
 	}
-	return dir, append([]string{testserver.Need(t, "prlimit"), "--fsize=1000000:unlimited"}, wrapper...), func(s *service) {
-		testserver.Run(t, "", "prlimit", "--fsize=unlimited", "--pid", fmt.Sprint(s.PID()))
-	}
+	return dir, append([]string{testserver.Need(t, "prlimit"), "--fsize=1000000:unlimited"},
+			wrapper...), func(s *service) {
+			testserver.Run(t, "", "prlimit", "--fsize=unlimited", "--pid", fmt.Sprint(s.PID()))
+		}
 }
 
 func TestAFullDiskLosesNothingAcknowledged(t *testing.T) {
@@ -146,7 +154,8 @@ func TestTwoInstancesShareEveryStep(t *testing.T) {
 	}
 	form := browser.Open(signInURL(a, "shop"))
 	form.URL.Host = b.Address
-	shop := exchange(a, "shop", browser.Submit(form, "authentication_type_name", "staff", "username", "u1", "password", "pw-1"))
+	shop := exchange(a, "shop",
+		browser.Submit(form, "authentication_type_name", "staff", "username", "u1", "password", "pw-1"))
 	a.Kill()
 	crm := exchange(b, "crm", browser.Open(signInURL(b, "crm")))
 	expectText(t, b.userInfo(shop), `"username":"u1"`)

@@ -17,11 +17,14 @@ import (
 func tryExample(t *testing.T, name string, d *testserver.Directory, password string, holds ...string) {
 	t.Helper()
 	dir, text := t.TempDir(), example(t, name)
-	for variable, value := range map[string]string{"GAM_KEY": testserver.RecordedKey, "IDP_SECRET": strings.Repeat("s", 32), "SHOP_SECRET": "s", "CRM_SECRET": "s"} {
+	for variable, value := range map[string]string{
+		"GAM_KEY": testserver.RecordedKey, "IDP_SECRET": strings.Repeat("s", 32), "SHOP_SECRET": "s", "CRM_SECRET": "s",
+	} {
 		t.Setenv(variable, value)
 	}
 	if d != nil {
-		text = strings.NewReplacer("ldaps://dc1.ad.example.test", d.URL, "ldaps://dc2.ad.example.test", d.URL+":636", "ldaps://ldap.example.test", d.URL, "ldap://ldap.example.test", d.PlainURL).Replace(text)
+		text = strings.NewReplacer("ldaps://dc1.ad.example.test", d.URL, "ldaps://dc2.ad.example.test",
+			d.URL+":636", "ldaps://ldap.example.test", d.URL, "ldap://ldap.example.test", d.PlainURL).Replace(text)
 		testserver.WriteFile(t, dir, "ca.pem", testserver.ReadFile(t, d.CertFile))
 		testserver.WriteFile(t, dir, "ldap.secret", right+"\n")
 	} else if name == "sqlite.yaml" {
@@ -35,7 +38,9 @@ func tryExample(t *testing.T, name string, d *testserver.Directory, password str
 }
 
 func TestSQLExamples(t *testing.T) {
-	for name, create := range map[string]func(testing.TB) testserver.Database{"sqlite.yaml": testserver.SQLite, "postgres.yaml": testserver.PostgreSQL, "mariadb.yaml": testserver.MariaDB} {
+	for name, create := range map[string]func(testing.TB) testserver.Database{
+		"sqlite.yaml": testserver.SQLite, "postgres.yaml": testserver.PostgreSQL, "mariadb.yaml": testserver.MariaDB,
+	} {
 		t.Run(name, func(t *testing.T) {
 			t.Setenv("USERS_DSN", exampleUsers(t, create(t)).DSN)
 			tryExample(t, name, nil, "ana-demo", `"Code": "500"`, `"555 0100"`, `"ana@example.test"`)
@@ -56,7 +61,8 @@ func TestOpenLDAPExamples(t *testing.T) {
 
 func TestActiveDirectoryExample(t *testing.T) {
 	d := testserver.Samba(t)
-	d.Apply(t, testserver.SambaUser("ana", "ana", right, "telephoneNumber: 555 0100")+testserver.SambaGroup("Sales", "ana"))
+	d.Apply(t,
+		testserver.SambaUser("ana", "ana", right, "telephoneNumber: 555 0100")+testserver.SambaGroup("Sales", "ana"))
 	tryExample(t, "active-directory.yaml", d, right, "gives the role staff", `"555 0100"`)
 }
 
@@ -68,7 +74,8 @@ func TestAdapters(t *testing.T) {
 	source := filepath.Join(testserver.Root(), "examples")
 	for name, build := range map[string]func(t *testing.T, dir string) []string{
 		"Java": func(t *testing.T, dir string) []string {
-			testserver.Run(t, "", "javac", "--release", "8", "-d", dir, source+"/java/GamBridgeLogin.java", "testdata/adapters/Loader.java", "testdata/adapters/com/genexus/ModelContext.java")
+			testserver.Run(t, "", "javac", "--release", "8", "-d", dir, source+"/java/GamBridgeLogin.java",
+				"testdata/adapters/Loader.java", "testdata/adapters/com/genexus/ModelContext.java")
 			return []string{testserver.Need(t, "java"), "-Dfile.encoding=US-ASCII", "-cp", dir, "Loader"}
 		},
 		"C#": func(t *testing.T, dir string) []string {
@@ -83,7 +90,10 @@ func TestAdapters(t *testing.T) {
 				{bridge.url + "/gam", "", `{"Login":"ñandú","Password":"%s"}`, `{"Id":"name","Value":"ñandú"}`},
 				{bridge.url + "/gam", "", `{"GAMUsrLogin":"ñandú","GAMUsrPwd":"%s!"}`, `{"WSVersion":"1.0","WSStatus":3`},
 				{bridge.url + "/other", "", `{"Login":"ñandú","Password":"%s"}`, `{"WSVersion":"2.0","WSStatus":5`},
-				{"http://" + testserver.FreeAddress(t), "", `{"GAMUsrLogin":"ñandú","GAMUsrPwd":"%s"}`, `{"WSVersion":"1.0","WSStatus":5`},
+				{
+					"http://" + testserver.FreeAddress(t), "", `{"GAMUsrLogin":"ñandú","GAMUsrPwd":"%s"}`,
+					`{"WSVersion":"1.0","WSStatus":5`,
+				},
 				{"http://" + testserver.Listen(t).Addr().String(), "300", `{"Login":"ñandú","Password":"%s"}`, `"WSStatus":5`},
 			} {
 				settings := []string{"GAMBRIDGE_URL=" + c.url, "GAMBRIDGE_TIMEOUT_MS=" + c.timeout}
@@ -127,13 +137,18 @@ func TestGAMsOwnUserTable(t *testing.T) {
 		CREATE TABLE gam.usermemrole (userguid char(40), repid int, usermemroleroleid bigint);
 		CREATE TABLE gam.role AS VALUES (2, 1, 'staff'), (2, 2, 'sales'), (2, 3, '');
 		ALTER TABLE gam.role RENAME column1 TO repid; ALTER TABLE gam.role RENAME column2 TO roleid; ALTER TABLE gam.role RENAME column3 TO roleextid`)
-	db.Exec(t, `INSERT INTO gam."User" VALUES (?, 'local', 'ana', 'ana@example.test', ?, 'Ana', 'Sosa', true, false, false, false)`, guid, base64.StdEncoding.EncodeToString(digest[:]))
+	db.Exec(t,
+		`INSERT INTO gam."User" VALUES (?, 'local', 'ana', 'ana@example.test', ?, 'Ana', 'Sosa', true, false, false, false)`,
+		guid, base64.StdEncoding.EncodeToString(
+			digest[:]))
 	db.Exec(t, "INSERT INTO gam.userrepository VALUES (?, 2, 2)", guid)
 	db.Exec(t, "INSERT INTO gam.usermemrole SELECT ?, repid, roleid FROM gam.role", guid)
 	t.Setenv("USERS_DSN", db.DSN)
 	tryExample(t, "gam-users.yaml", nil, password, `"Code": "`+guid+`"`)
-	bridge := serve(t, strings.NewReplacer("listen: 127.0.0.1:8080", "", "encryption_key_env: GAM_KEY", "").Replace(example(t, "gam-users.yaml"))).client("/gam")
-	expectEqual(t, "roles", fmt.Sprint(expectLogin(t, bridge, "ana@example.test", password, 1).User.Roles), "[sales staff]")
+	bridge := serve(t, strings.NewReplacer("listen: 127.0.0.1:8080", "",
+		"encryption_key_env: GAM_KEY", "").Replace(example(t, "gam-users.yaml"))).client("/gam")
+	expectEqual(t, "roles",
+		fmt.Sprint(expectLogin(t, bridge, "ana@example.test", password, 1).User.Roles), "[sales staff]")
 	expectLogin(t, bridge, "ana", "wrong", 3)
 	db.Exec(t, `UPDATE gam."User" SET userisblk = true`)
 	expectLogin(t, bridge, "ana", password, 4)
@@ -141,9 +156,11 @@ func TestGAMsOwnUserTable(t *testing.T) {
 
 func TestATableWithEncrypt64(t *testing.T) {
 	db := testserver.PostgreSQL(t)
-	db.Exec(t, `CREATE TABLE AppUser (UserId smallint, UserLogin char(20), UserPassword char(80), UserKey char(32), UserActive boolean);
+	db.Exec(t,
+		`CREATE TABLE AppUser (UserId smallint, UserLogin char(20), UserPassword char(80), UserKey char(32), UserActive boolean);
 		CREATE TABLE AppUserRole AS SELECT 1 AS UserId, 'sales'::char(20) AS RoleName`)
-	db.Exec(t, "INSERT INTO AppUser VALUES (1, 'Ana', 'UBC03L6GAoxLpBYQPF781g==', ?, true)", testserver.RecordedKey) // As GAM encrypted it.
+	// As GAM encrypted it.
+	db.Exec(t, "INSERT INTO AppUser VALUES (1, 'Ana', 'UBC03L6GAoxLpBYQPF781g==', ?, true)", testserver.RecordedKey)
 	t.Setenv("USERS_DSN", db.DSN)
 	tryExample(t, "encrypt64.yaml", nil, testserver.RecordedPassword, `"Code": "1"`)
 }

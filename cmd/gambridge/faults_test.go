@@ -27,7 +27,8 @@ const (
 func loadUser(i int) (name, password string) { return fmt.Sprint("u", i), fmt.Sprint("pw-", i) }
 
 func loadDirectory(t *testing.T, options testserver.OpenLDAPOptions) *testserver.Directory {
-	d, ldif := testserver.StartOpenLDAP(t, options), "dn: cn=policy,$BASE\nchangetype: modify\nreplace: pwdLockout\npwdLockout: FALSE\n\n"
+	d, ldif := testserver.StartOpenLDAP(t,
+		options), "dn: cn=policy,$BASE\nchangetype: modify\nreplace: pwdLockout\npwdLockout: FALSE\n\n"
 	for i := range loadUsers {
 		name, password := loadUser(i)
 		ldif += testserver.OpenLDAPUser(name, password) + testserver.OpenLDAPGroup(name, name)
@@ -40,7 +41,8 @@ func loadTable(t *testing.T, db testserver.Database) string {
 	exampleUsers(t, db)
 	for i := range loadUsers {
 		name, password := loadUser(i)
-		db.Exec(t, "INSERT INTO users (id, login, old_digest, salt) VALUES (?, ?, ?, '')", i, name, fmt.Sprintf("%x", sha256.Sum256([]byte(password))))
+		db.Exec(t, "INSERT INTO users (id, login, old_digest, salt) VALUES (?, ?, ?, '')",
+			i, name, fmt.Sprintf("%x", sha256.Sum256([]byte(password))))
 	}
 	return sqlBackend(db) + "    roles_query: SELECT login FROM users WHERE id = :code\n"
 }
@@ -70,7 +72,8 @@ func startLoad(t *testing.T, client contract.Authenticator) *load {
 					l.failed.Add(1)
 				case got.Status == contract.StatusUnavailable:
 					l.unavailable.Add(1)
-				case got.Status != want, want == contract.StatusOK && got.User.Property("name")+fmt.Sprint(got.User.Roles) != name+"["+name+"]":
+				case got.Status != want,
+					want == contract.StatusOK && got.User.Property("name")+fmt.Sprint(got.User.Roles) != name+"["+name+"]":
 					t.Errorf("%s with %s got %+v", name, password, got)
 					return
 				default:
@@ -176,10 +179,12 @@ func TestReloadAndStopDropNoLogin(t *testing.T) {
 
 func TestOverloadSlowClientsAndHangUpsLeakNothing(t *testing.T) {
 	d, metrics := loadDirectory(t, testserver.OpenLDAPOptions{}), testserver.FreeAddress(t)
-	s := serve(t, "max_logins: 10\nmetrics_listen: "+metrics+"\n"+plainEndpoint+ldapBackend(d)+"    timeout: 50s\n    max_connections: 1\n")
+	s := serve(t, "max_logins: 10\nmetrics_listen: "+metrics+
+		"\n"+plainEndpoint+ldapBackend(d)+"    timeout: 50s\n    max_connections: 1\n")
 	scraper := testserver.NewBrowser(t)
 	metric := func(name string) int {
-		value, _ := strconv.Atoi(regexp.MustCompile(`(?m)^` + name + ` (\d+)`).FindStringSubmatch(scraper.Open("http://" + metrics + "/metrics").Body)[1])
+		value, _ := strconv.Atoi(regexp.MustCompile(`(?m)^` + name +
+			` (\d+)`).FindStringSubmatch(scraper.Open("http://" + metrics + "/metrics").Body)[1])
 		return value
 	}
 	expectLogin(t, s.client("/gam"), "u1", "pw-1", contract.StatusOK)
@@ -209,6 +214,8 @@ func TestOverloadSlowClientsAndHangUpsLeakNothing(t *testing.T) {
 		_ = connection.Close()
 	}
 	d.Thaw()
-	until(t, "everything to be released", func() bool { return metric("go_goroutines") <= goroutines && metric("process_open_fds") <= files })
+	until(t, "everything to be released", func() bool {
+		return metric("go_goroutines") <= goroutines && metric("process_open_fds") <= files
+	})
 	expectLogin(t, s.client("/gam"), "u2", "pw-2", contract.StatusOK)
 }

@@ -43,12 +43,14 @@ func TestRealAndInventedNamesGetOneAnswer(t *testing.T) {
 	d := testserver.StartOpenLDAP(t, testserver.OpenLDAPOptions{})
 	d.Apply(t, testserver.OpenLDAPUser("ana", right)+testserver.OpenLDAPUser("bob", right))
 	config := "throttle: {failures: 3, same_password: 0}\n" + staffOver(ldapBackend(d)+"    domains: [CORP]\n", "", "")
-	s := serve(t, strings.Replace(config, "backends: [users]}]", "backends: [users]}, {path: /hidden, backends: [users], hide_unknown_users: true}]", 1))
+	s := serve(t, strings.Replace(config, "backends: [users]}]",
+		"backends: [users]}, {path: /hidden, backends: [users], hide_unknown_users: true}]", 1))
 	problem := regexp.MustCompile(`role="alert">(\w+ \w+)`)
 	for _, name := range []string{"ana", "zed"} {
 		browser, shown := testserver.NewBrowser(t), ""
 		for _, typed := range []string{name, `CORP\` + name, strings.ToUpper(name), name + "@corp"} {
-			page := browser.Open(s.url + "/oauth/gam/signin?response_type=code&client_id=shop&state=s&redirect_uri=https://shop.test/")
+			page := browser.Open(s.url +
+				"/oauth/gam/signin?response_type=code&client_id=shop&state=s&redirect_uri=https://shop.test/")
 			shown += problem.FindStringSubmatch(browser.Submit(page, "username", typed, "password", "guess").Body)[1] + ". "
 		}
 		expectEqual(t, name, shown, "The user. The user. The user. Your account. ")
@@ -142,7 +144,8 @@ func TestInstancesShareTheCountAndOutliveItsDatabase(t *testing.T) {
 func TestParallelProgramsShareTheCount(t *testing.T) {
 	s := serve(t, staffOver(loadTable(t, testserver.SQLite(t)), "", ""))
 	answered := testserver.InParallel(16, func(i int) bool {
-		return strings.Contains(run(t, s.dir, fmt.Sprintf(`{"Login":"u1","Password":"guess%d"}`, i), []string{"custom"}, 0), `"WSStatus":3`)
+		return strings.Contains(run(t, s.dir, fmt.Sprintf(`{"Login":"u1","Password":"guess%d"}`, i), []string{"custom"}, 0),
+			`"WSStatus":3`)
 	})
 	expectEqual(t, "guesses that were answered", answered[true], 5)
 }
@@ -157,8 +160,10 @@ func TestChainsThatReadANameDifferentlyDoNotShowWhoExists(t *testing.T) {
 	d, db := testserver.StartOpenLDAP(t, testserver.OpenLDAPOptions{}), exampleUsers(t, testserver.SQLite(t))
 	for i := range ways {
 		d.Apply(t, testserver.OpenLDAPUser(fmt.Sprint("entry", i), right))
-		db.Exec(t, "INSERT INTO users (id, login, old_digest, salt) SELECT ?, ?, old_digest, salt FROM users WHERE id = 500", i, fmt.Sprint("row", i))
-		db.Exec(t, "INSERT INTO users (id, login, old_digest, salt) SELECT ?, ?, old_digest, salt FROM users WHERE id = 500", 100+i, fmt.Sprintf("mail%d@corp.test", i))
+		db.Exec(t, "INSERT INTO users (id, login, old_digest, salt) SELECT ?, ?, old_digest, salt FROM users WHERE id = 500",
+			i, fmt.Sprint("row", i))
+		db.Exec(t, "INSERT INTO users (id, login, old_digest, salt) SELECT ?, ?, old_digest, salt FROM users WHERE id = 500",
+			100+i, fmt.Sprintf("mail%d@corp.test", i))
 	}
 	table := strings.Replace(strings.TrimPrefix(sqlBackend(db), "backends:\n"), "users:", "table:", 1)
 	s := serve(t, `throttle: {same_password: 0}

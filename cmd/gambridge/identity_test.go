@@ -46,8 +46,10 @@ func TestActiveDirectoryIsAskedAgain(t *testing.T) {
 		ldif += testserver.SambaUser(name, name, right, "mail: "+name+"@mail.test")
 	}
 	d.Apply(t, ldif+testserver.SambaGroup("r-staff", members...)+testserver.SambaGroup("r-sales", "r-seller"))
-	s := serve(t, noThrottle+staffOver("backends:\n  users: {type: ldap, preset: active-directory, urls: ['"+d.URL+"'], ca_file: "+d.CertFile+
-		", bind_dn: "+testserver.SambaService+", bind_password: "+right+", base_dn: '"+d.BaseDN+"', required_group: r-staff, roles: {r-sales: sales}}\n", askAlways, ""))
+	s := serve(t, noThrottle+
+		staffOver("backends:\n  users: {type: ldap, preset: active-directory, urls: ['"+d.URL+"'], ca_file: "+d.CertFile+
+			", bind_dn: "+testserver.SambaService+", bind_password: "+right+", base_dn: '"+d.BaseDN+
+			"', required_group: r-staff, roles: {r-sales: sales}}\n", askAlways, ""))
 	seller := s.logIn("r-seller@ad.example.test", right, 0)
 	expectEqual(t, "after a typed UPN", fmt.Sprint(s.who(seller).Email, s.who(seller).Roles), "r-seller@mail.test[sales]")
 	dn := func(name string) string { return "CN=" + name + ",CN=Users,$BASE" }
@@ -55,11 +57,13 @@ func TestActiveDirectoryIsAskedAgain(t *testing.T) {
 		return "dn: " + dn(group) + "\nchangetype: modify\ndelete: member\nmember: " + dn(name) + "\n\n"
 	}
 	expectEnded(t, s, right, func() {
-		d.Apply(t, modify(dn("r-disabled"), "userAccountControl", "514")+modify(dn("r-expired"), "accountExpires", "132000000000000000")+
+		d.Apply(t, modify(dn("r-disabled"), "userAccountControl",
+			"514")+modify(dn("r-expired"), "accountExpires", "132000000000000000")+
 			modify(dn("r-later"), "accountExpires", "190000000000000000")+modify(dn("r-renamed"), "sAMAccountName", "r-other")+
 			modify(dn("r-reset"), "pwdLastSet", "0")+leave("r-staff", "r-left")+leave("r-sales", "r-seller")+
 			"dn: "+dn("r-deleted")+"\nchangetype: delete\n\ndn: "+dn("r-replaced")+"\nchangetype: delete\n\n"+
-			testserver.SambaUser("r-replaced", "r-replaced", right)+"dn: "+dn("r-staff")+"\nchangetype: modify\nadd: member\nmember: "+dn("r-replaced")+"\n\n")
+			testserver.SambaUser("r-replaced", "r-replaced",
+				right)+"dn: "+dn("r-staff")+"\nchangetype: modify\nadd: member\nmember: "+dn("r-replaced")+"\n\n")
 		for range testserver.SambaLockoutThreshold {
 			_, _ = s.client("/gam").Authenticate(t.Context(), loginOf("r-locked", "guess"))
 		}
@@ -72,7 +76,9 @@ func TestActiveDirectoryIsAskedAgain(t *testing.T) {
 
 func TestOpenLDAPIsAskedAgain(t *testing.T) {
 	d, ldif := testserver.StartOpenLDAP(t, testserver.OpenLDAPOptions{}), ""
-	ended := map[string]bool{"disabled": true, "ended": true, "shadow": true, "filtered": true, "locked": false, "renamed": false}
+	ended := map[string]bool{
+		"disabled": true, "ended": true, "shadow": true, "filtered": true, "locked": false, "renamed": false,
+	}
 	for name := range ended {
 		ldif += testserver.OpenLDAPUser(name, right, "objectClass: shadowAccount")
 	}
@@ -81,13 +87,17 @@ func TestOpenLDAPIsAskedAgain(t *testing.T) {
 	s := serve(t, staffOver(backend, askAlways, ""))
 	dn := func(name string) string { return "uid=" + name + ",ou=people,$BASE" }
 	expectEnded(t, s, right, func() {
-		d.Apply(t, modify(dn("disabled"), "pwdAccountLockedTime", "000001010000Z")+modify(dn("ended"), "pwdEndTime", "20200101000000Z")+
-			modify(dn("shadow"), "shadowExpire", "1")+modify(dn("filtered"), "title", "former")+modify(dn("locked"), "pwdAccountLockedTime", "20260101000000Z")+
-			"dn: "+dn("renamed")+"\nchangetype: modrdn\nnewrdn: uid=other\ndeleteoldrdn: 1\n\n")
+		d.Apply(t,
+			modify(dn("disabled"), "pwdAccountLockedTime", "000001010000Z")+modify(dn("ended"), "pwdEndTime", "20200101000000Z")+
+				modify(dn("shadow"), "shadowExpire", "1")+modify(dn("filtered"), "title",
+				"former")+modify(dn("locked"), "pwdAccountLockedTime", "20260101000000Z")+
+				"dn: "+dn("renamed")+"\nchangetype: modrdn\nnewrdn: uid=other\ndeleteoldrdn: 1\n\n")
 	}, ended)
 
 	tokens := s.logIn("other", right, 0)
-	for _, broken := range []string{strings.Replace(backend, right, "old", 1), strings.Replace(backend, "ou=people", "ou=typo", 1)} {
+	for _, broken := range []string{
+		strings.Replace(backend, right, "old", 1), strings.Replace(backend, "ou=people", "ou=typo", 1),
+	} {
 		s.reload(staffOver(broken, askAlways, ""), "reloaded")
 		expectEqual(t, "while it is set up wrongly", fmt.Sprint(s.who(tokens).Code, s.refresh(tokens).status), "0 503")
 	}
@@ -100,13 +110,18 @@ func TestATableIsAskedAgainBehindAnother(t *testing.T) {
 	db.Exec(t, `CREATE TABLE people (id, login, pass, active, held, branch);
 		INSERT INTO people VALUES (1, 'gone', 'pw', 1, 0, 7), (2, 'off', 'pw', 1, 0, 7), (3, 'held', 'pw', 1, 0, 7), (4, 'reused', 'pw', 1, 0, 7), (5, 'stays', 'pw', 1, 0, 7)`)
 	table := func(name, condition string) string {
-		return "  " + name + ": {type: sql, driver: sqlite, dsn: '" + db.DSN + "', password: {format: clear}, properties: {IsBlocked: held},\n" +
-			"    user_query: 'SELECT id AS code, pass AS password_hash, active, held FROM people WHERE login = :login AND " + condition + "'}\n"
+		return "  " + name + ": {type: sql, driver: sqlite, dsn: '" + db.DSN +
+			"', password: {format: clear}, properties: {IsBlocked: held},\n" +
+			"    user_query: 'SELECT id AS code, pass AS password_hash, active, held FROM people WHERE login = :login AND " +
+			condition + "'}\n"
 	}
-	config := staffOver("backends:\n"+table("first", "id > 9")+table("users", "branch = coalesce(:param_Branch + 0, branch)"), askAlways, "")
-	s := serve(t, strings.Replace(config, "type: backends, backends: [users]", "type: backends, backends: [first, users], hide_unknown_users: true", 1))
+	config := staffOver("backends:\n"+table("first", "id > 9")+table("users",
+		"branch = coalesce(:param_Branch + 0, branch)"), askAlways, "")
+	s := serve(t, strings.Replace(config, "type: backends, backends: [users]",
+		"type: backends, backends: [first, users], hide_unknown_users: true", 1))
 	expectEnded(t, s, "pw", func() {
-		db.Exec(t, "DELETE FROM people WHERE id = 1; UPDATE people SET active = id <> 2, held = id = 3; UPDATE people SET id = 6 WHERE id = 4")
+		db.Exec(t, "DELETE FROM people WHERE id = 1; UPDATE people SET active = id <> 2, held = id = 3; "+
+			"UPDATE people SET id = 6 WHERE id = 4")
 	}, map[string]bool{"gone": true, "off": true, "held": true, "reused": true, "stays": false})
 	s.user("show held", "users:3, blocked")
 
@@ -118,7 +133,8 @@ func TestATableIsAskedAgainBehindAnother(t *testing.T) {
 func TestTypesThatCannotBeAskedAgain(t *testing.T) {
 	d := testserver.StartOpenLDAP(t, testserver.OpenLDAPOptions{})
 	d.Apply(t, testserver.OpenLDAPUser("ana", right))
-	direct := "backends:\n  users: {type: ldap, preset: openldap, urls: ['" + d.PlainURL + "'], base_dn: '" + d.BaseDN + "', user_dn: 'uid={login},ou=people," + d.BaseDN + "'}\n"
+	direct := "backends:\n  users: {type: ldap, preset: openldap, urls: ['" + d.PlainURL +
+		"'], base_dn: '" + d.BaseDN + "', user_dn: 'uid={login},ou=people," + d.BaseDN + "'}\n"
 	const warning = "set reauthenticate_after"
 	s := serve(t, staffOver(direct, askAlways, ""))
 	run(t, s.dir, "", []string{"check"}, 0, "warn  the type staff cannot be asked again", warning)
@@ -136,9 +152,12 @@ func TestALenientTableDoesNotLendAnothersAccount(t *testing.T) {
 	db.Exec(t, "CREATE TABLE people (id INT, mail VARCHAR(99), pass VARCHAR(9))")
 	db.Exec(t, "INSERT INTO people VALUES (1, 'josé@corp.example', 'pw')")
 	for _, returned := range []string{"mail AS email", "mail AS name"} {
-		s := serve(t, staffOver("backends:\n  users: {type: sql, driver: mysql, dsn: '"+db.DSN+"', password: {format: clear},\n"+
-			"    user_query: 'SELECT id AS code, pass AS password_hash, "+returned+" FROM people WHERE mail = :login'}\n", "", "impersonate: local"))
-		victim := s.user("add boss --no-password --email jose@corp.example --json") + s.user("add jose@corp.example --no-password --json")
+		s := serve(t,
+			staffOver("backends:\n  users: {type: sql, driver: mysql, dsn: '"+db.DSN+"', password: {format: clear},\n"+
+				"    user_query: 'SELECT id AS code, pass AS password_hash, "+returned+" FROM people WHERE mail = :login'}\n",
+				"", "impersonate: local"))
+		victim := s.user("add boss --no-password --email jose@corp.example --json") +
+			s.user("add jose@corp.example --no-password --json")
 		got := s.who(s.logIn("jose@corp.example", "pw", 0))
 		expectEqual(t, returned, fmt.Sprint(got.Username, " ", strings.Contains(victim, got.GUID)), "josé@corp.example false")
 	}
@@ -156,7 +175,10 @@ func TestWhatAnAdministratorDoesToUsers(t *testing.T) {
 	s.user("link u2 staff 2", "link staff  2")
 	tokens := s.logIn("u2", "pw-2", 0)
 	expectText(t, s.user("show u2 --json"), `"authentication_type": "staff",`, `"id": "2",`, `"confirmed": "20`)
-	for command, undo := range map[string]string{"end-sessions u2": "show u2", "deactivate u2": "activate u2", "block u2": "unblock u2", "unlink u2 staff": "link u2 staff 2"} {
+	for command, undo := range map[string]string{
+		"end-sessions u2": "show u2", "deactivate u2": "activate u2",
+		"block u2": "unblock u2", "unlink u2 staff": "link u2 staff 2",
+	} {
 		s.user(command)
 		s.user(undo)
 		expectEqual(t, command, fmt.Sprint(s.who(tokens).Code, s.refresh(tokens).Code), "102 101")
@@ -178,13 +200,15 @@ func TestSecretsThatOthersRepeatStayOutOfTheLog(t *testing.T) {
 			_, _ = io.WriteString(w, `{"error":{"message":"Error validating application.","type":"OAuthException","code":101}}`)
 			return
 		}
-		_, _ = io.WriteString(w, "<Envelope><Body><Fault><faultstring>no user with the password "+right+"</faultstring></Fault></Body></Envelope>")
+		_, _ = io.WriteString(w,
+			"<Envelope><Body><Fault><faultstring>no user with the password "+right+"</faultstring></Fault></Body></Envelope>")
 	}))
 	defer other.Close()
 	s := serve(t, provider+"repository:\n  database: {dsn: gam.db}\n  authentication_types:\n"+
 		"    - {name: plain, type: web_service, url: '"+other.URL+"'}\n"+
 		"    - {name: keyed, type: web_service, url: '"+other.URL+"', encryption_key: "+testserver.GAM18Key+"}\n"+
-		"    - {name: facebook, type: oauth2, preset: facebook, client_id: us, client_secret: made-up-app-secret, token_url: '"+other.URL+"/token',\n"+
+		"    - {name: facebook, type: oauth2, preset: facebook, client_id: us, client_secret: "+
+		"made-up-app-secret, token_url: '"+other.URL+"/token',\n"+
 		"       authorize_url: '"+other.URL+"/dialog', userinfo_url: '"+other.URL+"/me'}\n")
 	for _, name := range []string{"plain", "keyed"} {
 		s.logIn("ana", right, 40, "authentication_type_name", name) // The server's clean-up looks for the password.
@@ -192,11 +216,16 @@ func TestSecretsThatOthersRepeatStayOutOfTheLog(t *testing.T) {
 	expectEqual(t, "faults in the log", strings.Count(s.Log(t), "the service sent a SOAP fault"), 2)
 
 	browser := testserver.NewBrowser(t)
-	there := browser.Submit(browser.Open(s.url+"/oauth/gam/signin?response_type=code&client_id=shop&state=s&redirect_uri=https://shop.test/"), "authentication_type_name", "facebook")
+	there := browser.Submit(browser.Open(s.url+
+		"/oauth/gam/signin?response_type=code&client_id=shop&state=s&redirect_uri=https://shop.test/"),
+		"authentication_type_name", "facebook")
 	browser.Open(s.url + "/oauth/gam/callback/facebook?code=made-up-code&state=" + there.Query().Get("state"))
 	expectText(t, s.Log(t), "101: Error validating application. (error 12)")
 
-	for _, database := range []string{"driver: postgres, dsn: 'postgres://gam:p@" + right + "/x@127.0.0.1:1/gam'", "dsn: 'host=127.0.0.1 password=" + right + "'"} {
+	for _, database := range []string{
+		"driver: postgres, dsn: 'postgres://gam:p@" + right + "/x@127.0.0.1:1/gam'",
+		"dsn: 'host=127.0.0.1 password=" + right + "'",
+	} {
 		s.reload(provider+"repository: {database: {"+database+"}}\n", "the old configuration stays")
 		run(t, s.dir, "", []string{"check"}, 1, "database: dsn:")
 	}

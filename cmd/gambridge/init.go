@@ -93,7 +93,8 @@ func (o *initOptions) write(namesConfig bool) error {
 	}
 	fmt.Fprintf(o.results, "Wrote %s.\n\n", o.path)
 	draft.PrintBackOffice(o.results)
-	fmt.Fprintf(o.results, "\nNext:\n\n  gambridge check%[1]s\n  gambridge login NAME%[1]s\n  gambridge %[2]s%[1]s\n", flag, serve)
+	fmt.Fprintf(o.results, "\nNext:\n\n  gambridge check%[1]s\n  gambridge login NAME%[1]s\n  gambridge %[2]s%[1]s\n",
+		flag, serve)
 	return nil
 }
 
@@ -179,7 +180,8 @@ func (o *initOptions) proposeRolesQuery(tables []string) string {
 // refuseRepeatedCodes leaves a query that fails to the check of the whole backend.
 func (o *initOptions) refuseRepeatedCodes() error {
 	if repeated, _ := o.columnsOf(o.users.RepeatedCodes()); len(repeated) > 0 && len(repeated[0].Values) > 0 {
-		return fmt.Errorf("several rows have the same %s, so those people would be one user; the id must differ for each", o.users.Code)
+		return fmt.Errorf("several rows have the same %s, so those people would be one user; the id must differ for each",
+			o.users.Code)
 	}
 	return nil
 }

@@ -22,17 +22,23 @@ func (o *initOptions) addSourceFlags(command *cobra.Command) {
 	flags.BoolVar(&directory.StartTLS, "start-tls", false, "secure ldap:// with StartTLS")
 	flags.StringVar(&o.CAFile, "ca-file", "", "the certificate `FILE` of the directory's CA")
 	flags.StringVar(&directory.BindDN, "bind-dn", "", "the service account's `NAME`")
-	flags.StringVar(&directory.UserDN, "user-dn", "", "without a service account, the `DN` that users bind as, with {login}")
+	flags.StringVar(&directory.UserDN, "user-dn", "",
+		"without a service account, the `DN` that users bind as, with {login}")
 	flags.StringVar(&directory.BaseDN, "base-dn", "", "the `DN` that users are below (detected if left out)")
-	flags.StringVar((*string)(&directory.Preset), "preset", "", "the directory's `KIND`: active-directory, openldap or freeipa (detected if left out)")
-	flags.StringVar((*string)(&database.Driver), "driver", "", "the database's `KIND`: sqlite, postgres, mysql, sqlserver or oracle")
+	flags.StringVar((*string)(&directory.Preset), "preset", "",
+		"the directory's `KIND`: active-directory, openldap or freeipa (detected if left out)")
+	flags.StringVar((*string)(&database.Driver), "driver", "",
+		"the database's `KIND`: sqlite, postgres, mysql, sqlserver or oracle")
 	flags.StringVar(&database.DSN, "dsn", "", "the database's `DSN`, without its password")
-	flags.StringVar(&o.table, "table", "", "the `TABLE` of users, for which to propose the queries and the password format")
+	flags.StringVar(&o.table, "table", "",
+		"the `TABLE` of users, for which to propose the queries and the password format")
 	flags.StringVar(&database.UserQuery, "user-query", "", "the `SQL` that finds a user by :login")
 	flags.StringVar(&database.RolesQuery, "roles-query", "", "the `SQL` that lists a user's roles by :code")
 	flags.StringSliceVar(&database.ActiveValues, "active-values", nil, "the `VALUES` of the column active that mean yes")
-	flags.StringVar((*string)(&database.Password.Format), "password-format", "", "the `FORM` of stored passwords, if they do not describe themselves")
-	flags.StringVar((*string)(&database.Password.SaltOrder), "salt-order", "", "for a digest with a column salt, the `ORDER`: salt_first or salt_last")
+	flags.StringVar((*string)(&database.Password.Format), "password-format",
+		"", "the `FORM` of stored passwords, if they do not describe themselves")
+	flags.StringVar((*string)(&database.Password.SaltOrder), "salt-order",
+		"", "for a digest with a column salt, the `ORDER`: salt_first or salt_last")
 	command.MarkFlagsMutuallyExclusive("url", "driver")
 	command.MarkFlagsMutuallyExclusive("table", "user-query")
 }
@@ -42,16 +48,21 @@ func (o *initOptions) addServerFlags(command *cobra.Command) {
 	flags.StringVar(&o.Listen, "listen", config.DefaultListen, "the `ADDR` to serve on")
 	flags.StringVar(&o.CertFile, "cert-file", "", "this server's certificate `FILE`")
 	flags.StringVar(&o.KeyFile, "key-file", "", "this server's private key `FILE`")
-	flags.StringVar(&o.PFXFile, "pfx-file", "", "this server's certificate and key as a .pfx `FILE`, whose password is in the variable PFX_PASSWORD")
+	flags.StringVar(&o.PFXFile, "pfx-file", "",
+		"this server's certificate and key as a .pfx `FILE`, whose password is in the variable PFX_PASSWORD")
 	flags.StringVar(&o.CertificateFor, "make-certificate", "", "make a certificate for this `HOST`")
 	flags.BoolVar(&o.AllowPlaintext, "allow-plaintext", false, "serve plain HTTP beyond loopback")
 	flags.StringVar((*string)(&o.Language), "language", "en", "the `LANGUAGE` of messages and pages: en, es or pt")
 	flags.StringVar(&o.geneXus, "genexus-version", "", "the `VERSION` of GeneXus, such as 18")
-	flags.StringVar(&o.ItemNames, "item-names", "gam16", "the `NAMES` of collection items: gam15 for GeneXus 15, gam16 for later")
-	flags.StringVar(&o.signOn.ApplicationURL, "sso-application", "", "set up single sign-on for the GeneXus application at this `URL`")
+	flags.StringVar(&o.ItemNames, "item-names", "gam16",
+		"the `NAMES` of collection items: gam15 for GeneXus 15, gam16 for later")
+	flags.StringVar(&o.signOn.ApplicationURL, "sso-application", "",
+		"set up single sign-on for the GeneXus application at this `URL`")
 	flags.StringVar(&o.signOn.URL, "sso-url", "", "gambridge's `URL` as browsers use it (default: from --listen)")
-	flags.StringVar(&o.signOn.AfterSignOut, "sso-after-sign-out", "", "the `URL` to return to after signing out (default: the application's)")
-	flags.StringSliceVar(&o.signOn.Roles, "sso-roles", nil, "the `ROLES` that applications are told of (default: those found)")
+	flags.StringVar(&o.signOn.AfterSignOut, "sso-after-sign-out", "",
+		"the `URL` to return to after signing out (default: the application's)")
+	flags.StringSliceVar(&o.signOn.Roles, "sso-roles", nil,
+		"the `ROLES` that applications are told of (default: those found)")
 	command.MarkFlagsMutuallyExclusive("cert-file", "pfx-file", "make-certificate")
 	command.MarkFlagsMutuallyExclusive("genexus-version", "item-names")
 }
@@ -93,7 +104,8 @@ func (o *initOptions) readPassword(command *cobra.Command, flag *passwordFlag) (
 		o.directory.BindPassword, err = flag.read(command, "Password of "+o.directory.BindDN)
 	case database.Driver == "" || database.Driver == sql.SQLite:
 	case setup.HasPassword(database.Driver, database.DSN):
-		err = errors.New("leave the password out of --dsn, where other users of this machine can see it; it is asked for, or read with --password-stdin")
+		err = errors.New("leave the password out of --dsn, where other users of this machine can see it; it is asked for, " +
+			"or read with --password-stdin")
 	case flag.fromStdin || onTerminal():
 		var password string
 		if password, err = flag.read(command, "The database user's password"); err == nil {
@@ -134,7 +146,8 @@ func (o *initOptions) proposeQueries() error {
 	proposal := t.ProposeFormat(columns)
 	switch odd := t.UnclearStates(columns); {
 	case t.Login == "", t.Password == setup.Unclear, t.Active == setup.Unclear:
-		return fmt.Errorf("it is not clear which columns hold the login, the password and whether a user is active (%s); give --user-query", shortList(setup.NamesOf(columns)))
+		return fmt.Errorf("it is not clear which columns hold the login, the password and whether a user is active (%s); "+
+			"give --user-query", shortList(setup.NamesOf(columns)))
 	case proposal == password.Clear && d.Password.Format == "":
 		return fmt.Errorf("%s seems to hold the passwords themselves; if so, add --password-format clear", t.Password)
 	case len(odd) > 0 && len(d.ActiveValues) == 0:
@@ -145,7 +158,8 @@ func (o *initOptions) proposeQueries() error {
 		t.Salt = t.Key
 	case d.Password.IsDigest() && t.Salt != "" && d.Password.SaltOrder == "":
 		d.Password.SaltOrder = password.SaltFirst
-		fmt.Fprintln(o.results, "salt_first is a guess. If gambridge login refuses the right password, change it to salt_last.")
+		fmt.Fprintln(o.results,
+			"salt_first is a guess. If gambridge login refuses the right password, change it to salt_last.")
 	case !d.Password.NeedsSalt():
 		t.Salt = ""
 	}

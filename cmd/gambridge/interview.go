@@ -26,13 +26,15 @@ type interview struct {
 
 func (o *initOptions) interview(command *cobra.Command) error {
 	i := &interview{initOptions: o, prompter: newPrompter(command)}
-	if saved, err := os.ReadFile(o.answersFile()); err == nil && json.Unmarshal(saved, &i.answers) == nil && len(i.answers) > 0 {
+	if saved, err := os.ReadFile(o.answersFile()); err == nil &&
+		json.Unmarshal(saved, &i.answers) == nil && len(i.answers) > 0 {
 		fmt.Fprintf(i.out, "Your earlier answers are in [brackets]. To start afresh, delete %s.\n", o.answersFile())
 	} else {
 		i.answers = map[string]string{}
 	}
 	fmt.Fprintln(i.out, "Press Enter for the answer in [brackets]. Type - for an empty answer.")
-	switch kind := choose(i.prompter, "Where are the users?", "ldap", "ldap", "ad", "openldap", "freeipa", "postgres", "mysql", "sqlserver", "oracle", "sqlite"); kind {
+	switch kind := choose(i.prompter, "Where are the users?", "ldap", "ldap", "ad",
+		"openldap", "freeipa", "postgres", "mysql", "sqlserver", "oracle", "sqlite"); kind {
 	case "ldap", "ad", "openldap", "freeipa":
 		i.askDirectory()
 	default:
@@ -46,7 +48,8 @@ func (o *initOptions) interview(command *cobra.Command) error {
 	if o.database.Driver != "" {
 		i.askRolesQuery()
 	}
-	wantsSignOn := i.confirm("Set up single sign-on too? People then type their password on gambridge's own page, once for all applications.", false)
+	wantsSignOn := i.confirm("Set up single sign-on too? People then type their password on gambridge's own page, "+
+		"once for all applications.", false)
 	if i.err != nil {
 		return nil //nolint:nilerr // The input has ended, and all that is needed is known.
 	}

@@ -14,7 +14,8 @@ import (
 func (i *interview) askListener() {
 	i.part(func() {
 		i.CertFile, i.KeyFile, i.PFXFile, i.CertificateFor, i.AllowPlaintext = "", "", "", "", false
-		if i.Listen = i.ask("Address to serve on; 0.0.0.0:8443 if GAM runs on another machine", i.Listen); !loopback.Is(i.Listen) {
+		i.Listen = i.ask("Address to serve on; 0.0.0.0:8443 if GAM runs on another machine", i.Listen)
+		if !loopback.Is(i.Listen) {
 			i.askCertificate()
 		}
 	}, i.tryLoading)
@@ -31,14 +32,16 @@ func (i *interview) askCertificate() {
 		i.AllowPlaintext = true
 	default:
 		own, _ := os.Hostname()
-		i.CertificateFor = askUntil(i.prompter, "The name by which GAM's server will reach this one", own, func(host string) (string, error) {
-			return host, setup.CheckHost(host)
-		})
+		i.CertificateFor = askUntil(i.prompter,
+			"The name by which GAM's server will reach this one", own, func(host string) (string, error) {
+				return host, setup.CheckHost(host)
+			})
 	}
 }
 
 func (i *interview) askLanguageAndVersion() {
-	i.Language = askUntil(i.prompter, "The language of the messages that people read (en, es, pt)", string(i.Language), readLanguage)
+	i.Language = askUntil(i.prompter,
+		"The language of the messages that people read (en, es, pt)", string(i.Language), readLanguage)
 	usual := map[string]string{"gam15": "15", "gam16": "18"}[i.ItemNames]
 	i.ItemNames = askUntil(i.prompter, "The version of GeneXus (15, 16, 17, 18, Next)", usual, itemNamesFor)
 }
@@ -48,9 +51,11 @@ func (i *interview) askSignOn() {
 	i.part(func() {
 		i.SignOn = nil
 		s.URL = i.ask("gambridge's address, as browsers will use it", i.ownURL())
-		s.ApplicationURL = askUntil(i.prompter, "The first application's address, such as https://shop.example/app", "", readApplicationURL)
+		s.ApplicationURL = askUntil(i.prompter,
+			"The first application's address, such as https://shop.example/app", "", readApplicationURL)
 		s.ClientID = i.ask("A short name for it, its client id", clientIDFor(s.ApplicationURL))
-		s.AfterSignOut = i.ask("The page of "+s.ApplicationURL+" that people return to after signing out", s.ApplicationURL+"/")
+		s.AfterSignOut = i.ask("The page of "+s.ApplicationURL+" that people return to after signing out",
+			s.ApplicationURL+"/")
 		found := strings.Join(i.foundRoles, ", ")
 		if answer := i.ask("Roles or groups to send to applications, separated by commas", found); answer == found {
 			s.Roles = i.foundRoles // A name may have a comma of its own.

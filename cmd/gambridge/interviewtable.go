@@ -16,7 +16,8 @@ func (i *interview) askDatabase(driver sql.Driver) {
 	d := &i.database
 	d.Driver = driver
 	example := cmp.Or(map[sql.Driver]string{
-		sql.SQLite: "users.db", sql.MySQL: "user@tcp(host:3306)/database", sql.SQLServer: "sqlserver://user@host?database=name",
+		sql.SQLite: "users.db", sql.MySQL: "user@tcp(host:3306)/database",
+		sql.SQLServer: "sqlserver://user@host?database=name",
 	}[driver], string(driver)+"://user@host/database")
 	var dsn, dsnPassword string
 	i.part(func() {
@@ -77,7 +78,8 @@ func (i *interview) askTable() {
 		fmt.Fprintln(i.out, "Its values look like the passwords themselves. If you know that they are, answer clear.")
 		proposal = password.Auto
 	}
-	format := choose(i.prompter, "How is "+t.Password+" stored? auto finds bcrypt, Argon2, PBKDF2 and the like.", proposal, password.Formats()...)
+	format := choose(i.prompter, "How is "+t.Password+" stored? auto finds bcrypt, Argon2, PBKDF2 and the like.",
+		proposal, password.Formats()...)
 	if format == password.Encrypt64 {
 		t.Salt = t.Key
 	}
@@ -101,7 +103,8 @@ func (i *interview) askScheme(format password.Format, askColumn func(what string
 	switch {
 	case scheme.IsDigest():
 		if salt = askColumn("with the salt, if any"); salt != "" {
-			scheme.SaltOrder = choose(i.prompter, "Does the salt come before or after the password? Only gambridge login can confirm it.", password.SaltFirst, password.SaltFirst, password.SaltLast)
+			scheme.SaltOrder = choose(i.prompter, "Does the salt come before or after the password? Only gambridge "+
+				"login can confirm it.", password.SaltFirst, password.SaltFirst, password.SaltLast)
 		}
 	case format == password.ASPNETMembership:
 		salt = askColumn("with the salt")
@@ -117,7 +120,8 @@ func (i *interview) askScheme(format password.Format, askColumn func(what string
 func (i *interview) askRolesQuery() {
 	proposal := cmp.Or(i.database.RolesQuery, i.proposeRolesQuery(i.tables))
 	i.part(func() {
-		if query := i.ask("A query for a user's roles by :code, if any. Its first row is the main role", proposal); i.err == nil {
+		query := i.ask("A query for a user's roles by :code, if any. Its first row is the main role", proposal)
+		if i.err == nil {
 			i.database.RolesQuery = query
 		}
 	}, func() (err error) {

@@ -18,12 +18,16 @@ func TestLimitsHoldUnderAMemoryCap(t *testing.T) {
 	db := exampleUsers(t, testserver.SQLite(t))
 	for i, hash := range []string{"m=65536,t=1,p=1", "m=4194304,t=1,p=1"} {
 		for j := range 40 {
-			db.Exec(t, "INSERT INTO users (id, login, old_digest) VALUES (?, ?, ?)", i*100+j, fmt.Sprint("argon", i, "-", j), "$argon2id$v=19$"+hash+"$"+strings.Repeat("A", 22)+"$"+strings.Repeat("A", 43))
+			db.Exec(t, "INSERT INTO users (id, login, old_digest) VALUES (?, ?, ?)", i*100+j,
+				fmt.Sprint("argon", i, "-", j), "$argon2id$v=19$"+hash+"$"+strings.Repeat("A", 22)+"$"+strings.Repeat("A", 43))
 		}
 	}
-	db.Exec(t, "INSERT INTO users (id, login, old_digest, salt) SELECT 501, 'many', old_digest, salt FROM users WHERE id = 500")
-	s := serve(t, noThrottle+plainEndpoint+sqlBackend(db)+"    roles_query: WITH RECURSIVE n(i) AS (SELECT 1 WHERE :code = 501 UNION ALL SELECT i + 1 FROM n) SELECT i FROM n\n"+
-		provider+"repository: {database: {dsn: gam.db}}\n", testserver.Need(t, "prlimit"), fmt.Sprint("--data=", 1<<30), binary)
+	db.Exec(t,
+		"INSERT INTO users (id, login, old_digest, salt) SELECT 501, 'many', old_digest, salt FROM users WHERE id = 500")
+	s := serve(t, noThrottle+plainEndpoint+sqlBackend(db)+"    roles_query: WITH RECURSIVE n(i) AS (SELECT 1 "+
+		"WHERE :code = 501 UNION ALL SELECT i + 1 FROM n) SELECT i FROM n\n"+
+		provider+"repository: {database: {dsn: gam.db}}\n",
+		testserver.Need(t, "prlimit"), fmt.Sprint("--data=", 1<<30), binary)
 	envelope := func(inside string) string { return "<Envelope><Body><x><Login>" + inside + "</x></Body></Envelope>" }
 	login := func(name string, i int) string { return fmt.Sprintf(`{"Login":"%s-%d","Password":"x"}`, name, i) }
 	for name, c := range map[string]struct {
@@ -31,7 +35,9 @@ func TestLimitsHoldUnderAMemoryCap(t *testing.T) {
 		body func(i int) string
 		want string
 	}{
-		"elements":   {"/gam", func(int) string { return envelope("</Login>" + strings.Repeat("<a/>", 65_000)) }, "<WSStatus>2<"},
+		"elements": {"/gam", func(int) string {
+			return envelope("</Login>" + strings.Repeat("<a/>", 65_000))
+		}, "<WSStatus>2<"},
 		"XML depth":  {"/gam", func(int) string { return strings.Repeat("<a>", 85_000) }, "deeper than 32"},
 		"JSON depth": {"/gam", func(int) string { return strings.Repeat("[", 260_000) }, "deeper than 32"},
 		"entities": {"/gam", func(int) string {
@@ -41,8 +47,10 @@ func TestLimitsHoldUnderAMemoryCap(t *testing.T) {
 		"parameters": {"/gam", func(int) string {
 			return `{"Login":"x","Password":"x","CustomParameters":[{}` + strings.Repeat(",{}", 85_000) + "]}"
 		}, `"WSStatus":2`},
-		"name":      {"/gam", func(i int) string { return login(strings.Repeat("n", 250_000), i) }, `"WSStatus":2`},
-		"password":  {"/gam", func(int) string { return `{"Login":"ana","Password":"` + strings.Repeat("p", 250_000) + `"}` }, `"WSStatus":3`},
+		"name": {"/gam", func(i int) string { return login(strings.Repeat("n", 250_000), i) }, `"WSStatus":2`},
+		"password": {"/gam", func(int) string {
+			return `{"Login":"ana","Password":"` + strings.Repeat("p", 250_000) + `"}`
+		}, `"WSStatus":3`},
 		"Argon2":    {"/gam", func(i int) string { return login("argon0", i) }, `"WSStatus":3`},
 		"hash cost": {"/gam", func(i int) string { return login("argon1", i) }, `"WSStatus":9`},
 		"rows":      {"/gam", func(int) string { return `{"Login":"many","Password":"ana-demo"}` }, `"WSStatus":9`},

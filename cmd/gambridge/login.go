@@ -44,12 +44,14 @@ Add --config to use an endpoint's key and item names. It exits with 0 only for a
 	}
 	o, password, flags := loginOptions{file: addConfigFlag(command)}, addPasswordFlag(command), command.Flags()
 	flags.StringVar(&o.endpoint, "endpoint", "", "the `PATH` or name of the endpoint to use (default: the first)")
-	flags.StringVar(&o.authenticationType, "type", "", "log in at the repository alone, through this authentication `TYPE`")
+	flags.StringVar(&o.authenticationType, "type", "",
+		"log in at the repository alone, through this authentication `TYPE`")
 	flags.StringArrayVar(&o.parameters, "param", nil, "a custom parameter, as `ID=VALUE`; may be repeated")
 	flags.StringVar((*string)(&o.Version), "version", "2.0", "the contract's `VERSION`: 2.0 or 1.0")
 	flags.StringVar(&o.URL, "url", "", "the `URL` of a login service to call")
 	flags.StringVar(&o.form, "form", "soap", "with --url, the wire `FORM`: soap or json")
-	flags.StringVar((*string)(&o.ItemNames), "item-names", "gam16", "with --url, the `NAMES` that GAM expects: gam16 or gam15")
+	flags.StringVar((*string)(&o.ItemNames), "item-names", "gam16",
+		"with --url, the `NAMES` that GAM expects: gam16 or gam15")
 	flags.StringVar(&o.keyEnv, "key-env", "", "with --url, the environment `VARIABLE` that holds the encryption key")
 	flags.StringVar(&o.keyFile, "key-file", "", "with --url, the `FILE` that holds the encryption key")
 	flags.StringVar(&o.caFile, "ca-file", "", "with --url, the certificate `FILE` of the service's CA")
@@ -159,7 +161,9 @@ func (o *loginOptions) trace(command *cobra.Command, typed string, ask func() (c
 	return refusal
 }
 
-func askEndpoint(ctx context.Context, rehearsal *app.Rehearsal, settings config.Endpoint, login contract.Login) (contract.Result, error) {
+func askEndpoint(
+	ctx context.Context, rehearsal *app.Rehearsal, settings config.Endpoint, login contract.Login,
+) (contract.Result, error) {
 	endpoint, err := rehearsal.Endpoint(settings)
 	if err != nil {
 		return contract.Result{}, err
@@ -171,7 +175,9 @@ func askEndpoint(ctx context.Context, rehearsal *app.Rehearsal, settings config.
 	return contract.Answer(ctx, authenticator, login), nil
 }
 
-func (o *loginOptions) traceRepository(ctx context.Context, out io.Writer, rehearsal *app.Rehearsal, login contract.Login) (isKnown bool, refusal error) {
+func (o *loginOptions) traceRepository(
+	ctx context.Context, out io.Writer, rehearsal *app.Rehearsal, login contract.Login,
+) (isKnown bool, refusal error) {
 	isKnown = rehearsal.FollowRepository(ctx, o.authenticationType, login, func(step backends.Step) {
 		kind, name, _ := strings.Cut(step.Name, " ")
 		if step.Err != nil {

@@ -43,7 +43,8 @@ func (o *loginOptions) callService(command *cobra.Command, ask func() (contract.
 		return errReported
 	}
 	if report.Result.Status == contract.StatusMisconfigured {
-		report.Result.Cause = "a gambridge names the cause in its log; the usual one is the key (--key-env, --key-file or --config)"
+		report.Result.Cause = "a gambridge names the cause in its log; the usual one is the key (--key-env, " +
+			"--key-file or --config)"
 	}
 	return o.printResult(out, report.Result, report.Dropped)
 }

@@ -23,7 +23,8 @@ var version string
 // errReported ends a command that has printed its own failure.
 var errReported = errors.New("failed")
 
-var errNoRepository = errors.New("the configuration has no repository; add, for example, repository: {database: {driver: sqlite, dsn: gam.db}}")
+var errNoRepository = errors.New(
+	"the configuration has no repository; add, for example, repository: {database: {driver: sqlite, dsn: gam.db}}")
 
 func main() {
 	if err := rootCommand().ExecuteContext(context.Background()); err != nil {
@@ -57,7 +58,8 @@ func versionCommand() *cobra.Command {
 	return &cobra.Command{
 		Use: "version", Short: "Print the version", Args: cobra.NoArgs,
 		Run: func(command *cobra.Command, _ []string) {
-			fmt.Fprintf(command.OutOrStdout(), "gambridge %s (%s, %s/%s)\n", buildVersion(), runtime.Version(), runtime.GOOS, runtime.GOARCH)
+			fmt.Fprintf(command.OutOrStdout(), "gambridge %s (%s, %s/%s)\n",
+				buildVersion(), runtime.Version(), runtime.GOOS, runtime.GOARCH)
 		},
 	}
 }

@@ -42,10 +42,11 @@ func example(t *testing.T, name string) string {
 
 func TestScripts(t *testing.T) {
 	users := testserver.ReadFile(t, exampleUsers(t, testserver.SQLite(t)).DSN)
-	testscript.Run(t, testscript.Params{Dir: "testdata/script", RequireExplicitExec: true, Setup: func(env *testscript.Env) error {
-		env.Setenv("GORACE", os.Getenv("GORACE"))
-		return os.WriteFile(filepath.Join(env.WorkDir, "users.db"), []byte(users), 0o600)
-	}})
+	testscript.Run(t,
+		testscript.Params{Dir: "testdata/script", RequireExplicitExec: true, Setup: func(env *testscript.Env) error {
+			env.Setenv("GORACE", os.Getenv("GORACE"))
+			return os.WriteFile(filepath.Join(env.WorkDir, "users.db"), []byte(users), 0o600)
+		}})
 }
 
 // run runs a command in dir, checks its exit code and that its output holds these texts, and returns the output.
@@ -86,7 +87,8 @@ func serve(t *testing.T, config string, wrapper ...string) *service {
 	}
 	address, transport := testserver.FreeAddress(t), &http.Transport{MaxIdleConnsPerHost: 64}
 	s := &service{t: t, dir: t.TempDir(), url: "http://" + address, web: &http.Client{Transport: transport}}
-	s.Process = testserver.NewProcess(t, address, append(wrapper, "serve", "--config", filepath.Join(s.dir, "gambridge.yaml"))...)
+	s.Process = testserver.NewProcess(t, address,
+		append(wrapper, "serve", "--config", filepath.Join(s.dir, "gambridge.yaml"))...)
 	s.configure(config)
 	s.Start(t)
 	t.Cleanup(func() {
@@ -131,7 +133,9 @@ func (s *service) client(path string) contract.Authenticator {
 	return &soap.Client{URL: s.url + path, HTTPClient: s.web}
 }
 
-func expectLogin(t *testing.T, client contract.Authenticator, name, password string, want contract.Status) contract.Result {
+func expectLogin(
+	t *testing.T, client contract.Authenticator, name, password string, want contract.Status,
+) contract.Result {
 	t.Helper()
 	result, err := client.Authenticate(context.WithoutCancel(t.Context()), contract.Login{Name: name, Password: password})
 	if err != nil || result.Status != want {
@@ -142,8 +146,10 @@ func expectLogin(t *testing.T, client contract.Authenticator, name, password str
 
 // sqlBackend is the examples' table as the backend users.
 func sqlBackend(db testserver.Database) string {
-	return "backends:\n  users:\n    type: sql\n    driver: " + db.Driver + "\n    dsn: '" + db.DSN + "'\n    password: {format: sha256, salt_order: salt_first}\n" +
-		"    user_query: SELECT id AS code, login AS name, old_digest AS password_hash, salt FROM users WHERE login = :login\n"
+	return "backends:\n  users:\n    type: sql\n    driver: " + db.Driver +
+		"\n    dsn: '" + db.DSN + "'\n    password: {format: sha256, salt_order: salt_first}\n" +
+		"    user_query: SELECT id AS code, login AS name, old_digest AS password_hash, " +
+		"salt FROM users WHERE login = :login\n"
 }
 
 // ldapBackend is one or more OpenLDAP servers as the backend users.
@@ -152,8 +158,10 @@ func ldapBackend(servers ...*testserver.Directory) string {
 	for _, d := range servers {
 		urls = append(urls, d.URL)
 	}
-	return "backends:\n  users:\n    type: ldap\n    preset: openldap\n    urls: [" + strings.Join(urls, ", ") + "]\n    ca_file: " + servers[0].CertFile +
-		"\n    bind_dn: " + testserver.OpenLDAPService + "\n    bind_password: " + right + "\n    base_dn: ou=people," + servers[0].BaseDN + "\n"
+	return "backends:\n  users:\n    type: ldap\n    preset: openldap\n    urls: [" + strings.Join(urls,
+		", ") + "]\n    ca_file: " + servers[0].CertFile +
+		"\n    bind_dn: " + testserver.OpenLDAPService + "\n    bind_password: " + right +
+		"\n    base_dn: ou=people," + servers[0].BaseDN + "\n"
 }
 
 const plainEndpoint = "endpoints: [{path: /gam, backends: [users]}]\n"

@@ -25,8 +25,8 @@ func manualPages(t *testing.T) []string {
 
 var fencedBlock = regexp.MustCompile("(?ms)^```(\\w*)\n(.*?)^```$")
 
-// TestTheManualsExamples follows each page from top to bottom. A YAML block is a whole file if it says so, and else adds
-// to the page's whole file. Each must pass check, unless the page goes on to show a FAIL.
+// TestTheManualsExamples follows each page from top to bottom. A YAML block is a whole file if it says so, and else
+// adds to the page's whole file. Each must pass check, unless the page goes on to show a FAIL.
 func TestTheManualsExamples(t *testing.T) {
 	corp, ran := newCompany(t), 0
 	for _, page := range manualPages(t) {

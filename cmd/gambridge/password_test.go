@@ -15,7 +15,8 @@ const newPassword = "Brand-new-pass2"
 // withPasswordPage gives the configuration the server's own address, which is known only once it runs.
 func withPasswordPage(t *testing.T, config string) *service {
 	s := serve(t, config)
-	s.reload(strings.Replace(config, "http://127.0.0.1:8080", s.url, 1)+"password_page: {url: '"+s.url+"/password', backends: [users]}\n", "reloaded")
+	s.reload(strings.Replace(config, "http://127.0.0.1:8080", s.url,
+		1)+"password_page: {url: '"+s.url+"/password', backends: [users]}\n", "reloaded")
 	t.Cleanup(func() {
 		if strings.Contains(s.Log(t), newPassword) {
 			t.Error("the new password is in the log")
@@ -26,7 +27,8 @@ func withPasswordPage(t *testing.T, config string) *service {
 
 func (s *service) change(name, old, next, want string, query ...string) {
 	s.t.Helper()
-	page := testserver.NewBrowser(s.t).SendForm(s.url+"/password?"+strings.Join(query, "&"), url.Values{"username": {name}, "password": {old}, "new_password": {next}, "confirm_password": {next}})
+	page := testserver.NewBrowser(s.t).SendForm(s.url+"/password?"+strings.Join(query, "&"),
+		url.Values{"username": {name}, "password": {old}, "new_password": {next}, "confirm_password": {next}})
 	if _, text, _ := strings.Cut(page.Body, "<main>"); !strings.Contains(text, want) {
 		log := s.Log(s.t)
 		s.t.Errorf("%s: want %q, got %.300s\n%s", name, want, text, log[max(0, len(log)-500):])
@@ -38,13 +40,17 @@ const changed, wrongOld = "Your password is changed", "current password is wrong
 func TestChangingAPasswordInOpenLDAP(t *testing.T) {
 	d := testserver.StartOpenLDAP(t, testserver.OpenLDAPOptions{})
 	policy := func(name, rules string) string {
-		return "dn: cn=" + name + ",$BASE\nobjectClass: device\nobjectClass: pwdPolicy\npwdAttribute: userPassword\n" + rules + "\n\n"
+		return "dn: cn=" + name +
+			",$BASE\nobjectClass: device\nobjectClass: pwdPolicy\npwdAttribute: userPassword\n" + rules + "\n\n"
 	}
 	user := func(name string, more ...string) string { return testserver.OpenLDAPUser(name, right, more...) }
 	const old = "pwdChangedTime: 20000101000000Z"
-	d.Apply(t, policy("strict", "pwdCheckQuality: 2\npwdMinLength: 10\npwdInHistory: 3\npwdMaxAge: 600\npwdGraceAuthNLimit: 1")+policy("slow", "pwdMinAge: 600")+
-		user("ana", "pwdPolicySubentry: cn=strict,$BASE")+user("grace", old, "pwdPolicySubentry: cn=strict,$BASE")+user("reset", "pwdReset: TRUE")+
-		user("expired", old)+user("hasty", old, "pwdPolicySubentry: cn=slow,$BASE")+user("direct", "pwdReset: TRUE")+user("guessed")+
+	d.Apply(t, policy("strict", "pwdCheckQuality: 2\npwdMinLength: 10\npwdInHistory: 3\npwdMaxAge: "+
+		"600\npwdGraceAuthNLimit: 1")+policy("slow", "pwdMinAge: 600")+
+		user("ana", "pwdPolicySubentry: cn=strict,$BASE")+user("grace", old,
+		"pwdPolicySubentry: cn=strict,$BASE")+user("reset", "pwdReset: TRUE")+
+		user("expired", old)+user("hasty", old,
+		"pwdPolicySubentry: cn=slow,$BASE")+user("direct", "pwdReset: TRUE")+user("guessed")+
 		user("aged", "objectClass: shadowAccount", "shadowLastChange: 0"))
 	s := withPasswordPage(t, plainEndpoint+ldapBackend(d)+"    shadow_ageing: true\n")
 	bridge := s.client("/gam")
@@ -66,7 +72,8 @@ func TestChangingAPasswordInOpenLDAP(t *testing.T) {
 	expectLogin(t, bridge, "guessed", right, 8)
 	expectEqual(t, "tries at the directory", len(d.Values(t, "uid=guessed,ou=people,$BASE", "pwdFailureTime")), 5)
 
-	direct := "backends:\n  users: {type: ldap, preset: openldap, urls: ['" + d.PlainURL + "'], base_dn: '" + d.BaseDN + "', user_dn: 'uid={login},ou=people," + d.BaseDN + "'}\n"
+	direct := "backends:\n  users: {type: ldap, preset: openldap, urls: ['" + d.PlainURL +
+		"'], base_dn: '" + d.BaseDN + "', user_dn: 'uid={login},ou=people," + d.BaseDN + "'}\n"
 	withPasswordPage(t, plainEndpoint+direct).change("direct", right, newPassword, changed)
 	expectLogin(t, bridge, "direct", newPassword, 1)
 }
@@ -76,12 +83,14 @@ func TestAChangeIsSentOnce(t *testing.T) {
 	d.Apply(t, testserver.OpenLDAPUser("ana", right))
 	proxy := testserver.StartProxy(t, strings.TrimPrefix(d.PlainURL, "ldap://"))
 	proxy.LoseAnswerTo(newPassword)
-	s := withPasswordPage(t, staffOver(strings.Replace(ldapBackend(d), d.URL, "ldap://"+proxy.Address+", ldap://"+proxy.Address+"/", 1), "", ""))
+	s := withPasswordPage(t,
+		staffOver(strings.Replace(ldapBackend(d), d.URL, "ldap://"+proxy.Address+", ldap://"+proxy.Address+"/", 1), "", ""))
 	tokens, browser := s.logIn("ana", right, 0), testserver.NewBrowser(t)
 	submitTwice := func(old, next, want string) {
 		form := browser.Open(s.url + "/password")
 		for range 2 {
-			expectText(t, browser.Submit(form, "username", "ana", "password", old, "new_password", next, "confirm_password", next).Body, want)
+			expectText(t,
+				browser.Submit(form, "username", "ana", "password", old, "new_password", next, "confirm_password", next).Body, want)
 		}
 		expectEqual(t, "changes sent", proxy.Sent(next), 1)
 	}
@@ -106,8 +115,10 @@ func TestThePasswordPageObeysLockAfter(t *testing.T) {
 func TestChainsThatShareABackendShowNobodysExistence(t *testing.T) {
 	d := testserver.StartOpenLDAP(t, testserver.OpenLDAPOptions{})
 	d.Apply(t, testserver.OpenLDAPUser("ana", right)+testserver.OpenLDAPUser("bob", right))
-	table := "  table: {type: sql, driver: sqlite, dsn: '" + testserver.SQLite(t).DSN + "', user_query: 'SELECT 1 AS code, 1 AS password_hash WHERE 0 AND :login'}\n"
-	s := withPasswordPage(t, strings.ReplaceAll(staffOver(ldapBackend(d)+table, "lock_after: 2", ""), "backends: [users]", "backends: [table, users]"))
+	table := "  table: {type: sql, driver: sqlite, dsn: '" + testserver.SQLite(t).DSN +
+		"', user_query: 'SELECT 1 AS code, 1 AS password_hash WHERE 0 AND :login'}\n"
+	s := withPasswordPage(t, strings.ReplaceAll(staffOver(ldapBackend(d)+table, "lock_after: 2", ""),
+		"backends: [users]", "backends: [table, users]"))
 	for _, name := range []string{"ana", "invented"} {
 		s.logIn(name, "guess", 11)
 		s.logIn(name, "guess", 11)
@@ -122,23 +133,29 @@ func TestChainsThatShareABackendShowNobodysExistence(t *testing.T) {
 
 func TestChangingAPasswordInActiveDirectory(t *testing.T) {
 	d := testserver.Samba(t)
-	d.Apply(t, testserver.SambaUser("current", "current", right)+testserver.SambaUser("newhire", "newhire", right, "pwdLastSet: 0")+
-		testserver.SambaUser("gone", "gone", right, "userAccountControl: 514"))
+	d.Apply(t,
+		testserver.SambaUser("current", "current", right)+testserver.SambaUser("newhire", "newhire", right, "pwdLastSet: 0")+
+			testserver.SambaUser("gone", "gone", right, "userAccountControl: 514"))
 	testserver.AddExpiredSambaUser(t, "lapsed")
-	s := withPasswordPage(t, staffOver("backends:\n  users: {type: ldap, preset: active-directory, urls: ['"+d.URL+"'], ca_file: '"+d.CertFile+
-		"', bind_dn: "+testserver.SambaService+", bind_password: "+right+", base_dn: '"+d.BaseDN+"'}\n", "", ""))
+	s := withPasswordPage(t,
+		staffOver("backends:\n  users: {type: ldap, preset: active-directory, urls: ['"+d.URL+"'], ca_file: '"+d.CertFile+
+			"', bind_dn: "+testserver.SambaService+", bind_password: "+right+", base_dn: '"+d.BaseDN+"'}\n", "", ""))
 	tokens := s.logIn("current", right, 0)
 	s.change("newhire", "guess", newPassword, wrongOld)
 	expectEqual(t, "tries at the directory", d.Values(t, "CN=newhire,CN=Users,$BASE", "badPwdCount")[0], "1")
 	s.change("gone", right, newPassword, "not active")
 
 	browser := testserver.NewBrowser(t)
-	refused := browser.Submit(browser.Open(s.url+"/oauth/gam/signin?response_type=code&client_id=shop&state=s&redirect_uri=https://shop.test/"), "username", "newhire", "password", right)
+	refused := browser.Submit(browser.Open(s.url+
+		"/oauth/gam/signin?response_type=code&client_id=shop&state=s&redirect_uri=https://shop.test/"),
+		"username", "newhire", "password", right)
 	link := func(page testserver.Page) string {
 		return html.UnescapeString(regexp.MustCompile(`<a href="([^"]*)"`).FindStringSubmatch(page.Body)[1])
 	}
-	done := browser.Submit(browser.Open(link(refused)), "username", "newhire", "password", right, "new_password", newPassword, "confirm_password", newPassword)
-	expectText(t, browser.Submit(browser.Open(link(done)), "username", "newhire", "password", newPassword).Location, "https://shop.test/?code=")
+	done := browser.Submit(browser.Open(link(refused)), "username", "newhire",
+		"password", right, "new_password", newPassword, "confirm_password", newPassword)
+	expectText(t, browser.Submit(browser.Open(link(done)), "username", "newhire", "password", newPassword).Location,
+		"https://shop.test/?code=")
 	if page := browser.Open(s.url + "/password?back=https://evil.test/"); strings.Contains(page.Body, "evil.test") {
 		t.Error("the page leads to another site")
 	}
@@ -177,8 +194,9 @@ func TestALocalUsersPasswordAndSecondFactor(t *testing.T) {
 	s.change("spare", right, newPassword, "locked", "account=local")
 
 	for settings, want := range map[[2]string][2]int{
-		{"second_factor: required", "second_factor: off"}: {483, 0}, {"second_factor: optional", "second_factor: required"}: {0, 483},
-		{"second_factor_roles: [Sales]", ""}: {483, 0},
+		{"second_factor: required", "second_factor: off"}:      {483, 0},
+		{"second_factor: optional", "second_factor: required"}: {0, 483},
+		{"second_factor_roles: [Sales]", ""}:                   {483, 0},
 	} {
 		s.reload(staffOver(ldapBackend(d), settings[0], settings[1]), "reloaded")
 		s.logIn("admin", newPassword, want[0], local, "local")
@@ -186,8 +204,11 @@ func TestALocalUsersPasswordAndSecondFactor(t *testing.T) {
 	}
 	s.user("reset-second-factor admin", "admin")
 	expectEqual(t, "without password_page", testserver.NewBrowser(t).Open(s.url+"/password").Status, 404)
-	for page, want := range map[string]string{"http://login.example.test/password": "only over TLS", "https://login.example.test/gam": "is taken"} {
+	for page, want := range map[string]string{
+		"http://login.example.test/password": "only over TLS", "https://login.example.test/gam": "is taken",
+	} {
 		checkWith(t, ldapBackend(d)+"password_page: {url: '"+page+"', backends: [users]}\n", 1, want)
 	}
-	checkWith(t, strings.Replace(ldapBackend(d), d.URL, "ldap://dc.example.test", 1)+"    allow_plaintext: true\npassword_page: {url: 'https://x.test/p', backends: [users]}\n", 1, "without TLS")
+	checkWith(t, strings.Replace(ldapBackend(d), d.URL, "ldap://dc.example.test",
+		1)+"    allow_plaintext: true\npassword_page: {url: 'https://x.test/p', backends: [users]}\n", 1, "without TLS")
 }

@@ -20,8 +20,10 @@ const idpHead = "idp:\n  url: $URL\n  secret: 0123456789abcdef0123456789abcdef\n
 
 // gamApplication is the entry of a GeneXus application at home.
 func gamApplication(name, home string) string {
-	return fmt.Sprintf("    - {client_id: %s, client_secret: hush, gam_remote: true, password_grant: true, scopes: fullcontrol, encryption_key: %s,\n"+
-		"       redirect_uris: ['%[3]s/oauth/gam/callback'], sign_out_url: '%[3]s/oauth/gam/signout'}\n", name, testserver.GAM18Key, home)
+	return fmt.Sprintf("    - {client_id: %s, client_secret: hush, gam_remote: true, password_grant: true, scopes: "+
+		"fullcontrol, encryption_key: %s,\n"+
+		"       redirect_uris: ['%[3]s/oauth/gam/callback'], sign_out_url: '%[3]s/oauth/gam/signout'}\n",
+		name, testserver.GAM18Key, home)
 }
 
 func (s *service) gam(name string) *testserver.GAMApp {
@@ -35,25 +37,30 @@ func (s *service) gam(name string) *testserver.GAMApp {
 func TestKeysInBothDirections(t *testing.T) {
 	const repository = "repository:\n  database: {dsn: gam.db}\n  authentication_types:\n"
 	branch := provide(t, "repository: {database: {dsn: gam.db}}\n"+idpHead+gamApplication("shop", "https://shop.test"))
-	head := provide(t, sqlBackend(exampleUsers(t, testserver.SQLite(t)))+repository+"    - {name: staff, type: backends, backends: [users]}\n"+
+	head := provide(t, sqlBackend(exampleUsers(t, testserver.SQLite(t)))+repository+
+		"    - {name: staff, type: backends, backends: [users]}\n"+
 		idpHead+gamApplication("branch", branch.url))
 	remoteType := func(name, key string) string {
-		return fmt.Sprintf("    - {name: %s, type: %[1]s, url: '%s', client_id: branch, client_secret: hush, encryption_key: %s,\n"+
+		return fmt.Sprintf("    - {name: %s, type: %[1]s, url: '%s', client_id: branch, client_secret: "+
+			"hush, encryption_key: %s,\n"+
 			"       remote_authentication_type: staff, impersonate: local}\n", name, head.url, key)
 	}
 	configure := func(key string) {
-		config := repository + remoteType("gam_remote", key) + remoteType("gam_remote_rest", key) + idpHead + gamApplication("shop", "https://shop.test")
+		config := repository + remoteType("gam_remote", key) + remoteType("gam_remote_rest",
+			key) + idpHead + gamApplication("shop", "https://shop.test")
 		branch.reload(strings.ReplaceAll(config, "$URL", branch.url), "configuration reloaded")
 	}
 	configure(testserver.GAM18Key)
 
 	shop, browser := branch.gam("shop"), testserver.NewBrowser(t)
 	there := browser.Submit(browser.Open(shop.SignInURL()), "authentication_type_name", "gam_remote")
-	back := browser.Submit(browser.Open(there.Location), "authentication_type_name", "staff", "username", "ana", "password", "ana-demo")
+	back := browser.Submit(browser.Open(there.Location),
+		"authentication_type_name", "staff", "username", "ana", "password", "ana-demo")
 	if !there.Query().Has("key") || !back.Query().Has("key") {
 		t.Errorf("not encrypted: %s, %s", there.Location, back.Location)
 	}
-	got := fmt.Sprint(shop.Callback(browser.Open(back.Location)), shop.LogIn("ana", "ana-demo", "gam_remote_rest"), shop.Renew(), len(shop.Users))
+	got := fmt.Sprint(shop.Callback(browser.Open(back.Location)),
+		shop.LogIn("ana", "ana-demo", "gam_remote_rest"), shop.Renew(), len(shop.Users))
 	if got != "0 0 0 1" || shop.Users[0].Username != "ana" {
 		t.Errorf("got %s, with %+v", got, shop.Users)
 	}

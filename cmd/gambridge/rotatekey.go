@@ -28,7 +28,8 @@ func rotateKeyCommand() *cobra.Command {
 			}
 			signsFrom, err := a.Provider.RotateKey(command.Context(), *atOnce)
 			if err == nil {
-				fmt.Fprintf(command.OutOrStdout(), "The new key is published, and signs from %s on every instance.\n", signsFrom.Format(time.RFC3339))
+				fmt.Fprintf(command.OutOrStdout(), "The new key is published, and signs from %s on every instance.\n",
+					signsFrom.Format(time.RFC3339))
 			}
 			return err
 		})

@@ -23,7 +23,8 @@ func untilStopped(ctx context.Context, signals ...os.Signal) (context.Context, c
 func serveCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use: "serve", Short: "Run the server", Args: cobra.NoArgs,
-		Long: "Run the server. SIGHUP reloads the configuration and certificates; SIGTERM or Ctrl-C stops it once the logins in progress are done.\nOn Windows, see gambridge service.",
+		Long: "Run the server. SIGHUP reloads the configuration and certificates; " +
+			"SIGTERM or Ctrl-C stops it once the logins in progress are done.\nOn Windows, see gambridge service.",
 	}
 	file := addConfigFlag(command)
 	command.RunE = func(command *cobra.Command, _ []string) error {

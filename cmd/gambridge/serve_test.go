@@ -28,13 +28,17 @@ func TestTheDemo(t *testing.T) {
 	until(t, "the welcome", func() bool { return strings.Contains(demo.Log(t), "curl") })
 	printed := regexp.MustCompile(`curl -s (\S+) -d '(.*)'`).FindStringSubmatch(demo.Log(t))
 	caller := testserver.NewBrowser(t)
-	expectText(t, caller.Send("POST", printed[1], "application/x-www-form-urlencoded", printed[2]).Body, `"WSStatus":1`, `"Roles":["sales","staff"]`)
+	expectText(t, caller.Send("POST", printed[1], "application/x-www-form-urlencoded", printed[2]).Body,
+		`"WSStatus":1`, `"Roles":["sales","staff"]`)
 	for _, version := range []string{"2.0", "1.0"} {
-		request := strings.Replace(testserver.Recorded(t, "request-"+version+".xml"), testserver.RecordedPassword, "ana-demo", 1)
-		expectText(t, caller.Send("POST", printed[1]+"/agamwslogin.aspx", "text/xml;charset=utf-8", request).Body, "<WSVersion>"+version+"</WSVersion><WSStatus>1<")
+		request := strings.Replace(testserver.Recorded(t, "request-"+version+".xml"),
+			testserver.RecordedPassword, "ana-demo", 1)
+		expectText(t, caller.Send("POST", printed[1]+"/agamwslogin.aspx", "text/xml;charset=utf-8", request).Body,
+			"<WSVersion>"+version+"</WSVersion><WSStatus>1<")
 	}
 	run(t, "", "ana-demo\r\n", []string{"login", "ana", "--password-stdin", "--url", printed[1]}, 0, "status    1 ok")
-	run(t, "", "ana-demo", []string{"login", "ana", "--password-stdin", "--url", printed[1], "--item-names", "gam15"}, 1, "DROPPED   Properties")
+	run(t, "", "ana-demo", []string{"login", "ana", "--password-stdin", "--url", printed[1], "--item-names", "gam15"},
+		1, "DROPPED   Properties")
 	demo.Signal(syscall.SIGINT)
 	if code := demo.Wait(); code != 0 {
 		t.Errorf("exit code %d", code)
@@ -52,16 +56,22 @@ audit_file: audit.json
 language: pt
 endpoints:
   - {path: /gam, backends: [users]}
-  - {path: /gam/keyed/long-and-secret, name: keyed, backends: [users], encryption_key: `+newKey+`, previous_encryption_key: `+testserver.RecordedKey+`, messages: {9: "Llame al 123"}}
+  - {path: /gam/keyed/long-and-secret, name: keyed, backends: [users], encryption_key: `+newKey+
+		`, previous_encryption_key: `+testserver.RecordedKey+`, messages: {9: "Llame al 123"}}
 `)
 	caller := testserver.NewBrowser(t)
-	for path, want := range map[string]int{"/gam": 200, "/gam/": 200, "//gam//a/b.aspx": 200, "/gam/keyed": 200, "/gamma": 404, "/metrics": 404} {
-		if got := caller.Send("POST", s.url+path, "text/xml", "\xEF\xBB\xBF\n"+anaJSON); got.Status != want || want == 200 && !strings.Contains(got.Body, `"WSStatus":1`) {
+	for path, want := range map[string]int{
+		"/gam": 200, "/gam/": 200, "//gam//a/b.aspx": 200, "/gam/keyed": 200, "/gamma": 404, "/metrics": 404,
+	} {
+		got := caller.Send("POST", s.url+path, "text/xml", "\xEF\xBB\xBF\n"+anaJSON)
+		if got.Status != want || want == 200 && !strings.Contains(got.Body, `"WSStatus":1`) {
 			t.Errorf("%s: HTTP %d %s", path, got.Status, got.Body)
 		}
 	}
 	keyed := s.client("/gam/keyed/long-and-secret/x")
-	for digits, want := range map[string]contract.Status{newKey: 1, testserver.RecordedKey: 1, strings.Repeat("1", 32): 9} {
+	for digits, want := range map[string]contract.Status{
+		newKey: 1, testserver.RecordedKey: 1, strings.Repeat("1", 32): 9,
+	} {
 		expectLogin(t, contract.Encrypting(keyed, testserver.Key(t, digits)), "ana", "ana-demo", want)
 	}
 	expectText(t, expectLogin(t, keyed, "ana", "ana-demo", 9).Message, "Llame al 123")
@@ -73,8 +83,10 @@ endpoints:
 	expectText(t, expectLogin(t, s.client("/gam"), "ana", "ana-demo", 8).Message, "Muitas tentativas")
 
 	log := s.Log(t)
-	expectText(t, log, "another key", "not encrypted, although a key is set", "previous key", "looks encrypted", "no endpoint has this path", "login=ana status=1 outcome=ok", "remote=127.0.0.1")
-	if lines := regexp.MustCompile(`(?m)^time=\S+ level=\w+ msg=login `).FindAllString(log, -1); len(lines) != 16 || strings.Contains(log, "\nlevel") || strings.Contains(log, "long-and-secret") {
+	expectText(t, log, "another key", "not encrypted, although a key is set", "previous key",
+		"looks encrypted", "no endpoint has this path", "login=ana status=1 outcome=ok", "remote=127.0.0.1")
+	lines := regexp.MustCompile(`(?m)^time=\S+ level=\w+ msg=login `).FindAllString(log, -1)
+	if len(lines) != 16 || strings.Contains(log, "\nlevel") || strings.Contains(log, "long-and-secret") {
 		t.Errorf("%d lines for 16 logins:\n%s", len(lines), log)
 	}
 	audited := 0
@@ -87,8 +99,10 @@ endpoints:
 	if audited != 16 {
 		t.Errorf("%d logins in the audit file", audited)
 	}
-	expectText(t, caller.Open("http://"+metrics+"/metrics").Body, `gambridge_logins_total{backend="users",endpoint="/gam",outcome="wrong_password"} 5`,
-		`gambridge_login_duration_seconds_count{endpoint="keyed"} 4`, `gambridge_pool_connections{backend="users",pool="database",state="max"} 8`)
+	expectText(t, caller.Open("http://"+metrics+"/metrics").Body,
+		`gambridge_logins_total{backend="users",endpoint="/gam",outcome="wrong_password"} 5`,
+		`gambridge_login_duration_seconds_count{endpoint="keyed"} 4`,
+		`gambridge_pool_connections{backend="users",pool="database",state="max"} 8`)
 }
 
 func TestExpectContinueAndChunks(t *testing.T) {
@@ -116,12 +130,16 @@ func TestExpectContinueAndChunks(t *testing.T) {
 }
 
 func TestForwardedHeadersCountOnlyFromProxies(t *testing.T) {
-	config := "endpoints: [{path: /gam, backends: [users], allow_from: [192.0.2.0/24]}, {path: /open, backends: [users]}]\n" + sqlBackend(exampleUsers(t, testserver.SQLite(t)))
+	config := "endpoints: [{path: /gam, backends: [users], allow_from: [192.0.2.0/24]}, {path: /open, " +
+		"backends: [users]}]\n" + sqlBackend(
+		exampleUsers(t, testserver.SQLite(t)))
 	s := serve(t, config)
 	expect := func(forwardedFor string, status int, address string) {
 		t.Helper()
 		caller := testserver.NewBrowser(t)
-		caller.Header = http.Header{"X-Forwarded-For": {forwardedFor}, "X-Forwarded-Proto": {"https"}, "X-Forwarded-Host": {"public.test"}}
+		caller.Header = http.Header{
+			"X-Forwarded-For": {forwardedFor}, "X-Forwarded-Proto": {"https"}, "X-Forwarded-Host": {"public.test"},
+		}
 		if got := caller.Send("POST", s.url+"/gam", "", anaJSON).Status; got != status {
 			t.Errorf("for %q: HTTP %d, want %d", forwardedFor, got, status)
 		}
@@ -129,22 +147,30 @@ func TestForwardedHeadersCountOnlyFromProxies(t *testing.T) {
 	}
 	expect("192.0.2.7", 403, s.url)
 	s.reload(config+"trusted_proxies: [127.0.0.1]\n", "reloaded")
-	for forwardedFor, status := range map[string]int{"192.0.2.7": 200, "192.0.2.7:5123, 127.0.0.1": 200, "192.0.2.7, 198.51.100.1": 403, "192.0.2.7, unknown": 403, "": 403} {
+	for forwardedFor, status := range map[string]int{
+		"192.0.2.7": 200, "192.0.2.7:5123, 127.0.0.1": 200,
+		"192.0.2.7, 198.51.100.1": 403, "192.0.2.7, unknown": 403, "": 403,
+	} {
 		expect(forwardedFor, status, "https://public.test")
 	}
 }
 
 func TestReloadChangesCertificatesAndKeepsCounts(t *testing.T) {
-	first, second, base := testserver.NewCertificate(t, "127.0.0.1"), testserver.NewCertificate(t, "127.0.0.1"), plainEndpoint+sqlBackend(exampleUsers(t, testserver.SQLite(t)))
+	first, second, base := testserver.NewCertificate(t, "127.0.0.1"), testserver.NewCertificate(t,
+		"127.0.0.1"), plainEndpoint+sqlBackend(exampleUsers(t, testserver.SQLite(t)))
 	with := func(c testserver.Certificate) string {
 		return base + "throttle: {failures: 1}\ntls: {cert_file: " + c.CertFile + ", key_file: " + c.KeyFile + "}\n"
 	}
 	s := serve(t, with(first))
 	trusting := func(c testserver.Certificate) contract.Authenticator {
-		s.url, s.web = "https://"+s.Address, &http.Client{Transport: &http.Transport{TLSClientConfig: c.Trust(), DisableKeepAlives: true}}
+		s.url, s.web = "https://"+s.Address, &http.Client{
+			Transport: &http.Transport{TLSClientConfig: c.Trust(), DisableKeepAlives: true},
+		}
 		return s.client("/gam")
 	}
-	for _, bad := range []string{with(first) + "typo: 1\n", base, with(testserver.Certificate{CertFile: second.CertFile, KeyFile: first.KeyFile})} {
+	for _, bad := range []string{
+		with(first) + "typo: 1\n", base, with(testserver.Certificate{CertFile: second.CertFile, KeyFile: first.KeyFile}),
+	} {
 		s.reload(bad, "the old configuration stays")
 		expectLogin(t, trusting(first), "ana", "ana-demo", 1)
 	}
@@ -155,21 +181,27 @@ func TestReloadChangesCertificatesAndKeepsCounts(t *testing.T) {
 
 func TestFromRepositoryThroughEncryptedSOAPToOpenLDAP(t *testing.T) {
 	d := testserver.StartOpenLDAP(t, testserver.OpenLDAPOptions{})
-	d.Apply(t, testserver.OpenLDAPUser("ana", right, "mail: ana@example.test")+testserver.OpenLDAPGroup("Ventas", "ana")+testserver.OpenLDAPGroup("Todos", "cn=Ventas,ou=groups,$BASE"))
-	bridge := serve(t, "endpoints: [{path: /gam, backends: [users], encryption_key: "+testserver.RecordedKey+"}]\n"+ldapBackend(d)+"    roles: {Ventas: sales, Todos: staff}\n")
+	d.Apply(t, testserver.OpenLDAPUser("ana", right, "mail: ana@example.test")+testserver.OpenLDAPGroup("Ventas",
+		"ana")+testserver.OpenLDAPGroup("Todos", "cn=Ventas,ou=groups,$BASE"))
+	bridge := serve(t, "endpoints: [{path: /gam, backends: [users], encryption_key: "+testserver.RecordedKey+
+		"}]\n"+ldapBackend(d)+"    roles: {Ventas: sales, Todos: staff}\n")
 	common := ", encryption_key: " + testserver.RecordedKey + ", function: authentication_and_roles, impersonate: local}\n"
-	consumer := serve(t, "repository:\n  database: {dsn: gam.db}\n  roles: [{name: Staff, external_id: staff}, {name: Sales, external_id: sales}]\n  authentication_types:\n"+
+	consumer := serve(t, "repository:\n  database: {dsn: gam.db}\n  roles: [{name: Staff, external_id: staff}, {name: "+
+		"Sales, external_id: sales}]\n  authentication_types:\n"+
 		"    - {name: soap2, type: web_service, url: '"+bridge.url+"/gam'"+common+
 		"    - {name: soap1, type: web_service, version: 1.0, url: '"+bridge.url+"/gam'"+common+
 		"    - {name: json1, type: custom, version: 1.0, url: '"+bridge.url+"/gam'"+common+
-		"    - {name: program, type: custom, command: [gambridge, custom, --config, '"+bridge.dir+"/gambridge.yaml']"+common+provider)
+		"    - {name: program, type: custom, command: [gambridge, custom, --config, '"+bridge.dir+
+		"/gambridge.yaml']"+common+provider)
 	var existing struct{ GUID string }
-	added := run(t, consumer.dir, "local-password", strings.Fields("user add amunoz --email ana@example.test --password-stdin --json"), 0)
+	added := run(t, consumer.dir, "local-password",
+		strings.Fields("user add amunoz --email ana@example.test --password-stdin --json"), 0)
 	testserver.Check(t, json.Unmarshal([]byte(regexp.MustCompile(`(?s)\{.*`).FindString(added)), &existing))
 	for _, name := range []string{"soap2", "soap1", "json1", "program"} {
 		token, err := consumer.passwordGrant(name, "ana", right)
 		testserver.Check(t, err)
-		expectText(t, consumer.userInfo(token), `"guid":"`+existing.GUID+`"`, `"username":"ana"`, `"roles":["sales","staff"]`, d.Values(t, "uid=ana,ou=people,$BASE", "entryUUID")[0])
+		expectText(t, consumer.userInfo(token), `"guid":"`+existing.GUID+`"`, `"username":"ana"`,
+			`"roles":["sales","staff"]`, d.Values(t, "uid=ana,ou=people,$BASE", "entryUUID")[0])
 	}
 	_, err := consumer.passwordGrant("soap2", "ana", "guess")
 	expectText(t, fmt.Sprint(err), `"code":"11"`)

@@ -30,12 +30,17 @@ func serviceCommand() *cobra.Command {
 			return act(sub.OutOrStdout())
 		}})
 	}
-	add("install", "Make the service, which starts now and at each boot", func(out io.Writer) error { return installService(out, file) })
+	add("install", "Make the service, which starts now and at each boot", func(out io.Writer) error {
+		return installService(out, file)
+	})
 	add("remove", "Stop and remove the service; no file is deleted", telling(winservice.Remove, "The service is removed."))
-	add("start", "Start the service", func(out io.Writer) error { return grantAnd(out, winservice.Start, "The service is running.") })
+	add("start", "Start the service", func(out io.Writer) error {
+		return grantAnd(out, winservice.Start, "The service is running.")
+	})
 	add("stop", "Stop it, once the logins in progress are done", telling(winservice.Stop, "The service has stopped."))
 	add("reload", "Make it read its configuration and certificates again", func(out io.Writer) error {
-		return grantAnd(out, winservice.Reload, `The service is reloading. Its log will say "configuration reloaded", or why not.`)
+		return grantAnd(out, winservice.Reload,
+			`The service is reloading. Its log will say "configuration reloaded", or why not.`)
 	})
 	command.AddCommand(&cobra.Command{
 		Use: "run", Short: "What Windows starts", Hidden: true, Args: cobra.NoArgs,
@@ -88,14 +93,16 @@ func installService(out io.Writer, file *configFlag) error {
 	if err := winservice.Install(c.Path, files); err != nil {
 		return err
 	}
-	fmt.Fprintf(out, "The service is installed, under the account %s. Only that account and administrators can now read:\n\n  %s\n\n",
+	fmt.Fprintf(out,
+		"The service is installed, under the account %s. Only that account and administrators can now read:\n\n  %s\n\n",
 		winservice.Account, strings.Join(append(files.Secret, files.Written...), "\n  "))
 	if open := winservice.OpenToChange(files); len(open) > 0 {
 		fmt.Fprintf(out, "WARNING: every user of this machine can change these, and so could take the service over. "+
 			"Take that right away, or move gambridge to C:\\Program Files:\n\n  %s\n\n", strings.Join(open, "\n  "))
 	}
 	if len(c.Variables) > 0 {
-		fmt.Fprintf(out, "A service does not get your own environment variables (%s). If it fails to start, use _file in place of _env.\n\n",
+		fmt.Fprintf(out,
+			"A service does not get your own environment variables (%s). If it fails to start, use _file in place of _env.\n\n",
 			strings.Join(c.Variables, ", "))
 	}
 	if err := winservice.Start(); err != nil {
@@ -129,6 +136,8 @@ func runService(file *configFlag) error {
 		if err != nil {
 			return err
 		}
-		return server.Run(ctx, server.Options{Config: c, Load: file.loadForService, Reload: reload, Log: io.Discard, Started: started})
+		return server.Run(ctx, server.Options{
+			Config: c, Load: file.loadForService, Reload: reload, Log: io.Discard, Started: started,
+		})
 	})
 }

@@ -13,9 +13,11 @@ import (
 // staffOver is an endpoint and a provider over the backend users, whose type is staff.
 // The rest goes into the repository's section, and into the type's entry.
 func staffOver(backend, repository, staff string) string {
-	return plainEndpoint + backend + provider + "repository:\n  database: {dsn: gam.db}\n  roles: [{name: Sales, external_id: sales}]\n" +
+	return plainEndpoint + backend + provider +
+		"repository:\n  database: {dsn: gam.db}\n  roles: [{name: Sales, external_id: sales}]\n" +
 		"  default_authentication_type: staff\n  " + repository + "\n" +
-		"  authentication_types: [{name: staff, type: backends, backends: [users], function: authentication_and_roles, " + staff + "}]\n"
+		"  authentication_types: [{name: staff, type: backends, backends: [users], function: authentication_and_roles, " +
+		staff + "}]\n"
 }
 
 // answer is a reply of the provider. Code is 0 unless it is an error.
@@ -46,7 +48,8 @@ func (s *service) ask(route string, fields ...string) answer {
 // logIn expects this error of a password grant, or none for 0.
 func (s *service) logIn(name, password string, want int, more ...string) answer {
 	s.t.Helper()
-	got := s.ask("v2.0/access_token", append([]string{"grant_type", "password", "username", name, "password", password}, more...)...)
+	got := s.ask("v2.0/access_token",
+		append([]string{"grant_type", "password", "username", name, "password", password}, more...)...)
 	if got.Code != want {
 		log := s.Log(s.t)
 		s.t.Fatalf("login of %s: error %d, want %d\n%s", name, got.Code, want, log[max(0, len(log)-600):])

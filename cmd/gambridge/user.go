@@ -23,7 +23,8 @@ type userCommands struct {
 func userCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use: "user", Short: "Manage the repository's users", Args: cobra.NoArgs,
-		Long: "Manage the repository's users. USER is a name, an email or a GUID. Changes take effect at once in a running server.",
+		Long: "Manage the repository's users. USER is a name, an email or a GUID. " +
+			"Changes take effect at once in a running server.",
 		RunE: func(command *cobra.Command, _ []string) error { return command.Help() },
 	}
 	u := &userCommands{file: addConfigFlag(command)}
@@ -31,24 +32,28 @@ func userCommand() *cobra.Command {
 	command.PersistentFlags().BoolVar(&u.asJSON, "json", false, "print JSON")
 	command.AddCommand(
 		u.add(), u.list(), u.sessions(),
-		u.onUser("show", "Show a user, with their links", false, func(_ context.Context, _ *gamclient.Repository, user gamclient.User) (gamclient.User, error) {
-			return user, nil
-		}),
+		u.onUser("show", "Show a user, with their links", false,
+			func(_ context.Context, _ *gamclient.Repository, user gamclient.User) (gamclient.User, error) {
+				return user, nil
+			}),
 		u.set(), u.setPassword(), u.link(), u.unlink(),
 		u.keepOut("block", "Keep a user out, and end their sessions", gamclient.UserChange{Blocked: new(true)}),
 		u.unblock(),
 		u.keepOut("deactivate", "Mark a user inactive, and end their sessions", gamclient.UserChange{Inactive: new(true)}),
 		u.fixedChange("activate", "Mark a user active", gamclient.UserChange{Inactive: new(false)}),
-		u.onUser("end-sessions", "End a user's sessions and tokens", true, func(ctx context.Context, repository *gamclient.Repository, user gamclient.User) (gamclient.User, error) {
-			_, err := repository.EndSessions(ctx, user.GUID)
-			return user, err
-		}),
-		u.onUser("reset-second-factor", "Forget a user's second factor, and end their sessions", true, func(ctx context.Context, repository *gamclient.Repository, user gamclient.User) (gamclient.User, error) {
-			return repository.ResetSecondFactor(ctx, user.GUID)
-		}),
-		u.onUser("delete", "Delete a user; an external one returns with their next login", true, func(ctx context.Context, repository *gamclient.Repository, user gamclient.User) (gamclient.User, error) {
-			return user, repository.DeleteUser(ctx, user.GUID)
-		}),
+		u.onUser("end-sessions", "End a user's sessions and tokens", true,
+			func(ctx context.Context, repository *gamclient.Repository, user gamclient.User) (gamclient.User, error) {
+				_, err := repository.EndSessions(ctx, user.GUID)
+				return user, err
+			}),
+		u.onUser("reset-second-factor", "Forget a user's second factor, and end their sessions", true,
+			func(ctx context.Context, repository *gamclient.Repository, user gamclient.User) (gamclient.User, error) {
+				return repository.ResetSecondFactor(ctx, user.GUID)
+			}),
+		u.onUser("delete", "Delete a user; an external one returns with their next login", true,
+			func(ctx context.Context, repository *gamclient.Repository, user gamclient.User) (gamclient.User, error) {
+				return user, repository.DeleteUser(ctx, user.GUID)
+			}),
 	)
 	return command
 }
@@ -60,7 +65,8 @@ func (u *userCommands) withRepository(command *cobra.Command, work func(*app.App
 		}
 		if database := a.Config.Repository.Database; database.Driver != gamclient.PostgreSQL {
 			if _, err := os.Stat(database.DSN); errors.Is(err, fs.ErrNotExist) {
-				fmt.Fprintf(command.ErrOrStderr(), "%s is new, so it has no users yet. If you have a repository already, dsn is wrong.\n", database.DSN)
+				fmt.Fprintf(command.ErrOrStderr(),
+					"%s is new, so it has no users yet. If you have a repository already, dsn is wrong.\n", database.DSN)
 			}
 		}
 		if err := a.OpenRepository(command.Context()); err != nil {
@@ -78,7 +84,8 @@ func (u *userCommands) finish(command *cobra.Command, a *app.App, user gamclient
 	if u.asJSON {
 		return printJSON(command.OutOrStdout(), viewOf(user))
 	}
-	if done := map[string]string{"delete": "Deleted", "end-sessions": "Ended the sessions of"}[command.Name()]; done != "" {
+	done := map[string]string{"delete": "Deleted", "end-sessions": "Ended the sessions of"}[command.Name()]
+	if done != "" {
 		_, err := fmt.Fprintf(command.OutOrStdout(), "%s %s (%s).\n", done, oneLine(user.Name), user.GUID)
 		return err
 	}
@@ -88,7 +95,8 @@ func (u *userCommands) finish(command *cobra.Command, a *app.App, user gamclient
 type userAction func(ctx context.Context, repository *gamclient.Repository, user gamclient.User) (gamclient.User, error)
 
 func (u *userCommands) onUser(name, short string, changes bool, act userAction) *cobra.Command {
-	return &cobra.Command{Use: name + " USER", Short: short, Args: oneArgument, RunE: func(command *cobra.Command, args []string) error {
+	return &cobra.Command{Use: name +
+		" USER", Short: short, Args: oneArgument, RunE: func(command *cobra.Command, args []string) error {
 		return u.withRepository(command, func(a *app.App) error {
 			user, err := a.Repository.FindUser(command.Context(), args[0], u.authenticationType)
 			if err == nil {
@@ -103,13 +111,14 @@ func (u *userCommands) onUser(name, short string, changes bool, act userAction) 
 }
 
 func (u *userCommands) change(name, short string, build func() (gamclient.UserChange, error)) *cobra.Command {
-	return u.onUser(name, short, true, func(ctx context.Context, repository *gamclient.Repository, user gamclient.User) (gamclient.User, error) {
-		change, err := build()
-		if err != nil {
-			return user, err
-		}
-		return repository.UpdateUser(ctx, user.GUID, change)
-	})
+	return u.onUser(name, short, true,
+		func(ctx context.Context, repository *gamclient.Repository, user gamclient.User) (gamclient.User, error) {
+			change, err := build()
+			if err != nil {
+				return user, err
+			}
+			return repository.UpdateUser(ctx, user.GUID, change)
+		})
 }
 
 func (u *userCommands) fixedChange(name, short string, change gamclient.UserChange) *cobra.Command {
@@ -149,7 +158,8 @@ func (u *userCommands) add() *cobra.Command {
 	command.RunE = func(command *cobra.Command, args []string) error {
 		return u.withRepository(command, func(a *app.App) (err error) {
 			user.Name, user.AuthenticationType = args[0], u.authenticationType
-			if isLocal := user.AuthenticationType == "" || user.AuthenticationType == gamclient.Local; isLocal && !*noPassword || password.fromStdin {
+			isLocal := user.AuthenticationType == "" || user.AuthenticationType == gamclient.Local
+			if isLocal && !*noPassword || password.fromStdin {
 				if user.Password, err = password.readNew(command); err != nil {
 					return err
 				}
@@ -167,19 +177,23 @@ func (u *userCommands) add() *cobra.Command {
 func (u *userCommands) set() *cobra.Command {
 	var command *cobra.Command
 	var given gamclient.NewUser
-	command = u.change("set", "Set a user's name, email, external id or roles; an empty value clears", func() (gamclient.UserChange, error) {
-		ifGiven := func(flag string, value *string) *string {
-			if command.Flags().Changed(flag) {
-				return value
+	command = u.change("set", "Set a user's name, email, external id or roles; an empty value clears",
+		func() (gamclient.UserChange, error) {
+			ifGiven := func(flag string, value *string) *string {
+				if command.Flags().Changed(flag) {
+					return value
+				}
+				return nil
 			}
-			return nil
-		}
-		change := gamclient.UserChange{Name: ifGiven("name", &given.Name), Email: ifGiven("email", &given.Email), ExternalID: ifGiven("external-id", &given.ExternalID)}
-		if command.Flags().Changed("roles") {
-			change.Roles = &given.Roles
-		}
-		return change, nil
-	})
+			change := gamclient.UserChange{
+				Name: ifGiven("name", &given.Name), Email: ifGiven("email", &given.Email),
+				ExternalID: ifGiven("external-id", &given.ExternalID),
+			}
+			if command.Flags().Changed("roles") {
+				change.Roles = &given.Roles
+			}
+			return change, nil
+		})
 	command.Flags().StringVar(&given.Name, "name", "", "the new user `NAME`")
 	addProfileFlags(command, &given)
 	command.MarkFlagsOneRequired("name", "email", "external-id", "roles")
@@ -189,10 +203,11 @@ func (u *userCommands) set() *cobra.Command {
 func (u *userCommands) setPassword() *cobra.Command {
 	var command *cobra.Command
 	var flag *passwordFlag
-	command = u.change("set-password", "Set a local user's password, and end their sessions", func() (gamclient.UserChange, error) {
-		password, err := flag.readNew(command)
-		return gamclient.UserChange{Password: &password}, err
-	})
+	command = u.change("set-password", "Set a local user's password, and end their sessions",
+		func() (gamclient.UserChange, error) {
+			password, err := flag.readNew(command)
+			return gamclient.UserChange{Password: &password}, err
+		})
 	flag = addPasswordFlag(command)
 	return command
 }

@@ -43,7 +43,8 @@ func keepArguments(kept *[]string, count int) cobra.PositionalArgs {
 
 // unblock also serves people who log in only at an endpoint, or have never got in, and so are no user.
 func (u *userCommands) unblock() *cobra.Command {
-	command := u.fixedChange("unblock", "Undo a block, and lift a lock after failed logins", gamclient.UserChange{Blocked: new(false)})
+	command := u.fixedChange("unblock", "Undo a block, and lift a lock after failed logins",
+		gamclient.UserChange{Blocked: new(false)})
 	unblockUser := command.RunE
 	command.RunE = func(command *cobra.Command, args []string) error {
 		unknown := unblockUser(command, args)
@@ -59,7 +60,8 @@ func (u *userCommands) unblock() *cobra.Command {
 			if u.asJSON {
 				fmt.Fprintf(command.OutOrStdout(), "{\"failures_forgotten\": %d}\n", forgotten)
 			} else {
-				fmt.Fprintf(command.OutOrStdout(), "Done. The failed logins of %s (%d) are cleared. That name is no user here yet.\n", oneLine(args[0]), forgotten)
+				fmt.Fprintf(command.OutOrStdout(),
+					"Done. The failed logins of %s (%d) are cleared. That name is no user here yet.\n", oneLine(args[0]), forgotten)
 			}
 			return nil
 		})

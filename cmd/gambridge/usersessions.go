@@ -26,7 +26,9 @@ type sessionView struct {
 }
 
 func (u *userCommands) sessions() *cobra.Command {
-	command := &cobra.Command{Use: "sessions [USER]", Short: "List who is signed in, where, and since when", Args: cobra.MaximumNArgs(1)}
+	command := &cobra.Command{
+		Use: "sessions [USER]", Short: "List who is signed in, where, and since when", Args: cobra.MaximumNArgs(1),
+	}
 	command.RunE = func(command *cobra.Command, args []string) error {
 		return u.withRepository(command, func(a *app.App) (err error) {
 			var only gamclient.User
@@ -44,7 +46,9 @@ func (u *userCommands) sessions() *cobra.Command {
 					views = append(views, viewOfSession(signIn))
 				}
 			}
-			slices.SortFunc(views, func(a, b sessionView) int { return cmp.Or(strings.Compare(a.User, b.User), a.Since.Compare(b.Since)) })
+			slices.SortFunc(views, func(a, b sessionView) int {
+				return cmp.Or(strings.Compare(a.User, b.User), a.Since.Compare(b.Since))
+			})
 			if u.asJSON {
 				return printJSON(command.OutOrStdout(), views)
 			}

@@ -56,10 +56,13 @@ func (v linkView) String() string {
 
 func viewOf(user gamclient.User) userView {
 	view := userView{
-		GUID: user.GUID, Name: user.Name, Email: user.Email, ExternalID: user.ExternalID, AuthenticationType: user.AuthenticationType,
+		GUID: user.GUID, Name: user.Name, Email: user.Email,
+		ExternalID: user.ExternalID, AuthenticationType: user.AuthenticationType,
 		FirstName: user.FirstName, LastName: user.LastName, Roles: []string{}, Links: []linkView{},
-		Properties: append([]contract.Property{}, user.Properties...), Attributes: append([]contract.Attribute{}, user.Attributes...),
-		Blocked: user.Blocked, Active: !user.Inactive, Anonymous: user.Anonymous, HasPassword: user.HasPassword, Created: user.Created,
+		Properties: append([]contract.Property{}, user.Properties...),
+		Attributes: append([]contract.Attribute{}, user.Attributes...),
+		Blocked:    user.Blocked, Active: !user.Inactive, Anonymous: user.Anonymous,
+		HasPassword: user.HasPassword, Created: user.Created,
 		SecondFactor: !user.Enrolled.IsZero(), LastLogin: user.LastLogin,
 	}
 	for _, role := range user.Roles {
@@ -115,7 +118,8 @@ func printUser(out io.Writer, v userView) error {
 	table := newTable(out)
 	for _, row := range [][]string{
 		{"name", v.Name}, {"guid", v.GUID}, {"type", v.AuthenticationType}, {"state", v.state()}, {"email", v.Email},
-		{"external id", v.ExternalID}, {"first name", v.FirstName}, {"last name", v.LastName}, {"roles", strings.Join(v.Roles, ", ")},
+		{"external id", v.ExternalID}, {"first name", v.FirstName},
+		{"last name", v.LastName}, {"roles", strings.Join(v.Roles, ", ")},
 		{"second factor", v.enrolled()}, {"last login", cmp.Or(localTime(v.LastLogin), "none recorded")},
 	} {
 		if row[1] != "" {
@@ -159,7 +163,8 @@ func newUserList(out io.Writer, asJSON bool) *userList {
 
 func (l *userList) add(v userView) error {
 	if l.count++; l.table != nil {
-		printRow(l.table, v.Name, v.AuthenticationType, v.state(), v.Email, v.ExternalID, strings.Join(v.Roles, ","), v.GUID, v.enrolled())
+		printRow(l.table, v.Name, v.AuthenticationType, v.state(), v.Email,
+			v.ExternalID, strings.Join(v.Roles, ","), v.GUID, v.enrolled())
 		if l.count%10_000 == 0 {
 			return l.table.Flush()
 		}

@@ -15,7 +15,8 @@ func Example() {
 	google.ClientID, google.ClientSecret = "shop", "k7Qp"
 	kind := gamclient.AuthenticationType{Name: "google", Kind: gamclient.KindGoogle, RedirectProvider: &google}
 
-	address, err := url.Parse(kind.RedirectProvider.AuthorizationURL("https://login.example/oauth/gam/callback/google", "state", "verifier"))
+	address, err := url.Parse(
+		kind.RedirectProvider.AuthorizationURL("https://login.example/oauth/gam/callback/google", "state", "verifier"))
 	if err != nil {
 		log.Panic(err)
 	}

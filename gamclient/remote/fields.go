@@ -26,7 +26,10 @@ type Fields struct {
 
 // OpenID returns the standard claims of OpenID Connect, with the user name unmapped.
 func OpenID() Fields {
-	return Fields{ExternalID: "sub", Email: "email", EmailVerified: "email_verified", FirstName: "given_name", LastName: "family_name", URLImage: "picture"}
+	return Fields{
+		ExternalID: "sub", Email: "email", EmailVerified: "email_verified",
+		FirstName: "given_name", LastName: "family_name", URLImage: "picture",
+	}
 }
 
 func (f Fields) read(info json.RawMessage) gamclient.Identity {

@@ -20,12 +20,14 @@ import (
 func FuzzSAMLMetadata(f *testing.F) {
 	certificate := base64.StdEncoding.EncodeToString(testserver.NewCertificate(f, "127.0.0.1").Pair.Certificate[0])
 	f.Add([]byte(`<EntityDescriptor entityID="https://sts.test/" xmlns="urn:oasis:names:tc:SAML:2.0:metadata"><IDPSSODescriptor>
-		<KeyDescriptor use="signing"><KeyInfo xmlns="http://www.w3.org/2000/09/xmldsig#"><X509Data><X509Certificate>` + certificate +
+		<KeyDescriptor use="signing"><KeyInfo xmlns="http://www.w3.org/2000/09/xmldsig#"><X509Data><X509Certificate>` +
+		certificate +
 		`</X509Certificate></X509Data></KeyInfo></KeyDescriptor>
 		<SingleSignOnService Binding="urn:oasis:names:tc:SAML:2.0:bindings:HTTP-Redirect" Location="https://sts.test/saml2"/>
 		</IDPSSODescriptor></EntityDescriptor>`))
 	f.Fuzz(func(t *testing.T, file []byte) {
-		if m, err := ParseSAMLMetadata(file); err == nil && (m.EntityID == "" || m.SignInURL == "" || len(m.Certificates) == 0) {
+		m, err := ParseSAMLMetadata(file)
+		if err == nil && (m.EntityID == "" || m.SignInURL == "" || len(m.Certificates) == 0) {
 			t.Errorf("incomplete: %+v", m)
 		}
 	})
@@ -33,10 +35,17 @@ func FuzzSAMLMetadata(f *testing.F) {
 
 // FuzzSAMLResponse edits a response. After signing, no edit may change who it is for. Before, none may cause a panic.
 func FuzzSAMLResponse(f *testing.F) {
-	key, visit := testserver.NewCertificate(f, "127.0.0.1"), gamclient.Visit{Callback: "https://us.test/cb", MetadataURL: "https://us.test", State: "s"}
-	provider := &SAML{Fields: SAMLFields(), Metadata: &SAMLMetadata{EntityID: "https://sts.example.test/tenant/", Certificates: []*x509.Certificate{key.Pair.Leaf}}}
+	key, visit := testserver.NewCertificate(f, "127.0.0.1"), gamclient.Visit{
+		Callback: "https://us.test/cb", MetadataURL: "https://us.test", State: "s",
+	}
+	provider := &SAML{
+		Fields: SAMLFields(), Metadata: &SAMLMetadata{
+			EntityID: "https://sts.example.test/tenant/", Certificates: []*x509.Certificate{key.Pair.Leaf},
+		},
+	}
 	plain := strings.NewReplacer(
-		"$NOW", time.Now().UTC().Format(time.RFC3339), "$LATER", "2999-01-01T00:00:00Z", "$REQUEST", "_s", "$CALLBACK", visit.Callback, "$AUDIENCE", visit.MetadataURL,
+		"$NOW", time.Now().UTC().Format(time.RFC3339), "$LATER", "2999-01-01T00:00:00Z",
+		"$REQUEST", "_s", "$CALLBACK", visit.Callback, "$AUDIENCE", visit.MetadataURL,
 	).Replace(testserver.ReadFile(f, filepath.Join(testserver.Root(), "internal/peers/testdata/entra.xml")))
 	sign := func(text string) string {
 		document, signer := etree.NewDocument(), dsig.NewDefaultSigningContext(dsig.TLSCertKeyStore(key.Pair))
@@ -53,13 +62,15 @@ func FuzzSAMLResponse(f *testing.F) {
 		return text
 	}
 	finish := func(t testing.TB, text string) (gamclient.Identity, error) {
-		return provider.Finish(t.Context(), visit, url.Values{"SAMLResponse": {base64.StdEncoding.EncodeToString([]byte(text))}})
+		return provider.Finish(t.Context(), visit,
+			url.Values{"SAMLResponse": {base64.StdEncoding.EncodeToString([]byte(text))}})
 	}
 	signed := sign(plain)
 	_, err := finish(f, signed)
 	testserver.Check(f, err)
 	f.Add(uint16(strings.Index(signed, "@example.test</NameID>")), uint16(0), "<!---->", true)
-	f.Add(uint16(strings.Index(plain, "<Subject>")), uint16(strings.Index(plain, "<Conditions")-strings.Index(plain, "<Subject>")), "", false)
+	f.Add(uint16(strings.Index(plain, "<Subject>")),
+		uint16(strings.Index(plain, "<Conditions")-strings.Index(plain, "<Subject>")), "", false)
 	f.Fuzz(func(t *testing.T, at, length uint16, inserted string, afterSigning bool) {
 		edit := func(text string) string {
 			start := int(at) % len(text)
@@ -67,7 +78,8 @@ func FuzzSAMLResponse(f *testing.F) {
 		}
 		if !afterSigning {
 			_, _ = finish(t, sign(edit(plain)))
-		} else if who, err := finish(t, edit(signed)); err == nil && who.ExternalID+who.Email != "ana@example.testana@example.test" {
+		} else if who, err := finish(t, edit(signed)); err == nil &&
+			who.ExternalID+who.Email != "ana@example.testana@example.test" {
 			t.Errorf("it now names %+v", who)
 		}
 	})
@@ -79,7 +91,8 @@ func FuzzClaims(f *testing.F) {
 	fields.Roles = "data.roles"
 	f.Fuzz(func(t *testing.T, claims []byte) {
 		who := fields.read(claims)
-		if !utf8.ValidString(who.ExternalID) || !who.EmailUnverified && !strings.ContainsAny(strings.ToLower(string(claims)), `v\`) {
+		if !utf8.ValidString(who.ExternalID) ||
+			!who.EmailUnverified && !strings.ContainsAny(strings.ToLower(string(claims)), `v\`) {
 			t.Errorf("got %+v", who)
 		}
 	})

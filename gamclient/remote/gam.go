@@ -80,10 +80,13 @@ func (g *GAM) AuthorizationURL(callback, state, verifier string) string {
 }
 
 // IdentifyCallback implements [gamclient.CallbackProvider].
-func (g *GAM) IdentifyCallback(ctx context.Context, callback string, query url.Values, verifier string) (gamclient.Identity, error) {
+func (g *GAM) IdentifyCallback(
+	ctx context.Context, callback string, query url.Values, verifier string,
+) (gamclient.Identity, error) {
 	if query.Has("error_code") {
 		code, _ := strconv.Atoi(query.Get("error_code"))
-		return gamclient.Identity{}, refusal("sign-in", http.StatusFound, code, secrets.Screen(query.Get("error_message"), g.ClientSecret))
+		return gamclient.Identity{}, refusal("sign-in", http.StatusFound,
+			code, secrets.Screen(query.Get("error_message"), g.ClientSecret))
 	}
 	if query.Has("key") {
 		if g.Key == nil {
@@ -209,7 +212,9 @@ func (g *GAM) identify(ctx context.Context, plain call, token string) (gamclient
 	request := call{route: "user info", address: plain.address, form: plain.form, bearer: token}
 	if g.Key != nil {
 		request.bearer = ""
-		request.form = url.Values{"client_id": {g.ClientID}, "repository": {g.repositoryOf(token)}, "key": {g.Key.Encrypt(token)}}
+		request.form = url.Values{
+			"client_id": {g.ClientID}, "repository": {g.repositoryOf(token)}, "key": {g.Key.Encrypt(token)},
+		}
 	} else if request.form != nil && g.Repository != "" {
 		request.form.Set("repository", g.Repository)
 	}

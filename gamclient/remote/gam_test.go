@@ -25,7 +25,9 @@ const (
 // sameFields lets through only what GAM's own client sent, less the GUID of its own repository and plus PKCE.
 func sameFields(t *testing.T, got, want url.Values) {
 	t.Helper()
-	for _, name := range []string{"repository_ssorest", "response_type", "code_challenge", "code_challenge_method", "code_verifier"} {
+	for _, name := range []string{
+		"repository_ssorest", "response_type", "code_challenge", "code_challenge_method", "code_verifier",
+	} {
 		got.Del(name)
 		want.Del(name)
 	}
@@ -53,7 +55,10 @@ func replaying(t *testing.T, strict bool, exchanges ...testserver.Exchange) *rem
 		_, _ = io.WriteString(w, e.Answer.Body+"\n")
 	}))
 	t.Cleanup(server.Close)
-	return &remote.GAM{URL: server.URL, ClientID: "web", ClientSecret: testserver.GAM18Secret, Scopes: gamclient.ParseScopes(testserver.AllGAMScopes)}
+	return &remote.GAM{
+		URL: server.URL, ClientID: "web", ClientSecret: testserver.GAM18Secret,
+		Scopes: gamclient.ParseScopes(testserver.AllGAMScopes),
+	}
 }
 
 func withKey(t *testing.T, gam *remote.GAM) *remote.GAM {
@@ -63,12 +68,14 @@ func withKey(t *testing.T, gam *remote.GAM) *remote.GAM {
 
 func expectIdentity(t *testing.T, got gamclient.Identity, err error, want string) {
 	t.Helper()
-	if text := fmt.Sprintln(got.GUID, got.Name, got.Email, got.FirstName, got.Roles, got.Properties); err != nil || text != want+"\n" {
+	text := fmt.Sprintln(got.GUID, got.Name, got.Email, got.FirstName, got.Roles, got.Properties)
+	if err != nil || text != want+"\n" {
 		t.Errorf("got %s%v", text, err)
 	}
 }
 
-const ana = "b2a77971-b357-40a2-836c-9365ffe860db ana ana@example.test Añá [sales staff] [{Birthday 1990-02-13} {Gender F}]"
+const ana = "b2a77971-b357-40a2-836c-9365ffe860db ana ana@example.test Añá [sales staff] [{Birthday " +
+	"1990-02-13} {Gender F}]"
 
 func TestGAMRemoteAgainstRecordings(t *testing.T) {
 	for _, file := range []string{"remote-plain.http", "remote-key.http"} {
@@ -118,13 +125,15 @@ func TestRealGAMsErrors(t *testing.T) {
 		code  gamclient.Code
 		cause string
 	}{
-		{11, "error 11"}, {8, "error 18"}, {9, "error 9"}, {10, "error 10"}, {12, "236: The client application has not been found"},
+		{11, "error 11"}, {8, "error 18"}, {9, "error 9"}, {10, "error 10"},
+		{12, "236: The client application has not been found"},
 		{12, "116: Application secret not valid"}, {12, "235"}, {11, "error 11"}, {12, "291"},
 	} {
 		_, err := replaying(t, false, recorded[at]).IdentifyPassword(t.Context(), login)
 		expectError(t, err, want.code, want.cause)
 	}
-	_, err := replaying(t, false, testserver.Exchanges(t, "rest-plain.http")[0], recorded[11]).IdentifyPassword(t.Context(), login)
+	_, err := replaying(t, false, testserver.Exchanges(t, "rest-plain.http")[0],
+		recorded[11]).IdentifyPassword(t.Context(), login)
 	expectError(t, err, 12, "user info route answered HTTP 417: its error 122")
 
 	refusals := testserver.Exchanges(t, "signin-refusals.http")
@@ -147,17 +156,23 @@ func TestKeysThatDiffer(t *testing.T) {
 }
 
 func TestWhatIsTypedCannotAddAFieldUnderAKey(t *testing.T) {
-	for _, typed := range []contract.Login{{Name: "ana", Password: "x&authentication_type_name=other"}, {Name: "ana&Password=x", Password: "y"}} {
+	for _, typed := range []contract.Login{
+		{Name: "ana", Password: "x&authentication_type_name=other"}, {Name: "ana&Password=x", Password: "y"},
+	} {
 		_, err := withKey(t, replaying(t, false)).IdentifyPassword(t.Context(), typed)
 		expectError(t, err, 11, "was not sent")
 	}
-	sound := contract.Login{Name: "ana", Password: "x", Parameters: []contract.Parameter{{ID: "Back", Value: "/p?a=1&state=2"}}}
+	sound := contract.Login{
+		Name: "ana", Password: "x", Parameters: []contract.Parameter{{ID: "Back", Value: "/p?a=1&state=2"}},
+	}
 	_, err := withKey(t, replaying(t, false)).IdentifyPassword(t.Context(), sound)
 	expectError(t, err, 1000, "initial_properties holds &")
 }
 
 func TestAnErrorThatRepeatsThePassword(t *testing.T) {
-	echo := testserver.Exchange{Answer: testserver.Page{Status: 400, Body: `{"Code":77,"Message":"cannot read password=Made-up-pass1"}`}}
+	echo := testserver.Exchange{
+		Answer: testserver.Page{Status: 400, Body: `{"Code":77,"Message":"cannot read password=Made-up-pass1"}`},
+	}
 	_, err := replaying(t, false, echo).IdentifyPassword(t.Context(), login)
 	expectError(t, err, 12, "its error 77: (a message that is left out")
 }

@@ -39,7 +39,8 @@ func (g *GAM) ask(ctx context.Context, request call, sent string) ([]byte, error
 		return nil, err
 	case status != http.StatusOK:
 		code, message := gamoauth.ReadError(body)
-		return nil, refusal(request.route, status, code, secrets.Screen(message, sent, g.ClientSecret, request.form.Get("key")))
+		return nil, refusal(request.route, status, code,
+			secrets.Screen(message, sent, g.ClientSecret, request.form.Get("key")))
 	case json.Valid(body):
 		return body, nil
 	case !isBase64(body):

@@ -57,7 +57,10 @@ func Twitter() OAuth2 {
 		UserInfoURL:  "https://api.x.com/2/users/me?user.fields=confirmed_email,profile_image_url",
 		Scopes:       []string{"tweet.read", "users.read", "users.email"},
 		BasicAuth:    true,
-		Fields:       Fields{ExternalID: "data.id", Username: "data.username", Email: "data.confirmed_email", FirstName: "data.name", URLImage: "data.profile_image_url"},
+		Fields: Fields{
+			ExternalID: "data.id", Username: "data.username", Email: "data.confirmed_email",
+			FirstName: "data.name", URLImage: "data.profile_image_url",
+		},
 	}
 }
 

@@ -71,7 +71,8 @@ func (o *OIDC) parseDiscovery(text []byte) (*discovery, error) {
 	case json.Unmarshal(text, d) != nil, d.AuthorizeURL == "", d.TokenURL == "", d.KeysURL == "":
 		return nil, errors.New("it is not the JSON of an OpenID provider")
 	case d.Issuer != o.Issuer:
-		return nil, fmt.Errorf("it calls itself %.200q; write exactly that as issuer, with your own tenant for any {tenantid}", d.Issuer)
+		return nil,
+			fmt.Errorf("it calls itself %.200q; write exactly that as issuer, with your own tenant for any {tenantid}", d.Issuer)
 	}
 	for _, address := range []string{d.AuthorizeURL, d.TokenURL, d.KeysURL, d.UserInfoURL, d.EndSessionURL} {
 		isPlain := strings.HasPrefix(address, "http://") && strings.HasPrefix(o.Issuer, "http://")
@@ -129,9 +130,11 @@ func (o *OIDC) Finish(ctx context.Context, visit gamclient.Visit, reply url.Valu
 	case err != nil:
 		return gamclient.Identity{}, err
 	case reply.Has("iss") && reply.Get("iss") != o.Issuer:
-		return gamclient.Identity{}, gamclient.ErrServiceFailed.Because("the answer comes from the issuer %.200q", reply.Get("iss"))
+		return gamclient.Identity{}, gamclient.ErrServiceFailed.Because("the answer comes from the issuer %.200q",
+			reply.Get("iss"))
 	case reply.Get("code") == "":
-		return gamclient.Identity{}, gamclient.ErrCodeNotFound.Because("the provider sent no code, but the error %.60q: %.300q", reply.Get("error"), reply.Get("error_description"))
+		return gamclient.Identity{}, gamclient.ErrCodeNotFound.Because(
+			"the provider sent no code, but the error %.60q: %.300q", reply.Get("error"), reply.Get("error_description"))
 	}
 	flow := o.flow(d)
 	tokens, err := flow.exchange(ctx, visit.Callback, reply.Get("code"), visit.Verifier)
@@ -141,7 +144,8 @@ func (o *OIDC) Finish(ctx context.Context, visit gamclient.Visit, reply url.Valu
 	idToken, _ := tokens.Extra("id_token").(string)
 	all, err := o.verify(ctx, d, idToken, nonceOf(visit))
 	if err != nil {
-		return gamclient.Identity{}, gamclient.ErrServiceFailed.Because("the ID token is refused: %w", secrets.Error(err, idToken))
+		return gamclient.Identity{}, gamclient.ErrServiceFailed.Because("the ID token is refused: %w",
+			secrets.Error(err, idToken))
 	}
 	if !o.SkipUserInfo && d.UserInfoURL != "" {
 		info, err := flow.userInfo(ctx, tokens.AccessToken)
@@ -164,7 +168,8 @@ func (o *OIDC) verify(ctx context.Context, d *discovery, idToken, nonce string) 
 	if idToken == "" {
 		return nil, errors.New("there is none")
 	}
-	verifier := oidc.NewVerifier(o.Issuer, d.keys, &oidc.Config{ClientID: o.ClientID, SupportedSigningAlgs: publicKeyAlgorithms, Now: o.Now})
+	verifier := oidc.NewVerifier(o.Issuer, d.keys,
+		&oidc.Config{ClientID: o.ClientID, SupportedSigningAlgs: publicKeyAlgorithms, Now: o.Now})
 	token, err := verifier.Verify(ctx, idToken)
 	if err == nil {
 		err = token.Claims(&all)
@@ -202,15 +207,17 @@ func (c claims) identity(fields Fields) (gamclient.Identity, error) {
 	merged, err := json.Marshal(c)
 	// Entra can send groups under any name, and always calls the missing ones groups.
 	referred := c["_claim_names"]
-	isReferred := lookUp(referred, fields.Roles) != nil || lookUp(referred, "groups") != nil || scalar(c["hasgroups"]) == "true"
+	isReferred := lookUp(referred, fields.Roles) != nil ||
+		lookUp(referred, "groups") != nil || scalar(c["hasgroups"]) == "true"
 	if isReferred && fields.Roles != "" && lookUp(merged, fields.Roles) == nil {
 		return gamclient.Identity{}, errTooManyGroups
 	}
 	return fields.read(merged), err
 }
 
-var errTooManyGroups = gamclient.ErrServiceFailed.Because("the provider left the groups out because there are too many; " +
-	"have it send only the groups that are assigned to this application, or use application roles and no groups claim")
+var errTooManyGroups = gamclient.ErrServiceFailed.Because(
+	"the provider left the groups out because there are too many; " +
+		"have it send only the groups that are assigned to this application, or use application roles and no groups claim")
 
 // SignOutURL implements [gamclient.SignOutForwarder].
 func (o *OIDC) SignOutURL(ctx context.Context, visit gamclient.Visit, idToken string) (string, error) {
@@ -223,7 +230,9 @@ func (o *OIDC) SignOutURL(ctx context.Context, visit gamclient.Visit, idToken st
 		return "", err
 	}
 	query := address.Query()
-	maps.Copy(query, url.Values{"id_token_hint": {idToken}, "client_id": {o.ClientID}, "post_logout_redirect_uri": {visit.SignedOutURL}})
+	maps.Copy(query, url.Values{
+		"id_token_hint": {idToken}, "client_id": {o.ClientID}, "post_logout_redirect_uri": {visit.SignedOutURL},
+	})
 	address.RawQuery = query.Encode()
 	return address.String(), nil
 }

@@ -45,7 +45,8 @@ func (c call) send(ctx context.Context, client *http.Client) (status int, body [
 		return 0, nil, gamclient.ErrServiceFailed.Because("the address of the provider's %s route is not valid", c.route)
 	}
 	request.Header.Set("Accept", cmp.Or(c.accept, "application/json"))
-	request.Header.Set("Content-Type", "application/x-www-form-urlencoded") // GAM's documentation asks for it on a GET too.
+	// GAM's documentation asks for it on a GET too.
+	request.Header.Set("Content-Type", "application/x-www-form-urlencoded")
 	if c.bearer != "" {
 		request.Header.Set("Authorization", "Bearer "+c.bearer)
 	}

@@ -119,7 +119,8 @@ type samlSession struct {
 func (s *SAML) SignOutURL(ctx context.Context, visit gamclient.Visit, hint string) (string, error) {
 	var session samlSession
 	m, err := s.metadata(ctx, visit, false)
-	if err = cmp.Or(err, json.Unmarshal([]byte(hint), &session)); err != nil || m.SignOutURL == "" || session.NameID == "" {
+	err = cmp.Or(err, json.Unmarshal([]byte(hint), &session))
+	if err != nil || m.SignOutURL == "" || session.NameID == "" {
 		return "", err
 	}
 	service := s.service(m, visit)
@@ -131,7 +132,9 @@ func (s *SAML) SignOutURL(ctx context.Context, visit gamclient.Visit, hint strin
 	}
 	name := request.Root().SelectElement("NameID")
 	name.RemoveAttr("Format")
-	for attribute, value := range map[string]string{"Format": session.Format, "NameQualifier": session.NameQualifier, "SPNameQualifier": session.SPNameQualifier} {
+	for attribute, value := range map[string]string{
+		"Format": session.Format, "NameQualifier": session.NameQualifier, "SPNameQualifier": session.SPNameQualifier,
+	} {
 		if value != "" {
 			name.CreateAttr(attribute, value)
 		}

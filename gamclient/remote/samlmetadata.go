@@ -69,7 +69,9 @@ func ParseSAMLMetadata(file []byte) (*SAMLMetadata, error) {
 	if err := decoder.Decode(&root); err != nil {
 		return nil, fmt.Errorf("it is not SAML metadata: %w", err)
 	}
-	providers := slices.DeleteFunc(append(root.Entities, root), func(entity samlEntity) bool { return entity.Provider == nil })
+	providers := slices.DeleteFunc(append(root.Entities, root), func(entity samlEntity) bool {
+		return entity.Provider == nil
+	})
 	if len(providers) != 1 {
 		return nil, fmt.Errorf("it describes %d identity providers (IDPSSODescriptor), and must describe one", len(providers))
 	}
@@ -117,7 +119,8 @@ func (s *SAML) OwnMetadata(visit gamclient.Visit, withSignOut bool) ([]byte, err
 		return element
 	}
 	document.CreateProcInst("xml", `version="1.0" encoding="UTF-8"`)
-	entity := add(&document.Element, "EntityDescriptor", "xmlns", "urn:oasis:names:tc:SAML:2.0:metadata", "entityID", s.OwnEntityID(visit))
+	entity := add(&document.Element, "EntityDescriptor", "xmlns",
+		"urn:oasis:names:tc:SAML:2.0:metadata", "entityID", s.OwnEntityID(visit))
 	service := add(entity, "SPSSODescriptor", "protocolSupportEnumeration", saml2.SAMLProtocolNamespace,
 		"AuthnRequestsSigned", fmt.Sprint(s.Key != nil), "WantAssertionsSigned", "true")
 	if s.Key != nil {

@@ -30,7 +30,9 @@ const (
 
 // SAMLFields returns the attributes that Entra ID and AD FS send by default.
 func SAMLFields() Fields {
-	return Fields{Email: claimPrefix + "emailaddress", FirstName: claimPrefix + "givenname", LastName: claimPrefix + "surname"}
+	return Fields{
+		Email: claimPrefix + "emailaddress", FirstName: claimPrefix + "givenname", LastName: claimPrefix + "surname",
+	}
 }
 
 var failedStatus = regexp.MustCompile(`status:(Requester|Responder|VersionMismatch)(?s:.*?status:(\w+))?`)
@@ -69,7 +71,8 @@ func (s *SAML) verify(m *SAMLMetadata, visit gamclient.Visit, encoded string) (*
 		return nil, errors.New("it answers another request (InResponseTo)")
 	case assertion.AuthnStatement == nil:
 		return nil, errors.New("it does not say that anyone has logged in (no AuthnStatement)")
-	case assertion.AuthnStatement.SessionNotOnOrAfter != nil && !clock(s.Now).Before(*assertion.AuthnStatement.SessionNotOnOrAfter):
+	case assertion.AuthnStatement.SessionNotOnOrAfter != nil &&
+		!clock(s.Now).Before(*assertion.AuthnStatement.SessionNotOnOrAfter):
 		return nil, errors.New("the session at the provider has ended (SessionNotOnOrAfter)")
 	}
 	return assertion, checkConditions(assertion.Conditions, s.OwnEntityID(visit), clock(s.Now))
@@ -93,7 +96,9 @@ func checkConditions(conditions *types.Conditions, audience string, now time.Tim
 		return errors.New("it names no audience")
 	}
 	for _, restriction := range conditions.AudienceRestrictions {
-		if !slices.ContainsFunc(restriction.Audiences, func(a types.Audience) bool { return strings.TrimSpace(a.Value) == audience }) {
+		if !slices.ContainsFunc(restriction.Audiences, func(a types.Audience) bool {
+			return strings.TrimSpace(a.Value) == audience
+		}) {
 			return fmt.Errorf("its audience is not our entity id, %s", audience)
 		}
 	}
@@ -129,7 +134,8 @@ func attributeValues(assertion *types.Assertion, name string) (values []string) 
 	return values
 }
 
-// lowerASCII leaves other letters, some of which would become a different person's: the Kelvin sign is a k in lower case.
+// lowerASCII leaves other letters, some of which would become a different person's: the Kelvin sign is a k in lower
+// case.
 func lowerASCII(text string) string {
 	return strings.Map(func(r rune) rune {
 		if 'A' <= r && r <= 'Z' {
@@ -149,7 +155,8 @@ func (s *SAML) externalID(assertion *types.Assertion, name types.NameID) (string
 	}
 	ids := slices.Compact(attributeValues(assertion, s.Fields.ExternalID))
 	if len(ids) != 1 {
-		return "", gamclient.ErrIdentificationNotValid.Because("the attribute %s has %d values, and an id needs one", s.Fields.ExternalID, len(ids))
+		return "", gamclient.ErrIdentificationNotValid.Because("the attribute %s has %d values, and an id needs one",
+			s.Fields.ExternalID, len(ids))
 	}
 	return ids[0], nil
 }
@@ -164,7 +171,8 @@ func (s *SAML) identity(assertion *types.Assertion) (gamclient.Identity, error) 
 	identity := gamclient.Identity{
 		ExternalID: lowerASCII(id), Name: first(s.Fields.Username), Email: lowerASCII(first(s.Fields.Email)),
 		EmailUnverified: s.Fields.EmailVerified != "" && !strings.EqualFold(first(s.Fields.EmailVerified), "true"),
-		FirstName:       first(s.Fields.FirstName), LastName: first(s.Fields.LastName), Roles: attributeValues(assertion, s.Fields.Roles),
+		FirstName:       first(s.Fields.FirstName), LastName: first(s.Fields.LastName),
+		Roles: attributeValues(assertion, s.Fields.Roles),
 	}
 	if s.Fields.Roles != "" && len(identity.Roles) == 0 && first(groupsLink) != "" {
 		return gamclient.Identity{}, errTooManyGroups
@@ -175,7 +183,9 @@ func (s *SAML) identity(assertion *types.Assertion) (gamclient.Identity, error) 
 	if image := first(s.Fields.URLImage); image != "" {
 		identity.Properties = []contract.Property{{ID: contract.PropertyURLImage, Value: image}}
 	}
-	hint, err := json.Marshal(samlSession{name.Value, name.Format, name.NameQualifier, name.SPNameQualifier, assertion.AuthnStatement.SessionIndex})
+	hint, err := json.Marshal(samlSession{
+		name.Value, name.Format, name.NameQualifier, name.SPNameQualifier, assertion.AuthnStatement.SessionIndex,
+	})
 	identity.SignOutHint = string(hint)
 	return identity, err
 }

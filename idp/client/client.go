@@ -45,7 +45,9 @@ func (a *App) route(name string) string {
 func (a *App) OAuth2(redirectURI string, scopes ...string) *oauth2.Config {
 	return &oauth2.Config{
 		ClientID: a.ClientID, ClientSecret: a.ClientSecret, RedirectURL: redirectURI, Scopes: scopes,
-		Endpoint: oauth2.Endpoint{AuthURL: a.route("signin"), TokenURL: a.route("access_token"), AuthStyle: oauth2.AuthStyleInParams},
+		Endpoint: oauth2.Endpoint{
+			AuthURL: a.route("signin"), TokenURL: a.route("access_token"), AuthStyle: oauth2.AuthStyleInParams,
+		},
 	}
 }
 
@@ -70,8 +72,10 @@ func (a *App) UserInfo(ctx context.Context, token string, scopes ...string) (gam
 	}
 	code, _ := gamoauth.ReadError(text)
 	switch {
-	case err != nil, response.StatusCode != http.StatusOK && (code == 0 || response.StatusCode >= http.StatusInternalServerError):
-		err = gamclient.ErrServiceNotResponding.Because("the provider answered HTTP %d, without user info", response.StatusCode)
+	case err != nil,
+		response.StatusCode != http.StatusOK && (code == 0 || response.StatusCode >= http.StatusInternalServerError):
+		err = gamclient.ErrServiceNotResponding.Because("the provider answered HTTP %d, without user info",
+			response.StatusCode)
 	case response.StatusCode != http.StatusOK:
 		err = gamclient.Code(code).Because("the provider refuses the token")
 	case response.Header.Get("X-OAuth-Client-Id") != url.QueryEscape(a.ClientID):

@@ -23,7 +23,8 @@ func ExampleApp_Require() {
 		fmt.Fprintln(w, user.Roles)
 	}))
 
-	request, response := httptest.NewRequestWithContext(context.Background(), http.MethodGet, "/api", nil), httptest.NewRecorder()
+	request, response := httptest.NewRequestWithContext(context.Background(),
+		http.MethodGet, "/api", nil), httptest.NewRecorder()
 	request.Header.Set("Authorization", "Bearer an-old-token")
 	api.ServeHTTP(response, request)
 	fmt.Println(response.Code)

@@ -8,13 +8,16 @@ import (
 // SignOutURL is where to send the browser to sign out. after is one of the application's
 // registered addresses, and gets state back; if it is empty the provider shows its own page.
 func (a *App) SignOutURL(token, after, state string) string {
-	return a.route("signout") + "?" + url.Values{"client_id": {a.ClientID}, "token": {token}, "redirect_uri": {after}, "state": {state}}.Encode()
+	return a.route("signout") + "?" + url.Values{
+		"client_id": {a.ClientID}, "token": {token}, "redirect_uri": {after}, "state": {state},
+	}.Encode()
 }
 
 // SignOutHandler serves the application's sign-out URL, which the browser visits when
 // another application signs out. It calls forget, and sends the browser back to the provider.
 //
-// Anyone can send a browser here, so forget must end only the session that holds this access token. It must not write a body.
+// Anyone can send a browser here, so forget must end only the session that holds this access token. It must not write
+// a body.
 func (a *App) SignOutHandler(forget func(w http.ResponseWriter, r *http.Request, token string)) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		query := r.URL.Query()

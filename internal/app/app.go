@@ -126,7 +126,9 @@ func (a *App) chain(settings config.Chain) (contract.Authenticator, error) {
 // OpenRepository opens the repository's database and builds the provider, if the configuration has them.
 func (a *App) OpenRepository(ctx context.Context) error { return a.openRepository(ctx, gamclient.Open) }
 
-func (a *App) openRepository(ctx context.Context, open func(context.Context, gamclient.Config) (*gamclient.Repository, error)) (err error) {
+func (a *App) openRepository(
+	ctx context.Context, open func(context.Context, gamclient.Config) (*gamclient.Repository, error),
+) (err error) {
 	if a.Config.Repository == nil {
 		return nil
 	}

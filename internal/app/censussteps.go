@@ -33,7 +33,9 @@ func (c census) tell(tell Tell, hasCompany bool) {
 	case isTelling && hasCompany && faulty == 0:
 		tell.warn("users", "%s", nobody)
 	case isTelling:
-		tell(backends.Step{Name: "users", Err: errors.New(nobody), Hint: "correct what this names, or check that these are the right users"})
+		tell(backends.Step{
+			Name: "users", Err: errors.New(nobody), Hint: "correct what this names, or check that these are the right users",
+		})
 	case tried == 0:
 		tell.warn("users", "their names cannot be listed, so it is not known whether anybody can log in; %s", tryOne)
 	default:
@@ -48,10 +50,13 @@ func (c census) tellAdmitted(tell Tell) {
 	}
 	tell.say("users", "%s", detail)
 	if faulty := c.count(contract.StatusMisconfigured); faulty > 0 {
-		tell.warn("users", "%d would get status 9: %s", faulty, c.causes(func(t trial) bool { return t.Status == contract.StatusMisconfigured }))
+		tell.warn("users", "%d would get status 9: %s",
+			faulty, c.causes(func(t trial) bool { return t.Status == contract.StatusMisconfigured }))
 	}
-	if quickest := slices.MinFunc(c.trials, func(a, b trial) int { return cmp.Compare(a.took, b.took) }).took; quickest > slowLookUp {
-		tell.warn("users", "each look-up took %s or more; index what it compares, such as lower(login) and the email", quickest.Round(100*time.Millisecond))
+	quickest := slices.MinFunc(c.trials, func(a, b trial) int { return cmp.Compare(a.took, b.took) }).took
+	if quickest > slowLookUp {
+		tell.warn("users", "each look-up took %s or more; index what it compares, such as lower(login) and the email",
+			quickest.Round(100*time.Millisecond))
 	}
 	c.tellSharedCode(tell)
 }

@@ -36,7 +36,8 @@ func (r *Rehearsal) Check(ctx context.Context, report Report) (roles []string) {
 	if r.Config.Repository == nil {
 		if len(r.Backends) == 0 {
 			report("configuration", backends.Step{
-				Name: "users", Err: errors.New("there is no backend and no repository, so nobody can log in"), Hint: "run gambridge init",
+				Name: "users", Err: errors.New("there is no backend and no repository, so nobody can log in"),
+				Hint: "run gambridge init",
 			})
 		}
 		return roles
@@ -96,7 +97,9 @@ func (r *Rehearsal) checkFiles(report Report) {
 	c := r.Config
 	for _, path := range []string{c.Log.File.Path, c.Log.Audit.Path} {
 		if err := private.CheckWritable(path); path != "" && err != nil {
-			report("configuration", backends.Step{Name: "log", Err: err, Hint: "its folder must exist, and the server's account be allowed to write there"})
+			report("configuration", backends.Step{
+				Name: "log", Err: err, Hint: "its folder must exist, and the server's account be allowed to write there",
+			})
 		}
 	}
 	files := c.Files
@@ -116,18 +119,20 @@ func (r *Rehearsal) checkFiles(report Report) {
 		}
 	}
 	if c.Certificate != nil && time.Now().After(c.Certificate.Leaf.NotAfter) {
-		report("configuration", certificateEnd("tls certificate", c.Certificate.Leaf, "renew it, since GAM and browsers refuse it"))
+		report("configuration",
+			certificateEnd("tls certificate", c.Certificate.Leaf, "renew it, since GAM and browsers refuse it"))
 	}
 }
 
 // watchCertificates returns a context for requests, and then a warning if a server's certificate ends soon.
 func watchCertificates(ctx context.Context) (context.Context, func() []backends.Step) {
 	var ending atomic.Pointer[x509.Certificate]
-	ctx = httptrace.WithClientTrace(ctx, &httptrace.ClientTrace{TLSHandshakeDone: func(state tls.ConnectionState, err error) {
-		if err == nil && certs.EndsSoon(certs.FirstToEnd(state.PeerCertificates)) {
-			ending.Store(certs.FirstToEnd(state.PeerCertificates))
-		}
-	}})
+	ctx = httptrace.WithClientTrace(ctx,
+		&httptrace.ClientTrace{TLSHandshakeDone: func(state tls.ConnectionState, err error) {
+			if err == nil && certs.EndsSoon(certs.FirstToEnd(state.PeerCertificates)) {
+				ending.Store(certs.FirstToEnd(state.PeerCertificates))
+			}
+		}})
 	return ctx, func() []backends.Step {
 		if certificate := ending.Load(); certificate != nil {
 			return []backends.Step{certificateEnd("server's certificate", certificate, "have it renewed")}
@@ -146,7 +151,8 @@ func checkService(ctx context.Context, service config.Service) backends.Step {
 	if err == nil {
 		var status int
 		status, _, err = contract.Call(service.Client, request)
-		step.Detail = request.URL.Host + " answers a GET with HTTP " + strconv.Itoa(status) + "; only a real login can test more"
+		step.Detail = request.URL.Host + " answers a GET with HTTP " + strconv.Itoa(status) +
+			"; only a real login can test more"
 	}
 	step.Err, step.Hint = err, cmp.Or(backends.NetworkHint(err), "check the type's url")
 	return step

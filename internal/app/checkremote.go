@@ -20,7 +20,9 @@ func (a *App) checkRemote(ctx context.Context, t gamclient.AuthenticationType) (
 	switch provider := t.VisitProvider.(type) {
 	case *remote.OIDC:
 		hasSignOut, err := provider.Check(ctx)
-		steps = append(steps, backends.Step{Name: "discovery", Detail: provider.Issuer, Err: err, Hint: cmp.Or(backends.NetworkHint(err), "check issuer")})
+		steps = append(steps, backends.Step{
+			Name: "discovery", Detail: provider.Issuer, Err: err, Hint: cmp.Or(backends.NetworkHint(err), "check issuer"),
+		})
 		steps = append(steps, lacksSignOut(t, err == nil && !hasSignOut)...)
 	case *remote.SAML:
 		steps = checkSAML(ctx, t, provider)
@@ -47,7 +49,9 @@ func lacksSignOut(t gamclient.AuthenticationType, lacks bool) []backends.Step {
 	if !t.ForwardSignOut || !lacks {
 		return nil
 	}
-	return []backends.Step{{Name: "sign-out", Detail: "the provider names no address for it, so sign_out does nothing", Unwise: true}}
+	return []backends.Step{
+		{Name: "sign-out", Detail: "the provider names no address for it, so sign_out does nothing", Unwise: true},
+	}
 }
 
 func checkSAML(ctx context.Context, t gamclient.AuthenticationType, provider *remote.SAML) []backends.Step {
@@ -55,12 +59,19 @@ func checkSAML(ctx context.Context, t gamclient.AuthenticationType, provider *re
 	if err != nil {
 		return []backends.Step{{Name: "metadata", Err: err, Hint: cmp.Or(backends.NetworkHint(err), "check metadata_url")}}
 	}
-	steps := []backends.Step{{Name: "metadata", Detail: metadata.EntityID + ", which signs people in at " + metadata.SignInURL}}
-	if metadata.WantsSignedRequests && provider.Key == nil {
-		steps = append(steps, backends.Step{Name: "requests", Detail: "the provider wants them signed; set cert_file and key_file", Unwise: true})
+	steps := []backends.Step{
+		{Name: "metadata", Detail: metadata.EntityID + ", which signs people in at " + metadata.SignInURL},
 	}
-	last := slices.MaxFunc(metadata.Certificates, func(a, b *x509.Certificate) int { return a.NotAfter.Compare(b.NotAfter) })
-	steps = append(steps, certificateEnd("provider's certificate", last, "have the provider renew it, and fetch its metadata again"))
+	if metadata.WantsSignedRequests && provider.Key == nil {
+		steps = append(steps, backends.Step{
+			Name: "requests", Detail: "the provider wants them signed; set cert_file and key_file", Unwise: true,
+		})
+	}
+	last := slices.MaxFunc(metadata.Certificates, func(a, b *x509.Certificate) int {
+		return a.NotAfter.Compare(b.NotAfter)
+	})
+	steps = append(steps,
+		certificateEnd("provider's certificate", last, "have the provider renew it, and fetch its metadata again"))
 	if provider.Key != nil {
 		steps = append(steps, certificateEnd("our certificate", provider.Key.Leaf, "renew cert_file, and tell the provider"))
 	}

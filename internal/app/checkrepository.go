@@ -23,11 +23,13 @@ func (r *Rehearsal) checkRepository(ctx context.Context, tell Tell) {
 	}
 	switch r.State {
 	case gamclient.DatabaseNew:
-		tell.warn("database", "%s is new: gambridge serve will create an empty repository there. That is normal the first time. "+
-			"If you have a repository already, dsn is wrong", where)
+		tell.warn("database",
+			"%s is new: gambridge serve will create an empty repository there. That is normal the first time. "+
+				"If you have a repository already, dsn is wrong", where)
 	case gamclient.DatabaseOutdated:
-		tell.warn("database", "%s is from an earlier release, and gambridge serve will upgrade it; run gambridge backup FILE first. "+
-			"The repository's GUID is %s", where, r.Repository.GUID())
+		tell.warn("database",
+			"%s is from an earlier release, and gambridge serve will upgrade it; run gambridge backup FILE first. "+
+				"The repository's GUID is %s", where, r.Repository.GUID())
 		return
 	default:
 		tell.say("database", "the repository's GUID is %s", r.Repository.GUID())
@@ -45,7 +47,8 @@ func (r *Rehearsal) checkRepository(ctx context.Context, tell Tell) {
 		}
 	}
 	if r.Config.IDP != nil || len(r.Backends) == 0 {
-		r.tellNobody(tell, "users", "it has no authentication_types, and no local user with a password", "add a type, or run gambridge user add NAME")
+		r.tellNobody(tell, "users", "it has no authentication_types, and no local user with a password",
+			"add a type, or run gambridge user add NAME")
 	}
 }
 
@@ -56,8 +59,11 @@ func (r *Rehearsal) checkIdentification(ctx context.Context, censuses []census, 
 	}
 	for _, t := range r.Config.Repository.AuthenticationTypes {
 		chain := r.Config.Repository.Chains[t.Name].Backends
-		own := slices.DeleteFunc(slices.Clone(censuses), func(c census) bool { return !slices.Contains(chain, c.backend.Name) })
-		isTelling := len(own) == len(chain) && len(own) > 0 && !slices.ContainsFunc(own, func(c census) bool { return c.admitted() == 0 })
+		own := slices.DeleteFunc(slices.Clone(censuses), func(c census) bool {
+			return !slices.Contains(chain, c.backend.Name)
+		})
+		isTelling := len(own) == len(chain) && len(own) > 0 &&
+			!slices.ContainsFunc(own, func(c census) bool { return c.admitted() == 0 })
 		if isTelling && !slices.ContainsFunc(own, func(c census) bool { return c.findsByEmail(ctx) }) {
 			report(t.Name, backends.Step{
 				Name: "identification", Err: errors.New("people must type their email, and nobody who was tried is found by it"),
@@ -89,14 +95,17 @@ func (r *Rehearsal) checkApplications(seen []string, report Report) {
 	settings := r.Config.Repository
 	for _, t := range settings.AuthenticationTypes {
 		if _, isChain := settings.Chains[t.Name]; isChain && t.Function == "" {
-			tell.warn("roles", "the type %s sends none to applications; set its function to authentication_and_roles, or to only_authentication if that is meant", t.Name)
+			tell.warn("roles", "the type %s sends none to applications; set its function to authentication_and_roles, "+
+				"or to only_authentication if that is meant", t.Name)
 		}
 	}
 	switch {
 	case len(settings.Roles) == 0:
-		tell.warn("roles", "repository has no roles, so nobody gets any; list them as in roles: [{name: Sales, external_id: sales}]")
+		tell.warn("roles",
+			"repository has no roles, so nobody gets any; list them as in roles: [{name: Sales, external_id: sales}]")
 	case len(seen) > 0 && !slices.ContainsFunc(seen, r.isRole):
-		tell.warn("roles", "no external_id in the repository's roles is one that the people tried have: %s", strings.Join(seen[:min(len(seen), 10)], ", "))
+		tell.warn("roles", "no external_id in the repository's roles is one that the people tried have: %s",
+			strings.Join(seen[:min(len(seen), 10)], ", "))
 	}
 	for _, role := range settings.Roles {
 		if role.ExternalID == "" {
@@ -105,10 +114,12 @@ func (r *Rehearsal) checkApplications(seen []string, report Report) {
 	}
 	for _, application := range r.Config.IDP.Applications {
 		if !getsRoles(application) {
-			tell.warn("roles", "%s gets none; if it needs them, add %s to its scopes", application.ClientID, rolesScopeOf(application))
+			tell.warn("roles", "%s gets none; if it needs them, add %s to its scopes",
+				application.ClientID, rolesScopeOf(application))
 		}
 		if len(application.RedirectURIs) > 0 && len(application.AfterSignOutURIs) == 0 {
-			tell.warn("sign-out", "%s has no after_sign_out_uris, so people are signed out but not taken back to it", application.ClientID)
+			tell.warn("sign-out", "%s has no after_sign_out_uris, so people are signed out but not taken back to it",
+				application.ClientID)
 		}
 	}
 }

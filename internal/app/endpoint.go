@@ -47,10 +47,11 @@ func (e *Endpoint) Authenticator(form string) contract.Authenticator {
 		start := time.Now()
 		ctx, _ = audit.Watch(ctx)
 		name := "" // Stays empty if the key does not fit, so that no noise is logged.
-		var next contract.Authenticator = contract.AuthenticatorFunc(func(ctx context.Context, plain contract.Login) (contract.Result, error) {
-			name = plain.Name
-			return e.app.ask(ctx, e.chain, plain)
-		})
+		var next contract.Authenticator = contract.AuthenticatorFunc(
+			func(ctx context.Context, plain contract.Login) (contract.Result, error) {
+				name = plain.Name
+				return e.app.ask(ctx, e.chain, plain)
+			})
 		if e.settings.PreviousKey != nil {
 			next = contract.Decrypting(next, e.settings.Key, e.settings.PreviousKey)
 		} else if e.settings.Key != nil {
@@ -79,15 +80,19 @@ func (a *App) ask(ctx context.Context, chain contract.Authenticator, login contr
 	return chain.Authenticate(a.shared.Counting(ctx), login)
 }
 
-func (e *Endpoint) record(ctx context.Context, form string, version contract.Version, name string, result contract.Result, took time.Duration) {
+func (e *Endpoint) record(
+	ctx context.Context, form string, version contract.Version, name string, result contract.Result, took time.Duration,
+) {
 	e.app.shared.Metrics.login(e.settings.Name, result, took)
 	attrs := append(make([]slog.Attr, 0, 12),
 		slog.String("endpoint", e.settings.Name), slog.String("form", form), slog.String("version", string(version)),
 		slog.String("login", names.ForLog(name)),
-		slog.Int("status", int(result.Status)), slog.String("outcome", result.Status.String()), slog.Float64("ms", float64(took.Microseconds())/1000))
+		slog.Int("status", int(result.Status)), slog.String("outcome",
+			result.Status.String()), slog.Float64("ms", float64(took.Microseconds())/1000))
 	account := audit.AccountIn(ctx)
 	for _, optional := range [][2]string{
-		{"backend", result.Backend}, {"code", cmp.Or(result.User.Code, names.ForLog(account.ID))}, {"account", names.ForLog(account.Name)},
+		{"backend", result.Backend}, {"code", cmp.Or(result.User.Code, names.ForLog(account.ID))},
+		{"account", names.ForLog(account.Name)},
 		{"cause", result.Cause}, {"notes", strings.Join(result.Notes, "; ")},
 	} {
 		if optional[1] != "" {

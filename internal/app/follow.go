@@ -66,7 +66,8 @@ func (r *Rehearsal) CheckUser(ctx context.Context, name string, tell Tell) {
 		})
 	default:
 		tell(backends.Step{
-			Name: "account", Err: errors.New(strings.Join(append([]string{"nobody has that name"}, slices.Compact(causes)...), "; ")),
+			Name: "account",
+			Err:  errors.New(strings.Join(append([]string{"nobody has that name"}, slices.Compact(causes)...), "; ")),
 			Hint: "check its spelling. In a directory, check base_dn, domains and user_filter; in a table, user_query",
 		})
 	}
@@ -85,7 +86,8 @@ func (r *Rehearsal) tellAnswer(endpoint string, result contract.Result, tell Tel
 		tell.warn(name, "%s has no service account, so only a real login can tell more: gambridge login NAME", result.Backend)
 	default:
 		tell(backends.Step{
-			Name: name, Err: fmt.Errorf("even the right password gives status %d %s: %s", result.Status, result.Status, result.Cause),
+			Name: name,
+			Err:  fmt.Errorf("even the right password gives status %d %s: %s", result.Status, result.Status, result.Cause),
 			Hint: cmp.Or(statusFixes[result.Status], "change that account in the directory or the table"),
 		})
 	}
@@ -109,7 +111,8 @@ func (r *Rehearsal) FollowRepository(ctx context.Context, only string, login con
 		return false
 	}
 	if r.State == gamclient.DatabaseOutdated {
-		tell.warn("repository", "its rules are not tried, since its database has not been upgraded yet; gambridge serve does that")
+		tell.warn("repository",
+			"its rules are not tried, since its database has not been upgraded yet; gambridge serve does that")
 		return false
 	}
 	if only != "" {
@@ -134,22 +137,28 @@ func (r *Rehearsal) FollowRepository(ctx context.Context, only string, login con
 
 // hasAnswered reports that a chain comes to a backend that knew the name without asking a new one.
 func (r *Rehearsal) hasAnswered(chain []string) bool {
-	at := slices.IndexFunc(chain, func(name string) bool { return r.sources[name].result.Status != contract.StatusUnknownUser })
+	at := slices.IndexFunc(chain, func(name string) bool {
+		return r.sources[name].result.Status != contract.StatusUnknownUser
+	})
 	return at >= 0 && r.sources[chain[at]].name != ""
 }
 
-func (r *Rehearsal) followType(ctx context.Context, name string, login contract.Login, tell Tell, wasAskedFor bool) (isKnown bool) {
+func (r *Rehearsal) followType(
+	ctx context.Context, name string, login contract.Login, tell Tell, wasAskedFor bool,
+) (isKnown bool) {
 	session, err := r.Repository.Login(r.shared.Counting(ctx), gamclient.Credentials{
 		AuthenticationType: name, Name: login.Name, Password: login.Password, Parameters: login.Parameters,
 	})
 	source := r.answerIn(r.Config.Repository.Chains[name].Backends)
 	_, isChain := r.Config.Repository.Chains[name]
-	isUnknown := source == nil && (errors.Is(err, gamclient.ErrUserUnknown) || isChain && errors.Is(err, gamclient.ErrWrongCredentials))
+	isUnknown := source == nil &&
+		(errors.Is(err, gamclient.ErrUserUnknown) || isChain && errors.Is(err, gamclient.ErrWrongCredentials))
 	switch {
 	case isUnknown && !wasAskedFor:
 		return false
 	case source != nil && errors.Is(source.err, contract.ErrCannotRecheck):
-		tell.warn("type "+name, "its backend has no service account, so only a real login can tell more: gambridge login NAME")
+		tell.warn("type "+name,
+			"its backend has no service account, so only a real login can tell more: gambridge login NAME")
 	case errors.Is(err, gamclient.ErrUserUnknown) && !wasAskedFor && len(r.Config.Endpoints) > 0:
 		tell.warn("type "+name, "this name works only at an endpoint: %v", err)
 	case err != nil:
@@ -190,11 +199,16 @@ func (r *Rehearsal) followStored(ctx context.Context, name string, tell Tell) (i
 	case err != nil:
 		tell(backends.Step{Name: "user", Err: err, Hint: "give the GUID in place of the name"})
 	case user.Blocked || user.Inactive:
-		tell(backends.Step{Name: "user", Err: errors.New("it is blocked or inactive"), Hint: "run gambridge user unblock, or gambridge user activate"})
+		tell(backends.Step{
+			Name: "user", Err: errors.New("it is blocked or inactive"),
+			Hint: "run gambridge user unblock, or gambridge user activate",
+		})
 	case isLocal && !user.HasPassword && !r.isImpersonated(gamclient.Local):
 		tell(backends.Step{Name: "user", Err: errors.New("it has no password"), Hint: "run gambridge user set-password"})
 	default:
-		session := gamclient.Session{User: user, AuthenticationType: user.AuthenticationType, SecondFactor: !user.Enrolled.IsZero()}
+		session := gamclient.Session{
+			User: user, AuthenticationType: user.AuthenticationType, SecondFactor: !user.Enrolled.IsZero(),
+		}
 		if isLocal && user.HasPassword {
 			tell.say("password", "stored as Argon2id")
 		} else {

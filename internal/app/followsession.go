@@ -49,7 +49,9 @@ func (r *Rehearsal) tellRoles(session gamclient.Session, source *askedOnce, tell
 }
 
 func (r *Rehearsal) isRole(externalID string) bool {
-	return slices.ContainsFunc(r.Config.Repository.Roles, func(role gamclient.Role) bool { return role.ExternalID == externalID })
+	return slices.ContainsFunc(r.Config.Repository.Roles, func(role gamclient.Role) bool {
+		return role.ExternalID == externalID
+	})
 }
 
 func (r *Rehearsal) tellApplications(ctx context.Context, session gamclient.Session, tell Tell) {

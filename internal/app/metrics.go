@@ -26,13 +26,18 @@ func newMetrics() *Metrics {
 		return prometheus.NewCounterVec(prometheus.CounterOpts{Name: name, Help: help}, labels)
 	}
 	histogram := func(name, help, label string) *prometheus.HistogramVec {
-		return prometheus.NewHistogramVec(prometheus.HistogramOpts{Name: name, Help: help, Buckets: prometheus.ExponentialBuckets(0.001, 2, 15)}, []string{label})
+		return prometheus.NewHistogramVec(prometheus.HistogramOpts{
+			Name: name, Help: help, Buckets: prometheus.ExponentialBuckets(0.001, 2, 15),
+		}, []string{label})
 	}
 	return &Metrics{
-		logins:             counter("gambridge_logins_total", "Logins at the endpoints.", "endpoint", "backend", "outcome"),
-		duration:           histogram("gambridge_login_duration_seconds", "Time that a login at an endpoint takes.", "endpoint"),
-		repositoryLogins:   counter("gambridge_repository_logins_total", "Logins at the repository; outcome is ok or GAM's error code.", "authentication_type", "outcome"),
-		repositoryDuration: histogram("gambridge_repository_login_duration_seconds", "Time that a login at the repository takes.", "authentication_type"),
+		logins: counter("gambridge_logins_total", "Logins at the endpoints.", "endpoint", "backend", "outcome"),
+		duration: histogram("gambridge_login_duration_seconds",
+			"Time that a login at an endpoint takes.", "endpoint"),
+		repositoryLogins: counter("gambridge_repository_logins_total",
+			"Logins at the repository; outcome is ok or GAM's error code.", "authentication_type", "outcome"),
+		repositoryDuration: histogram("gambridge_repository_login_duration_seconds",
+			"Time that a login at the repository takes.", "authentication_type"),
 	}
 }
 
@@ -58,7 +63,8 @@ func (m *Metrics) Handler(current func() *App) http.Handler {
 	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{ErrorHandling: promhttp.ContinueOnError})
 }
 
-var poolConnections = prometheus.NewDesc("gambridge_pool_connections", "Connections of a pool, by state: in_use, idle and max.", []string{"backend", "pool", "state"}, nil)
+var poolConnections = prometheus.NewDesc("gambridge_pool_connections",
+	"Connections of a pool, by state: in_use, idle and max.", []string{"backend", "pool", "state"}, nil)
 
 type poolCollector func() *App
 
@@ -67,7 +73,8 @@ func (poolCollector) Describe(out chan<- *prometheus.Desc) { out <- poolConnecti
 func (current poolCollector) Collect(out chan<- prometheus.Metric) {
 	report := func(backend string, pool backends.PoolStats) {
 		for state, count := range map[string]int{"in_use": pool.InUse, "idle": pool.Idle, "max": pool.Max} {
-			out <- prometheus.MustNewConstMetric(poolConnections, prometheus.GaugeValue, float64(count), backend, pool.Name, state)
+			out <- prometheus.MustNewConstMetric(poolConnections,
+				prometheus.GaugeValue, float64(count), backend, pool.Name, state)
 		}
 	}
 	a := current()
@@ -78,6 +85,8 @@ func (current poolCollector) Collect(out chan<- prometheus.Metric) {
 	}
 	if a.Repository != nil {
 		stats := a.Repository.Stats()
-		report("", backends.PoolStats{Name: "repository", InUse: stats.InUse, Idle: stats.Idle, Max: stats.MaxOpenConnections})
+		report("", backends.PoolStats{
+			Name: "repository", InUse: stats.InUse, Idle: stats.Idle, Max: stats.MaxOpenConnections,
+		})
 	}
 }

@@ -63,7 +63,9 @@ func (a *App) PasswordPage() (http.Handler, error) {
 		}
 		usual = a.counted(locking(backends.HideUnknownUsers(directories, nil)))
 	}
-	page := &passwordpage.Page{Path: settings.Path, Language: a.Config.Language, OffersLocal: a.Repository != nil && len(settings.Backends) > 0}
+	page := &passwordpage.Page{
+		Path: settings.Path, Language: a.Config.Language, OffersLocal: a.Repository != nil && len(settings.Backends) > 0,
+	}
 	page.Change = func(ctx context.Context, request passwordpage.Request) (contract.Result, error) {
 		source := usual
 		if request.IsLocal && page.OffersLocal {
@@ -98,10 +100,13 @@ func (a *App) changerChain(directories []string) (*backends.Chain, error) {
 	return backends.NewChain(links...)
 }
 
-func (a *App) changePassword(ctx context.Context, source contract.Authenticator, c *passwordChange) (contract.Result, error) {
+func (a *App) changePassword(
+	ctx context.Context, source contract.Authenticator, c *passwordChange,
+) (contract.Result, error) {
 	ctx, account := audit.Watch(ctx)
 	result, err := a.ask(context.WithValue(ctx, passwordChangeKey{}, c), source, c.Login)
-	logger := a.Logger.With("login", names.ForLog(c.Login.Name), "backend", cmp.Or(c.source, result.Backend), "account", names.ForLog(account.Name))
+	logger := a.Logger.With("login", names.ForLog(c.Login.Name),
+		"backend", cmp.Or(c.source, result.Backend), "account", names.ForLog(account.Name))
 	if c.source == "" {
 		logger.WarnContext(ctx, "password not changed", "cause", cmp.Or(result.Cause, fmt.Sprint(err)))
 		return result, err
@@ -111,7 +116,8 @@ func (a *App) changePassword(ctx context.Context, source contract.Authenticator,
 		notes = append(notes, "the person's sessions could not be ended; run gambridge user end-sessions: "+err.Error())
 	}
 	if !c.isConfirmed {
-		logger.WarnContext(ctx, "password change unconfirmed", "code", c.code, "cause", err, "notes", strings.Join(notes, "; "))
+		logger.WarnContext(ctx, "password change unconfirmed",
+			"code", c.code, "cause", err, "notes", strings.Join(notes, "; "))
 		return contract.Result{}, backends.ErrChangeUnknown
 	}
 	level := slog.LevelInfo
@@ -122,7 +128,9 @@ func (a *App) changePassword(ctx context.Context, source contract.Authenticator,
 	return contract.Result{Status: contract.StatusOK}, nil // Whatever the count says by now, it is done.
 }
 
-func (a *App) changeLocalPassword(ctx context.Context, login contract.Login, newPassword string) (contract.Result, error) {
+func (a *App) changeLocalPassword(
+	ctx context.Context, login contract.Login, newPassword string,
+) (contract.Result, error) {
 	user, err := a.Repository.ChangePassword(ctx, login.Name, login.Password, newPassword)
 	failure, _ := errors.AsType[*gamclient.Error](err)
 	switch {

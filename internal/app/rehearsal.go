@@ -44,10 +44,11 @@ func Rehearse(c *config.Config, checksPasswords bool) (*Rehearsal, error) {
 
 // Open looks at the repository's database, if the configuration has one.
 func (r *Rehearsal) Open(ctx context.Context) error {
-	return r.openRepository(ctx, func(ctx context.Context, settings gamclient.Config) (repository *gamclient.Repository, err error) {
-		repository, r.State, err = gamclient.Rehearse(ctx, settings)
-		return repository, err
-	})
+	return r.openRepository(ctx,
+		func(ctx context.Context, settings gamclient.Config) (repository *gamclient.Repository, err error) {
+			repository, r.State, err = gamclient.Rehearse(ctx, settings)
+			return repository, err
+		})
 }
 
 // askedOnce keeps a password from being sent again when a login is followed along several ways.
@@ -70,5 +71,6 @@ func (o *askedOnce) Authenticate(ctx context.Context, login contract.Login) (con
 		return o.result, o.err
 	}
 	// Each way has its own limit on failed logins, which may refuse the person all the same.
-	return (*backends.Throttle)(nil).Attempt(ctx, o.result.User.Code, func() (contract.Result, error) { return o.result, nil })
+	return (*backends.Throttle)(nil).Attempt(ctx, o.result.User.Code,
+		func() (contract.Result, error) { return o.result, nil })
 }

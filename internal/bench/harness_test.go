@@ -45,7 +45,8 @@ func report(work, measured, compared, result, target string, met bool) {
 }
 
 func reportRatio(work string, ours float64, other string, theirs, atLeast float64) {
-	report(work, fmt.Sprintf("%.0f/s", ours), fmt.Sprintf("%s, %.0f/s", other, theirs), fmt.Sprintf("%.2f", ours/theirs), fmt.Sprintf("≥ %.2f", atLeast), ours/theirs >= atLeast)
+	report(work, fmt.Sprintf("%.0f/s", ours), fmt.Sprintf("%s, %.0f/s", other, theirs),
+		fmt.Sprintf("%.2f", ours/theirs), fmt.Sprintf("≥ %.2f", atLeast), ours/theirs >= atLeast)
 }
 
 // work makes one client, which does and checks the nth operation. atEnd closes a connection when the round ends.
@@ -79,7 +80,8 @@ func rate(b *testing.B, count int, lasting time.Duration, next *atomic.Int64, ne
 	return float64(next.Load()-first) / time.Since(start).Seconds()
 }
 
-// sideBySide alternates the contenders, so that a drift of the machine hits all alike. It gives each one's median, after a round of warming up.
+// sideBySide alternates the contenders, so that a drift of the machine hits all alike. It gives each one's median,
+// after a round of warming up.
 func sideBySide(b *testing.B, contenders ...work) []float64 {
 	rates, next := make([][]float64, len(contenders)), make([]atomic.Int64, len(contenders))
 	for range 1 + rounds {
@@ -110,7 +112,8 @@ func dial(b *testing.B, address string, atEnd func(io.Closer)) *caller {
 }
 
 func (c *caller) post(path, contentType, body string, holds ...string) error {
-	if _, err := io.WriteString(c.connection, "POST "+path+" HTTP/1.1\r\nHost: bench\r\nContent-Type: "+contentType+"\r\nContent-Length: "+strconv.Itoa(len(body))+"\r\n\r\n"+body); err != nil {
+	if _, err := io.WriteString(c.connection, "POST "+path+" HTTP/1.1\r\nHost: bench\r\nContent-Type: "+contentType+
+		"\r\nContent-Length: "+strconv.Itoa(len(body))+"\r\n\r\n"+body); err != nil {
 		return err
 	}
 	response, err := http.ReadResponse(c.answers, nil)
@@ -137,7 +140,8 @@ func soapLogins(b *testing.B, address string, who func(n int) (name, password st
 		c := dial(b, address, atEnd)
 		return func(n int) error {
 			name, password, holds := who(n)
-			return c.post("/gam", "text/xml;charset=utf-8", parts[0]+name+parts[1]+password+parts[2], append(holds, "WSStatus>1<")...)
+			return c.post("/gam", "text/xml;charset=utf-8",
+				parts[0]+name+parts[1]+password+parts[2], append(holds, "WSStatus>1<")...)
 		}
 	}
 }
@@ -158,7 +162,8 @@ func build(b *testing.B, folder string) (binary string) {
 func serve(b *testing.B, config string) *testserver.Process {
 	dir, address := b.TempDir(), testserver.FreeAddress(b)
 	binary := build(b, filepath.Join(testserver.Root(), "cmd", "gambridge"))
-	server := testserver.NewProcess(b, address, binary, "serve", "--config", testserver.WriteFile(b, dir, "gambridge.yaml", "listen: "+address+"\n"+config))
+	server := testserver.NewProcess(b, address, binary, "serve", "--config",
+		testserver.WriteFile(b, dir, "gambridge.yaml", "listen: "+address+"\n"+config))
 	server.Start(b)
 	return server
 }
@@ -167,5 +172,6 @@ func reportMemory(b *testing.B, server *testserver.Process, count int, atMost fl
 	_, peak, _ := strings.Cut(testserver.ReadFile(b, fmt.Sprintf("/proc/%d/status", server.PID())), "VmHWM:")
 	kib, err := strconv.ParseFloat(strings.Fields(peak)[0], 64)
 	testserver.Check(b, err)
-	report(fmt.Sprintf("Peak resident memory, %d clients", count), fmt.Sprintf("%.0f MiB", kib/1024), "", "", fmt.Sprintf("≤ %.0f MiB", atMost), kib/1024 <= atMost)
+	report(fmt.Sprintf("Peak resident memory, %d clients", count),
+		fmt.Sprintf("%.0f MiB", kib/1024), "", "", fmt.Sprintf("≤ %.0f MiB", atMost), kib/1024 <= atMost)
 }

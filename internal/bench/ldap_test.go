@@ -47,7 +47,9 @@ func startDirectory(b *testing.B) *testserver.Directory {
 }
 
 func serveDirectory(b *testing.B, d *testserver.Directory, groupsFrom string) *testserver.Process {
-	return serve(b, fmt.Sprintf("endpoints: [{path: /gam, backends: [people]}]\nbackends:\n  people: {type: ldap, preset: openldap, urls: ['%s'], ca_file: '%s', bind_dn: '%s', bind_password: %s, base_dn: 'ou=people,%s', groups_from: %s}\n",
+	return serve(b, fmt.Sprintf("endpoints: [{path: /gam, backends: [people]}]\nbackends:\n  people: {type: "+
+		"ldap, preset: openldap, urls: ['%s'], ca_file: '%s', bind_dn: '%s', bind_password: %s, base_dn: 'ou=people,%s', "+
+		"groups_from: %s}\n",
 		d.URL, d.CertFile, testserver.OpenLDAPService, testserver.Password, d.BaseDN, groupsFrom))
 }
 
@@ -64,13 +66,15 @@ func searchAndBind(b *testing.B, d *testserver.Directory, withGroups bool) work 
 		testserver.Check(b, service.Bind(testserver.OpenLDAPService, testserver.Password))
 		return func(n int) error {
 			name, password, _ := directoryUser(n)
-			found, err := service.Search(ldap.NewSearchRequest("ou=people,"+d.BaseDN, ldap.ScopeWholeSubtree, 0, 2, 0, false, "(uid="+name+")", []string{"entryUUID", "uid", "givenName", "sn", "mail", "memberOf"}, nil))
+			found, err := service.Search(ldap.NewSearchRequest("ou=people,"+d.BaseDN, ldap.ScopeWholeSubtree, 0,
+				2, 0, false, "(uid="+name+")", []string{"entryUUID", "uid", "givenName", "sn", "mail", "memberOf"}, nil))
 			if err != nil || len(found.Entries) != 1 {
 				return fmt.Errorf("searching for %s: %w", name, err)
 			}
 			if withGroups {
 				filter := "(&(objectClass=groupOfNames)(member=" + found.Entries[0].DN + "))"
-				groups, err := service.Search(ldap.NewSearchRequest(d.BaseDN, ldap.ScopeWholeSubtree, 0, 0, 0, false, filter, []string{"1.1"}, nil))
+				groups, err := service.Search(ldap.NewSearchRequest(d.BaseDN,
+					ldap.ScopeWholeSubtree, 0, 0, 0, false, filter, []string{"1.1"}, nil))
 				if err != nil || len(groups.Entries) != 1 {
 					return fmt.Errorf("searching for the groups of %s: %w", name, err)
 				}
@@ -95,13 +99,17 @@ func servePHP(b *testing.B, d *testserver.Directory) (address string) {
 	testserver.Check(b, wsdl.Write(&document, contract.Version2, wsdl.GAM16, "http://bench/gam"))
 	testserver.WriteFile(b, dir, "login.wsdl", document.String())
 	script := testserver.WriteFile(b, dir, "login.php", testserver.ReadFile(b, "testdata/login.php"))
-	fpm := testserver.NewProcess(b, fpmAddress, testserver.Need(b, "php-fpm[0-9]*"), "--nodaemonize", "--allow-to-run-as-root", "-d", "soap.wsdl_cache=2", "-d", "opcache.enable=1",
-		"-y", testserver.WriteFile(b, dir, "fpm.conf", fmt.Sprintf("[global]\nerror_log = %s/fpm.log\n[www]\nlisten = %s\npm = static\npm.max_children = %d\nclear_env = no\n", dir, fpmAddress, clients)))
+	fpm := testserver.NewProcess(b, fpmAddress, testserver.Need(b, "php-fpm[0-9]*"),
+		"--nodaemonize", "--allow-to-run-as-root", "-d", "soap.wsdl_cache=2", "-d", "opcache.enable=1",
+		"-y", testserver.WriteFile(b, dir, "fpm.conf", fmt.Sprintf("[global]\nerror_log = %s/fpm.log\n[www]\nlisten "+
+			"= %s\npm = static\npm.max_children = %d\nclear_env = no\n", dir, fpmAddress, clients)))
 	fpm.Env = []string{"LDAPTLS_CACERT=" + d.CertFile, "LDAP_URL=" + d.URL}
 	fpm.Start(b)
-	conf := strings.NewReplacer("$DIR", dir, "$LISTEN", address, "$FPM", fpmAddress, "$SCRIPT", script).Replace(testserver.ReadFile(b, "testdata/nginx.conf"))
+	conf := strings.NewReplacer("$DIR", dir, "$LISTEN", address, "$FPM", fpmAddress,
+		"$SCRIPT", script).Replace(testserver.ReadFile(b, "testdata/nginx.conf"))
 	testserver.Check(b, os.Mkdir(filepath.Join(dir, "temp"), 0o700))
-	testserver.NewProcess(b, address, testserver.Need(b, "nginx"), "-e", "stderr", "-c", testserver.WriteFile(b, dir, "nginx.conf", conf)).Start(b)
+	testserver.NewProcess(b, address, testserver.Need(b, "nginx"), "-e",
+		"stderr", "-c", testserver.WriteFile(b, dir, "nginx.conf", conf)).Start(b)
 	return address
 }
 
@@ -114,11 +122,14 @@ func BenchmarkLDAP(b *testing.B) {
 	}
 	logins := soapLogins(b, bridge.Address, nested)
 	rates := sideBySide(b, logins, searchAndBind(b, d, false), soapLogins(b, servePHP(b, d), directoryUser),
-		soapLogins(b, serveBareHandler(b, d), directoryUser), soapLogins(b, serveDirectory(b, d, "search").Address, nested), searchAndBind(b, d, true))
+		soapLogins(b, serveBareHandler(b, d), directoryUser), soapLogins(b,
+			serveDirectory(b, d, "search").Address, nested), searchAndBind(b, d, true))
 	reportRatio("SOAP login over LDAPS, member_of", rates[0], "one search and one bind", rates[1], 0.70)
 	reportRatio("The same", rates[0], "PHP under php-fpm", rates[2], 4.5)
-	report("With the default, search", fmt.Sprintf("%.0f/s", rates[4]), fmt.Sprintf("two searches and one bind, %.0f/s", rates[5]), fmt.Sprintf("%.2f", rates[4]/rates[5]), "", true)
-	report("For scale: a bare Go handler", fmt.Sprintf("%.0f/s", rates[3]), "one search and one bind", fmt.Sprintf("%.2f", rates[3]/rates[1]), "", true)
+	report("With the default, search", fmt.Sprintf("%.0f/s", rates[4]),
+		fmt.Sprintf("two searches and one bind, %.0f/s", rates[5]), fmt.Sprintf("%.2f", rates[4]/rates[5]), "", true)
+	report("For scale: a bare Go handler", fmt.Sprintf("%.0f/s", rates[3]),
+		"one search and one bind", fmt.Sprintf("%.2f", rates[3]/rates[1]), "", true)
 	reportMemory(b, bridge, clients, 48)
 	b.Logf("1,000 clients: %.0f/s", rate(b, 1000, rounds*roundTime, new(atomic.Int64), logins))
 	reportMemory(b, bridge, 1000, 150)
@@ -148,9 +159,12 @@ func BenchmarkGroups(b *testing.B) {
 	in := func(groups int) work {
 		names := users(groups)
 		return soapLogins(b, bridge.Address, func(n int) (string, string, []string) {
-			return names[n%clients], testserver.Password, []string{">g0<", fmt.Sprintf(">g%d<", n%groups), fmt.Sprintf(">g%d<", groups-1)}
+			return names[n%clients], testserver.Password, []string{
+				">g0<", fmt.Sprintf(">g%d<", n%groups), fmt.Sprintf(">g%d<", groups-1),
+			}
 		})
 	}
 	rates := sideBySide(b, in(2000), in(200))
-	report("A user in 2,000 groups", fmt.Sprintf("%.0f/s", rates[0]), fmt.Sprintf("one in 200, %.0f/s", rates[1]), fmt.Sprintf("%.1f times the time", rates[1]/rates[0]), "≤ 10", rates[1]/rates[0] <= 10)
+	report("A user in 2,000 groups", fmt.Sprintf("%.0f/s", rates[0]), fmt.Sprintf("one in 200, %.0f/s", rates[1]),
+		fmt.Sprintf("%.1f times the time", rates[1]/rates[0]), "≤ 10", rates[1]/rates[0] <= 10)
 }

@@ -98,9 +98,10 @@ func timeLogin(b *testing.B, client work) time.Duration {
 func farDirectory(b *testing.B, name, preset, service string, d *testserver.Directory) farSource {
 	server, err := url.Parse(d.URL)
 	testserver.Check(b, err)
-	return farBridge(b, name, fmt.Sprintf("{type: ldap, preset: %s, urls: ['ldaps://%s'], tls_server_name: %s, ca_file: '%s', "+
-		"bind_dn: '%s', bind_password: %s, base_dn: '%s'}",
-		preset, startRelay(b, d.Address), server.Hostname(), d.CertFile, service, testserver.Password, d.BaseDN))
+	return farBridge(b, name,
+		fmt.Sprintf("{type: ldap, preset: %s, urls: ['ldaps://%s'], tls_server_name: %s, ca_file: '%s', "+
+			"bind_dn: '%s', bind_password: %s, base_dn: '%s'}",
+			preset, startRelay(b, d.Address), server.Hostname(), d.CertFile, service, testserver.Password, d.BaseDN))
 }
 
 // farSambaFloor is one search and one bind on open connections. Samba spends several milliseconds on each bind.
@@ -116,7 +117,8 @@ func farSambaFloor(b *testing.B, d *testserver.Directory) farSource {
 		testserver.Check(b, connection.Bind(testserver.SambaService, testserver.Password))
 		return connection
 	}
-	request := ldap.NewSearchRequest(d.BaseDN, ldap.ScopeWholeSubtree, 0, 2, 0, false, "(sAMAccountName=ana)", []string{"memberOf"}, nil)
+	request := ldap.NewSearchRequest(d.BaseDN, ldap.ScopeWholeSubtree,
+		0, 2, 0, false, "(sAMAccountName=ana)", []string{"memberOf"}, nil)
 	return farSource{name: "Samba AD, a bare search and bind", isFloor: true, newClient: func() work {
 		service, user := connect(), connect()
 		login := func(int) error {
@@ -137,15 +139,19 @@ func farTable(b *testing.B, name string, db testserver.Database) farSource {
 	dsn := address.ReplaceAllString(db.DSN, startRelay(b, address.FindString(db.DSN)))
 	return farBridge(b, name, fmt.Sprintf("{type: sql, driver: %s, dsn: '%s', password: {format: clear}, "+
 		"user_query: 'SELECT id AS code, pass AS password_hash FROM users WHERE login = :login', "+
-		"roles_query: 'SELECT role FROM users WHERE id = :code', attribute_queries: {Phones: 'SELECT tel FROM users WHERE id = :code'}}",
+		"roles_query: 'SELECT role FROM users WHERE id = :code', attribute_queries: {Phones: "+
+		"'SELECT tel FROM users WHERE id = :code'}}",
 		db.Driver, dsn))
 }
 
 func BenchmarkRoundTrips(b *testing.B) {
 	open, samba := testserver.StartOpenLDAP(b, testserver.OpenLDAPOptions{}), testserver.ParallelSamba(b)
-	open.Apply(b, testserver.OpenLDAPUser("ana", testserver.Password, "mail: ana@example.test")+testserver.OpenLDAPGroup("team", "ana")+
-		testserver.OpenLDAPGroup("staff", "cn=team,ou=groups,$BASE")+testserver.OpenLDAPGroup("top", "cn=staff,ou=groups,$BASE"))
-	samba.Apply(b, testserver.SambaUser("ana", "ana", testserver.Password, "mail: ana@example.test")+testserver.SambaGroup("team", "ana")+
+	open.Apply(b,
+		testserver.OpenLDAPUser("ana", testserver.Password, "mail: ana@example.test")+testserver.OpenLDAPGroup("team", "ana")+
+			testserver.OpenLDAPGroup("staff",
+				"cn=team,ou=groups,$BASE")+testserver.OpenLDAPGroup("top", "cn=staff,ou=groups,$BASE"))
+	samba.Apply(b, testserver.SambaUser("ana", "ana", testserver.Password,
+		"mail: ana@example.test")+testserver.SambaGroup("team", "ana")+
 		testserver.SambaGroup("staff", "team")+testserver.SambaGroup("top", "staff"))
 	reportRoundTrips(b, farDirectory(b, "OpenLDAP", "openldap", testserver.OpenLDAPService, open),
 		farDirectory(b, "Samba AD", "active-directory", testserver.SambaService, samba), farSambaFloor(b, samba),

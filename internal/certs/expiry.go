@@ -15,6 +15,10 @@ func EndsSoon(c *x509.Certificate) bool { return time.Until(c.NotAfter) < WarnWi
 // FirstToEnd returns the one of a server's certificates that ends first. It passes over a link that has ended
 // already, without which the connection has evidently worked.
 func FirstToEnd(presented []*x509.Certificate) *x509.Certificate {
-	links := slices.DeleteFunc(slices.Clone(presented[1:]), func(c *x509.Certificate) bool { return time.Now().After(c.NotAfter) })
-	return slices.MinFunc(append(links, presented[0]), func(a, b *x509.Certificate) int { return a.NotAfter.Compare(b.NotAfter) })
+	links := slices.DeleteFunc(slices.Clone(presented[1:]), func(c *x509.Certificate) bool {
+		return time.Now().After(c.NotAfter)
+	})
+	return slices.MinFunc(append(links, presented[0]), func(a, b *x509.Certificate) int {
+		return a.NotAfter.Compare(b.NotAfter)
+	})
 }

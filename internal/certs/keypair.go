@@ -46,7 +46,8 @@ func fromPFX(file []byte, password string) (tls.Certificate, error) {
 	case errors.Is(err, pkcs12.ErrIncorrectPassword):
 		return tls.Certificate{}, errors.New("pfx_password is wrong")
 	case err != nil:
-		return tls.Certificate{}, fmt.Errorf("it cannot be read as a .pfx; export it again, with its private key: %.200w", err)
+		return tls.Certificate{}, fmt.Errorf("it cannot be read as a .pfx; export it again, with its private key: %.200w",
+			err)
 	}
 	encoded, err := x509.MarshalPKCS8PrivateKey(key)
 	if err != nil {
@@ -59,7 +60,8 @@ func fromPFX(file []byte, password string) (tls.Certificate, error) {
 func pairOf(certificates []*x509.Certificate, key []byte) (pair tls.Certificate, err error) {
 	keyPEM := pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key})
 	for _, leaf := range certificates {
-		if pair, err = tls.X509KeyPair(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: leaf.Raw}), keyPEM); err == nil {
+		pair, err = tls.X509KeyPair(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: leaf.Raw}), keyPEM)
+		if err == nil {
 			pair.Certificate = chainFrom(leaf, certificates)
 			return pair, nil
 		}
@@ -72,7 +74,9 @@ func chainFrom(leaf *x509.Certificate, certificates []*x509.Certificate) (chain 
 	rest := slices.DeleteFunc(slices.Clone(certificates), leaf.Equal)
 	last := leaf
 	for chain = [][]byte{leaf.Raw}; len(rest) > 0; chain = append(chain, last.Raw) {
-		at := max(0, slices.IndexFunc(rest, func(c *x509.Certificate) bool { return bytes.Equal(c.RawSubject, last.RawIssuer) }))
+		at := max(0, slices.IndexFunc(rest, func(c *x509.Certificate) bool {
+			return bytes.Equal(c.RawSubject, last.RawIssuer)
+		}))
 		last = rest[at]
 		rest = slices.Delete(rest, at, at+1)
 	}

@@ -88,14 +88,16 @@ func hasSigned(issuer, child *x509.Certificate) bool {
 		issuer.CheckSignature(child.SignatureAlgorithm, child.RawTBSCertificate, child.Signature) == nil
 }
 
-// checkLimits refuses a CA with name constraints, since Go applies those only to alternative names in a chain that it accepts.
+// checkLimits refuses a CA with name constraints, since Go applies those only to alternative names in a chain that it
+// accepts.
 func checkLimits(chain []*x509.Certificate) error {
 	for below, ca := range chain[1:] {
 		if hasLimit := ca.MaxPathLen > 0 || ca.MaxPathLenZero; hasLimit && below > ca.MaxPathLen {
 			return x509.CertificateInvalidError{Cert: ca, Reason: x509.TooManyIntermediates}
 		}
 		if len(ca.PermittedDNSDomains)+len(ca.ExcludedDNSDomains)+len(ca.PermittedIPRanges)+len(ca.ExcludedIPRanges) > 0 {
-			return errors.New("the certificate's CA has name constraints, under which it needs a modern signature and a permitted subjectAltName")
+			return errors.New("the certificate's CA has name constraints, " +
+				"under which it needs a modern signature and a permitted subjectAltName")
 		}
 	}
 	return nil

@@ -16,7 +16,9 @@ func FuzzCertificateFiles(f *testing.F) {
 	testserver.Check(f, err)
 	bundle, err := pkcs7.DegenerateCertificate(own.Pair.Leaf.Raw)
 	testserver.Check(f, err)
-	for _, file := range [][]byte{pfx, bundle, own.Pair.Leaf.Raw, []byte(testserver.ReadFile(f, own.CertFile) + testserver.ReadFile(f, own.KeyFile))} {
+	for _, file := range [][]byte{
+		pfx, bundle, own.Pair.Leaf.Raw, []byte(testserver.ReadFile(f, own.CertFile) + testserver.ReadFile(f, own.KeyFile)),
+	} {
 		f.Add(file)
 	}
 	f.Fuzz(func(t *testing.T, file []byte) {

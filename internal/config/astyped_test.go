@@ -17,7 +17,8 @@ import (
 	"github.com/gambridge/gambridge/internal/testserver"
 )
 
-const smallProvider = "repository: {database: {dsn: gam.db}}\nidp:\n  url: https://login.test\n  secret: 0123456789abcdef0123456789abcdef\n"
+const smallProvider = "repository: {database: {dsn: gam.db}}\nidp:\n  url: https://login.test\n  secret: " +
+	"0123456789abcdef0123456789abcdef\n"
 
 func parse(t *testing.T, text string) *Config {
 	t.Helper()
@@ -27,18 +28,25 @@ func parse(t *testing.T, text string) *Config {
 }
 
 func TestColonsWithinBracketsAreText(t *testing.T) {
-	c := parse(t, small+"    roles_query: SELECT :code\n    roles: {Ventas: [erp:ventas, staff], erp:jefes: erp:admin}\n\t\n"+smallProvider+
-		"  applications: [{client_id: shop, client_secret: k7Qp, redirect_uris: [https://shop.example:8443/cb?a=1, com.shop.app:/cb]}]\n")
-	roles := []backends.RoleMapping{{Group: "Ventas", Role: "erp:ventas"}, {Group: "Ventas", Role: "staff"}, {Group: "erp:jefes", Role: "erp:admin"}}
+	c := parse(t, small+
+		"    roles_query: SELECT :code\n    roles: {Ventas: [erp:ventas, staff], erp:jefes: erp:admin}\n\t\n"+smallProvider+
+		"  applications: [{client_id: shop, client_secret: k7Qp, redirect_uris: [https://shop.example:8443/cb?a=1, "+
+		"com.shop.app:/cb]}]\n")
+	roles := []backends.RoleMapping{
+		{Group: "Ventas", Role: "erp:ventas"}, {Group: "Ventas", Role: "staff"}, {Group: "erp:jefes", Role: "erp:admin"},
+	}
 	addresses := []string{"https://shop.example:8443/cb?a=1", "com.shop.app:/cb"}
-	if diff := cmp.Diff(roles, c.Backends[0].SQL.Mapping.Roles) + cmp.Diff(addresses, c.IDP.Applications[0].RedirectURIs); diff != "" || len(c.Warnings) > 0 {
+	diff := cmp.Diff(roles, c.Backends[0].SQL.Mapping.Roles) + cmp.Diff(addresses, c.IDP.Applications[0].RedirectURIs)
+	if diff != "" || len(c.Warnings) > 0 {
 		t.Error(diff, c.Warnings)
 	}
 }
 
 func TestAValueReadsTheSameWithAndWithoutBrackets(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		value := rapid.StringMatching(`[a-z][a-z0-9:/?=&@.\\#%+-]{0,12}[a-z0-9]`).Filter(func(v string) bool { return v != "null" }).Draw(t, "value")
+		value := rapid.StringMatching(`[a-z][a-z0-9:/?=&@.\\#%+-]{0,12}[a-z0-9]`).Filter(func(v string) bool {
+			return v != "null"
+		}).Draw(t, "value")
 		for _, form := range []string{"a:\n  b:\n    - %s", "a:\n  b: [%s]", "a: {b: [%s, x]}", "{a: {b: [\n %s\n ]}}"} {
 			tree, problem := parseTree(fmt.Sprintf(form, value))
 			if problem != nil || tree.entries[0].value.entries[0].value.items[0].text != value {
@@ -49,9 +57,11 @@ func TestAValueReadsTheSameWithAndWithoutBrackets(t *testing.T) {
 }
 
 func TestWhatOnlyTheFirstReleaseCouldReadStillLoads(t *testing.T) {
-	c := parse(t, small+"    roles_query: SELECT :code\n    roles: {Admins:admin}\nrepository: {database: {dsn:gam.db}}\nlanguage: 'es'#comment\n")
+	c := parse(t, small+"    roles_query: SELECT :code\n    roles: {Admins:admin}\nrepository: {database: "+
+		"{dsn:gam.db}}\nlanguage: 'es'#comment\n")
 	if c.Backends[0].SQL.Mapping.Roles[0] != (backends.RoleMapping{Group: "Admins", Role: "admin"}) ||
-		!strings.HasSuffix(c.Repository.Database.DSN, "/gam.db") || !strings.Contains(fmt.Sprint(c.Warnings), "is not valid YAML") {
+		!strings.HasSuffix(c.Repository.Database.DSN, "/gam.db") ||
+		!strings.Contains(fmt.Sprint(c.Warnings), "is not valid YAML") {
 		t.Errorf("%+v", c)
 	}
 }
@@ -65,9 +75,11 @@ backends:
   b: {type: Sql, driver: MariaDB, dsn: u@/d, user_query: 'SELECT :login', password: {format: SHA-256}}
 `)
 	directory, table, endpoint := c.Backends[0].LDAP, c.Backends[1].SQL, c.Endpoints[0]
-	got := fmt.Sprint(c.Language, c.Log.Level, c.Log.JSON, endpoint.ItemNames, endpoint.HideUnknownUsers, endpoint.Messages[contract.StatusLocked],
+	got := fmt.Sprint(c.Language, c.Log.Level, c.Log.JSON, endpoint.ItemNames,
+		endpoint.HideUnknownUsers, endpoint.Messages[contract.StatusLocked],
 		directory.Preset, directory.Timeout, directory.Mapping.Properties[0].ID, table.Driver, table.Password.Format)
-	want := fmt.Sprint(contract.Spanish, slog.LevelWarn, true, "gam15", true, contract.StatusLocked.Message(contract.Portuguese),
+	want := fmt.Sprint(contract.Spanish, slog.LevelWarn, true,
+		"gam15", true, contract.StatusLocked.Message(contract.Portuguese),
 		ldap.ActiveDirectory, 10*time.Second, contract.PropertyPhone, sql.MySQL, "sha256")
 	if got != want {
 		t.Errorf("got %s, want %s", got, want)
@@ -79,13 +91,15 @@ func TestPastedCharactersAreNamedWithTheirLine(t *testing.T) {
 	for text, want := range map[string]string{
 		query("SELECT\u00a01 WHERE :login"):                                "line 9: user_query: it has a no-break space (U+00A0)",
 		query("|\n      SELECT 1\n      FROM t\n      WHERE\u200b :login"): "line 12: user_query: it has a zero-width space (U+200B)",
-		small + "    roles_query: SELECT :code\u2009\n":                    "line 10: roles_query: it has an unusual space (U+2009)",
+		small +
+			"    roles_query: SELECT :code\u2009\n": "line 10: roles_query: it has an unusual space (U+2009)",
 	} {
 		if _, err := Parse(text, "."); !strings.Contains(fmt.Sprint(err), want) {
 			t.Errorf("got %v, want %s", err, want)
 		}
 	}
-	c := parse(t, query("SELECT 1 WHERE :login")+"    roles_query: SELECT :code\n    roles:\n      Domain\u00a0Admins: admin\n")
+	c := parse(t,
+		query("SELECT 1 WHERE :login")+"    roles_query: SELECT :code\n    roles:\n      Domain\u00a0Admins: admin\n")
 	if !strings.Contains(fmt.Sprint(c.Warnings), "line 12: it has a no-break space") {
 		t.Error(c.Warnings)
 	}
@@ -93,12 +107,16 @@ func TestPastedCharactersAreNamedWithTheirLine(t *testing.T) {
 
 func TestPlaceholdersAsSecretsGetAWarning(t *testing.T) {
 	for secret, isPlaceholder := range map[string]bool{
-		"SECOND_SECRET": true, "<secret>": true, "${SHOP_SECRET}": true, "%SECRET%": true, "changeme": true, "your-client-secret": true, "xxxx": true,
+		"SECOND_SECRET": true, "<secret>": true, "${SHOP_SECRET}": true,
+		"%SECRET%": true, "changeme": true, "your-client-secret": true, "xxxx": true,
 		"my-client-secret-goes-here": true, "CHANGE_THIS_TO_A_LONG_SECRET_123": true,
 		"8F1C0A7E44B2D9E1": false, "k7Qp_Zx9": false, "secret-of-the-7-seas": false,
 	} {
-		c := parse(t, smallProvider+"  applications:\n    - {client_id: a, password_grant: true, client_secret: '"+secret+"'}\n")
-		if got := fmt.Sprint(c.Warnings); strings.Contains(got, "line 6: client_secret looks like a placeholder") != isPlaceholder || strings.Contains(got, secret) {
+		c := parse(t,
+			smallProvider+"  applications:\n    - {client_id: a, password_grant: true, client_secret: '"+secret+"'}\n")
+		got := fmt.Sprint(c.Warnings)
+		if strings.Contains(got, "line 6: client_secret looks like a placeholder") != isPlaceholder ||
+			strings.Contains(got, secret) {
 			t.Errorf("%s: %s", secret, got)
 		}
 	}
@@ -112,7 +130,8 @@ func TestADirectiveAndAListOfMergesAreRead(t *testing.T) {
 }
 
 func TestALogNeedsAFileOfItsOwn(t *testing.T) {
-	if _, err := Parse("audit_file: gam.db\nrepository: {database: {dsn: ./gam.db}}", "."); !strings.Contains(fmt.Sprint(err), "line 1: audit_file: another setting") {
+	_, err := Parse("audit_file: gam.db\nrepository: {database: {dsn: ./gam.db}}", ".")
+	if !strings.Contains(fmt.Sprint(err), "line 1: audit_file: another setting") {
 		t.Error(err)
 	}
 }

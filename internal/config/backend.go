@@ -49,10 +49,12 @@ func (c *Config) readBackend(name string, s *section) {
 	case "sql":
 		backend.SQL = readSQL(s)
 		if backend.SQL.Password.Weak() {
-			c.warn("backend %s stores passwords in the weak form %s, which is quickly cracked if the table leaks", name, backend.SQL.Password.Format)
+			c.warn("backend %s stores passwords in the weak form %s, which is quickly cracked if the table leaks",
+				name, backend.SQL.Password.Format)
 		}
 		if backend.SQL.DatabaseChecksPassword && backend.SQL.Driver != sql.SQLite {
-			c.warn("backend %s sends passwords to the database; use TLS in its dsn, and keep parameters out of the database's log", name)
+			c.warn("backend %s sends passwords to the database; use TLS in its dsn, "+
+				"and keep parameters out of the database's log", name)
 		}
 	default:
 		s.skipRest()
@@ -67,9 +69,11 @@ func readLDAP(s *section) *ldap.Config {
 		AllowLegacyTLS: s.flag("allow_legacy_tls"), AllowPlaintext: s.flag("allow_plaintext"),
 		BindDN: s.text("bind_dn"), BindPassword: s.secret("bind_password"), UserDN: s.text("user_dn"),
 		BaseDN: s.required("base_dn"), Domains: s.list("domains"), UserFilter: s.text("user_filter"),
-		IDAttribute: s.text("id_attribute"), NameAttribute: s.text("name_attribute"), EmailAttribute: s.text("email_attribute"),
+		IDAttribute: s.text("id_attribute"), NameAttribute: s.text("name_attribute"),
+		EmailAttribute:     s.text("email_attribute"),
 		FirstNameAttribute: s.text("first_name_attribute"), LastNameAttribute: s.text("last_name_attribute"),
-		GroupBaseDN: s.text("group_base_dn"), MemberOfAttribute: s.text("member_of_attribute"), GroupFilter: s.text("group_filter"),
+		GroupBaseDN:       s.text("group_base_dn"),
+		MemberOfAttribute: s.text("member_of_attribute"), GroupFilter: s.text("group_filter"),
 		DirectGroupsOnly: s.flag("direct_groups_only"), GroupCache: -1,
 		GroupsFrom:      choice(s, "groups_from", ldap.GroupsFromSearch, ldap.GroupsFromMemberOf),
 		AnonymousSearch: s.flag("anonymous_search"), ShadowAgeing: s.flag("shadow_ageing"),
@@ -98,9 +102,10 @@ func readSQL(s *section) *sql.Config {
 	}
 	stored := s.child("password")
 	config.Password = password.Scheme{
-		Format:       choice(stored, "format", append(password.Formats(), databaseFormat)...),
-		SaltOrder:    choice(stored, "salt_order", password.SaltFirst, password.SaltLast),
-		SaltEncoding: choice(stored, "salt_encoding", password.SaltText, password.SaltHex, password.SaltBase64, password.SaltRaw),
+		Format:    choice(stored, "format", append(password.Formats(), databaseFormat)...),
+		SaltOrder: choice(stored, "salt_order", password.SaltFirst, password.SaltLast),
+		SaltEncoding: choice(stored, "salt_encoding", password.SaltText,
+			password.SaltHex, password.SaltBase64, password.SaltRaw),
 		TextEncoding: choice(stored, "text_encoding", password.UTF8, password.UTF16LE, password.Windows1252),
 		Key:          stored.encryptionKey("key"),
 	}

@@ -100,7 +100,8 @@ func Parse(text, dir string) (*Config, error) {
 	}
 	if tree := parseLeniently(text); tree != nil {
 		if c, found := readTree(tree, text, dir); len(found) == 0 {
-			c.warn("line %d is not valid YAML, and is read as the first release read it: %s", problems[0].Line, problems[0].Message)
+			c.warn("line %d is not valid YAML, and is read as the first release read it: %s",
+				problems[0].Line, problems[0].Message)
 			return c, nil
 		}
 	}
@@ -112,7 +113,9 @@ func readTree(tree *node, text, dir string) (*Config, Problems) {
 	c := r.read(tree)
 	c.Warnings = append(c.Warnings, r.warnings...)
 	c.Files, c.Variables, c.Certificates = r.files, r.variables, r.certificates
-	slices.SortFunc(c.Files, func(a, b File) int { return cmp.Or(cmp.Compare(a.Use, b.Use), strings.Compare(a.Path, b.Path)) })
+	slices.SortFunc(c.Files, func(a, b File) int {
+		return cmp.Or(cmp.Compare(a.Use, b.Use), strings.Compare(a.Path, b.Path))
+	})
 	c.Files = slices.Compact(c.Files)
 	c.HoldsSecrets = r.holdsSecrets
 	c.warnOfEnds()

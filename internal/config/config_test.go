@@ -68,13 +68,18 @@ idp:
       scopes: [gam_user_role]
 `, "/nowhere")
 	want := []string{
-		"line 1: listen: .*add tls, or set allow_plaintext", "line 4: encryption_key: .*32, 48 or 64", `line 5: item_names: .*did you mean "gam16"`,
-		`line 6: backends: .*did you mean "corp"`, "line 7: allow_from: it has no value", `line 11: preset: .*did you mean "active-directory"`,
-		`line 14: unknown key "bind_pasword"; did you mean "bind_password"`, `line 15: .*did you mean "Phone"`, "line 19: dsn_env: .*is not set",
-		"line 20: timeout: .*with a unit", "line 21: user_query: there is no parameter :logn", "line 26: url: .*in the clear", "line 26: .*impersonates itself",
+		"line 1: listen: .*add tls, or set allow_plaintext",
+		"line 4: encryption_key: .*32, 48 or 64", `line 5: item_names: .*did you mean "gam16"`,
+		`line 6: backends: .*did you mean "corp"`, "line 7: allow_from: it has no value",
+		`line 11: preset: .*did you mean "active-directory"`,
+		`line 14: unknown key "bind_pasword"; did you mean "bind_password"`,
+		`line 15: .*did you mean "Phone"`, "line 19: dsn_env: .*is not set",
+		"line 20: timeout: .*with a unit", "line 21: user_query: there is no parameter :logn",
+		"line 26: url: .*in the clear", "line 26: .*impersonates itself",
 		"line 29: secret: .*32 characters", "line 34: applications: shop: scopes: .*gam_user_role",
 	}
-	if !regexp.MustCompile("^"+strings.Join(want, ".*\n")+".*$").MatchString(fmt.Sprint(err)) || strings.Contains(err.Error(), "hush") {
+	if !regexp.MustCompile("^"+strings.Join(want, ".*\n")+".*$").MatchString(fmt.Sprint(err)) ||
+		strings.Contains(err.Error(), "hush") {
 		t.Errorf("got:\n%v", err)
 	}
 }
@@ -102,7 +107,8 @@ func TestFilesThatCannotBeRead(t *testing.T) {
 		small + "    roles: {}":                                         "must hold pairs",
 		small + "    attributes: {A: Password_Hash}":                    "must not be sent",
 	} {
-		if _, err := Parse(text, "."); !regexp.MustCompile(want).MatchString(fmt.Sprint(err)) || strings.Contains(err.Error(), "hush") {
+		_, err := Parse(text, ".")
+		if !regexp.MustCompile(want).MatchString(fmt.Sprint(err)) || strings.Contains(err.Error(), "hush") {
 			t.Errorf("%.40q: got %.300v, want %s", strings.TrimPrefix(text, small), err, want)
 		}
 	}
@@ -117,10 +123,12 @@ func TestAnEndlessFileIsRefused(t *testing.T) {
 }
 
 func TestFilesSavedByNotepad(t *testing.T) {
-	const text = "backends:\n  corp:\n    type: ldap\n    preset: openldap\n    urls: ldaps://dc1\n    base_dn: ou=Año,dc=x\n    bind_dn: svc\n    bind_password_file: secret.txt\n"
+	const text = "backends:\n  corp:\n    type: ldap\n    preset: openldap\n    urls: ldaps://dc1\n    base_dn: " +
+		"ou=Año,dc=x\n    bind_dn: svc\n    bind_password_file: secret.txt\n"
 	for name, charset := range map[string]encoding.Encoding{
 		"UTF-8 with BOM": unicode.UTF8BOM, "ANSI": charmap.Windows1252,
-		"UTF-16 LE": unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), "UTF-16 BE": unicode.UTF16(unicode.BigEndian, unicode.UseBOM),
+		"UTF-16 LE": unicode.UTF16(unicode.LittleEndian, unicode.UseBOM),
+		"UTF-16 BE": unicode.UTF16(unicode.BigEndian, unicode.UseBOM),
 	} {
 		dir := t.TempDir()
 		save := func(name, text string) string {
@@ -138,8 +146,11 @@ func TestFilesSavedByNotepad(t *testing.T) {
 
 func TestValuesStayAsWritten(t *testing.T) {
 	t.Setenv("word", "expanded")
-	for _, secret := range []string{"pa$word", "${word}", "007", "1e3", "0x1F", "1_000", "true", "no", "1.10", "2030-01-01", "a#b"} {
-		c, err := Parse("backends: \n  b:\n    type: sql\n    driver: mysql\n    user_query: SELECT :login\n    dsn: "+secret, ".")
+	for _, secret := range []string{
+		"pa$word", "${word}", "007", "1e3", "0x1F", "1_000", "true", "no", "1.10", "2030-01-01", "a#b",
+	} {
+		c, err := Parse("backends: \n  b:\n    type: sql\n    driver: mysql\n    user_query: SELECT :login\n    dsn: "+secret,
+			".")
 		if err != nil || c.Backends[0].SQL.DSN != secret {
 			t.Errorf("%s: %v", secret, err)
 		}
@@ -156,11 +167,13 @@ func TestMappingsKeepTheirOrder(t *testing.T) {
 	want := backends.Mapping{
 		Roles: []backends.RoleMapping{{Group: "Z", Role: "z"}, {Group: "A", Role: "b"}, {Group: "A", Role: "a"}},
 		Attributes: []backends.AttributeMapping{{ID: "Firm", Value: backends.Value{Constant: "007"}}, {ID: "Phones", Values: []backends.NamedValue{
-			{ID: "home", Value: backends.Value{Field: "home"}}, {ID: "Job", Value: backends.Value{Field: "tel"}}, {ID: "Fax", Value: backends.Value{Parameter: "Fax"}},
+			{ID: "home", Value: backends.Value{Field: "home"}},
+			{ID: "Job", Value: backends.Value{Field: "tel"}}, {ID: "Fax", Value: backends.Value{Parameter: "Fax"}},
 		}}},
 	}
 	first, second := c.Backends[0].SQL, c.Backends[1].SQL
-	if diff := cmp.Diff(want, second.Mapping); diff != "" || first.DSN != "/etc/gam/users.db" || second.DSN != "file:/etc/gam/other.db?cache=shared" {
+	diff := cmp.Diff(want, second.Mapping)
+	if diff != "" || first.DSN != "/etc/gam/users.db" || second.DSN != "file:/etc/gam/other.db?cache=shared" {
 		t.Error(first.DSN, second.DSN, diff)
 	}
 }
@@ -172,7 +185,8 @@ func TestATypeThatWouldEraseRolesIsRefused(t *testing.T) {
 		"type: oauth2, preset: google":                                      "would erase",
 		"type: oauth2, preset: google, fields: {roles: groups}":             "<nil>",
 	} {
-		_, err := Parse("repository: {database: {dsn: x}, authentication_types: [{name: a, client_id: a, client_secret: a, function: authentication_and_roles, "+settings+"}]}", ".")
+		_, err := Parse("repository: {database: {dsn: x}, authentication_types: [{name: a, client_id: a, client_secret: "+
+			"a, function: authentication_and_roles, "+settings+"}]}", ".")
 		if !strings.Contains(fmt.Sprint(err), want) {
 			t.Errorf("%s: %v", settings, err)
 		}
@@ -182,7 +196,8 @@ func TestATypeThatWouldEraseRolesIsRefused(t *testing.T) {
 func TestWarnings(t *testing.T) {
 	c, err := Parse("listen: ':80'\nallow_plaintext: true\n"+small+"    password: {format: md5}", ".")
 	testserver.Check(t, err)
-	if got, _ := json.Marshal(c.Warnings); !regexp.MustCompile(`^\["backend users .*weak form md5.*","endpoint /gam has neither.*"\]$`).Match(got) {
+	got, _ := json.Marshal(c.Warnings)
+	if !regexp.MustCompile(`^\["backend users .*weak form md5.*","endpoint /gam has neither.*"\]$`).Match(got) {
 		t.Errorf("got %s", got)
 	}
 }

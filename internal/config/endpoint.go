@@ -68,7 +68,8 @@ func (c *Config) readEndpoint(s *section) {
 		s.failAt("previous_encryption_key", "it needs encryption_key, the new one")
 	}
 	if e.Key == nil && len(e.AllowFrom) == 0 && !loopback.Is(c.Listen) {
-		c.warn("endpoint %s has neither encryption_key nor allow_from, so anyone who knows its address can try passwords", e.Name)
+		c.warn("endpoint %s has neither encryption_key nor allow_from, so anyone who knows its address can try passwords",
+			e.Name)
 	}
 	c.Endpoints = append(c.Endpoints, e)
 }
@@ -89,7 +90,9 @@ func (c *Config) Endpoint(name string) (Endpoint, error) {
 	if name != "" || len(c.Backends) == 0 {
 		return Endpoint{}, fmt.Errorf("there is no endpoint %q; %s", name, suggest.Fix(name, names))
 	}
-	return Endpoint{Name: "(all backends)", Chain: Chain{Backends: c.backendNames()}, Messages: messagesIn(c.Language)}, nil
+	return Endpoint{
+		Name: "(all backends)", Chain: Chain{Backends: c.backendNames()}, Messages: messagesIn(c.Language),
+	}, nil
 }
 
 func (c *Config) readChain(s *section) Chain {

@@ -29,7 +29,8 @@ func (c *Config) readIDP(s *section, secret string, allowPlaintext bool) {
 				DoNotShareUserIDs: a.flag("do_not_share_user_ids"), GAMRemote: a.flag("gam_remote"),
 			},
 			Title: a.text("title"), ClientSecret: a.clientSecret(), Key: a.encryptionKey("encryption_key"),
-			RedirectURIs: a.list("redirect_uris"), AfterSignOutURIs: a.list("after_sign_out_uris"), SignOutURL: a.text("sign_out_url"),
+			RedirectURIs:     a.list("redirect_uris"),
+			AfterSignOutURIs: a.list("after_sign_out_uris"), SignOutURL: a.text("sign_out_url"),
 			SignOutMode: a.signOutMode(), PasswordGrant: a.flag("password_grant"), RequirePKCE: a.flag("require_pkce"),
 			BackChannelLogoutURI: a.text("backchannel_logout_uri"), PreviousClientSecret: a.secret("previous_client_secret"),
 		}
@@ -40,7 +41,8 @@ func (c *Config) readIDP(s *section, secret string, allowPlaintext bool) {
 			app.Scopes = gamclient.Scopes{gamclient.ScopeUserData}
 		}
 		if app.GAMRemote && len(app.RedirectURIs) > 0 && app.SignOutURL == "" {
-			c.warn("application %s has no sign_out_url, so it stays signed in when another signs out; a GAM's ends in /oauth/gam/signout", app.ClientID)
+			c.warn("application %s has no sign_out_url, so it stays signed in when another signs out; "+
+				"a GAM's ends in /oauth/gam/signout", app.ClientID)
 		}
 		if app.GAMRemote && app.RequirePKCE {
 			c.warn("application %s has require_pkce, and GAM 18 was not seen to send PKCE", app.ClientID)
@@ -51,7 +53,8 @@ func (c *Config) readIDP(s *section, secret string, allowPlaintext bool) {
 		}
 	}
 	s.report(sound.Validate())
-	if public, err := url.Parse(c.IDP.URL); err == nil && loopback.Is(public.Host) && !strings.HasSuffix(c.Listen, ":"+public.Port()) {
+	public, err := url.Parse(c.IDP.URL)
+	if err == nil && loopback.Is(public.Host) && !strings.HasSuffix(c.Listen, ":"+public.Port()) {
 		c.warn("idp's url %s has another port than listen %s, which is right only behind a proxy", c.IDP.URL, c.Listen)
 	}
 }

@@ -10,7 +10,9 @@ import (
 
 // readMapping reads the keys that both kinds of backend share. An entry with a mistake is reported and left out.
 func readMapping(s *section) backends.Mapping {
-	mapping := backends.Mapping{RequiredGroup: s.text("required_group"), DateOrder: choice(s, "date_order", backends.DayFirst, backends.MonthFirst)}
+	mapping := backends.Mapping{
+		RequiredGroup: s.text("required_group"), DateOrder: choice(s, "date_order", backends.DayFirst, backends.MonthFirst),
+	}
 	for _, pair := range s.pairs("properties") {
 		id, isKnown := suggest.Choose(pair.key, contract.PropertyIDs())
 		if value, ok := s.value(pair, false); !isKnown {

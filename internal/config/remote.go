@@ -14,10 +14,12 @@ func (r *Repository) readGAMRemote(s *section, t gamclient.AuthenticationType) *
 		Key: s.encryptionKey("encryption_key"),
 	}
 	provider.HTTPClient = r.httpClient(s, t.Name, provider.URL)
-	if roles := (gamclient.Scopes{gamclient.ScopeRoles}); t.Function == gamclient.AuthenticationAndRoles && len(provider.Scopes) == 0 {
+	roles := (gamclient.Scopes{gamclient.ScopeRoles})
+	if t.Function == gamclient.AuthenticationAndRoles && len(provider.Scopes) == 0 {
 		provider.Scopes = gamclient.Scopes{gamclient.ScopeUserData, gamclient.ScopeRoles}
 	} else if t.Function == gamclient.AuthenticationAndRoles && provider.Scopes.Check(roles) != nil {
-		s.failAt("scopes", "without %s, each login would erase the user's roles; add it, or change function", gamclient.ScopeRoles)
+		s.failAt("scopes", "without %s, each login would erase the user's roles; add it, or change function",
+			gamclient.ScopeRoles)
 	}
 	if len(provider.Scopes) > 0 && !provider.Scopes.IdentifiesUser() {
 		s.failAt("scopes", "they identify no user (error 5); add gam_user_data or user_guid")
@@ -27,7 +29,8 @@ func (r *Repository) readGAMRemote(s *section, t gamclient.AuthenticationType) *
 
 func (r *Repository) readOAuth2(s *section, t gamclient.AuthenticationType) *remote.OAuth2 {
 	provider := map[gamclient.Kind]remote.OAuth2{
-		gamclient.KindGoogle: remote.Google(), gamclient.KindFacebook: remote.Facebook(), gamclient.KindTwitter: remote.Twitter(),
+		gamclient.KindGoogle:   remote.Google(),
+		gamclient.KindFacebook: remote.Facebook(), gamclient.KindTwitter: remote.Twitter(),
 		gamclient.KindOAuth2: {Fields: remote.OpenID()},
 	}[t.Kind]
 	provider.ClientID, provider.ClientSecret = s.required("client_id"), s.clientSecret()
@@ -54,8 +57,10 @@ func readFields(s *section, t gamclient.AuthenticationType, fields *remote.Field
 		key string
 		tag *string
 	}{
-		{"external_id", &fields.ExternalID}, {"username", &fields.Username}, {"email", &fields.Email}, {"email_verified", &fields.EmailVerified},
-		{"first_name", &fields.FirstName}, {"last_name", &fields.LastName}, {"roles", &fields.Roles}, {"url_image", &fields.URLImage},
+		{"external_id", &fields.ExternalID}, {"username", &fields.Username},
+		{"email", &fields.Email}, {"email_verified", &fields.EmailVerified},
+		{"first_name", &fields.FirstName}, {"last_name", &fields.LastName},
+		{"roles", &fields.Roles}, {"url_image", &fields.URLImage},
 	} {
 		if tag := tags.text(field.key); tags.has(field.key) {
 			*field.tag = tag

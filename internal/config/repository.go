@@ -38,7 +38,9 @@ func (c *Config) readRepository(s *section, secret string) {
 	}
 	database := s.child("database")
 	r := &Repository{Chains: map[string]Chain{}, Config: gamclient.Config{
-		Database:                  gamclient.Database{Driver: choice(database, "driver", gamclient.SQLite, gamclient.PostgreSQL), DSN: database.secret("dsn")},
+		Database: gamclient.Database{
+			Driver: choice(database, "driver", gamclient.SQLite, gamclient.PostgreSQL), DSN: database.secret("dsn"),
+		},
 		DefaultAuthenticationType: s.text("default_authentication_type"), DefaultRole: s.text("default_role"),
 		Identification:  choice(s, "identification", gamclient.ByNameOrEmail, gamclient.ByName, gamclient.ByEmail),
 		SessionLifetime: s.duration("session_lifetime"), AnonymousUsers: s.flag("anonymous_users"),
@@ -86,7 +88,8 @@ func (c *Config) readAuthenticationType(s *section, r *Repository) gamclient.Aut
 		Function:    choice(s, "function", gamclient.OnlyAuthentication, gamclient.AuthenticationAndRoles),
 		MatchIDOnly: choice(s, "match", "any", "id_only") == "id_only", SecondFactor: s.secondFactor(),
 	}
-	switch kind := requiredChoice(s, "type", "backends", "web_service", "custom", "gam_remote", "gam_remote_rest", "oauth2", "oidc", "saml2"); kind {
+	switch kind := requiredChoice(s, "type", "backends", "web_service",
+		"custom", "gam_remote", "gam_remote_rest", "oauth2", "oidc", "saml2"); kind {
 	case "backends":
 		r.Chains[t.Name], t.Authenticator = c.readChain(s), &backends.Chain{}
 	case "web_service", "custom":
@@ -97,7 +100,8 @@ func (c *Config) readAuthenticationType(s *section, r *Repository) gamclient.Aut
 	case "gam_remote_rest":
 		t.Kind, t.PasswordProvider = gamclient.KindGAMRemote, r.readGAMRemote(s, t)
 	case "oauth2":
-		t.Kind = cmp.Or(choice(s, "preset", gamclient.KindGoogle, gamclient.KindFacebook, gamclient.KindTwitter), gamclient.KindOAuth2)
+		t.Kind = cmp.Or(choice(s, "preset", gamclient.KindGoogle, gamclient.KindFacebook, gamclient.KindTwitter),
+			gamclient.KindOAuth2)
 		t.RedirectProvider = r.readOAuth2(s, t)
 	case "oidc":
 		t.Kind, t.VisitProvider, t.ForwardSignOut = gamclient.KindOAuth2, readOIDC(s, t), s.flag("sign_out")
@@ -146,7 +150,8 @@ func (s *section) clientSecret() string {
 }
 
 func (s *section) secondFactor() gamclient.SecondFactor {
-	return choice(s, "second_factor", gamclient.SecondFactorOff, gamclient.SecondFactorOptional, gamclient.SecondFactorRequired)
+	return choice(s, "second_factor", gamclient.SecondFactorOff,
+		gamclient.SecondFactorOptional, gamclient.SecondFactorRequired)
 }
 
 func (s *section) scopes() gamclient.Scopes {

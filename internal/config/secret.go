@@ -23,7 +23,8 @@ func UnsetVariable(name string) string {
 	return "the environment variable " + name + " is not set"
 }
 
-// secret reads key, key_env or key_file. One that is given must not be empty: an unset variable must not turn a key off.
+// secret reads key, key_env or key_file. One that is given must not be empty: an unset variable must not turn a key
+// off.
 func (s *section) secret(key string) string {
 	inline, variable, path := s.text(key), s.text(key+"_env"), s.file(key+"_file", Secret)
 	var given []string

@@ -107,7 +107,8 @@ func (s *section) lineOf(key string) int {
 	return s.line
 }
 
-// report files a package's own errors. They start with the keys that they are about, as in "applications: shop: scopes: …".
+// report files a package's own errors. They start with the keys that they are about, as in "applications: shop:
+// scopes: …".
 func (s *section) report(err error) {
 	if joined, many := err.(interface{ Unwrap() []error }); many {
 		for _, one := range joined.Unwrap() {
@@ -135,7 +136,9 @@ func (s *section) report(err error) {
 }
 
 func (n *node) isCalled(name string) bool {
-	return slices.ContainsFunc(n.entries, func(e entry) bool { return (e.key == "name" || e.key == "client_id") && e.value.text == name })
+	return slices.ContainsFunc(n.entries, func(e entry) bool {
+		return (e.key == "name" || e.key == "client_id") && e.value.text == name
+	})
 }
 
 func (s *section) text(key string) string {

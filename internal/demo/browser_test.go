@@ -43,7 +43,8 @@ type phone struct {
 }
 
 func newPhone(t *testing.T, language string) phone {
-	ctx := chromium.Start(t, chromedp.Flag("accept-lang", language), chromedp.Flag("blink-settings", "scriptEnabled=false"))
+	ctx := chromium.Start(t, chromedp.Flag("accept-lang", language),
+		chromedp.Flag("blink-settings", "scriptEnabled=false"))
 	testserver.Check(t, chromedp.Do(ctx, chromedp.EmulateViewport(360, 620, chromedp.EmulateMobile)))
 	return phone{t, ctx}
 }
@@ -85,8 +86,10 @@ func TestSingleSignOnAndOutByKeyboard(t *testing.T) {
 // usedSignOutURL has a token that another browser has signed out with, and no address to end at.
 func usedSignOutURL(t *testing.T, base string) string {
 	other := testserver.NewBrowser(t)
-	other.Open(other.Submit(other.Open(other.Open(base+"/shop/signin").Location), "username", "ana", "password", "ana-demo").Location)
-	address := base + "/oauth/gam/signout?client_id=shop&token=" + other.SendForm(base+"/shop/signout", nil).Query().Get("token")
+	other.Open(other.Submit(other.Open(other.Open(base+"/shop/signin").Location),
+		"username", "ana", "password", "ana-demo").Location)
+	address := base + "/oauth/gam/signout?client_id=shop&token=" + other.SendForm(base+"/shop/signout",
+		nil).Query().Get("token")
 	other.Open(address)
 	return address
 }
@@ -119,8 +122,10 @@ func TestTheSecondFactorByKeyboard(t *testing.T) {
 		p.step(chromedp.KeyEvent(kb.Tab+kb.Enter), want[1], "enrol-"+language)
 		screen, err := chromedp.Run(p.ctx, chromedp.CaptureScreenshot())
 		testserver.Check(t, err)
-		address := testserver.Run(t, "", testserver.Need(t, "zbarimg"), "-q", "--nodbus", testserver.WriteFile(t, t.TempDir(), "screen.png", string(screen)))
-		codes := strings.Fields(testserver.Run(t, "", testserver.Need(t, "oathtool"), "--totp", "-b", "-w", "1", regexp.MustCompile(`secret=(\w+)`).FindStringSubmatch(address)[1]))
+		address := testserver.Run(t, "", testserver.Need(t, "zbarimg"), "-q",
+			"--nodbus", testserver.WriteFile(t, t.TempDir(), "screen.png", string(screen)))
+		codes := strings.Fields(testserver.Run(t, "", testserver.Need(t, "oathtool"), "--totp",
+			"-b", "-w", "1", regexp.MustCompile(`secret=(\w+)`).FindStringSubmatch(address)[1]))
 		p.step(chromedp.KeyEvent(kb.Tab+kb.Tab+codes[0]+kb.Enter), want[2], "recovery-"+language)
 
 		other := newPhone(t, language)

@@ -48,7 +48,8 @@ Add a second factor:           %[1]s/oauth/gam/account
 // Run serves until ctx ends. Everything is kept in a temporary folder, which it removes.
 func Run(ctx context.Context, listen string, out, log io.Writer) error {
 	if !loopback.Is(listen) {
-		return fmt.Errorf("the demo's passwords are public, so it listens only on loopback; give a host and a port such as %s", config.DefaultListen)
+		return fmt.Errorf("the demo's passwords are public, so it listens only on loopback; "+
+			"give a host and a port such as %s", config.DefaultListen)
 	}
 	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", listen)
 	if err != nil {
@@ -78,7 +79,9 @@ func Run(ctx context.Context, listen string, out, log io.Writer) error {
 	if err != nil {
 		return err
 	}
-	return server.Run(ctx, server.Options{Config: settings, Listener: listener, Extra: routes, Log: log, Started: func() { fmt.Fprintf(out, welcome, base) }})
+	return server.Run(ctx, server.Options{Config: settings, Listener: listener, Extra: routes, Log: log, Started: func() {
+		fmt.Fprintf(out, welcome, base)
+	}})
 }
 
 func createUsers(ctx context.Context, path string) error {

@@ -25,7 +25,10 @@ type sample struct {
 }
 
 func newSample(base, name, title, other string, routes *http.ServeMux) *sample {
-	s := &sample{App: client.App{ProviderURL: base, ClientID: name, ClientSecret: rand.Text()}, Title: title, Home: base + "/" + name + "/", Other: other}
+	s := &sample{
+		App:   client.App{ProviderURL: base, ClientID: name, ClientSecret: rand.Text()},
+		Title: title, Home: base + "/" + name + "/", Other: other,
+	}
 	routes.HandleFunc("GET /"+name+"/{$}", s.show)
 	routes.HandleFunc("GET /"+name+"/signin", s.signIn)
 	routes.HandleFunc("GET /"+name+"/callback", s.callback)
@@ -39,7 +42,10 @@ func newSample(base, name, title, other string, routes *http.ServeMux) *sample {
 }
 
 func (s *sample) remember(w http.ResponseWriter, name, value string) {
-	http.SetCookie(w, &http.Cookie{Name: s.ClientID + "_" + name, Value: value, Path: "/" + s.ClientID + "/", HttpOnly: true, SameSite: http.SameSiteLaxMode})
+	http.SetCookie(w, &http.Cookie{
+		Name: s.ClientID + "_" + name, Value: value, Path: "/" + s.ClientID + "/",
+		HttpOnly: true, SameSite: http.SameSiteLaxMode,
+	})
 }
 
 func (s *sample) recall(r *http.Request, name string) string {
@@ -68,7 +74,8 @@ func (s *sample) signIn(w http.ResponseWriter, r *http.Request) {
 	state, verifier := rand.Text(), oauth2.GenerateVerifier()
 	s.remember(w, "state", state)
 	s.remember(w, "verifier", verifier)
-	http.Redirect(w, r, s.OAuth2(s.Home+"callback").AuthCodeURL(state, oauth2.S256ChallengeOption(verifier)), http.StatusFound)
+	http.Redirect(w, r,
+		s.OAuth2(s.Home+"callback").AuthCodeURL(state, oauth2.S256ChallengeOption(verifier)), http.StatusFound)
 }
 
 func (s *sample) callback(w http.ResponseWriter, r *http.Request) {
@@ -76,7 +83,8 @@ func (s *sample) callback(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, "This browser did not start that sign-in.", http.StatusBadRequest)
 		return
 	}
-	token, err := s.OAuth2(s.Home+"callback").Exchange(r.Context(), r.FormValue("code"), oauth2.VerifierOption(s.recall(r, "verifier")))
+	token, err := s.OAuth2(s.Home+"callback").Exchange(r.Context(),
+		r.FormValue("code"), oauth2.VerifierOption(s.recall(r, "verifier")))
 	if err != nil {
 		http.Error(w, "The provider refused the code.", http.StatusBadRequest)
 		return

@@ -39,7 +39,8 @@ func Fits(text string, limit int) bool { return Cut(text, limit) == text }
 const word = `[\pL\p{Mn}\p{Nd}_]+`
 
 // emailPattern passes the kinds of address that GAM was seen to accept, and no others.
-var emailPattern = regexp.MustCompile(`^` + word + `([-+.']` + word + `)*\.?@` + word + `(-` + word + `)*(\.` + word + `(-` + word + `)*)+$`)
+var emailPattern = regexp.MustCompile(
+	`^` + word + `([-+.']` + word + `)*\.?@` + word + `(-` + word + `)*(\.` + word + `(-` + word + `)*)+$`)
 
 // CheckEmail says why GAM would refuse or cut an address. It returns nil for one that GAM stores.
 func CheckEmail(address string) error {

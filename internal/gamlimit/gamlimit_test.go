@@ -8,7 +8,8 @@ import (
 
 func TestEmailsAsGAMJudgedThem(t *testing.T) {
 	accepted := []string{
-		"a+b@x.y", "ñ@x.y", "o'neil@x.y", "x@corp.local", "x@y." + strings.Repeat("z", 63), "x@ñ.example", "a.@x.y", "x@10.0.0.1",
+		"a+b@x.y", "ñ@x.y", "o'neil@x.y", "x@corp.local",
+		"x@y." + strings.Repeat("z", 63), "x@ñ.example", "a.@x.y", "x@10.0.0.1",
 		"ana_m-2@my-corp.example", strings.Repeat("ñ", 96) + "@x.y",
 	}
 	for _, address := range accepted {
@@ -17,8 +18,10 @@ func TestEmailsAsGAMJudgedThem(t *testing.T) {
 		}
 	}
 	refused := []string{
-		"", "x@corp", "a--b@x.y", "x@xn--ida.example", "a..b@x.y", "a@x..y", ".a@x.y", "a&b@x.y", "a=b@x.y", "a#b@x.y", "a%b@x.y",
-		"o’neil@x.y", "a b@x.y", "a@x.y,b@x.y", "a@x.y;b@x.y", "a@x.y\n", "𝐚@x.y", "\u212Aim@x.y", strings.Repeat("a", 97) + "@x.y",
+		"", "x@corp", "a--b@x.y", "x@xn--ida.example", "a..b@x.y",
+		"a@x..y", ".a@x.y", "a&b@x.y", "a=b@x.y", "a#b@x.y", "a%b@x.y",
+		"o’neil@x.y", "a b@x.y", "a@x.y,b@x.y", "a@x.y;b@x.y", "a@x.y\n",
+		"𝐚@x.y", "\u212Aim@x.y", strings.Repeat("a", 97) + "@x.y",
 	}
 	for _, address := range refused {
 		if CheckEmail(address) == nil {

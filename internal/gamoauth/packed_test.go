@@ -13,7 +13,10 @@ func FuzzWhatIsPackedIsUnpacked(f *testing.F) {
 	f.Add("a&", "&password", "=")
 	key, _ := contract.ParseKey(strings.Repeat("7f", 16))
 	f.Fuzz(func(t *testing.T, name, password, properties string) {
-		sent := url.Values{"client_id": {"shop"}, "grant_type": {"password"}, "username": {name}, "password": {password}, "initial_properties": {properties + "."}}
+		sent := url.Values{
+			"client_id": {"shop"}, "grant_type": {"password"}, "username": {name},
+			"password": {password}, "initial_properties": {properties + "."},
+		}
 		packed, err := Password.Pack(key, sent)
 		if err != nil {
 			return
@@ -36,7 +39,8 @@ func FuzzUnpack(f *testing.F) {
 	f.Fuzz(func(t *testing.T, plain string) {
 		fields, _ := TokenLayout(plain).Unpack(url.Values{"client_id": {"shop"}}, plain)
 		for name, values := range fields {
-			if name == "client_id" && values[0] != "shop" || name != "client_id" && !strings.Contains(plain, name+"="+values[0]) {
+			if name == "client_id" && values[0] != "shop" ||
+				name != "client_id" && !strings.Contains(plain, name+"="+values[0]) {
 				t.Errorf("%s is %q", name, values)
 			}
 		}

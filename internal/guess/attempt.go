@@ -82,7 +82,8 @@ func ReadAs(ctx context.Context, name string) {
 
 // Obey adds rules.
 func (a *Attempt) Obey(rules ...Rule) {
-	a.rules = append(a.rules, slices.DeleteFunc(slices.Clone(rules), func(rule Rule) bool { return rule.Failures == 0 })...)
+	a.rules = append(a.rules,
+		slices.DeleteFunc(slices.Clone(rules), func(rule Rule) bool { return rule.Failures == 0 })...)
 }
 
 // Account returns the key of the account whose password was checked.
@@ -140,7 +141,9 @@ func (a *Attempt) Settle(ctx context.Context, result contract.Result) (contract.
 }
 
 func (a *Attempt) byName(name string) Who {
-	who := Who{Account: spellingKey(cmp.Or(a.source, a.Scope), name), Name: NameKey(cmp.Or(a.readAs, name)), Scope: a.Scope}
+	who := Who{
+		Account: spellingKey(cmp.Or(a.source, a.Scope), name), Name: NameKey(cmp.Or(a.readAs, name)), Scope: a.Scope,
+	}
 	if a.Type != "" {
 		who.inherited = Inherited(a.Type, who.Name).Account
 	}

@@ -46,7 +46,8 @@ func (f fallback) try(ctx context.Context, work func(context.Context) error) boo
 		f.restUntil.Store(new(time.Now().Add(restAfterSilence)))
 	}
 	if wasReported := f.reported.Swap(err != nil); err != nil && !wasReported {
-		f.logger.ErrorContext(ctx, "failed logins are counted in memory until the repository's database answers", "cause", err)
+		f.logger.ErrorContext(ctx, "failed logins are counted in memory until the repository's database answers",
+			"cause", err)
 	}
 	return err == nil
 }

@@ -14,7 +14,9 @@ func TestANamesakeInTheFamilyClearsNobodysFailures(t *testing.T) {
 		attempt := &Attempt{Counter: &counter, Login: contract.Login{Name: "ana"}}
 		attempt.Obey(Rule{Failures: 2, Window: time.Hour})
 		Asking(attempt.Into(t.Context()), source)
-		result, err := attempt.ByName(t.Context(), "ana", func() (contract.Result, error) { return contract.Result{Status: verdict}, nil })
+		result, err := attempt.ByName(t.Context(), "ana", func() (contract.Result, error) {
+			return contract.Result{Status: verdict}, nil
+		})
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -33,21 +33,24 @@ func newProcess(store Store, limits Limits) *process {
 }
 
 func (p *process) try(name, password string) contract.Status {
-	ctx, attempt := context.Background(), &Attempt{Counter: &p.Counter, Store: p.store, Login: contract.Login{Name: name, Password: password}}
-	result, err := attempt.Ask(ctx, contract.AuthenticatorFunc(func(ctx context.Context, _ contract.Login) (contract.Result, error) {
-		if Asking(ctx, "staff"); ids[name] == "" {
-			return contract.Result{Status: contract.StatusUnknownUser}, nil
-		}
-		return From(ctx).ByID(ctx, ids[name], func() (contract.Result, error) {
-			if p.during != nil {
-				p.during()
+	ctx, attempt := context.Background(), &Attempt{
+		Counter: &p.Counter, Store: p.store, Login: contract.Login{Name: name, Password: password},
+	}
+	result, err := attempt.Ask(ctx,
+		contract.AuthenticatorFunc(func(ctx context.Context, _ contract.Login) (contract.Result, error) {
+			if Asking(ctx, "staff"); ids[name] == "" {
+				return contract.Result{Status: contract.StatusUnknownUser}, nil
 			}
-			if password != "right" {
-				return contract.Result{Status: contract.StatusWrongPassword}, nil
-			}
-			return contract.Result{Status: contract.StatusOK}, nil
-		})
-	}))
+			return From(ctx).ByID(ctx, ids[name], func() (contract.Result, error) {
+				if p.during != nil {
+					p.during()
+				}
+				if password != "right" {
+					return contract.Result{Status: contract.StatusWrongPassword}, nil
+				}
+				return contract.Result{Status: contract.StatusOK}, nil
+			})
+		}))
 	if err == nil {
 		result, err = attempt.Settle(ctx, result)
 	}
@@ -138,7 +141,8 @@ func TestMemoryIsBounded(t *testing.T) {
 		p.try(strconv.Itoa(i), strconv.Itoa(i))
 	}
 	p.expect(t, "ana", "right", "8", "a", "x", "8")
-	if most := max(len(p.memory.byAccount), len(p.memory.byName), len(p.sprays.passwords)); most > maxRemembered || len(p.turns.accounts) > 0 {
+	most := max(len(p.memory.byAccount), len(p.memory.byName), len(p.sprays.passwords))
+	if most > maxRemembered || len(p.turns.accounts) > 0 {
 		t.Errorf("%d entries, and %d turns", most, len(p.turns.accounts))
 	}
 }

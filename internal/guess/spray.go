@@ -10,7 +10,8 @@ import (
 	"time"
 )
 
-// sprays notices one password being tried on many accounts. It keeps only digests, under a key that dies with the process.
+// sprays notices one password being tried on many accounts. It keeps only digests, under a key that dies with the
+// process.
 type sprays struct {
 	mu        sync.Mutex
 	key       []byte

@@ -124,6 +124,8 @@ func (f *asGAMReads) RoundTrip(request *http.Request) (*http.Response, error) {
 	}
 	f.birthdays = sentBirthdays(text, f.service.JSON)
 	filtered := *response
-	filtered.Header, filtered.Body = http.Header{"Content-Type": {"text/plain; charset=utf-8"}}, io.NopCloser(bytes.NewReader(text))
+	filtered.Header, filtered.Body = http.Header{
+		"Content-Type": {"text/plain; charset=utf-8"},
+	}, io.NopCloser(bytes.NewReader(text))
 	return &filtered, nil
 }

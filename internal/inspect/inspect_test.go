@@ -16,7 +16,9 @@ import (
 
 func inspectReply(t *testing.T, service Service, reply string) Report {
 	t.Helper()
-	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, reply) }))
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		_, _ = io.WriteString(w, reply)
+	}))
 	defer server.Close()
 	service.URL, service.Transport = server.URL, server.Client().Transport
 	report, err := service.Login(t.Context(), contract.Login{Name: "ana", Password: "hush&"})
@@ -26,7 +28,9 @@ func inspectReply(t *testing.T, service Service, reply string) Report {
 
 func TestWhatGAMReadWholeHasNoFindings(t *testing.T) {
 	for _, version := range []contract.Version{contract.Version2, contract.Version1} {
-		for suffix, service := range map[string]Service{"-gam16.xml": {ItemNames: wsdl.GAM16}, "-gam15.xml": {ItemNames: wsdl.GAM15}, ".json": {JSON: true}} {
+		for suffix, service := range map[string]Service{
+			"-gam16.xml": {ItemNames: wsdl.GAM16}, "-gam15.xml": {ItemNames: wsdl.GAM15}, ".json": {JSON: true},
+		} {
 			service.Version = version
 			got := inspectReply(t, service, testserver.Recorded(t, "reply-"+string(version)+suffix))
 			if diff := cmp.Diff(Report{Result: testserver.RecordedResult(version)}, got); diff != "" {
@@ -37,7 +41,8 @@ func TestWhatGAMReadWholeHasNoFindings(t *testing.T) {
 }
 
 func TestARejectedReplyIsShownWithoutThePassword(t *testing.T) {
-	if got := inspectReply(t, Service{}, "Error in <Password>hush&amp;</Password> hush&").Start; got != "Error in <Password>(password)</Password> (password)" {
+	got := inspectReply(t, Service{}, "Error in <Password>hush&amp;</Password> hush&").Start
+	if got != "Error in <Password>(password)</Password> (password)" {
 		t.Error(got)
 	}
 }
@@ -64,7 +69,9 @@ func TestEachRuleOfTheWire(t *testing.T) {
 		{"2.0.json", `"Email"`, `"Mail"`, "", `did you mean "Email"`},
 		{"2.0.json", `"staff"`, `{"RoleCode":"staff"}`, "", "must be a string"},
 	} {
-		service := Service{Version: contract.Version(c.file[:3]), ItemNames: wsdl.GAM16, JSON: strings.HasSuffix(c.file, "json")}
+		service := Service{
+			Version: contract.Version(c.file[:3]), ItemNames: wsdl.GAM16, JSON: strings.HasSuffix(c.file, "json"),
+		}
 		got := inspectReply(t, service, strings.ReplaceAll(testserver.Recorded(t, "reply-"+c.file), c.old, c.new))
 		expectFinding(t, c.old, got.Rejected, c.rejected)
 		expectFinding(t, c.old, got.Dropped, c.dropped)

@@ -27,7 +27,8 @@ func replyShape(version contract.Version, items wsdl.ItemNames) shape {
 		return shape{fields: reply}
 	}
 	pair := shape{fields: map[string]shape{"Id": text, "Value": text}}
-	user["Roles"], user["Properties"], reply["ApplicationData"] = collection(names.RoleItem, text), collection(names.PropertyItem, pair), text
+	user["Roles"], user["Properties"], reply["ApplicationData"] = collection(names.RoleItem,
+		text), collection(names.PropertyItem, pair), text
 	user["Attributes"] = collection(names.AttributeItem, shape{fields: map[string]shape{
 		"Id": text, "IsMultiValue": text, "Value": text, "MultiValues": collection(names.MultiValueItem, pair),
 	}})

@@ -27,7 +27,8 @@ func (r *Report) readSOAP(text []byte, status int, service Service) []byte {
 		if element := fault.SelectElement("faultstring"); element != nil {
 			reason = element.Text()
 		}
-		r.reject("the reply is a SOAP fault (%.200q), which GAM shows as the generic GAM40; answer with a WSStatus above 4 and a WSMessage", reason)
+		r.reject("the reply is a SOAP fault (%.200q), which GAM shows as the generic GAM40; "+
+			"answer with a WSStatus above 4 and a WSMessage", reason)
 		if detail := fault.SelectElement("detail"); detail != nil && len(detail.ChildElements()) == 0 {
 			r.reject("the fault has an empty or plain-text detail, on which GAM 15 spins at full CPU; leave detail out")
 		}
@@ -44,7 +45,8 @@ func (r *Report) readSOAP(text []byte, status int, service Service) []byte {
 	case !bytes.HasPrefix(bytes.TrimSpace(text), []byte("<")), len(document.ChildElements()) > 1:
 		r.reject("there is other text beside the XML, such as a warning that the service's language printed")
 	case err != nil:
-		r.reject("the reply is not XML 1.0 (%v); write & as &amp; and < as &lt;, and leave out control characters, even as &#x1;", err)
+		r.reject("the reply is not XML 1.0 (%v); write & as &amp; and < as &lt;, "+
+			"and leave out control characters, even as &#x1;", err)
 	case output == nil:
 		found := "nothing"
 		if element := document.FindElement("/Envelope/Body/*/*"); element != nil {
@@ -55,7 +57,8 @@ func (r *Report) readSOAP(text []byte, status int, service Service) []byte {
 		r.reject("Gamwsloginout is in the namespace %q, and must be in GAM", output.NamespaceURI())
 	default:
 		if version := output.SelectElement("WSVersion"); version != nil && version.Text() != string(service.Version) {
-			r.drop("the reply says version %.10q and GAM is set to %s; one of them must change (--version)", version.Text(), service.Version)
+			r.drop("the reply says version %.10q and GAM is set to %s; one of them must change (--version)",
+				version.Text(), service.Version)
 		}
 		r.prune(output, replyShape(service.Version, service.ItemNames), service)
 	}
@@ -74,11 +77,13 @@ func (r *Report) prune(parent *etree.Element, expected shape, service Service) {
 			r.prune(child, inner, service)
 			continue
 		case expected.item != nil:
-			r.drop("%s: its items are called %s, but with item names %s GAM reads only %s", parent.Tag, child.Tag, service.ItemNames, expected.itemName)
+			r.drop("%s: its items are called %s, but with item names %s GAM reads only %s",
+				parent.Tag, child.Tag, service.ItemNames, expected.itemName)
 		case expected.fields == nil:
 			r.drop("%s: it holds the element %s where GAM reads text", parent.Tag, child.Tag)
 		default:
-			r.drop("%s: version %s has no %s; %s", parent.Tag, service.Version, child.Tag, suggest.Fix(child.Tag, expected.names()))
+			r.drop("%s: version %s has no %s; %s",
+				parent.Tag, service.Version, child.Tag, suggest.Fix(child.Tag, expected.names()))
 		}
 		parent.RemoveChild(child)
 	}

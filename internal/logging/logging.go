@@ -36,7 +36,10 @@ func Open(settings config.Log, out io.Writer) (logger *slog.Logger, closeFiles f
 		format    func(io.Writer) slog.Handler
 	}{
 		{"log: file", "the log file", settings.File, format},
-		{"audit_file", "the audit file", settings.Audit, func(out io.Writer) slog.Handler { return slog.NewJSONHandler(out, nil) }},
+		{
+			"audit_file", "the audit file", settings.Audit,
+			func(out io.Writer) slog.Handler { return slog.NewJSONHandler(out, nil) },
+		},
 	} {
 		if each.settings.Path == "" {
 			continue
@@ -46,7 +49,8 @@ func Open(settings config.Log, out io.Writer) (logger *slog.Logger, closeFiles f
 			return nil, nil, errors.Join(fmt.Errorf("%s: %w", each.key, err), closeFiles())
 		}
 		files = append(files, file)
-		handler = slog.NewMultiHandler(handler, each.format(&watchedWriter{name: each.name, file: file, log: slog.New(handler)}))
+		handler = slog.NewMultiHandler(handler,
+			each.format(&watchedWriter{name: each.name, file: file, log: slog.New(handler)}))
 	}
 	return slog.New(withRemote{handler}), closeFiles, nil
 }

@@ -52,7 +52,9 @@ func Send[Content any](w http.ResponseWriter, status int, page *template.Templat
 
 // Language picks the first one that the browser asks for and the pages have.
 func Language(r *http.Request, fallback contract.Language) contract.Language {
-	known, accepted := []contract.Language{contract.English, contract.Spanish, contract.Portuguese}, r.Header.Get("Accept-Language")
+	known, accepted := []contract.Language{
+		contract.English, contract.Spanish, contract.Portuguese,
+	}, r.Header.Get("Accept-Language")
 	if len(accepted) > 200 {
 		accepted = ""
 	}

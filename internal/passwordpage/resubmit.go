@@ -29,7 +29,8 @@ func (p *Page) changeOnce(ctx context.Context, ticket string, request Request) (
 	if ticket == "" {
 		return p.Change(ctx, request)
 	}
-	digest := sha256.Sum256(fmt.Appendf(nil, "%q %q %q %q %t", ticket, request.Login.Name, request.Login.Password, request.New, request.IsLocal))
+	digest := sha256.Sum256(fmt.Appendf(nil, "%q %q %q %q %t",
+		ticket, request.Login.Name, request.Login.Password, request.New, request.IsLocal))
 	key := string(digest[:])
 	shared, err, _ := p.submissions.running.Do(key, func() (any, error) {
 		if earlier, isRepeated := p.submissions.sent.Load(key); isRepeated {

@@ -17,7 +17,9 @@ func startWiki(t *testing.T, address, home, issuer string) {
 	t.Cleanup(func() { _ = os.RemoveAll(dir) })
 	testserver.Check(t, os.Mkdir(filepath.Join(dir, "private"), 0o755))
 	testserver.Check(t, os.Chmod(dir, 0o755))
-	for name, text := range map[string]string{"private/index.html": `Wiki of <!--#echo var="REMOTE_USER" -->`, "bye.html": "Goodbye"} {
+	for name, text := range map[string]string{
+		"private/index.html": `Wiki of <!--#echo var="REMOTE_USER" -->`, "bye.html": "Goodbye",
+	} {
 		testserver.Check(t, os.Chmod(testserver.WriteFile(t, dir, name, text), 0o644))
 	}
 	conf := ""
@@ -56,7 +58,8 @@ SetOutputFilter INCLUDES
 	conf = "LoadModule headers_module /usr/lib/apache2/modules/mod_headers.so\n" + conf
 	testserver.Check(t, os.Mkdir(filepath.Join(dir, "cache"), 0o700))
 	testserver.Check(t, os.Chmod(filepath.Join(dir, "cache"), 0o777))
-	testserver.NewProcess(t, address, testserver.Need(t, "apache2"), "-X", "-f", testserver.WriteFile(t, dir, "httpd.conf", conf)).Start(t)
+	testserver.NewProcess(t, address, testserver.Need(t, "apache2"),
+		"-X", "-f", testserver.WriteFile(t, dir, "httpd.conf", conf)).Start(t)
 }
 
 func TestOneSignInAndSignOutForApacheAndGeneXus(t *testing.T) {

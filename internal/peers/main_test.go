@@ -59,7 +59,8 @@ func (s *site) start(example string, changes ...string) *site {
 	for _, name := range []string{"IDP_SECRET", "SHOP_SECRET", "WIKI_SECRET", "COMPANY_SECRET"} {
 		s.Setenv(name, strings.Repeat("s", 32))
 	}
-	text := strings.NewReplacer(changes...).Replace(testserver.ReadFile(s, filepath.Join(testserver.Root(), "examples", example)))
+	text := strings.NewReplacer(changes...).Replace(testserver.ReadFile(s,
+		filepath.Join(testserver.Root(), "examples", example)))
 	text = strings.NewReplacer("http://127.0.0.1:8080", s.url, "https://shop.example.test", s.shop).Replace(text)
 	for i := range s.instances {
 		c, err := config.Parse(text, s.dir)
@@ -78,12 +79,15 @@ func (s *site) check() string {
 	rehearsal, err := app.Rehearse(s.instances[0].Config, false)
 	testserver.Check(s, err)
 	defer rehearsal.Close()
-	rehearsal.Check(s.Context(), func(_ string, step backends.Step) { fmt.Fprintln(&lines, step.Name, step.Detail, step.Err) })
+	rehearsal.Check(s.Context(), func(_ string, step backends.Step) {
+		fmt.Fprintln(&lines, step.Name, step.Detail, step.Err)
+	})
 	return lines.String()
 }
 
 func (s *site) signInURL() string {
-	return s.url + "/oauth/gam/signin?response_type=code&client_id=shop&state=s&redirect_uri=" + s.shop + "/oauth/gam/callback"
+	return s.url + "/oauth/gam/signin?response_type=code&client_id=shop&state=s&redirect_uri=" + s.shop +
+		"/oauth/gam/callback"
 }
 
 func (s *site) signOutURL(token string) string {
@@ -128,7 +132,8 @@ func (s *site) expectRefusal(page testserver.Page, cause string) {
 	s.Helper()
 	lines := strings.Split(strings.TrimSpace(s.log.String()), "\n")
 	if page.Location != "" || !strings.Contains(lines[len(lines)-1], cause) {
-		s.Errorf("want a refusal for %q, got HTTP %d %s, and in the log %s", cause, page.Status, page.Location, lines[len(lines)-1])
+		s.Errorf("want a refusal for %q, got HTTP %d %s, and in the log %s",
+			cause, page.Status, page.Location, lines[len(lines)-1])
 	}
 }
 
@@ -145,7 +150,8 @@ func (b tab) do(script, want string) (text string) {
 	_, err := chromedp.Run(b.ctx, chromedp.Evaluate[bool]("window.isOld = true; "+script+"; true"))
 	testserver.Check(b, err)
 	testserver.Eventually(b, func() error {
-		text, err = chromedp.Run(b.ctx, chromedp.Evaluate[string](`window.isOld || document.readyState != "complete" ? "" : document.body.innerText`))
+		text, err = chromedp.Run(b.ctx,
+			chromedp.Evaluate[string](`window.isOld || document.readyState != "complete" ? "" : document.body.innerText`))
 		if err != nil || !strings.Contains(text, want) {
 			return fmt.Errorf("no %q in %.1500q (%w)\n%s", want, text, err, b.log)
 		}
@@ -161,7 +167,8 @@ func (b tab) open(address, want string) string {
 
 func (b tab) logIn(name, want string) string {
 	b.Helper()
-	return b.do(fmt.Sprintf("username.value = %q; password.value = %q; HTMLFormElement.prototype.submit.call(username.form)", name, right), want)
+	return b.do(fmt.Sprintf("username.value = %q; password.value = %q; "+
+		"HTMLFormElement.prototype.submit.call(username.form)", name, right), want)
 }
 
 func codeIn(text string) string { return strings.TrimSpace(strings.TrimPrefix(text, "At the shop:")) }

@@ -40,9 +40,12 @@ func TestLoggingInAtZitadelsProvider(t *testing.T) {
 
 	browser := testserver.NewBrowser(t)
 	form := follow(browser, s.leave(browser), s.shop)
-	back := browser.SendForm(issuer+"login/username", url.Values{"id": {form.URL.Query().Get("authRequestID")}, "username": {"test-user2"}, "password": {"verysecure"}})
+	back := browser.SendForm(issuer+"login/username", url.Values{
+		"id": {form.URL.Query().Get("authRequestID")}, "username": {"test-user2"}, "password": {"verysecure"},
+	})
 	token := s.tokenFor(follow(browser, back, s.shop).Query().Get("code"))
-	expectText(t, s.userInfo(token), `"username":"test-user2"`, `"external_id":"id2"`, `"verified_email":true`, `"last_name":"User2"`)
+	expectText(t, s.userInfo(token), `"username":"test-user2"`,
+		`"external_id":"id2"`, `"verified_email":true`, `"last_name":"User2"`)
 	there := follow(browser, browser.Open(s.signOutURL(token)), issuer)
 	expectText(t, there.Location, issuer+"end_session?client_id=gambridge&id_token_hint=ey")
 	expectText(t, browser.Open(there.Query().Get("post_logout_redirect_uri")).Body, "You are signed out")
@@ -86,7 +89,8 @@ func newIssuer(t *testing.T, settings string) *issuer {
 	t.Cleanup(server.Close)
 	i.url = server.URL
 	i.start("oidc.yaml", "https://login.example.test/", i.url, "fields: {username: preferred_username}", settings,
-		"reauthenticate_after: 24h", "roles: [{name: Sales, external_id: sales}]", "client_id: shop", "client_id: shop\n      scopes: [fullcontrol]")
+		"reauthenticate_after: 24h", "roles: [{name: Sales, external_id: sales}]",
+		"client_id: shop", "client_id: shop\n      scopes: [fullcontrol]")
 	return i
 }
 
@@ -106,7 +110,8 @@ func (i *issuer) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		token, _ := signed.CompactSerialize()
 		fmt.Fprintf(w, `{"access_token":"theirs","token_type":"Bearer","id_token":%q}`, token)
 	default:
-		fmt.Fprintf(w, `{"issuer":%q,"authorization_endpoint":"%[1]s/authorize","token_endpoint":"%[1]s/token","jwks_uri":"%[1]s/keys","userinfo_endpoint":"%[1]s/info","end_session_endpoint":"%[1]s/end"}`, i.url)
+		fmt.Fprintf(w,
+			`{"issuer":%q,"authorization_endpoint":"%[1]s/authorize","token_endpoint":"%[1]s/token","jwks_uri":"%[1]s/keys","userinfo_endpoint":"%[1]s/info","end_session_endpoint":"%[1]s/end"}`, i.url)
 	}
 }
 
@@ -125,9 +130,13 @@ func (i *issuer) who(token, info claims) string {
 func TestIDTokensThatAreRefused(t *testing.T) {
 	i := newIssuer(t, "function: authentication_and_roles\n      fields: {roles: groups}")
 	for cause, token := range map[string]claims{
-		"different provider": {"iss": `"https://other.test"`}, "expected audience": {"aud": `"other"`}, "expired": {"exp": "1"},
-		"its nonce": {"nonce": ""}, "no sub": {"sub": ""}, "issued to the client": {"aud": `["gambridge","other"]`, "azp": `"other"`},
-		"there are too many":  {"_claim_names": `{"groups":"src1"}`, "_claim_sources": `{"src1":{"endpoint":"https://graph.example.test/"}}`},
+		"different provider": {"iss": `"https://other.test"`},
+		"expected audience":  {"aud": `"other"`}, "expired": {"exp": "1"},
+		"its nonce": {"nonce": ""}, "no sub": {"sub": ""},
+		"issued to the client": {"aud": `["gambridge","other"]`, "azp": `"other"`},
+		"there are too many": {
+			"_claim_names": `{"groups":"src1"}`, "_claim_sources": `{"src1":{"endpoint":"https://graph.example.test/"}}`,
+		},
 		"left the groups out": {"hasgroups": "true"},
 	} {
 		i.expectRefusal(i.signIn(token, nil), cause)
@@ -142,9 +151,11 @@ func TestIDTokensThatAreRefused(t *testing.T) {
 
 func TestClaimsComeFromTheTokenAndTheUserInfo(t *testing.T) {
 	i := newIssuer(t, "function: authentication_and_roles")
-	expectText(t, i.who(claims{"roles": `["sales"]`}, claims{"email": `"a@x.test"`, "email_verified": "true", "roles": "[]"}),
+	expectText(t,
+		i.who(claims{"roles": `["sales"]`}, claims{"email": `"a@x.test"`, "email_verified": "true", "roles": "[]"}),
 		`"email":"a@x.test","verified_email":true`, `"roles":["sales"]`)
-	expectText(t, i.who(claims{"email": `"b@x.test"`}, claims{"email": `"a@x.test"`, "email_verified": "true"}), `"email":"b@x.test","verified_email":false`)
+	expectText(t, i.who(claims{"email": `"b@x.test"`}, claims{"email": `"a@x.test"`, "email_verified": "true"}),
+		`"email":"b@x.test","verified_email":false`)
 	nested := newIssuer(t, "function: authentication_and_roles\n      fields: {roles: app.roles}")
 	expectText(t, nested.who(claims{"app": `{"roles":["sales"]}`, "hasgroups": "true"}, nil), `"roles":["sales"]`)
 	expectText(t, newIssuer(t, "skip_userinfo: true").who(nil, claims{"sub": `"8"`}), `"external_id":"7"`)
@@ -161,7 +172,8 @@ func TestOnlyThePersonsBrowserLearnsTheRemoteToken(t *testing.T) {
 
 func TestARemoteLoginKeepsItsAge(t *testing.T) {
 	i, browser := newIssuer(t, ""), testserver.NewBrowser(t)
-	i.start("oidc.yaml", "https://login.example.test/", i.url, "client_id: shop", "client_id: shop\n      scopes: [openid, fullcontrol]")
+	i.start("oidc.yaml", "https://login.example.test/", i.url,
+		"client_id: shop", "client_id: shop\n      scopes: [openid, fullcontrol]")
 	i.token = claims{"auth_time": fmt.Sprint(time.Now().Add(-time.Hour).Unix())}
 	authorize := strings.Replace(i.signInURL(), "/signin?", "/oidc/authorize?scope=openid&", 1)
 	signIn := func(address string) testserver.Page {

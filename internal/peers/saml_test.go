@@ -32,7 +32,9 @@ type sampler struct {
 func newSampler(t *testing.T, changes ...string) *sampler {
 	s := &sampler{site: newSite(t)}
 	s.rollOver()
-	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { fmt.Fprint(w, *s.metadata.Load()) }))
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		fmt.Fprint(w, *s.metadata.Load())
+	}))
 	t.Cleanup(server.Close)
 	s.metadataURL = server.URL
 	s.start("saml.yaml", append(changes, "https://login.example.test/federationmetadata.xml", server.URL)...)
@@ -46,7 +48,8 @@ func (s *sampler) rollOver() {
 		<RoleDescriptor protocolSupportEnumeration="http://docs.oasis-open.org/wsfed/federation/200706"/>
 		<IDPSSODescriptor protocolSupportEnumeration="urn:oasis:names:tc:SAML:2.0:protocol">
 		<KeyDescriptor use="signing"><KeyInfo xmlns="http://www.w3.org/2000/09/xmldsig#"><X509Data><X509Certificate>
-		` + base64.StdEncoding.EncodeToString(s.key.Pair.Certificate[0]) + `</X509Certificate></X509Data></KeyInfo></KeyDescriptor>
+		` + base64.StdEncoding.EncodeToString(s.key.Pair.Certificate[0]) +
+		`</X509Certificate></X509Data></KeyInfo></KeyDescriptor>
 		<SingleSignOnService Binding="urn:oasis:names:tc:SAML:2.0:bindings:HTTP-POST" Location="https://sts.example.test/post"/>
 		<SingleSignOnService Binding="urn:oasis:names:tc:SAML:2.0:bindings:HTTP-Redirect" Location="https://sts.example.test/saml2"/>
 		</IDPSSODescriptor></EntityDescriptor>`))
@@ -62,8 +65,10 @@ func (s *sampler) response(state string, from sample) string {
 	at := func(offset time.Duration) string {
 		return time.Now().Add(offset).UTC().Format("2006-01-02T15:04:05.000Z")
 	}
-	text := strings.NewReplacer(from.changes...).Replace(testserver.ReadFile(s, "testdata/"+cmp.Or(from.file, "entra")+".xml"))
-	text = strings.NewReplacer("$NOW", at(time.Minute), "$LATER", at(time.Hour), "$EARLIER", at(-time.Second), "$REQUEST", "_"+state,
+	text := strings.NewReplacer(from.changes...).Replace(testserver.ReadFile(s,
+		"testdata/"+cmp.Or(from.file, "entra")+".xml"))
+	text = strings.NewReplacer("$NOW", at(time.Minute), "$LATER",
+		at(time.Hour), "$EARLIER", at(-time.Second), "$REQUEST", "_"+state,
 		"$CALLBACK", s.url+"/oauth/gam/callback/company", "$AUDIENCE", s.url+"/oauth/gam/saml/company/metadata").Replace(text)
 	document, signer := etree.NewDocument(), dsig.NewDefaultSigningContext(dsig.TLSCertKeyStore(s.key.Pair))
 	signer.Canonicalizer = dsig.MakeC14N10ExclusiveCanonicalizerWithPrefixList("")
@@ -102,14 +107,18 @@ func (s *sampler) who(from sample) string {
 
 func TestTheShapesOfEntraAndADFS(t *testing.T) {
 	for _, signed := range []string{"Assertion", "Response"} {
-		expectText(t, newSampler(t).who(sample{signed: signed}), `"username":"ana@corp.example.test"`, `"email":"ana@example.test"`,
+		expectText(t, newSampler(t).who(sample{signed: signed}),
+			`"username":"ana@corp.example.test"`, `"email":"ana@example.test"`,
 			`"first_name":"Añá"`, `"external_id":"0a1b2c3d-0000-4000-8000-000000000001"`, `"roles":["sales"]`)
 	}
 	s := newSampler(t, byNameID, "")
 	expectText(t, s.who(sample{file: "adfs"}), `"username":"corp\\ana"`, `"roles":["sales"]`)
 	// A comment is outside the signature, and must not cut the name short.
-	expectText(t, s.who(sample{file: "adfs", changes: []string{`\Ana`, `\Ana.B`}, changesAfterSigning: []string{".B<", "<!---->.B<"}}), `"username":"corp\\ana.b"`)
-	s.expectRefusal(s.signIn(sample{changes: []string{"1.1:nameid-format:emailAddress", "2.0:nameid-format:transient"}}), "map external_id")
+	expectText(t, s.who(sample{
+		file: "adfs", changes: []string{`\Ana`, `\Ana.B`}, changesAfterSigning: []string{".B<", "<!---->.B<"},
+	}), `"username":"corp\\ana.b"`)
+	s.expectRefusal(s.signIn(sample{changes: []string{"1.1:nameid-format:emailAddress", "2.0:nameid-format:transient"}}),
+		"map external_id")
 }
 
 func TestResponsesThatAreRefused(t *testing.T) {
@@ -138,7 +147,9 @@ func TestResponsesThatAreRefused(t *testing.T) {
 	}
 	state := s.leave(testserver.NewBrowser(t)).Query().Get("RelayState")
 	signed := s.response(state, sample{})
-	forged := regexp.MustCompile(`(?s)<Assertion.*</Assertion>`).FindString(s.response(state, sample{signed: "Nothing", changes: []string{"_assertion", "_forged"}}))
+	forged := regexp.MustCompile(`(?s)<Assertion.*</Assertion>`).FindString(s.response(state, sample{
+		signed: "Nothing", changes: []string{"_assertion", "_forged"},
+	}))
 	s.expectRefusal(s.post(state, strings.Replace(signed, "<Assertion", forged+"<Assertion", 1)), "not signed")
 	s.key = testserver.NewCertificate(t, "127.0.0.1")
 	s.expectRefusal(s.signIn(sample{}), "a certificate that the metadata lacks")

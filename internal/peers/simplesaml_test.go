@@ -33,13 +33,16 @@ func startSimpleSAMLphp(t *testing.T, s *site, options string) {
 		'host' => '__DEFAULT__', 'privatekey' => 'key.pem', 'certificate' => 'cert.pem', 'auth' => 'people',
 		'authproc' => [10 => ['class' => 'saml:PersistentNameID', 'attribute' => 'uid']], `+options+`];`)
 	testserver.WriteFile(t, dir, "ours.xml", `<EntitiesDescriptor xmlns="urn:oasis:names:tc:SAML:2.0:metadata"/>`)
-	server := testserver.NewProcess(t, address, testserver.NeedPHP(t, "dom"), "-d", "display_errors=0", "-S", address, "-t", installed)
+	server := testserver.NewProcess(t, address, testserver.NeedPHP(t, "dom"),
+		"-d", "display_errors=0", "-S", address, "-t", installed)
 	server.Env = []string{"SIMPLESAMLPHP_CONFIG_DIR=" + dir, "PHP_CLI_SERVER_WORKERS=4"}
 	ours := testserver.NewCertificate(t, "127.0.0.1")
-	s.start("saml.yaml", "https://login.example.test/federationmetadata.xml", home+"/saml2/idp/metadata.php\n      sign_out: true"+
-		"\n      cert_file: "+ours.CertFile+"\n      key_file: "+ours.KeyFile,
+	s.start("saml.yaml", "https://login.example.test/federationmetadata.xml",
+		home+"/saml2/idp/metadata.php\n      sign_out: true"+
+			"\n      cert_file: "+ours.CertFile+"\n      key_file: "+ours.KeyFile,
 		"external_id: http://schemas.microsoft.com/identity/claims/objectidentifier", "email: mail",
-		"http://schemas.xmlsoap.org/ws/2005/05/identity/claims/name", "uid", "http://schemas.microsoft.com/ws/2008/06/identity/claims/role", "groups")
+		"http://schemas.xmlsoap.org/ws/2005/05/identity/claims/name", "uid",
+		"http://schemas.microsoft.com/ws/2008/06/identity/claims/role", "groups")
 	testserver.WriteFile(t, dir, "ours.xml", testserver.NewBrowser(t).Open(s.url+"/oauth/gam/saml/company/metadata").Body)
 	server.Start(t)
 	t.Cleanup(func() {
@@ -57,7 +60,8 @@ func TestSimpleSAMLphpInChromium(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			s := newSite(t)
 			startSimpleSAMLphp(t, s, `'validate.authnrequest' => true, 'validate.logout' => true, `+options)
-			expectText(t, s.check(), "metadata urn:test:idp", "provider's certificate valid until", "entity id "+s.url+"/oauth/gam/saml/company/metadata")
+			expectText(t, s.check(), "metadata urn:test:idp", "provider's certificate valid until",
+				"entity id "+s.url+"/oauth/gam/saml/company/metadata")
 			if report := s.check(); strings.Count(report, "<nil>") != strings.Count(report, "\n") {
 				t.Fatal(report)
 			}

@@ -14,7 +14,8 @@ func Create(path string) (*os.File, error) { return create(path) }
 // Append opens a file to add to, and creates it if need be.
 func Append(path string) (*os.File, error) {
 	if file, err := Create(path); err == nil {
-		_ = errors.Join(file.Close(), OwnLike(path, filepath.Dir(path))) // A command run by root must not shut the server out.
+		// A command run by root must not shut the server out.
+		_ = errors.Join(file.Close(), OwnLike(path, filepath.Dir(path)))
 	} else if !errors.Is(err, fs.ErrExist) && !exists(path) {
 		return nil, err
 	}

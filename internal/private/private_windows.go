@@ -52,7 +52,8 @@ func checkAccess(path string) error {
 		return err
 	}
 	const shareAll = windows.FILE_SHARE_READ | windows.FILE_SHARE_WRITE | windows.FILE_SHARE_DELETE
-	handle, err := windows.CreateFile(name, windows.FILE_WRITE_DATA, shareAll, nil, windows.OPEN_EXISTING, windows.FILE_FLAG_BACKUP_SEMANTICS, 0)
+	handle, err := windows.CreateFile(name, windows.FILE_WRITE_DATA,
+		shareAll, nil, windows.OPEN_EXISTING, windows.FILE_FLAG_BACKUP_SEMANTICS, 0)
 	if err != nil {
 		return &fs.PathError{Op: "write", Path: path, Err: err}
 	}
@@ -69,7 +70,9 @@ func accessList(path string) (*windows.ACL, error) {
 }
 
 func setAccessList(path string, list *windows.ACL, how windows.SECURITY_INFORMATION) error {
-	if err := windows.SetNamedSecurityInfo(path, windows.SE_FILE_OBJECT, windows.DACL_SECURITY_INFORMATION|how, nil, nil, list, nil); err != nil {
+	err := windows.SetNamedSecurityInfo(path, windows.SE_FILE_OBJECT,
+		windows.DACL_SECURITY_INFORMATION|how, nil, nil, list, nil)
+	if err != nil {
 		return &fs.PathError{Op: "set the permissions of", Path: path, Err: err}
 	}
 	return nil
@@ -108,7 +111,8 @@ func Protect(path string, mayWrite bool) error {
 	// Whoever owns a file can give themselves any right to it.
 	administrators, err := windows.CreateWellKnownSid(windows.WinBuiltinAdministratorsSid)
 	if err == nil {
-		err = windows.SetNamedSecurityInfo(path, windows.SE_FILE_OBJECT, windows.OWNER_SECURITY_INFORMATION, administrators, nil, nil, nil)
+		err = windows.SetNamedSecurityInfo(path, windows.SE_FILE_OBJECT,
+			windows.OWNER_SECURITY_INFORMATION, administrators, nil, nil, nil)
 	}
 	if err != nil {
 		return &fs.PathError{Op: "set the owner of", Path: path, Err: err}
@@ -118,7 +122,8 @@ func Protect(path string, mayWrite bool) error {
 
 // LetServiceRead adds the service to those who may read and run a file.
 func LetServiceRead(path string) error {
-	return grant(path, serviceSID(ServiceName), windows.FILE_GENERIC_READ|windows.FILE_GENERIC_EXECUTE, windows.NO_INHERITANCE)
+	return grant(path, serviceSID(ServiceName),
+		windows.FILE_GENERIC_READ|windows.FILE_GENERIC_EXECUTE, windows.NO_INHERITANCE)
 }
 
 // LetServiceAddFiles lets the service list a folder and make files of its own there. It gains nothing on the others.
@@ -127,10 +132,13 @@ func LetServiceAddFiles(folder string) error {
 		creatorOwner = "S-1-3-0"
 		addFile      = windows.FILE_WRITE_DATA
 	)
-	if err := grant(folder, serviceSID(ServiceName), windows.FILE_GENERIC_READ|windows.FILE_TRAVERSE|addFile, windows.NO_INHERITANCE); err != nil {
+	err := grant(folder, serviceSID(ServiceName),
+		windows.FILE_GENERIC_READ|windows.FILE_TRAVERSE|addFile, windows.NO_INHERITANCE)
+	if err != nil {
 		return err
 	}
-	return grant(folder, creatorOwner, windows.GENERIC_ALL, windows.OBJECT_INHERIT_ACE|windows.INHERIT_ONLY_ACE|windows.NO_PROPAGATE_INHERIT_ACE)
+	return grant(folder, creatorOwner, windows.GENERIC_ALL,
+		windows.OBJECT_INHERIT_ACE|windows.INHERIT_ONLY_ACE|windows.NO_PROPAGATE_INHERIT_ACE)
 }
 
 func grant(path, account string, rights windows.ACCESS_MASK, inheritance uint32) error {

@@ -8,7 +8,8 @@ import (
 
 // splitPassword finds an @ after the host's place: in the path, in a fragment, in the name of a parameter, or in a
 // value where a host and its port or database follow.
-var splitPassword = regexp.MustCompile(`^\w+://[^/?#]*([/#][^?]*@|([/#][^?]*)?\?([^=]*@|.*@[\w.\[\]:-]+[/?]|.*@[\w.-]+:\d+$))`)
+var splitPassword = regexp.MustCompile(
+	`^\w+://[^/?#]*([/#][^?]*@|([/#][^?]*)?\?([^=]*@|.*@[\w.\[\]:-]+[/?]|.*@[\w.-]+:\d+$))`)
 
 // freeParameter is one that names a file or a person, so that an @ in it is no sign of a split password.
 var freeParameter = regexp.MustCompile(`(?i)([?&])(user|password|host|options|\w+file|ssl\w+|krb[\w-]+|serverspn|certificate|wallet|\w*application_name|app(\+|%20| )name)=[^&]*`)

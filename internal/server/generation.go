@@ -89,7 +89,8 @@ func (s *server) retire(g *generation) {
 
 func (s *server) reload(ctx context.Context) {
 	c, err := s.Load()
-	if err == nil && (c.Listen != s.Config.Listen || c.MetricsListen != s.Config.MetricsListen || (c.Certificate == nil) != (s.Config.Certificate == nil)) {
+	if err == nil && (c.Listen != s.Config.Listen || c.MetricsListen != s.Config.MetricsListen ||
+		(c.Certificate == nil) != (s.Config.Certificate == nil)) {
 		err = errors.New("changing listen or metrics_listen, or turning tls on or off, needs a restart")
 	}
 	if err == nil {

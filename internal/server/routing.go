@@ -20,7 +20,8 @@ const (
 	largeBodyWait  = 5 * time.Second
 )
 
-// ServeHTTP routes by hand, because ServeMux redirects a path with a doubled slash and GAM joins paths from several fields.
+// ServeHTTP routes by hand, because ServeMux redirects a path with a doubled slash and GAM joins paths from several
+// fields.
 func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	g := s.enter()
 	defer g.requests.Done()
@@ -37,14 +38,16 @@ func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	case asked == "/readyz":
 		g.serveReadiness(w, r)
 	case g.passwordPage != nil && asked == g.Config.PasswordPage.Path && !isPrivate(asReceived, g.Config.TrustedProxies):
-		g.Logger.WarnContext(r.Context(), "request refused", "path", asked, "cause", "the password page needs TLS, or a proxy in trusted_proxies")
+		g.Logger.WarnContext(r.Context(), "request refused",
+			"path", asked, "cause", "the password page needs TLS, or a proxy in trusted_proxies")
 		http.Error(w, "Passwords are changed only over https.", http.StatusForbidden)
 	case g.passwordPage != nil && asked == g.Config.PasswordPage.Path:
 		g.passwordPage.ServeHTTP(w, r)
 	case g.Provider != nil && g.Provider.Serves(asked):
 		g.Provider.ServeHTTP(w, r.WithContext(s.shared.Counting(r.Context())))
 	case endpoint != nil && len(endpoint.AllowFrom) > 0 && !endpoint.AllowFrom.Contain(caller):
-		g.Logger.WarnContext(r.Context(), "request refused", "endpoint", endpoint.Name, "cause", "the caller is not in allow_from")
+		g.Logger.WarnContext(r.Context(), "request refused",
+			"endpoint", endpoint.Name, "cause", "the caller is not in allow_from")
 		http.Error(w, "This address may not use this endpoint.", http.StatusForbidden)
 	case endpoint != nil:
 		s.serveEndpoint(w, r, g, endpoint)
@@ -61,7 +64,8 @@ func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 
 func (g *generation) route(asked string) *route {
 	for i := range g.routes {
-		if rest, below := strings.CutPrefix(asked, g.routes[i].Path); below && (rest == "" || rest[0] == '/' || g.routes[i].Path == "/") {
+		rest, below := strings.CutPrefix(asked, g.routes[i].Path)
+		if below && (rest == "" || rest[0] == '/' || g.routes[i].Path == "/") {
 			return &g.routes[i]
 		}
 	}
@@ -76,7 +80,8 @@ func (s *server) serveEndpoint(w http.ResponseWriter, r *http.Request, g *genera
 	var head bytes.Buffer
 	head.Grow(int(min(max(r.ContentLength, 0), smallBody)) + bytes.MinRead)
 	if _, err := head.ReadFrom(io.LimitReader(r.Body, smallBody)); err != nil {
-		g.Logger.WarnContext(r.Context(), "request refused", "endpoint", endpoint.Name, "cause", "the body broke off: "+err.Error())
+		g.Logger.WarnContext(r.Context(), "request refused",
+			"endpoint", endpoint.Name, "cause", "the body broke off: "+err.Error())
 		http.Error(w, "The request's body broke off.", http.StatusBadRequest)
 		return
 	}
@@ -85,7 +90,8 @@ func (s *server) serveEndpoint(w http.ResponseWriter, r *http.Request, g *genera
 		case s.large <- struct{}{}:
 			defer func() { <-s.large }()
 		case <-time.After(largeBodyWait):
-			g.Logger.WarnContext(r.Context(), "request refused", "endpoint", endpoint.Name, "cause", "too many large requests at once")
+			g.Logger.WarnContext(r.Context(), "request refused",
+				"endpoint", endpoint.Name, "cause", "too many large requests at once")
 			http.Error(w, "Too many large requests at once; try again.", http.StatusServiceUnavailable)
 			return
 		}
@@ -112,7 +118,8 @@ func isJSON(head []byte, contentType string) bool {
 	return strings.Contains(strings.ToLower(contentType), "json")
 }
 
-// isPrivate reports that a request came over TLS, from this machine, or through a proxy that does not say it came plain.
+// isPrivate reports that a request came over TLS, from this machine, or through a proxy that does not say it came
+// plain.
 func isPrivate(r *http.Request, proxies config.Networks) bool {
 	peer, _ := netip.ParseAddrPort(r.RemoteAddr)
 	for scheme := range strings.SplitSeq(strings.Join(r.Header.Values("X-Forwarded-Proto"), ","), ",") {

@@ -36,7 +36,8 @@ func (d Draft) PrintBackOffice(w io.Writer) {
 
 func (d Draft) printRemote(w io.Writer) {
 	application := d.IDP.Applications[0]
-	fmt.Fprint(w, "\nFor single sign-on, add a second authentication type, of the kind GAMRemote. You can keep the first or leave it out.\n\n")
+	fmt.Fprint(w, "\nFor single sign-on, add a second authentication type, of the kind GAMRemote. "+
+		"You can keep the first or leave it out.\n\n")
 	printFields(w, [][2]string{
 		{"Name", "sso (any will do)"},
 		{"Function", "Authentication and roles"},
@@ -49,7 +50,8 @@ func (d Draft) printRemote(w io.Writer) {
 		{"Request these scopes", strings.Join(application.Scopes, ", ")},
 	})
 	if len(d.Answers.SignOn.Roles) == 0 {
-		fmt.Fprintf(w, "\nNo role was found or named, so the application gets none yet. List them under roles in %s.\n", d.path)
+		fmt.Fprintf(w, "\nNo role was found or named, so the application gets none yet. List them under roles in %s.\n",
+			d.path)
 	}
 }
 

@@ -30,7 +30,8 @@ var hostName = regexp.MustCompile(`^[A-Za-z0-9_]([A-Za-z0-9_.-]*[A-Za-z0-9])?$`)
 // CheckHost refuses what cannot be a certificate's name.
 func CheckHost(host string) error {
 	if ip := net.ParseIP(host); ip.IsUnspecified() || ip == nil && !hostName.MatchString(host) {
-		return fmt.Errorf("%.80q is no host name or address; give one such as login.corp.example, without https:// or a port", host)
+		return fmt.Errorf("%.80q is no host name or address; give one such as login.corp.example, without https:// or a port",
+			host)
 	}
 	return nil
 }
@@ -70,10 +71,12 @@ func writeCertificate(host, certFile, keyFile string) error {
 	if err := errors.Join(certErr, keyErr); err != nil {
 		return err
 	}
-	if err := private.WriteFile(keyFile, pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: encodedKey})); err != nil {
+	if err := private.WriteFile(keyFile,
+		pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: encodedKey})); err != nil {
 		return err
 	}
-	if err := private.WriteFile(certFile, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate})); err != nil {
+	if err := private.WriteFile(certFile,
+		pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: certificate})); err != nil {
 		return errors.Join(err, os.Remove(keyFile))
 	}
 	return nil

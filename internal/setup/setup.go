@@ -22,7 +22,8 @@ import (
 //go:embed config.yaml.tmpl
 var configText string
 
-var configTemplate = template.Must(template.New("").Funcs(template.FuncMap{"quote": quote, "list": list, "query": block}).Parse(configText))
+var configTemplate = template.Must(
+	template.New("").Funcs(template.FuncMap{"quote": quote, "list": list, "query": block}).Parse(configText))
 
 // Answers is what a first configuration is made from. One of LDAP and SQL is set.
 type Answers struct {

@@ -29,7 +29,8 @@ func (t Table) ProposeFormat(columns []sql.Column) password.Format {
 	if len(salts) > 0 && isBase64Blocks(salts[0]) {
 		candidates = append(candidates, password.ASPNETMembership)
 	}
-	candidates = append(candidates, password.MD5, password.SHA1, password.SHA224, password.SHA256, password.SHA384, password.SHA512, password.Clear)
+	candidates = append(candidates, password.MD5, password.SHA1, password.SHA224,
+		password.SHA256, password.SHA384, password.SHA512, password.Clear)
 	best, most := password.Auto, 0
 	for _, format := range candidates {
 		readable := 0
@@ -49,7 +50,8 @@ func (t Table) ProposeFormat(columns []sql.Column) password.Format {
 		}
 	}
 	// Under one key for all rows, Encrypt64 cannot be read here. Its length grows with the password, as no digest's does.
-	if encrypted := slices.DeleteFunc(slices.Clone(stored), func(value []byte) bool { return !isBase64Blocks(value) }); len(encrypted) > most {
+	encrypted := slices.DeleteFunc(slices.Clone(stored), func(value []byte) bool { return !isBase64Blocks(value) })
+	if len(encrypted) > most {
 		return password.Encrypt64
 	}
 	return best

@@ -77,7 +77,8 @@ const (
 	passwordWords = `(pass|pwd|clave|contrase|senha|hash|digest)`
 	stateWords    = `(estado|status|state)`
 	timeWords     = `(date|fecha|last|ultim|time|expir|venc|count$|attempt|intento|change|cambi)`
-	notPassword   = timeWords + `|salt|question|answer|format|reset|key$|old|prev|anterior|antig|temp|confirm|new|nuev|hint`
+	notPassword   = timeWords +
+		`|salt|question|answer|format|reset|key$|old|prev|anterior|antig|temp|confirm|new|nuev|hint`
 )
 
 // ProposeTable picks the one that is most likely to hold users, by English, Spanish and Portuguese names.
@@ -85,7 +86,8 @@ func ProposeTable(tables []string) string {
 	if len(tables) == 1 {
 		return tables[0]
 	}
-	return pick(tables, roleWords, `^`+userWords+`s?$`, userWords+`s?$`, `(account|cuenta|conta|login|member|emplead|person)`, userWords)
+	return pick(tables, roleWords, `^`+userWords+`s?$`, userWords+`s?$`,
+		`(account|cuenta|conta|login|member|emplead|person)`, userWords)
 }
 
 // NamesOf lists the columns.
@@ -99,7 +101,8 @@ func NamesOf(columns []sql.Column) (names []string) {
 // ProposeColumns goes by their names. Password and Active may be [Unclear].
 func ProposeColumns(table string, columns []sql.Column) Table {
 	names := NamesOf(columns)
-	own := `(` + userWords + `s?|account|` + regexp.QuoteMeta(strings.TrimSuffix(bare(table), "s")) + `s?|` + regexp.QuoteMeta(commonPrefix(names)) + `)`
+	own := `(` + userWords + `s?|account|` + regexp.QuoteMeta(strings.TrimSuffix(bare(table), "s")) +
+		`s?|` + regexp.QuoteMeta(commonPrefix(names)) + `)`
 	const (
 		id         = `(id|cod|code|codigo|guid)`
 		password   = `(password|contraseña|contrasena|clave|senha|pass|pwd)(hash|digest)?`
@@ -107,8 +110,9 @@ func ProposeColumns(table string, columns []sql.Column) Table {
 		aboutState = `activ|ativ|enabl|abilit|disabl|approv|lock|bloq|delet|baja|borrad|suspend|` + stateWords
 	)
 	t := Table{
-		Name:      table,
-		Code:      pick(NamesOf(slices.DeleteFunc(slices.Clone(columns), hasRepeats)), "", `^id$`, `^`+own+id+`$`, `^`+id+own+`?$`, `^u?uid$`),
+		Name: table,
+		Code: pick(NamesOf(slices.DeleteFunc(slices.Clone(columns), hasRepeats)),
+			"", `^id$`, `^`+own+id+`$`, `^`+id+own+`?$`, `^u?uid$`),
 		Password:  cmp.Or(pickOnly(names, notPassword, `^`+own+`?`+password+`$`, passwordWords), Unclear),
 		Salt:      pick(names, "", `salt$`, `^`+own+`?sal$`),
 		Key:       pick(names, "", `(key|llave|chave)$`, `salt$`),
@@ -117,10 +121,12 @@ func ProposeColumns(table string, columns []sql.Column) Table {
 		FirstName: pick(names, "", `firstname|givenname`),
 		LastName:  pick(names, "", `lastname|surname|apellido|sobrenome`),
 	}
-	t.Login = pick(names, timeWords+`|first|normalized|`+passwordWords, `^(login|username|`+userWords+`)$`, `login|username|nick|alias`,
+	t.Login = pick(names, timeWords+`|first|normalized|`+passwordWords,
+		`^(login|username|`+userWords+`)$`, `login|username|nick|alias`,
 		`(nombre|nome)`+userWords, userWords+`.*(name|nombre|nome|nom)$`, `mail|correo`, `(name|nombre|nome)$`)
 	if t.LastName != "" && t.FirstName == "" {
-		t.FirstName = pick(slices.DeleteFunc(names, func(name string) bool { return name == t.Login }), `sobrenome`, `(nombres?|nome)$`)
+		t.FirstName = pick(slices.DeleteFunc(names, func(name string) bool { return name == t.Login }),
+			`sobrenome`, `(nombres?|nome)$`)
 	}
 	t.Code = cmp.Or(t.Code, t.Login)
 	return t
@@ -176,7 +182,8 @@ func ProposeRolesTable(tables []string) string {
 func (t Table) ProposeRolesQuery(table string, columns []sql.Column) string {
 	names := NamesOf(columns)
 	user := pick(names, "", `^`+userWords+`s?(id|cod|code|codigo)$`, `^(id|cod|codigo)`+userWords+`$`)
-	role := pick(names, "", `^`+roleWords+`e?(name|nombre|nome)?$`, `^`+roleWords+`e?(id|cod|code|codigo)$`, `^(id|cod|codigo)`+roleWords+`e?$`)
+	role := pick(names, "", `^`+roleWords+`e?(name|nombre|nome)?$`,
+		`^`+roleWords+`e?(id|cod|code|codigo)$`, `^(id|cod|codigo)`+roleWords+`e?$`)
 	if user == "" || role == "" || t.Code == t.Login {
 		return ""
 	}

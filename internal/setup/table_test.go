@@ -12,22 +12,37 @@ import (
 
 func TestColumnsAreProposedByTheirNames(t *testing.T) {
 	for names, want := range map[string]Table{
-		"UsuarioId UsuarioNombre UsuarioApellido UsuarioLogin UsuarioUltimoLogin UsuarioFechaClave UsuarioClave UsuarioKey UsuarioInactivo UsuarioEstado": {
+		"UsuarioId UsuarioNombre UsuarioApellido UsuarioLogin UsuarioUltimoLogin UsuarioFechaClave UsuarioClave " +
+			"UsuarioKey UsuarioInactivo UsuarioEstado": {
 			Code: "UsuarioId", Login: "UsuarioLogin", Password: "UsuarioClave", Key: "UsuarioKey", Active: "UsuarioEstado",
 			FirstName: "UsuarioNombre", LastName: "UsuarioApellido",
 		},
-		"Id UserName NormalizedUserName NormalizedEmail Email EmailConfirmed PasswordHash SecurityStamp TwoFactorEnabled LockoutEnabled": {
+		"Id UserName NormalizedUserName NormalizedEmail Email EmailConfirmed PasswordHash SecurityStamp TwoFactorEnabled " +
+			"LockoutEnabled": {
 			Code: "Id", Login: "UserName", Password: "PasswordHash", Email: "Email", Active: Unclear,
 		},
-		"login clave empresa_id deactivated lock_status api_key":    {Code: "login", Login: "login", Password: "clave", Key: "api_key", Active: Unclear},
-		"EmpId EmpLogin EmpClave EmpActivo":                         {Code: "EmpId", Login: "EmpLogin", Password: "EmpClave", Active: "EmpActivo"},
-		"uid login password password_hash is_approved is_active":    {Code: "uid", Login: "login", Password: Unclear, Active: Unclear},
-		"TipoUsuarioId UsuarioId login pass activation_code active": {Code: "UsuarioId", Login: "login", Password: "pass", Active: "active"},
+		"login clave empresa_id deactivated lock_status api_key": {
+			Code: "login", Login: "login", Password: "clave", Key: "api_key", Active: Unclear,
+		},
+		"EmpId EmpLogin EmpClave EmpActivo": {
+			Code: "EmpId", Login: "EmpLogin", Password: "EmpClave", Active: "EmpActivo",
+		},
+		"uid login password password_hash is_approved is_active": {
+			Code: "uid", Login: "login", Password: Unclear, Active: Unclear,
+		},
+		"TipoUsuarioId UsuarioId login pass activation_code active": {
+			Code: "UsuarioId", Login: "login", Password: "pass", Active: "active",
+		},
 		"username company_id old_password account_password account_enabled": {
 			Code: "username", Login: "username", Password: "account_password", Active: "account_enabled",
 		},
-		`"Codigo" "Usuario" "Senha" "Desativado" "Ativo"`:            {Code: `"Codigo"`, Login: `"Usuario"`, Password: `"Senha"`, Active: `"Ativo"`},
-		"email password_reset_token password_salt password disabled": {Code: "email", Login: "email", Password: "password", Salt: "password_salt", Key: "password_salt", Email: "email", Active: Unclear},
+		`"Codigo" "Usuario" "Senha" "Desativado" "Ativo"`: {
+			Code: `"Codigo"`, Login: `"Usuario"`, Password: `"Senha"`, Active: `"Ativo"`,
+		},
+		"email password_reset_token password_salt password disabled": {
+			Code: "email", Login: "email", Password: "password", Salt: "password_salt",
+			Key: "password_salt", Email: "email", Active: Unclear,
+		},
 	} {
 		var columns []sql.Column
 		for _, name := range strings.Fields(names) {
@@ -55,7 +70,9 @@ func TestTheFormatIsProposedByWhatIsStored(t *testing.T) {
 		{strings.Repeat("Q", 27) + "=", encrypted, password.ASPNETMembership},
 		{"", "", password.Auto},
 	} {
-		columns := []sql.Column{{Name: "p", Values: bytes.Fields([]byte(c.stored))}, {Name: "s", Values: bytes.Fields([]byte(c.salts))}}
+		columns := []sql.Column{
+			{Name: "p", Values: bytes.Fields([]byte(c.stored))}, {Name: "s", Values: bytes.Fields([]byte(c.salts))},
+		}
 		if got := (Table{Password: "p", Salt: "s", Key: "s"}).ProposeFormat(columns); got != c.want {
 			t.Errorf("%s: got %s, want %s", c.stored, got, c.want)
 		}

@@ -33,7 +33,8 @@ func CertificateFor(t testing.TB, ip string, days int) Certificate {
 	Check(t, err)
 	template := &x509.Certificate{
 		Subject: pkix.Name{CommonName: "test " + rand.Text()}, IPAddresses: []net.IP{net.ParseIP(ip)},
-		NotBefore: time.Now().AddDate(-1, 0, 0), NotAfter: time.Now().AddDate(0, 0, days), IsCA: true, BasicConstraintsValid: true,
+		NotBefore: time.Now().AddDate(-1, 0, 0),
+		NotAfter:  time.Now().AddDate(0, 0, days), IsCA: true, BasicConstraintsValid: true,
 		KeyUsage: x509.KeyUsageCertSign | x509.KeyUsageDigitalSignature | x509.KeyUsageKeyEncipherment,
 	}
 	der, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
@@ -41,7 +42,8 @@ func CertificateFor(t testing.TB, ip string, days int) Certificate {
 	dir := tempDir(t)
 	c := Certificate{
 		CertFile: WriteFile(t, dir, "cert.pem", string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: der}))),
-		KeyFile:  WriteFile(t, dir, "key.pem", string(pem.EncodeToMemory(&pem.Block{Type: "RSA PRIVATE KEY", Bytes: x509.MarshalPKCS1PrivateKey(key)}))),
+		KeyFile: WriteFile(t, dir, "key.pem",
+			string(pem.EncodeToMemory(&pem.Block{Type: "RSA PRIVATE KEY", Bytes: x509.MarshalPKCS1PrivateKey(key)}))),
 	}
 	c.Pair, err = tls.LoadX509KeyPair(c.CertFile, c.KeyFile)
 	Check(t, err)

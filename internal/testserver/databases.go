@@ -61,8 +61,10 @@ func StartPostgreSQL(t testing.TB) *DatabaseServer {
 		return "postgres://postgres@" + address + "/" + database + "?sslmode=disable"
 	}}
 	// A killed server leaves its lock file, which a child that is not yet reaped would keep in force.
-	s.Process = NewProcess(t, address, "/bin/sh", "-c", `rm -f "$2/postmaster.pid"; exec "$0" "$@"`, filepath.Join(bin, "postgres"), "-D", dir, "-p", port,
-		"-c", "listen_addresses=127.0.0.1", "-c", "unix_socket_directories=", "-c", "fsync=off", "-c", "dynamic_shared_memory_type=mmap", "-c", "max_connections=200")
+	s.Process = NewProcess(t, address, "/bin/sh", "-c", `rm -f "$2/postmaster.pid"; exec "$0" "$@"`,
+		filepath.Join(bin, "postgres"), "-D", dir, "-p", port,
+		"-c", "listen_addresses=127.0.0.1", "-c", "unix_socket_directories=", "-c",
+		"fsync=off", "-c", "dynamic_shared_memory_type=mmap", "-c", "max_connections=200")
 	s.dropRoot(t, dir)
 	s.run(t, filepath.Join(bin, "initdb"), "-D", dir, "-U", "postgres", "-E", "UTF8", "--no-locale", "--no-sync")
 	WriteFile(t, dir, "pg_hba.conf", "host all postgres 127.0.0.1/32 trust\nhost all all 127.0.0.1/32 scram-sha-256\n")
@@ -75,11 +77,17 @@ func StartMariaDB(t testing.TB) *DatabaseServer {
 	t.Helper()
 	daemon, dir, address := Need(t, "mariadbd"), tempDir(t), FreeAddress(t)
 	_, port, _ := net.SplitHostPort(address)
-	s := &DatabaseServer{Driver: "mysql", dsn: func(database string) string { return "root@tcp(" + address + ")/" + database }}
-	small := []string{"--no-defaults", "--datadir=" + dir, "--tmpdir=" + dir, "--innodb-log-file-size=8M", "--innodb-buffer-pool-size=16M"}
-	s.Process = NewProcess(t, address, append(append([]string{daemon}, small...), "--bind-address=127.0.0.1", "--port="+port, "--socket="+dir+"/socket")...)
+	s := &DatabaseServer{Driver: "mysql", dsn: func(database string) string {
+		return "root@tcp(" + address + ")/" + database
+	}}
+	small := []string{
+		"--no-defaults", "--datadir=" + dir, "--tmpdir=" + dir, "--innodb-log-file-size=8M", "--innodb-buffer-pool-size=16M",
+	}
+	s.Process = NewProcess(t, address,
+		append(append([]string{daemon}, small...), "--bind-address=127.0.0.1", "--port="+port, "--socket="+dir+"/socket")...)
 	s.dropRoot(t, dir)
-	s.run(t, append(append([]string{Need(t, "mariadb-install-db")}, small...), "--auth-root-authentication-method=normal", "--skip-test-db")...)
+	s.run(t, append(append([]string{Need(t, "mariadb-install-db")}, small...),
+		"--auth-root-authentication-method=normal", "--skip-test-db")...)
 	s.start(t)
 	return s
 }
@@ -108,7 +116,9 @@ func (s *DatabaseServer) RestartInSpanish(t testing.TB) {
 	s.Start(t)
 }
 
-var goDrivers = map[string]string{"sqlite": "sqlite3", "postgres": "pgx", "mysql": "mysql", "sqlserver": "sqlserver", "oracle": "oracle"}
+var goDrivers = map[string]string{
+	"sqlite": "sqlite3", "postgres": "pgx", "mysql": "mysql", "sqlserver": "sqlserver", "oracle": "oracle",
+}
 
 func (s *DatabaseServer) start(t testing.TB) {
 	t.Helper()

@@ -47,7 +47,10 @@ func (d *Directory) answers() error {
 // Apply adds or changes entries with OpenLDAP's own client. In the LDIF, $BASE is the base DN.
 func (d *Directory) Apply(t testing.TB, ldif string) {
 	t.Helper()
-	args := []string{"LDAPTLS_CACERT=" + d.CertFile, Need(t, "ldapmodify"), "-a", "-x", "-H", d.URL, "-D", d.AdminDN, "-w", d.AdminPassword}
+	args := []string{
+		"LDAPTLS_CACERT=" + d.CertFile, Need(t, "ldapmodify"), "-a",
+		"-x", "-H", d.URL, "-D", d.AdminDN, "-w", d.AdminPassword,
+	}
 	if strings.HasPrefix(d.AdminDN, "cn=admin,") {
 		args = append(args, "-e", "relax") // Allows the password policy's own attributes.
 	}
@@ -76,7 +79,8 @@ func (d *Directory) Values(t testing.TB, dn, attribute string) []string {
 	connection, err := d.Admin()
 	Check(t, err)
 	defer connection.Close()
-	result, err := connection.Search(ldap.NewSearchRequest(strings.ReplaceAll(dn, "$BASE", d.BaseDN), ldap.ScopeBaseObject, 0, 0, 0, false, "(objectClass=*)", []string{attribute}, nil))
+	result, err := connection.Search(ldap.NewSearchRequest(strings.ReplaceAll(dn, "$BASE", d.BaseDN),
+		ldap.ScopeBaseObject, 0, 0, 0, false, "(objectClass=*)", []string{attribute}, nil))
 	Check(t, err)
 	return result.Entries[0].GetEqualFoldAttributeValues(attribute)
 }

@@ -76,7 +76,8 @@ func Start389(t testing.TB) *Directory {
 	WriteFile(t, dir, "slapd-collations.conf", "")
 	WriteFile(t, dir, "certmap.conf", "certmap default default\n")
 	conf := strings.NewReplacer(
-		"%schema_dir%", dir+"/schema", "%fqdn%", "localhost\nnsslapd-listenhost: "+host, "%ds_port%", port, "%ds_user%", me.Username,
+		"%schema_dir%", dir+"/schema", "%fqdn%",
+		"localhost\nnsslapd-listenhost: "+host, "%ds_port%", port, "%ds_user%", me.Username,
 		"%rootdn%", d.AdminDN, "%ds_passwd%", saltedSHA1(d.AdminPassword), "%ds_suffix%", d.BaseDN, "%db_lib%", "bdb",
 		"%ldapi_enabled%", "off", "%ldapi_autobind%", "off", "%ldapi%", dir+"/socket",
 	).Replace(ReadFile(t, "/usr/share/dirsrv/data/template-dse.ldif"))

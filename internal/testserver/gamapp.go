@@ -84,7 +84,10 @@ func (a *GAMApp) SignInURL() string {
 	a.state = "GRESTD" + rand.Text()[:24]
 	return a.Provider + "/oauth/gam/signin?" + a.message(a.Key != nil,
 		[]string{"oauth", "auth", "client_id", a.ClientID, "repository_ssorest", ownRepository},
-		[]string{"redirect_uri", a.Home + "/oauth/gam/callback", "state", a.state, "scope", a.Scopes, "initial_properties", a.InitialProperties})
+		[]string{
+			"redirect_uri", a.Home + "/oauth/gam/callback", "state", a.state,
+			"scope", a.Scopes, "initial_properties", a.InitialProperties,
+		})
 }
 
 // Callback finishes a GAMRemote login, and returns GAM's error or 0.
@@ -109,7 +112,8 @@ func (a *GAMApp) Callback(redirect Page) int {
 		code, state = strings.Split(plain+"=", "=")[1], a.state
 	}
 	return a.logIn("", encrypted, a.message(encrypted, []string{"client_id", a.ClientID}, []string{
-		"code", code, "client_secret", a.Secret, "redirect_uri", a.Home + "/oauth/gam/callback", "grant_type", "authorization_code", "state", state,
+		"code", code, "client_secret", a.Secret, "redirect_uri",
+		a.Home + "/oauth/gam/callback", "grant_type", "authorization_code", "state", state,
 	}))
 }
 
@@ -119,10 +123,11 @@ func (a *GAMApp) LogIn(name, password, authenticationType string) int {
 	if a.Key == nil {
 		scopes = url.QueryEscape(scopes)
 	}
-	return a.logIn("v2.0/", a.Key != nil, a.message(a.Key != nil, []string{"client_id", a.ClientID, "repository_ssorest", ownRepository}, []string{
-		"grant_type", "password", "client_secret", a.Secret, "scope", scopes, "username", name, "password", password,
-		"authentication_type_name", authenticationType, "initial_properties", a.InitialProperties,
-	}))
+	return a.logIn("v2.0/", a.Key != nil,
+		a.message(a.Key != nil, []string{"client_id", a.ClientID, "repository_ssorest", ownRepository}, []string{
+			"grant_type", "password", "client_secret", a.Secret, "scope", scopes, "username", name, "password", password,
+			"authentication_type_name", authenticationType, "initial_properties", a.InitialProperties,
+		}))
 }
 
 func (a *GAMApp) logIn(routes string, encrypted bool, request string) int {
@@ -172,7 +177,8 @@ func (a *GAMApp) store(info *GAMUserInfo) *GAMUserInfo {
 	same := func(a, b string) bool { return a != "" && strings.EqualFold(asStored(a), asStored(b)) }
 	for _, user := range a.Users {
 		byNameAlone := cmp.Or(info.GUID, info.ExternalID, info.Email) == "" && same(user.Username, info.Username)
-		if same(user.GUID, info.GUID) || same(user.ExternalID, info.ExternalID) || same(user.Email, info.Email) || byNameAlone {
+		if same(user.GUID, info.GUID) || same(user.ExternalID, info.ExternalID) ||
+			same(user.Email, info.Email) || byNameAlone {
 			*user = *info
 			return user
 		}
@@ -214,7 +220,8 @@ func (a *GAMApp) read(page Page, encrypted bool) (text []byte, code int) {
 func (a *GAMApp) Renew() int {
 	session := a.Session
 	if a.Session = nil; session.Refresh == "" {
-		if page := a.call(http.MethodPost, "signout?oauth=expire&server_ip=1", session.Access, ""); page.Status != http.StatusOK || page.Body != "" {
+		page := a.call(http.MethodPost, "signout?oauth=expire&server_ip=1", session.Access, "")
+		if page.Status != http.StatusOK || page.Body != "" {
 			a.T.Errorf("oauth=expire gives HTTP %d %s", page.Status, page.Body)
 		}
 		return 103
@@ -256,6 +263,7 @@ func (a *GAMApp) Visit(redirect Page) (next string, code int) {
 
 func (a *GAMApp) toProvidersSignOut(after, token, firstCall, state string) string {
 	a.Session = nil
-	return a.Provider + "/oauth/gam/signout?" + a.message(a.Key != nil, []string{"oauth", "signout", "client_id", a.ClientID, "server_ip", "1"},
+	return a.Provider + "/oauth/gam/signout?" + a.message(a.Key != nil,
+		[]string{"oauth", "signout", "client_id", a.ClientID, "server_ip", "1"},
 		[]string{"redirect_uri", after, "token", token, "first_call", firstCall, "state", state})
 }

@@ -100,17 +100,20 @@ func StartOpenLDAP(t testing.TB, options OpenLDAPOptions) *Directory {
 	}
 	conf := fmt.Sprintf(slapdConf, d.KeyFile, options.Global, dir, options.Access, overlay)
 	conf = strings.ReplaceAll(conf, "$CERT", d.CertFile)
-	d.Process = NewProcess(t, secure, slapd, "-d", "0", "-f", WriteFile(t, dir, "slapd.conf", conf), "-h", d.PlainURL+" "+d.URL)
+	d.Process = NewProcess(t, secure, slapd, "-d", "0", "-f",
+		WriteFile(t, dir, "slapd.conf", conf), "-h", d.PlainURL+" "+d.URL)
 	d.Start(t)
 	// Over the plain port, since a test may have restricted TLS.
-	Run(t, strings.ReplaceAll(openLDAPTree, "$BASE", d.BaseDN), "ldapadd", "-x", "-e", "relax", "-H", d.PlainURL, "-D", d.AdminDN, "-w", d.AdminPassword)
+	Run(t, strings.ReplaceAll(openLDAPTree, "$BASE", d.BaseDN), "ldapadd", "-x",
+		"-e", "relax", "-H", d.PlainURL, "-D", d.AdminDN, "-w", d.AdminPassword)
 	return d
 }
 
 // OpenLDAPUser returns the LDIF of a user in ou=people.
 func OpenLDAPUser(uid, password string, more ...string) string {
 	return lines(append([]string{
-		"dn: uid=" + ldap.EscapeDN(uid) + ",ou=people,$BASE", "objectClass: inetOrgPerson", "uid: " + uid, "cn: " + uid, "sn: " + uid, "userPassword: " + saltedSHA1(password),
+		"dn: uid=" + ldap.EscapeDN(uid) + ",ou=people,$BASE", "objectClass: inetOrgPerson",
+		"uid: " + uid, "cn: " + uid, "sn: " + uid, "userPassword: " + saltedSHA1(password),
 	}, more...))
 }
 

@@ -109,7 +109,10 @@ func (p Person) result() contract.Result {
 	if p.Status != 0 {
 		return contract.Result{Status: p.Status}
 	}
-	user := contract.User{Code: p.Code, Email: p.Email, Roles: p.Roles, Properties: []contract.Property{{ID: contract.PropertyName, Value: p.Name}}}
+	user := contract.User{
+		Code: p.Code, Email: p.Email, Roles: p.Roles,
+		Properties: []contract.Property{{ID: contract.PropertyName, Value: p.Name}},
+	}
 	if p.Blocked {
 		user.Properties = append(user.Properties, contract.Property{ID: contract.PropertyIsBlocked, Value: "true"})
 	}

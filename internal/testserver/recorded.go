@@ -47,7 +47,10 @@ func RecordedResult(version contract.Version) contract.Result {
 		result.User.Properties = []contract.Property{{ID: contract.PropertyPhone, Value: "555 0100"}}
 		result.User.Attributes = []contract.Attribute{
 			{ID: "Company", Value: "Acme"},
-			{ID: "Phones", IsMultiValue: true, Value: "Phones", MultiValues: []contract.MultiValue{{ID: "Home", Value: "555 0101"}, {ID: "Job", Value: "555 0102"}}},
+			{
+				ID: "Phones", IsMultiValue: true, Value: "Phones",
+				MultiValues: []contract.MultiValue{{ID: "Home", Value: "555 0101"}, {ID: "Job", Value: "555 0102"}},
+			},
 		}
 	}
 	return result

@@ -78,14 +78,19 @@ func startSamba(t testing.TB, processModel string) *Directory {
 		BaseDN: "DC=ad,DC=example,DC=test", AdminDN: "Administrator@ad.example.test", AdminPassword: "Admin-pass1",
 	}
 	Run(t, "", "samba-tool", "domain", "provision", "-s", WriteFile(t, dir, "empty.conf", ""), "--targetdir="+dir,
-		"--realm=AD.EXAMPLE.TEST", "--domain=EXAMPLE", "--server-role=dc", "--dns-backend=SAMBA_INTERNAL", "--host-name=dc1", "--host-ip=127.0.0.1",
-		"--adminpass="+d.AdminPassword, "--option=interfaces=127.0.0.1/8", "--option=bind interfaces only=yes", "--option=log file="+dir+"/log")
+		"--realm=AD.EXAMPLE.TEST", "--domain=EXAMPLE", "--server-role=dc",
+		"--dns-backend=SAMBA_INTERNAL", "--host-name=dc1", "--host-ip=127.0.0.1",
+		"--adminpass="+d.AdminPassword, "--option=interfaces=127.0.0.1/8",
+		"--option=bind interfaces only=yes", "--option=log file="+dir+"/log")
 	conf := WriteFile(t, dir, "smb.conf", strings.ReplaceAll(fmt.Sprintf(smbConf, ip, d.KeyFile, d.CertFile), "$DIR", dir))
 	d.Database = filepath.Join(dir, "private", "sam.ldb")
-	Run(t, "", "samba-tool", "domain", "passwordsettings", "set", "-s", conf, "-H", d.Database, "--complexity=off", "--min-pwd-length=1", "--min-pwd-age=0",
-		fmt.Sprint("--account-lockout-threshold=", SambaLockoutThreshold), "--account-lockout-duration=600", "--reset-account-lockout-after=600")
+	Run(t, "", "samba-tool", "domain", "passwordsettings", "set", "-s", conf,
+		"-H", d.Database, "--complexity=off", "--min-pwd-length=1", "--min-pwd-age=0",
+		fmt.Sprint("--account-lockout-threshold=", SambaLockoutThreshold),
+		"--account-lockout-duration=600", "--reset-account-lockout-after=600")
 	addExpired(t, d, "pwexpired")
-	d.Process = NewProcess(t, ip+":636", Need(t, "samba"), "-s", conf, "--foreground", "--no-process-group", "--debug-stdout", "-M", processModel)
+	d.Process = NewProcess(t, ip+":636", Need(t, "samba"), "-s", conf,
+		"--foreground", "--no-process-group", "--debug-stdout", "-M", processModel)
 	d.ready = d.answers
 	d.Start(t)
 	d.Apply(t, SambaUser("svc-gam", "svc-gam", Password))

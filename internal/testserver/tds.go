@@ -101,11 +101,13 @@ func (s TDS) agreeOnTLS(raw net.Conn) (forLogin, forQueries net.Conn, err error)
 	if s.Certificate == nil {
 		wish = unsupported
 	}
-	if err := writeTDS(raw, tdsReply, []byte{optionEncryption, 0, optionSize + 1, 0, 1, 0xFF, wish}); err != nil || wish == unsupported {
+	if err := writeTDS(raw, tdsReply, []byte{optionEncryption, 0, optionSize + 1, 0, 1, 0xFF, wish}); err != nil ||
+		wish == unsupported {
 		return raw, raw, err
 	}
 	carrier := &tdsHandshake{Conn: raw}
-	secured := tls.Server(carrier, &tls.Config{Certificates: []tls.Certificate{s.Certificate.Pair}, MaxVersion: tls.VersionTLS12})
+	secured := tls.Server(carrier,
+		&tls.Config{Certificates: []tls.Certificate{s.Certificate.Pair}, MaxVersion: tls.VersionTLS12})
 	err = secured.Handshake() //nolint:noctx // It ends with the connection.
 	if carrier.isOver = true; wish == off {
 		return secured, raw, err

@@ -98,7 +98,8 @@ func (a TDSAnswer) encode() []byte {
 	end := func(status int) []byte { return slices.Concat([]byte{done}, word(status), make([]byte, 10)) }
 	if a.Error != 0 {
 		const message = "Un mensaje traducido."
-		body := slices.Concat(long(a.Error), []byte{1, a.Severity}, word(len(message)), wide(message), short(""), short(""), long(1))
+		body := slices.Concat(long(a.Error), []byte{1, a.Severity},
+			word(len(message)), wide(message), short(""), short(""), long(1))
 		return slices.Concat([]byte{failure}, word(len(body)), body, end(failed))
 	}
 	if len(a.Row) == 0 {

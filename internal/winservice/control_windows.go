@@ -70,8 +70,10 @@ func Start() error {
 // Stop returns once the logins in progress are answered.
 func Stop() error {
 	return withService(func(installed *mgr.Service) error {
-		if status, err := installed.Query(); err == nil && status.State == svc.Stopped && status.ServiceSpecificExitCode != 0 {
-			return errors.New("the service has failed, and Windows may start it again at any moment; gambridge service remove ends that")
+		status, err := installed.Query()
+		if err == nil && status.State == svc.Stopped && status.ServiceSpecificExitCode != 0 {
+			return errors.New("the service has failed, and Windows may start it again at any moment; " +
+				"gambridge service remove ends that")
 		}
 		return stop(installed)
 	})

@@ -63,7 +63,9 @@ func Install(configPath string, files Files) error {
 // restartOnFailure also covers a database that is not up yet at boot.
 func restartOnFailure(installed *mgr.Service) error {
 	const forgetAfterSeconds = 24 * 60 * 60
-	actions := []mgr.RecoveryAction{{Type: mgr.ServiceRestart, Delay: 10 * time.Second}, {Type: mgr.ServiceRestart, Delay: time.Minute}}
+	actions := []mgr.RecoveryAction{
+		{Type: mgr.ServiceRestart, Delay: 10 * time.Second}, {Type: mgr.ServiceRestart, Delay: time.Minute},
+	}
 	if err := installed.SetRecoveryActions(actions, forgetAfterSeconds); err != nil {
 		return err
 	}

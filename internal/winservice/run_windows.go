@@ -14,7 +14,8 @@ import (
 
 const (
 	failureEvent = 1
-	// progressEvery is how often Windows hears that a start or a stop is going on. An upgrade of the database may take minutes.
+	// progressEvery is how often Windows hears that a start or a stop is going on. An upgrade of the database may take
+	// minutes.
 	progressEvery = 2 * time.Second
 )
 
@@ -28,7 +29,9 @@ func Run(serve Serve) error {
 }
 
 // Execute implements [svc.Handler].
-func (serve Serve) Execute(_ []string, requests <-chan svc.ChangeRequest, statuses chan<- svc.Status) (isOwnCode bool, code uint32) {
+func (serve Serve) Execute(
+	_ []string, requests <-chan svc.ChangeRequest, statuses chan<- svc.Status,
+) (isOwnCode bool, code uint32) {
 	ctx, stop := context.WithCancel(context.Background())
 	defer stop()
 	reload, started, ended := make(chan os.Signal, 1), make(chan struct{}, 1), make(chan error, 1)

@@ -1,4 +1,5 @@
-// Package winservice installs, controls and runs the Windows service. On other systems each function says that it is not there.
+// Package winservice installs, controls and runs the Windows service. On other systems each function says that it is
+// not there.
 package winservice
 
 import (

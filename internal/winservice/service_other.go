@@ -4,7 +4,8 @@ package winservice
 
 import "errors"
 
-var errNotWindows = errors.New("this is for Windows; on Linux use systemd, with the Debian package or the archive's gambridge.service")
+var errNotWindows = errors.New(
+	"this is for Windows; on Linux use systemd, with the Debian package or the archive's gambridge.service")
 
 // IsSupported is true on Windows.
 const IsSupported = false

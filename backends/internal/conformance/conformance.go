@@ -27,7 +27,10 @@ const password = "Right-pass1"
 // People returns the suite's users.
 func People() []Person {
 	return []Person{
-		{Login: "ana", Password: password, FirstName: "Ana", LastName: "Muñoz", Email: "ana@example.test", Phone: "555 0100", Groups: []string{"Sales", "Staff (all)"}},
+		{
+			Login: "ana", Password: password, FirstName: "Ana", LastName: "Muñoz",
+			Email: "ana@example.test", Phone: "555 0100", Groups: []string{"Sales", "Staff (all)"},
+		},
 		{Login: "josé", Password: `p(a)*s\s ñ€<&$`, Groups: []string{"Staff (all)"}},
 		{Login: "spaced", Password: " lead and trail "},
 		{Login: "sparse", Password: password},
@@ -44,7 +47,8 @@ type Open func(t *testing.T, mapping backends.Mapping, throttle *backends.Thrott
 // Expect logs in and checks the status, with an outage as status 5.
 func Expect(t *testing.T, backend contract.Authenticator, name, password string, want contract.Status) contract.Result {
 	t.Helper()
-	result, err := backend.Authenticate(t.Context(), contract.Login{Name: name, Password: password, Parameters: []contract.Parameter{{ID: "Branch", Value: `7"`}}})
+	result, err := backend.Authenticate(t.Context(),
+		contract.Login{Name: name, Password: password, Parameters: []contract.Parameter{{ID: "Branch", Value: `7"`}}})
 	if err != nil {
 		result = contract.Refuse(contract.StatusUnavailable, "%v", err)
 	}
@@ -80,7 +84,8 @@ func Run(t *testing.T, open Open) {
 		var logins sync.WaitGroup
 		for _, person := range slices.Repeat(People()[:4], 8) {
 			logins.Go(func() {
-				if got := Expect(t, backend, person.Login, person.Password, contract.StatusOK).User.Property(contract.PropertyName); got != person.Login {
+				got := Expect(t, backend, person.Login, person.Password, contract.StatusOK).User.Property(contract.PropertyName)
+				if got != person.Login {
 					t.Errorf("%s was logged in as %q", person.Login, got)
 				}
 			})
@@ -92,17 +97,31 @@ func Run(t *testing.T, open Open) {
 func wholeUser(t *testing.T, open Open) {
 	phone := backends.Value{Field: "TELEPHONEnumber"}
 	backend := open(t, backends.Mapping{
-		Properties:      []backends.PropertyMapping{{ID: contract.PropertyPhone, Value: phone}, {ID: contract.PropertyLanguage, Value: backends.Value{Constant: "es-UY"}}},
-		Attributes:      []backends.AttributeMapping{{ID: "Phones", Values: []backends.NamedValue{{ID: "Job", Value: phone}}}},
+		Properties: []backends.PropertyMapping{
+			{ID: contract.PropertyPhone, Value: phone},
+			{ID: contract.PropertyLanguage, Value: backends.Value{Constant: "es-UY"}},
+		},
+		Attributes: []backends.AttributeMapping{
+			{ID: "Phones", Values: []backends.NamedValue{{ID: "Job", Value: phone}}},
+		},
 		ApplicationData: []backends.NamedValue{{ID: "Branch", Value: backends.Value{Parameter: "Branch"}}},
-		Roles:           []backends.RoleMapping{{Group: "Nobody", Role: "admin"}, {Group: "STAFF (all)", Role: "staff"}, {Group: "Sales", Role: "sales"}},
+		Roles: []backends.RoleMapping{
+			{Group: "Nobody", Role: "admin"}, {Group: "STAFF (all)", Role: "staff"}, {Group: "Sales", Role: "sales"},
+		},
 	}, nil)
 	first := Expect(t, backend, "ana", password, contract.StatusOK)
 	want := contract.User{
 		Code: first.User.Code, FirstName: "Ana", LastName: "Muñoz", Email: "ana@example.test",
-		Properties: []contract.Property{{ID: "name", Value: "ana"}, {ID: "Phone", Value: "555 0100"}, {ID: "Language", Value: "spa"}},
-		Attributes: []contract.Attribute{{ID: "Phones", IsMultiValue: true, Value: "Phones", MultiValues: []contract.MultiValue{{ID: "Job", Value: "555 0100"}}}},
-		Roles:      []string{"staff", "sales"},
+		Properties: []contract.Property{
+			{ID: "name", Value: "ana"}, {ID: "Phone", Value: "555 0100"}, {ID: "Language", Value: "spa"},
+		},
+		Attributes: []contract.Attribute{
+			{
+				ID: "Phones", IsMultiValue: true, Value: "Phones",
+				MultiValues: []contract.MultiValue{{ID: "Job", Value: "555 0100"}},
+			},
+		},
+		Roles: []string{"staff", "sales"},
 	}
 	for _, name := range []string{"ana", "ANA", " ana ", "ana@example.test"} {
 		result := Expect(t, backend, name, password, contract.StatusOK)
@@ -141,7 +160,10 @@ func statuses(t *testing.T, backend contract.Authenticator) {
 	} {
 		Expect(t, backend, c.name, c.password, c.want)
 	}
-	for _, name := range []string{"nobody", "", "a*", "*", "an%", "x)(uid=*", "ana)(|(a=a", `ana\`, `\61na`, "ana' --", "' OR '1'='1", "ana\x00", "{address}", ":login", "ana😀"} {
+	for _, name := range []string{
+		"nobody", "", "a*", "*", "an%",
+		"x)(uid=*", "ana)(|(a=a", `ana\`, `\61na`, "ana' --", "' OR '1'='1", "ana\x00", "{address}", ":login", "ana😀",
+	} {
 		Expect(t, backend, name, password, contract.StatusUnknownUser)
 	}
 }

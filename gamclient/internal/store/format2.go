@@ -35,7 +35,9 @@ type format1User struct {
 func (old format1User) withLinks() User {
 	user := old.User
 	if old.ExternalIDWriter != "" {
-		user = user.WithLink(Link{Type: old.ExternalIDWriter, ID: cmp.Or(old.RemoteGUID, old.ExternalID), IsGUID: old.RemoteGUID != ""})
+		user = user.WithLink(Link{
+			Type: old.ExternalIDWriter, ID: cmp.Or(old.RemoteGUID, old.ExternalID), IsGUID: old.RemoteGUID != "",
+		})
 	}
 	for _, blocker := range old.BlockedBy {
 		link, _ := user.Link(blocker)
@@ -116,7 +118,8 @@ func (t Tx) storeLinks(users []User) error {
 	}
 	if err == nil && len(rows) > 0 {
 		_, err = t.exec("WITH changed (guid, details) AS (VALUES "+placeholders(len(rows), 2)+
-			") UPDATE gambridge_users SET details = changed.details FROM changed WHERE gambridge_users.guid = changed.guid", rows...)
+			") UPDATE gambridge_users SET details = changed.details FROM changed WHERE gambridge_users.guid = changed.guid",
+			rows...)
 	}
 	return err
 }
@@ -142,7 +145,9 @@ func (t Tx) migrateFailures(settings Settings) error {
 		failures                    int
 		expires                     time.Time
 	}
-	counts, err := all(t, func(c *count) []any { return []any{&c.account, &c.authenticationType, &c.failures, millis{&c.expires}} },
+	counts, err := all(t, func(c *count) []any {
+		return []any{&c.account, &c.authenticationType, &c.failures, millis{&c.expires}}
+	},
 		"SELECT account, authentication_type, failures, expires FROM gambridge_failures")
 	if err != nil {
 		return err

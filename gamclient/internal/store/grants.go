@@ -42,7 +42,8 @@ func (t Tx) Grant(id string) (Grant, error) {
 
 // Grants returns those of a session.
 func (t Tx) Grants(sessionID string, withUnspent bool) ([]Grant, error) {
-	return all(t, grantTargets, selectGrants+"session_id = $1 AND (step > 0 OR $2) ORDER BY id"+t.forUpdate, sessionID, withUnspent)
+	return all(t, grantTargets,
+		selectGrants+"session_id = $1 AND (step > 0 OR $2) ORDER BY id"+t.forUpdate, sessionID, withUnspent)
 }
 
 // maxUnspent bounds what a browser can make the repository store, and with it the cost of a sign-out.
@@ -55,12 +56,14 @@ func (t Tx) InsertGrant(g Grant) error {
 	}
 	if g.Step == 0 {
 		if _, err := t.exec(`DELETE FROM gambridge_grants WHERE step = 0 AND id IN (SELECT id FROM gambridge_grants
-			WHERE session_id = $1 AND step = 0 ORDER BY created DESC LIMIT $2 OFFSET $3)`, g.SessionID, math.MaxInt32, maxUnspent-1); err != nil {
+			WHERE session_id = $1 AND step = 0 ORDER BY created DESC LIMIT $2 OFFSET $3)`,
+			g.SessionID, math.MaxInt32, maxUnspent-1); err != nil {
 			return err
 		}
 	}
 	_, err := t.exec(`INSERT INTO gambridge_grants (id, session_id, browser, step, revoked, created, details)
-		VALUES ($1, $2, $3, $4, FALSE, $5, $6)`, g.ID, g.SessionID, nullIfEmpty(g.Browser), g.Step, g.Created.UnixMilli(), detailsOf(g))
+		VALUES ($1, $2, $3, $4, FALSE, $5, $6)`, g.ID, g.SessionID,
+		nullIfEmpty(g.Browser), g.Step, g.Created.UnixMilli(), detailsOf(g))
 	return err
 }
 
@@ -69,7 +72,8 @@ func (t Tx) AdvanceGrant(g Grant) (advanced bool, err error) {
 	if err := t.keepSessionFor(g); err != nil {
 		return false, err
 	}
-	changed, err := t.exec("UPDATE gambridge_grants SET step = $2, details = $3 WHERE id = $1 AND step = $4 AND NOT revoked", g.ID, g.Step, detailsOf(g), g.Step-1)
+	changed, err := t.exec("UPDATE gambridge_grants SET step = $2, "+
+		"details = $3 WHERE id = $1 AND step = $4 AND NOT revoked", g.ID, g.Step, detailsOf(g), g.Step-1)
 	return changed == 1, err
 }
 
@@ -85,7 +89,9 @@ func (t Tx) UpdateGrant(g Grant) error {
 // keepSessionFor holds off the sweep, which deletes grants with their session.
 // It comes first in each change, so that rows are always locked in the same order.
 func (t Tx) keepSessionFor(g Grant) error {
-	last := max(g.Expires.UnixMilli(), g.RefreshExpires.UnixMilli(), g.SignedOut.UnixMilli()) + keepAfterExpiry.Milliseconds()
-	_, err := t.exec("UPDATE gambridge_sessions SET keep_until = $2 WHERE token_hash = $1 AND keep_until < $2", g.SessionID, last)
+	last := max(g.Expires.UnixMilli(), g.RefreshExpires.UnixMilli(),
+		g.SignedOut.UnixMilli()) + keepAfterExpiry.Milliseconds()
+	_, err := t.exec("UPDATE gambridge_sessions SET keep_until = $2 WHERE token_hash = $1 AND keep_until < $2",
+		g.SessionID, last)
 	return err
 }

@@ -10,12 +10,14 @@ import (
 func (t Tx) Guesses(who guess.Who) ([]guess.Failure, error) {
 	return all(t, func(f *guess.Failure) []any {
 		return []any{&f.Account, &f.Known, &f.Name, &f.Scope, millis{&f.At}, millis{&f.Expires}}
-	}, "SELECT account, known, name, scope, failed, expires FROM gambridge_guesses WHERE account = $1 OR name = $2", who.Account, who.Name)
+	}, "SELECT account, known, name, scope, failed, expires FROM gambridge_guesses WHERE account = $1 OR name = $2",
+		who.Account, who.Name)
 }
 
 // AddGuess stores a failed login.
 func (t Tx) AddGuess(f guess.Failure) error {
-	_, err := t.exec("INSERT INTO gambridge_guesses (account, known, name, scope, failed, expires) VALUES ($1, $2, $3, $4, $5, $6)",
+	_, err := t.exec("INSERT INTO gambridge_guesses (account, known, name, scope, failed, expires) VALUES ($1, "+
+		"$2, $3, $4, $5, $6)",
 		f.Account, f.Known, f.Name, f.Scope, f.At.UnixMilli(), f.Expires.UnixMilli())
 	return err
 }
@@ -28,7 +30,8 @@ func (t Tx) ClearGuesses(account string) error {
 
 // ClearGuessesUnder forgets those of every account that has failed under a name, and returns how many there were.
 func (t Tx) ClearGuessesUnder(name string) (int64, error) {
-	return t.exec("DELETE FROM gambridge_guesses WHERE account IN (SELECT account FROM gambridge_guesses WHERE name = $1)", guess.NameKey(name))
+	return t.exec("DELETE FROM gambridge_guesses WHERE account IN (SELECT account FROM gambridge_guesses WHERE name = $1)",
+		guess.NameKey(name))
 }
 
 // SweepGuesses deletes the expired failures of up to limit accounts.

@@ -113,5 +113,6 @@ func checkWritable(ctx context.Context, at Location) error {
 }
 
 func newerError(format int64) error {
-	return fmt.Errorf("%w: its format is %d and this version knows %d; upgrade, or restore a backup", errNewer, format, Format)
+	return fmt.Errorf("%w: its format is %d and this version knows %d; upgrade, or restore a backup",
+		errNewer, format, Format)
 }

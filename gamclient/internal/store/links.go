@@ -60,7 +60,8 @@ func (t Tx) LinkedUsers(authenticationType, id string) ([]User, error) {
 		return nil, nil
 	}
 	users, err := all(t, userTargets, selectUsers+
-		"guid = (SELECT user_guid FROM gambridge_links WHERE authentication_type = $1 AND id = $2)"+t.forUpdate, authenticationType, id)
+		"guid = (SELECT user_guid FROM gambridge_links WHERE authentication_type = $1 AND id = $2)"+t.forUpdate,
+		authenticationType, id)
 	// The link may have moved while this waited for the row.
 	return slices.DeleteFunc(users, func(user User) bool {
 		link, _ := user.Link(authenticationType)
@@ -71,7 +72,8 @@ func (t Tx) LinkedUsers(authenticationType, id string) ([]User, error) {
 func (t Tx) indexLinks(before, after User) error {
 	for _, old := range before.Links {
 		if link, _ := after.Link(old.Type); old.ID != "" && link.ID != old.ID {
-			if _, err := t.exec("DELETE FROM gambridge_links WHERE authentication_type = $1 AND id = $2", old.Type, old.ID); err != nil {
+			if _, err := t.exec("DELETE FROM gambridge_links WHERE authentication_type = $1 AND id = $2",
+				old.Type, old.ID); err != nil {
 				return err
 			}
 		}

@@ -24,7 +24,8 @@ func (t Tx) Memo(name string, now time.Time) (Memo, error) {
 // PutMemo adds or replaces a memo.
 func (t Tx) PutMemo(name string, m Memo) error {
 	_, err := t.exec(`INSERT INTO gambridge_memos (name, value, expires) VALUES ($1, $2, $3)
-		ON CONFLICT (name) DO UPDATE SET value = excluded.value, expires = excluded.expires`, name, m.Value, m.Expires.UnixMilli())
+		ON CONFLICT (name) DO UPDATE SET value = excluded.value, expires = excluded.expires`,
+		name, m.Value, m.Expires.UnixMilli())
 	return err
 }
 

@@ -65,7 +65,8 @@ func (s *Store) migrateOnce(ctx context.Context) error {
 		return err
 	}
 	return s.Write(ctx, func(t Tx) (err error) {
-		if _, err := t.exec("INSERT INTO gambridge_repository (only_row, guid) VALUES (1, $1) ON CONFLICT DO NOTHING", uuid.NewString()); err != nil {
+		if _, err := t.exec("INSERT INTO gambridge_repository (only_row, guid) VALUES (1, $1) ON CONFLICT DO NOTHING",
+			uuid.NewString()); err != nil {
 			return err
 		}
 		s.GUID, err = t.repositoryGUID()

@@ -46,6 +46,7 @@ func (t Tx) TakePending(handleHash string) (bool, error) {
 
 // dropPendingOf bounds the name by letters, which lets the index serve under any collation.
 func (t Tx) dropPendingOf(userGUID string) error {
-	_, err := t.exec("DELETE FROM gambridge_memos WHERE name > 'p' AND name < 'q' AND name LIKE 'pending:%' AND value LIKE $1", `{"user":"`+userGUID+`"%`)
+	_, err := t.exec("DELETE FROM gambridge_memos WHERE name > 'p' AND name < 'q' AND name LIKE 'pending:%' "+
+		"AND value LIKE $1", `{"user":"`+userGUID+`"%`)
 	return err
 }

@@ -31,7 +31,8 @@ func (s *Store) sayGone() {
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), time.Second)
 	defer cancel()
-	_, _ = Tx{ctx: ctx, db: s.writer}.exec("DELETE FROM gambridge_memos WHERE name = $1", s.presence) // Otherwise it expires.
+	// Otherwise it expires.
+	_, _ = Tx{ctx: ctx, db: s.writer}.exec("DELETE FROM gambridge_memos WHERE name = $1", s.presence)
 }
 
 // isPresent passes over the word of an instance that was killed, where it is plain that its connections are gone.

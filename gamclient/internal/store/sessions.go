@@ -32,7 +32,8 @@ const keepAfterExpiry = time.Hour
 
 // InsertSession adds a session.
 func (t Tx) InsertSession(s Session) error {
-	_, err := t.exec("INSERT INTO gambridge_sessions (token_hash, user_guid, expires, keep_until, ended, details) VALUES ($1, $2, $3, $4, FALSE, $5)",
+	_, err := t.exec("INSERT INTO gambridge_sessions (token_hash, user_guid, expires, keep_until, ended, "+
+		"details) VALUES ($1, $2, $3, $4, FALSE, $5)",
 		s.TokenHash, s.UserGUID, s.Expires, s.Expires+keepAfterExpiry.Milliseconds(), detailsOf(s))
 	return err
 }
@@ -57,7 +58,8 @@ func (t Tx) Session(tokenHash string) (Session, User, error) {
 	return row.Session, row.User, err
 }
 
-// SessionsAfter returns the next sessions that were not ended, in order of their hashes: one user's, or else everybody's.
+// SessionsAfter returns the next sessions that were not ended, in order of their hashes: one user's, or else
+// everybody's.
 func (t Tx) SessionsAfter(tokenHash, userGUID string, limit int) ([]UsersSession, error) {
 	const page = "NOT s.ended AND s.token_hash > $1 ORDER BY s.token_hash LIMIT $2"
 	if userGUID == "" {
@@ -68,7 +70,9 @@ func (t Tx) SessionsAfter(tokenHash, userGUID string, limit int) ([]UsersSession
 
 // BrowserSessions returns the sessions that have a grant in a browser. Only TokenHash and UserGUID are set.
 func (t Tx) BrowserSessions(browser string) ([]Session, error) {
-	return all(t, func(s *Session) []any { return []any{&s.TokenHash, &s.UserGUID} }, `SELECT token_hash, user_guid FROM gambridge_sessions
+	return all(t, func(s *Session) []any {
+		return []any{&s.TokenHash, &s.UserGUID}
+	}, `SELECT token_hash, user_guid FROM gambridge_sessions
 		WHERE token_hash IN (SELECT session_id FROM gambridge_grants WHERE browser = $1)`, browser)
 }
 
@@ -90,7 +94,8 @@ func (t Tx) EndSession(tokenHash string) error {
 	return err
 }
 
-// EndSessions ends all of a user's sessions and returns how many there were. Logins that wait for a second step end too.
+// EndSessions ends all of a user's sessions and returns how many there were. Logins that wait for a second step end
+// too.
 func (t Tx) EndSessions(userGUID string) (int64, error) { return t.EndOtherSessions(userGUID, "") }
 
 // EndOtherSessions is EndSessions for all but one.
@@ -98,7 +103,8 @@ func (t Tx) EndOtherSessions(userGUID, keptTokenHash string) (int64, error) {
 	if err := t.dropPendingOf(userGUID); err != nil {
 		return 0, err
 	}
-	return t.exec("UPDATE gambridge_sessions SET ended = TRUE WHERE user_guid = $1 AND NOT ended AND token_hash <> $2", userGUID, keptTokenHash)
+	return t.exec("UPDATE gambridge_sessions SET ended = TRUE WHERE user_guid = $1 AND NOT ended AND token_hash <> $2",
+		userGUID, keptTokenHash)
 }
 
 // Sweep deletes up to limit expired sessions, with their grants, and as many expired counts of failures and memos.

@@ -92,7 +92,8 @@ func (s *Store) Write(ctx context.Context, work func(Tx) error) error {
 func (s *Store) writeOnce(ctx context.Context, work func(Tx) error) error {
 	var options sql.TxOptions
 	if !s.sqlite {
-		options.Isolation = sql.LevelReadCommitted // Under a stricter default, a read after a lock would not see its last holder's work.
+		// Under a stricter default, a read after a lock would not see its last holder's work.
+		options.Isolation = sql.LevelReadCommitted
 	}
 	transaction, err := s.writer.BeginTx(ctx, &options)
 	if err != nil {

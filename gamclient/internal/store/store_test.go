@@ -22,7 +22,9 @@ type explainer struct {
 }
 
 func (e explainer) explain(query string, args []any) {
-	steps, err := all(Tx{ctx: e.t.Context(), db: e.DB}, func(step *string) []any { return []any{new(int), new(int), new(int), step} }, "EXPLAIN QUERY PLAN "+query, args...)
+	steps, err := all(Tx{ctx: e.t.Context(), db: e.DB}, func(step *string) []any {
+		return []any{new(int), new(int), new(int), step}
+	}, "EXPLAIN QUERY PLAN "+query, args...)
 	testserver.Check(e.t, err)
 	if plan := strings.Join(steps, "; "); strings.Contains(plan, "SCAN") || !strings.Contains(plan, "INDEX") {
 		e.t.Errorf("%s\n\t%s", query, plan)
@@ -55,7 +57,8 @@ func TestSQLiteSyncsEachCommit(t *testing.T) {
 	testserver.Check(t, err)
 	defer s.Close()
 	const full = 2
-	if got, err := one(all(Tx{ctx: t.Context(), db: s.writer}, single[int], "PRAGMA synchronous")); err != nil || got != full {
+	if got, err := one(all(Tx{ctx: t.Context(), db: s.writer}, single[int], "PRAGMA synchronous")); err != nil ||
+		got != full {
 		t.Errorf("synchronous is %d, %v", got, err)
 	}
 }
@@ -80,7 +83,10 @@ func TestWhatAWriteReadsIsLocked(t *testing.T) {
 		{func(tx Tx) error { _, err := tx.LinkedUsers("x", "1"); return err }, users},
 		{func(tx Tx) error { _, err := tx.Grant("g"); return err }, grants},
 		{func(tx Tx) error { _, err := tx.Grants("s", false); return err }, grants},
-		{func(tx Tx) error { return tx.Lock("key") }, "SELECT 1 / (count(*) = 0)::int FROM pg_locks WHERE locktype = 'advisory'"},
+		{
+			func(tx Tx) error { return tx.Lock("key") },
+			"SELECT 1 / (count(*) = 0)::int FROM pg_locks WHERE locktype = 'advisory'",
+		},
 	} {
 		testserver.Check(t, s.Write(t.Context(), func(tx Tx) error {
 			err := c.read(tx)
@@ -94,7 +100,8 @@ func TestWhatAWriteReadsIsLocked(t *testing.T) {
 }
 
 func TestADeadlockIsRetried(t *testing.T) {
-	s, err := Open(t.Context(), Location{DSN: testserver.StartPostgreSQL(t).NewDatabase(t, "").DSN, PostgreSQL: true}, Settings{})
+	s, err := Open(t.Context(),
+		Location{DSN: testserver.StartPostgreSQL(t).NewDatabase(t, "").DSN, PostgreSQL: true}, Settings{})
 	testserver.Check(t, err)
 	defer s.Close()
 	var bothHoldOne sync.WaitGroup

@@ -85,7 +85,8 @@ func (u User) HasSince(index UserIndex) time.Time {
 	return since
 }
 
-// Key ignores letter case, but leaves look-alikes such as the Kelvin sign distinct from the letters that they would fold to.
+// Key ignores letter case, but leaves look-alikes such as the Kelvin sign distinct from the letters that they would
+// fold to.
 func Key(text string) string {
 	return strings.Map(func(r rune) rune {
 		if lower := unicode.ToLower(r); unicode.ToUpper(lower) == r {
@@ -111,7 +112,8 @@ const selectUsers = "SELECT guid, authentication_type, details FROM gambridge_us
 
 func userTargets(u *User) []any { return []any{&u.GUID, &u.Type, details[User]{u}} }
 
-// Users returns the users with this value, of one authentication type or, if that is empty, of any. An empty value matches nobody.
+// Users returns the users with this value, of one authentication type or, if that is empty, of any. An empty value
+// matches nobody.
 func (t Tx) Users(index UserIndex, value, authenticationType string) ([]User, error) {
 	if value == "" {
 		return nil, nil
@@ -122,7 +124,8 @@ func (t Tx) Users(index UserIndex, value, authenticationType string) ([]User, er
 	if authenticationType == "" {
 		return all(t, userTargets, selectUsers+string(index)+" = $1"+t.forUpdate, value)
 	}
-	return all(t, userTargets, selectUsers+string(index)+" = $1 AND authentication_type = $2"+t.forUpdate, value, authenticationType)
+	return all(t, userTargets,
+		selectUsers+string(index)+" = $1 AND authentication_type = $2"+t.forUpdate, value, authenticationType)
 }
 
 // User returns one user by GUID.
@@ -130,7 +133,8 @@ func (t Tx) User(guid string) (User, error) { return one(t.Users(ByGUID, guid, "
 
 // UsersAfter returns the next users in order of name. The zero User starts at the beginning.
 func (t Tx) UsersAfter(last User, limit int) ([]User, error) {
-	return all(t, userTargets, selectUsers+"(name_key, authentication_type) > ($1, $2) ORDER BY name_key, authentication_type LIMIT $3", Key(last.Name), last.Type, limit)
+	return all(t, userTargets, selectUsers+"(name_key, authentication_type) > ($1, $2) ORDER BY name_key, "+
+		"authentication_type LIMIT $3", Key(last.Name), last.Type, limit)
 }
 
 // InsertUser adds a user.
@@ -145,7 +149,8 @@ func (t Tx) UpdateUser(before, after User) error {
 		return t.saveUser(`UPDATE gambridge_users
 			SET authentication_type = $2, name_key = $3, email_key = $4, external_id = $5, device_hash = $6, details = $7 WHERE guid = $1`, before, after)
 	}
-	if _, err := t.exec("UPDATE gambridge_users SET details = $2 WHERE guid = $1", after.GUID, detailsOf(after)); err != nil {
+	_, err := t.exec("UPDATE gambridge_users SET details = $2 WHERE guid = $1", after.GUID, detailsOf(after))
+	if err != nil {
 		return err
 	}
 	return t.indexLinks(before, after)
@@ -156,7 +161,8 @@ func (u User) keys() [5]string {
 }
 
 func (t Tx) saveUser(statement string, before, u User) error {
-	_, err := t.exec(statement, u.GUID, u.Type, Key(u.Name), nullIfEmpty(Key(u.Email)), nullIfEmpty(u.ExternalID), nullIfEmpty(u.DeviceHash), detailsOf(u))
+	_, err := t.exec(statement, u.GUID, u.Type, Key(u.Name), nullIfEmpty(Key(u.Email)),
+		nullIfEmpty(u.ExternalID), nullIfEmpty(u.DeviceHash), detailsOf(u))
 	if err != nil {
 		return err
 	}
