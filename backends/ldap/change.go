@@ -67,7 +67,8 @@ func (c *change) prove(ctx context.Context) (verdict contract.Result, err error)
 		if !strings.HasPrefix(c.config.UserDN, "{login}@") && !isWithin(c.bindName, c.config.BaseDN) {
 			return contract.Refuse(contract.StatusUnknownUser, "%s is outside base_dn", c.bindName), nil
 		}
-		return c.config.Throttle.AttemptName(ctx, c.name.login, func() (contract.Result, error) { return c.bind(ctx) })
+		return c.config.Throttle.AttemptName(ctx, c.countedName(c.name),
+			func() (contract.Result, error) { return c.bind(ctx) })
 	}
 	if c.entry, verdict, err = c.findUser(ctx, c.name); c.entry == nil {
 		return verdict, err

@@ -17,7 +17,7 @@ func (b *Backend) bindDirectly(ctx context.Context, name typedName, login contra
 		return notOurDomain, nil
 	}
 	start := time.Now()
-	return b.config.Throttle.AttemptName(ctx, name.login, func() (contract.Result, error) {
+	return b.config.Throttle.AttemptName(ctx, b.countedName(name), func() (contract.Result, error) {
 		return b.bindUser(ctx, bindName, login.Password, time.Now(), func(search searcher) (contract.Result, error) {
 			entry, refusal, err := b.ownEntry(ctx, search, bindName, name)
 			if entry == nil {
@@ -31,6 +31,14 @@ func (b *Backend) bindDirectly(ctx context.Context, name typedName, login contra
 			return b.describe(ctx, b.readAhead(ctx, search, entry, start)(), entry, login, start)
 		})
 	})
+}
+
+// countedName keeps the domain where the bind does, since pat at two domains may be two people.
+func (b *Backend) countedName(name typedName) string {
+	if strings.HasPrefix(b.config.UserDN, "{login}@") {
+		return name.address
+	}
+	return name.login
 }
 
 var notOurDomain = contract.Refuse(contract.StatusUnknownUser,

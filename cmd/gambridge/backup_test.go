@@ -146,6 +146,10 @@ func TestRestoreLeavesTheOtherTablesOfAFile(t *testing.T) {
 func TestALinkToTheDatabaseIsFollowed(t *testing.T) {
 	s, dir := serve(t, staffOver(sqlBackend(exampleUsers(t, testserver.SQLite(t))), "", "")), t.TempDir()
 	s.logIn("ana", "ana-demo", 0)
+	testserver.Check(t, os.Symlink("made.db", filepath.Join(dir, "unmade.db")))
+	testserver.WriteFile(t, dir, "gambridge.yaml", "repository: {database: {dsn: unmade.db}}")
+	run(t, dir, "", strings.Fields("user list"), 0)
+	expectPrivate(t, filepath.Join(dir, "made.db"))
 	testserver.Check(t, os.Symlink(filepath.Join(s.dir, "gam.db"), filepath.Join(dir, "link.db")))
 	testserver.WriteFile(t, dir, "gambridge.yaml", "repository: {database: {dsn: other.db}}")
 	run(t, dir, "", strings.Fields("restore link.db"), 1, "is in use")

@@ -195,4 +195,25 @@ func TestUnblockTakesANameWithItsDomain(t *testing.T) {
 	s := serve(t, staffOver(ldapBackend(d)+"    domains: [corp.test]\n", "", ""))
 	expectLogin(t, s.client("/gam"), "ana@corp.test", "guess", 3)
 	s.user("unblock ana@corp.test", "(1) are cleared")
+
+	s.user("add bob@corp.test --type staff")
+	for range 5 {
+		s.logIn("bob@córp.test", "guess", 11)
+	}
+	s.logIn("bob@corp.test", "guess", 10)
+	s.user("unblock bob@corp.test")
+	s.logIn("bob@corp.test", "guess", 11)
+}
+
+func TestANamesakeAtAnotherDomainClearsNoFailures(t *testing.T) {
+	d := testserver.Samba(t)
+	d.Apply(t, testserver.SambaUser("pat1", "pat1", right, "userPrincipalName: pat@ad.example.test")+
+		testserver.SambaUser("pat2", "pat2", "other", "userPrincipalName: pat@other.test"))
+	bridge := serve(t, fmt.Sprintf("throttle: {failures: 2}\n"+plainEndpoint+
+		"backends: {users: {type: ldap, preset: ad, urls: ['%s'], ca_file: '%s', base_dn: '%s', domains: [other.test]}}",
+		d.URL, d.CertFile, d.BaseDN)).client("/gam")
+	expectLogin(t, bridge, "pat@ad.example.test", "guess", 3)
+	expectLogin(t, bridge, "pat@other.test", "other", 1)
+	expectLogin(t, bridge, "pat@ad.example.test", "guess", 3)
+	expectLogin(t, bridge, "pat@ad.example.test", right, 8)
 }

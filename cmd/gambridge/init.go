@@ -177,6 +177,14 @@ func (o *initOptions) proposeRolesQuery(tables []string) string {
 	return o.users.ProposeRolesQuery(table, columns)
 }
 
+func (o *initOptions) printUnusedColumns() {
+	if unused := o.users.Unused(); len(unused) > 0 {
+		fmt.Fprintf(o.results,
+			"The query does not look at: %s.\nIf one of those keeps people out, add it to the query's WHERE.\n\n",
+			shortList(unused))
+	}
+}
+
 // refuseRepeatedCodes leaves a query that fails to the check of the whole backend.
 func (o *initOptions) refuseRepeatedCodes() error {
 	if repeated, _ := o.columnsOf(o.users.RepeatedCodes()); len(repeated) > 0 && len(repeated[0].Values) > 0 {

@@ -170,6 +170,7 @@ func (o *initOptions) proposeQueries() error {
 	d.UserQuery, d.RolesQuery = t.Query(), cmp.Or(d.RolesQuery, o.proposeRolesQuery(tables))
 	fmt.Fprintf(o.results, "Proposed, with the password format %s. Read it before you go on:\n\n%s\n\n",
 		d.Password.Format, strings.TrimSpace(d.UserQuery+"\n\n"+d.RolesQuery))
+	o.printUnusedColumns()
 	return nil
 }
 

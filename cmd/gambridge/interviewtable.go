@@ -38,6 +38,7 @@ func (i *interview) askDatabase(driver sql.Driver) {
 	})
 	i.part(i.askTable, func() error {
 		fmt.Fprintf(i.results, "\nThe query:\n\n  %s\n\n", strings.ReplaceAll(d.UserQuery, "\n", "\n  "))
+		i.printUnusedColumns()
 		if err := i.refuseRepeatedCodes(); err != nil {
 			fmt.Fprintln(i.results, "FAIL ", err)
 			return errReported

@@ -48,10 +48,13 @@ func (u *userCommands) unblock() *cobra.Command {
 	unblockUser := command.RunE
 	command.RunE = func(command *cobra.Command, args []string) error {
 		unknown := unblockUser(command, args)
-		if !errors.Is(unknown, gamclient.ErrUserUnknown) {
+		if unknown != nil && !errors.Is(unknown, gamclient.ErrUserUnknown) {
 			return unknown
 		}
 		return u.withRepository(command, func(a *app.App) error {
+			if unknown == nil {
+				return u.forgetFailuresOf(command.Context(), a, args[0])
+			}
 			forgotten, err := a.ForgetFailures(command.Context(), args[0])
 			if err != nil || forgotten == 0 {
 				return errors.Join(err, fmt.Errorf("%w, and nobody has failed to log in under that name", unknown))
@@ -67,4 +70,15 @@ func (u *userCommands) unblock() *cobra.Command {
 		})
 	}
 	return command
+}
+
+// forgetFailuresOf reaches those that were counted under a user's name or email without its domain.
+func (u *userCommands) forgetFailuresOf(ctx context.Context, a *app.App, reference string) error {
+	user, err := a.Repository.FindUser(ctx, reference, u.authenticationType)
+	for _, name := range []string{user.Name, user.Email} {
+		if err == nil && name != "" {
+			_, err = a.ForgetFailures(ctx, name)
+		}
+	}
+	return err
 }

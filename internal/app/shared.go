@@ -40,8 +40,7 @@ func (s *Shared) Counting(ctx context.Context) context.Context {
 func (a *App) ForgetFailures(ctx context.Context, typed string) (forgotten int, err error) {
 	spellings := []string{typed}
 	for _, domains := range a.Config.FamilyDomains() {
-		name, _ := names.WithoutDomain(typed, domains)
-		spellings = append(spellings, name)
+		spellings = append(spellings, names.Bare(typed, domains))
 	}
 	for _, name := range spellings {
 		count, err := a.Repository.ForgetFailures(ctx, name)

@@ -40,6 +40,16 @@ func WithoutDomain(typed string, domains []string) (name, address string) {
 	return typed, typed
 }
 
+// Bare is a folded name without these domains, however they are spelled.
+func Bare(typed string, domains []string) string {
+	folded := make([]string, len(domains))
+	for i, domain := range domains {
+		folded[i] = Fold(domain)
+	}
+	name, _ := WithoutDomain(Fold(typed), folded)
+	return name
+}
+
 // ForLog cuts a name that was refused for its length.
 func ForLog(name string) string {
 	return strings.ToValidUTF8(name[:min(len(name), contract.MaxNameLength)], "")

@@ -14,6 +14,8 @@ import (
 type Table struct {
 	Name, Code, Login, Password              string
 	Salt, Email, Active, FirstName, LastName string
+	// Columns has the names of all.
+	Columns []string
 	// Key is what would stand for Salt under Encrypt64.
 	Key string
 }
@@ -45,16 +47,33 @@ func pick(names []string, unwanted string, patterns ...string) string {
 // Unclear stands for a column that only the administrator can name.
 const Unclear = "?"
 
-// pickOnly is for a column where a wrong guess lets the wrong people in. It takes one that can mean nothing else, and
-// is unclear if there are several, or only some that hint at it.
-func pickOnly(names []string, unwanted, exactly, hinting string) string {
-	switch found := fitting(names, unwanted, exactly); {
-	case len(found) == 1:
-		return found[0]
-	case len(found) > 1, len(fitting(names, unwanted, hinting)) > 0:
-		return Unclear
+// pickOnly is for a name where a wrong guess lets the wrong people in. It takes the one that fits the first pattern
+// that any fits, and is unclear if several do.
+func pickOnly(names []string, unwanted string, patterns ...string) string {
+	for _, pattern := range patterns {
+		if found := fitting(names, unwanted, pattern); len(found) == 1 {
+			return found[0]
+		} else if len(found) > 1 {
+			return Unclear
+		}
 	}
 	return ""
+}
+
+// pickState is unclear if any column but a plain "active" may say who is kept out.
+func pickState(names []string, own string) string {
+	const (
+		active = `(is|es|esta)?(active|activo|ativo|act|enabled|habilitado|approved|` + stateWords + `)`
+		hints  = `act$|activ|ativ|enabl|abilit|disabl|approv|lock|bloq|delet|baja|borrad|suspen|ban+ed|elimin|exclu|vigen|` +
+			`anulad|remov|archiv|terminat|` + stateWords
+	)
+	switch found := fitting(names, `twofactor|activit[yi]|actividad|activation|activaci|contact$`, hints); {
+	case len(found) == 0:
+		return ""
+	case len(found) == 1 && len(fitting(found, "", `^`+own+`?`+active+`$`)) == 1:
+		return found[0]
+	}
+	return Unclear
 }
 
 // commonPrefix finds such as Emp, which GeneXus puts before each column of a table.
@@ -86,8 +105,10 @@ func ProposeTable(tables []string) string {
 	if len(tables) == 1 {
 		return tables[0]
 	}
-	return pick(tables, roleWords, `^`+userWords+`s?$`, userWords+`s?$`,
+	const notUsers = roleWords + `|old|delet|baja|hist|archiv|backup|bak|temp|pend`
+	table := pickOnly(tables, notUsers, `^`+userWords+`s?$`, userWords+`s?$`,
 		`(account|cuenta|conta|login|member|emplead|person)`, userWords)
+	return strings.TrimPrefix(table, Unclear)
 }
 
 // NamesOf lists the columns.
@@ -104,20 +125,18 @@ func ProposeColumns(table string, columns []sql.Column) Table {
 	own := `(` + userWords + `s?|account|` + regexp.QuoteMeta(strings.TrimSuffix(bare(table), "s")) +
 		`s?|` + regexp.QuoteMeta(commonPrefix(names)) + `)`
 	const (
-		id         = `(id|cod|code|codigo|guid)`
-		password   = `(password|contraseña|contrasena|clave|senha|pass|pwd)(hash|digest)?`
-		active     = `(is|es|esta)?(active|activo|ativo|act|enabled|habilitado|approved|` + stateWords + `)`
-		aboutState = `activ|ativ|enabl|abilit|disabl|approv|lock|bloq|delet|baja|borrad|suspend|` + stateWords
+		id       = `(id|cod|code|codigo|guid)`
+		password = `(password|contraseña|contrasena|clave|senha|pass|pwd)(hash|digest)?`
 	)
 	t := Table{
-		Name: table,
+		Name: table, Columns: slices.Clone(names),
 		Code: pick(NamesOf(slices.DeleteFunc(slices.Clone(columns), hasRepeats)),
 			"", `^id$`, `^`+own+id+`$`, `^`+id+own+`?$`, `^u?uid$`),
-		Password:  cmp.Or(pickOnly(names, notPassword, `^`+own+`?`+password+`$`, passwordWords), Unclear),
+		Password:  cmp.Or(pickOnly(names, notPassword, `^`+own+`?`+password+`$`), Unclear),
 		Salt:      pick(names, "", `salt$`, `^`+own+`?sal$`),
 		Key:       pick(names, "", `(key|llave|chave)$`, `salt$`),
 		Email:     pick(names, `confirm|verif|normalized`, `mail|correo`),
-		Active:    pickOnly(names, timeWords+`|twofactor|activity|actividad`, `^`+own+`?`+active+`$`, aboutState),
+		Active:    pickState(names, own),
 		FirstName: pick(names, "", `firstname|givenname`),
 		LastName:  pick(names, "", `lastname|surname|apellido|sobrenome`),
 	}
@@ -175,7 +194,8 @@ func (t Table) emailIsShared() string {
 
 // ProposeRolesTable picks one that joins users and roles, or returns "".
 func ProposeRolesTable(tables []string) string {
-	return pick(tables, "", userWords+`.*`+roleWords, roleWords+`.*`+userWords)
+	const users, roles = userWords + `s?`, roleWords + `e?s?`
+	return strings.TrimPrefix(pickOnly(tables, "", `(`+users+roles+`|`+roles+users+`)$`), Unclear)
 }
 
 // ProposeRolesQuery returns "" unless that table has a column for the role, and one for the id that is the users' code.
@@ -184,8 +204,17 @@ func (t Table) ProposeRolesQuery(table string, columns []sql.Column) string {
 	user := pick(names, "", `^`+userWords+`s?(id|cod|code|codigo)$`, `^(id|cod|codigo)`+userWords+`$`)
 	role := pick(names, "", `^`+roleWords+`e?(name|nombre|nome)?$`,
 		`^`+roleWords+`e?(id|cod|code|codigo)$`, `^(id|cod|codigo)`+roleWords+`e?$`)
-	if user == "" || role == "" || t.Code == t.Login {
+	isOtherColumn := slices.ContainsFunc(t.Columns, func(own string) bool {
+		return bare(own) == bare(user) && own != t.Code
+	})
+	if user == "" || role == "" || t.Code == t.Login || isOtherColumn {
 		return ""
 	}
 	return "SELECT " + role + " FROM " + table + " WHERE " + user + " = :code ORDER BY " + role
+}
+
+// Unused lists the columns that the query does not read, one of which may say who is kept out.
+func (t Table) Unused() []string {
+	used := []string{"", t.Code, t.Login, t.Password, t.Salt, t.Email, t.Active, t.FirstName, t.LastName}
+	return slices.DeleteFunc(slices.Clone(t.Columns), func(name string) bool { return slices.Contains(used, name) })
 }

@@ -5,6 +5,8 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/google/go-cmp/cmp"
+
 	"github.com/gambridge/gambridge/backends/password"
 	"github.com/gambridge/gambridge/backends/sql"
 	"github.com/gambridge/gambridge/internal/testserver"
@@ -13,7 +15,7 @@ import (
 func TestColumnsAreProposedByTheirNames(t *testing.T) {
 	for names, want := range map[string]Table{
 		"UsuarioId UsuarioNombre UsuarioApellido UsuarioLogin UsuarioUltimoLogin UsuarioFechaClave UsuarioClave " +
-			"UsuarioKey UsuarioInactivo UsuarioEstado": {
+			"UsuarioKey UsuarioEstado": {
 			Code: "UsuarioId", Login: "UsuarioLogin", Password: "UsuarioClave", Key: "UsuarioKey", Active: "UsuarioEstado",
 			FirstName: "UsuarioNombre", LastName: "UsuarioApellido",
 		},
@@ -37,8 +39,11 @@ func TestColumnsAreProposedByTheirNames(t *testing.T) {
 			Code: "username", Login: "username", Password: "account_password", Active: "account_enabled",
 		},
 		`"Codigo" "Usuario" "Senha" "Desativado" "Ativo"`: {
-			Code: `"Codigo"`, Login: `"Usuario"`, Password: `"Senha"`, Active: `"Ativo"`,
+			Code: `"Codigo"`, Login: `"Usuario"`, Password: `"Senha"`, Active: Unclear,
 		},
+		"id login pass active deleted_at": {Code: "id", Login: "login", Password: "pass", Active: Unclear},
+		"id login pass fecha_baja":        {Code: "id", Login: "login", Password: "pass", Active: Unclear},
+		"id login pass banned":            {Code: "id", Login: "login", Password: "pass", Active: Unclear},
 		"email password_reset_token password_salt password disabled": {
 			Code: "email", Login: "email", Password: "password", Salt: "password_salt",
 			Key: "password_salt", Email: "email", Active: Unclear,
@@ -48,8 +53,9 @@ func TestColumnsAreProposedByTheirNames(t *testing.T) {
 		for _, name := range strings.Fields(names) {
 			columns = append(columns, sql.Column{Name: name})
 		}
-		if got := ProposeColumns("", columns); got != want {
-			t.Errorf("got %+v, want %+v", got, want)
+		want.Columns = strings.Fields(names)
+		if diff := cmp.Diff(want, ProposeColumns("", columns)); diff != "" {
+			t.Error(names, diff)
 		}
 	}
 }
@@ -94,6 +100,16 @@ func TestRolesAreProposedForTheirOwnUser(t *testing.T) {
 	columns := []sql.Column{{Name: "created_by_user_id"}, {Name: "user_id"}, {Name: "requested_role"}, {Name: "role_name"}}
 	const want = "SELECT role_name FROM user_roles WHERE user_id = :code ORDER BY role_name"
 	if got := (Table{Code: "id", Login: "login"}).ProposeRolesQuery("user_roles", columns); got != want {
+		t.Error(got)
+	}
+	if got := (Table{Code: "id", Columns: []string{"id", "user_id"}}).ProposeRolesQuery("user_roles", columns); got != "" {
+		t.Error(got)
+	}
+	tables := []string{"deleted_users", "sys_users", "user_role_requests", "user_roles"}
+	if got := ProposeTable(tables) + " " + ProposeRolesTable(tables); got != "sys_users user_roles" {
+		t.Error(got)
+	}
+	if got := ProposeTable([]string{"shop_users", "web_users"}); got != "" {
 		t.Error(got)
 	}
 	// The login 1 must not get the roles of the id 1.

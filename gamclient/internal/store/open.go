@@ -29,14 +29,22 @@ type Location struct {
 
 // resolved follows a link, since SQLite keeps its side files beside the real file.
 func (at Location) resolved() Location {
-	if linked, err := filepath.EvalSymlinks(at.DSN); err == nil && !at.PostgreSQL {
+	if at.PostgreSQL {
+		return at
+	}
+	if linked, err := filepath.EvalSymlinks(at.DSN); err == nil {
 		at.DSN = linked
+	} else if unmade, err := os.Readlink(at.DSN); err == nil && filepath.IsAbs(unmade) {
+		at.DSN = unmade
+	} else if err == nil {
+		at.DSN = filepath.Join(filepath.Dir(at.DSN), unmade)
 	}
 	return at
 }
 
 // Open creates or upgrades the database. A new file is private.
 func Open(ctx context.Context, at Location, settings Settings) (*Store, error) {
+	at = at.resolved()
 	s, err := connect(at, settings)
 	if err != nil {
 		return nil, err
