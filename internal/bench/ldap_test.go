@@ -9,6 +9,7 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/go-ldap/ldap/v3"
 
@@ -113,6 +114,17 @@ func servePHP(b *testing.B, d *testserver.Directory) (address string) {
 	return address
 }
 
+// logInEverybody gives the rate of first logins, which also search for a shared email. The rounds after it are all
+// alike.
+func logInEverybody(b *testing.B, logins work) float64 {
+	var done atomic.Int64
+	start := time.Now()
+	for done.Load() < directoryUsers {
+		rate(b, clients, 100*time.Millisecond, &done, logins)
+	}
+	return float64(done.Load()) / time.Since(start).Seconds()
+}
+
 func BenchmarkLDAP(b *testing.B) {
 	d := startDirectory(b)
 	bridge := serveDirectory(b, d, "member_of")
@@ -121,9 +133,11 @@ func BenchmarkLDAP(b *testing.B) {
 		return name, password, append(holds, ">staff<")
 	}
 	logins := soapLogins(b, bridge.Address, nested)
+	searching := soapLogins(b, serveDirectory(b, d, "search").Address, nested)
+	report("Each person's first login, member_of", fmt.Sprintf("%.0f/s", logInEverybody(b, logins)), "", "", "", true)
+	logInEverybody(b, searching)
 	rates := sideBySide(b, logins, searchAndBind(b, d, false), soapLogins(b, servePHP(b, d), directoryUser),
-		soapLogins(b, serveBareHandler(b, d), directoryUser), soapLogins(b,
-			serveDirectory(b, d, "search").Address, nested), searchAndBind(b, d, true))
+		soapLogins(b, serveBareHandler(b, d), directoryUser), searching, searchAndBind(b, d, true))
 	reportRatio("SOAP login over LDAPS, member_of", rates[0], "one search and one bind", rates[1], 0.70)
 	reportRatio("The same", rates[0], "PHP under php-fpm", rates[2], 4.5)
 	report("With the default, search", fmt.Sprintf("%.0f/s", rates[4]),
