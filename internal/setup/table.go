@@ -67,7 +67,7 @@ func pickState(names []string, own string) string {
 		hints  = `act$|activ|ativ|enabl|abilit|disabl|approv|lock|bloq|delet|baja|borrad|suspen|ban+ed|elimin|exclu|vigen|` +
 			`anulad|remov|archiv|terminat|` + stateWords
 	)
-	switch found := fitting(names, `twofactor|activit[yi]|actividad|activation|activaci|contact$`, hints); {
+	switch found := fitting(names, `twofactor|activity|activities|actividad|activation|activaci|contact$`, hints); {
 	case len(found) == 0:
 		return ""
 	case len(found) == 1 && len(fitting(found, "", `^`+own+`?`+active+`$`)) == 1:
