@@ -104,7 +104,7 @@ func (b *Backend) Authenticate(ctx context.Context, login contract.Login) (contr
 		authenticate = b.bindDirectly
 	}
 	name := parseName(login.Name, b.config.Domains)
-	guess.ReadAs(ctx, name.login)
+	ctx = guess.ReadAs(ctx, name.login)
 	return asMistake(authenticate(ctx, name, login))
 }
 

@@ -43,7 +43,7 @@ func (b *Backend) ChangePassword(
 	ctx, cancel := context.WithTimeout(ctx, 2*b.config.Timeout)
 	defer cancel()
 	c := &change{Backend: b, name: parseName(login.Name, b.config.Domains), old: login.Password, new: newPassword}
-	guess.ReadAs(ctx, c.name.login)
+	ctx = guess.ReadAs(ctx, c.name.login)
 	defer func() {
 		if c.lease != nil {
 			c.lease.Destroy() // OpenLDAP may have restricted it.

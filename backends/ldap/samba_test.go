@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/backends/internal/conformance"
@@ -117,4 +118,16 @@ func TestDetect(t *testing.T) {
 		!slices.Equal(got.Domains, []string{"EXAMPLE", "ad.example.test"}) {
 		t.Errorf("got %s, %s, %q, %v", got.Preset, got.BaseDN, got.Domains, err)
 	}
+}
+
+func TestANameAtTwoDomainsSharesItsCountButClearsOnlyItsOwn(t *testing.T) {
+	_, config := samba(t, adUser("kim1", "userPrincipalName: kim@ad.example.test")+
+		testserver.SambaUser("kim2", "kim2", "other", "userPrincipalName: kim@other.test"))
+	config.BindDN, config.BindPassword = "", ""
+	config.Domains, config.Throttle = []string{"other.test"}, backends.NewThrottle(2, time.Hour)
+	backend := open(t, config)
+	expect(t, backend, "kim@ad.example.test", "guess", contract.StatusWrongPassword)
+	expect(t, backend, "kim@other.test", "other", contract.StatusOK)
+	expect(t, backend, "kim@other.test", "guess", contract.StatusWrongPassword)
+	expect(t, backend, "kim@ad.example.test", right, contract.StatusThrottled)
 }

@@ -66,8 +66,11 @@ func pickState(names []string, own string) string {
 		active = `(is|es|esta)?(active|activo|ativo|act|enabled|habilitado|approved|` + stateWords + `)`
 		hints  = `act$|activ|ativ|enabl|abilit|disabl|approv|lock|bloq|delet|baja|borrad|suspen|ban+ed|elimin|exclu|vigen|` +
 			`anulad|remov|archiv|terminat|` + stateWords
+		// These are whole names, since such as activation_status and inactivity_lock are not harmless.
+		harmless = `(twofactorenabled|lastactivity(date|at)?|ultimaactividad|activation(code|token|key)|` +
+			`(codigo|token)(de)?activacion|contact)`
 	)
-	switch found := fitting(names, `twofactor|activity|activities|actividad|activation|activaci|contact$`, hints); {
+	switch found := fitting(names, `^`+own+`?`+harmless+`$`, hints); {
 	case len(found) == 0:
 		return ""
 	case len(found) == 1 && len(fitting(found, "", `^`+own+`?`+active+`$`)) == 1:
@@ -100,15 +103,29 @@ const (
 		`|salt|question|answer|format|reset|key$|old|prev|anterior|antig|temp|confirm|new|nuev|hint`
 )
 
+const notUsers = `(` + roleWords + `|old|delet|baja|hist|archiv|backup|bak|temp|pend)`
+
+var (
+	wordBreak   = regexp.MustCompile(`(\p{Ll})(\p{Lu})`)
+	ruledOut    = regexp.MustCompile(`(?i)(^|\PL)` + notUsers)
+	maybeOthers = regexp.MustCompile(notUsers)
+)
+
 // ProposeTable picks the one that is most likely to hold users, by English, Spanish and Portuguese names.
 func ProposeTable(tables []string) string {
 	if len(tables) == 1 {
 		return tables[0]
 	}
-	const notUsers = roleWords + `|old|delet|baja|hist|archiv|backup|bak|temp|pend`
-	table := pickOnly(tables, notUsers, `^`+userWords+`s?$`, userWords+`s?$`,
+	tables = slices.DeleteFunc(slices.Clone(tables), func(name string) bool {
+		return ruledOut.MatchString(wordBreak.ReplaceAllString(name[strings.LastIndex(name, ".")+1:], "$1 $2"))
+	})
+	table := pickOnly(tables, "", `^`+userWords+`s?$`, userWords+`s?$`,
 		`(account|cuenta|conta|login|member|emplead|person)`, userWords)
-	return strings.TrimPrefix(table, Unclear)
+	// Inside a word, "old" cannot tell holding_users from appoldusers, so the administrator must.
+	if table == Unclear || maybeOthers.MatchString(bare(table)) {
+		return ""
+	}
+	return table
 }
 
 // NamesOf lists the columns.

@@ -60,6 +60,37 @@ func TestColumnsAreProposedByTheirNames(t *testing.T) {
 	}
 }
 
+func TestOnlyAWholeNameMakesAColumnHarmless(t *testing.T) {
+	for names, want := range map[string]string{
+		"activation_status estado_activacion activation activacion deactivation_date fecha_desactivacion " +
+			"inactivity_lock bloqueado_inactividad twofactor_lock": Unclear,
+		"activation_code codigo_activacion LastActivityDate UsuarioUltimaActividad TwoFactorEnabled contact": "",
+	} {
+		for _, name := range strings.Fields(names) {
+			columns := []sql.Column{{Name: "id"}, {Name: "login"}, {Name: "pass"}, {Name: name}}
+			if got := ProposeColumns("users", columns).Active; got != want {
+				t.Errorf("%s: got %q, want %q", name, got, want)
+			}
+		}
+	}
+}
+
+func TestOnlyAWordOfItsNameRulesATableOut(t *testing.T) {
+	for tables, want := range map[string]string{
+		"holding_users accounts":        "",
+		"SistEmpUsuario Cuenta":         "",
+		"control_users accounts":        "",
+		"appoldusers accounts":          "",
+		"policy_holder_users web_users": "",
+		`"AppOldUsers" "AppUsers"`:      `"AppUsers"`,
+		"dbo.TEMP_USERS dbo.WEB_USERS":  "dbo.WEB_USERS",
+	} {
+		if got := ProposeTable(strings.Fields(tables)); got != want {
+			t.Errorf("%s: got %q, want %q", tables, got, want)
+		}
+	}
+}
+
 func TestTheFormatIsProposedByWhatIsStored(t *testing.T) {
 	const bcrypt, md5 = "$2y$10$QJagAbDKBFdQ53d1/lPsAuIZAdQTBypFL7E1jt/pC3F9aIG1dRxhy", "5f4dcc3b5aa765d61d8327deb882cf99"
 	const encrypted = "UBC03L6GAoxLpBYQPF781g=="
