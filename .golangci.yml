@@ -25,7 +25,7 @@ linters:
         - fmt.Fprintf
         - fmt.Fprintln
     misspell:
-      ignore-rules: [administrador, momento, inactivo, portugues]
+      ignore-rules: [administrador, momento, inactivo, portugues, activacion]
   exclusions:
     rules:
       - linters: [errcheck]
