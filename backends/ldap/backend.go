@@ -27,6 +27,7 @@ import (
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/internal/audit"
 	"github.com/gambridge/gambridge/internal/guess"
+	"github.com/gambridge/gambridge/internal/names"
 	"github.com/gambridge/gambridge/internal/secrets"
 )
 
@@ -104,7 +105,7 @@ func (b *Backend) Authenticate(ctx context.Context, login contract.Login) (contr
 		authenticate = b.bindDirectly
 	}
 	name := parseName(login.Name, b.config.Domains)
-	ctx = guess.ReadAs(ctx, name.login)
+	ctx = guess.ReadAs(ctx, names.Bare(login.Name, b.config.Domains))
 	return asMistake(authenticate(ctx, name, login))
 }
 

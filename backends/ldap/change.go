@@ -14,6 +14,7 @@ import (
 	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/internal/guess"
+	"github.com/gambridge/gambridge/internal/names"
 )
 
 // change is one person's change of password. It holds a user connection from the bind to the change, since a second
@@ -43,7 +44,7 @@ func (b *Backend) ChangePassword(
 	ctx, cancel := context.WithTimeout(ctx, 2*b.config.Timeout)
 	defer cancel()
 	c := &change{Backend: b, name: parseName(login.Name, b.config.Domains), old: login.Password, new: newPassword}
-	ctx = guess.ReadAs(ctx, c.name.login)
+	ctx = guess.ReadAs(ctx, names.Bare(login.Name, b.config.Domains))
 	defer func() {
 		if c.lease != nil {
 			c.lease.Destroy() // OpenLDAP may have restricted it.

@@ -129,5 +129,7 @@ func TestANameAtTwoDomainsSharesItsCountButClearsOnlyItsOwn(t *testing.T) {
 	expect(t, backend, "kim@ad.example.test", "guess", contract.StatusWrongPassword)
 	expect(t, backend, "kim@other.test", "other", contract.StatusOK)
 	expect(t, backend, "kim@other.test", "guess", contract.StatusWrongPassword)
-	expect(t, backend, "kim@ad.example.test", right, contract.StatusThrottled)
+	for _, name := range []string{"kim@ad.example.test", "kim@óther.test", "kim@ｏther.test"} {
+		expect(t, backend, name, right, contract.StatusThrottled)
+	}
 }

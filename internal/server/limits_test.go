@@ -65,7 +65,7 @@ func (p pipes) send(t *testing.T, text string) net.Conn {
 func expectAnswer(t *testing.T, what string, connection net.Conn, status int, after time.Duration) {
 	t.Helper()
 	start, got := time.Now(), 0
-	testserver.Check(t, connection.SetReadDeadline(start.Add(time.Hour)))
+	_ = connection.SetReadDeadline(start.Add(time.Hour)) // It fails on a pipe that the server has already closed.
 	if response, err := http.ReadResponse(bufio.NewReader(connection), nil); err == nil {
 		got = response.StatusCode
 		_ = response.Body.Close()
