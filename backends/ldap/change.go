@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"strconv"
-	"strings"
 	"time"
 
 	"github.com/go-ldap/ldap/v3"
@@ -65,7 +64,7 @@ func (c *change) prove(ctx context.Context) (verdict contract.Result, err error)
 		if c.bindName, c.name, isPossible = c.directName(c.name); !isPossible {
 			return notOurDomain, nil
 		}
-		if !strings.HasPrefix(c.config.UserDN, "{login}@") && !isWithin(c.bindName, c.config.BaseDN) {
+		if !c.config.bindsByPrincipal() && !isWithin(c.bindName, c.config.BaseDN) {
 			return contract.Refuse(contract.StatusUnknownUser, "%s is outside base_dn", c.bindName), nil
 		}
 		return c.config.Throttle.AttemptName(ctx, c.countedName(c.name),

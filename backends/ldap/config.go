@@ -122,6 +122,9 @@ func (c Config) Validate() error {
 // searchesFirst tells a search for the entry, and then a bind as it, from a direct bind.
 func (c *Config) searchesFirst() bool { return c.BindDN != "" || c.AnonymousSearch }
 
+// bindsByPrincipal reports that a direct bind is as name@domain, and not as a DN.
+func (c *Config) bindsByPrincipal() bool { return strings.HasPrefix(c.UserDN, "{login}@") }
+
 func (c Config) validateBind() error {
 	switch {
 	case c.AnonymousSearch && c.BindDN+c.BindPassword+c.UserDN != "":
@@ -137,7 +140,7 @@ func (c Config) validateBind() error {
 	case c.BindDN == "" && c.UserDN == "":
 		return errors.New("bind_dn: give a service account, anonymous_search: true, or user_dn for a direct bind, " +
 			"such as uid={login},ou=people," + c.BaseDN)
-	case c.BindDN != "" || strings.HasPrefix(c.UserDN, "{login}@"):
+	case c.BindDN != "" || c.bindsByPrincipal():
 		return nil
 	}
 	if _, err := ldap.ParseDN(c.UserDN); err != nil || !strings.Contains(c.UserDN, "{login}") {

@@ -35,7 +35,7 @@ func (b *Backend) bindDirectly(ctx context.Context, name typedName, login contra
 
 // countedName keeps the domain where the bind does, since pat at two domains may be two people.
 func (b *Backend) countedName(name typedName) string {
-	if strings.HasPrefix(b.config.UserDN, "{login}@") {
+	if b.config.bindsByPrincipal() {
 		return name.address
 	}
 	return name.login
@@ -62,7 +62,7 @@ func (b *Backend) ownEntry(
 	ctx context.Context, search searcher, bindName string, name typedName,
 ) (*ldap.Entry, contract.Result, error) {
 	dn := bindName
-	if strings.HasPrefix(b.config.UserDN, "{login}@") {
+	if b.config.bindsByPrincipal() {
 		owner, refusal, err := b.findPrincipal(ctx, search, bindName)
 		if owner == nil {
 			return nil, unreadable(refusal), err

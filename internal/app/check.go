@@ -129,8 +129,11 @@ func watchCertificates(ctx context.Context) (context.Context, func() []backends.
 	var ending atomic.Pointer[x509.Certificate]
 	ctx = httptrace.WithClientTrace(ctx,
 		&httptrace.ClientTrace{TLSHandshakeDone: func(state tls.ConnectionState, err error) {
-			if err == nil && certs.EndsSoon(certs.FirstToEnd(state.PeerCertificates)) {
-				ending.Store(certs.FirstToEnd(state.PeerCertificates))
+			if err != nil {
+				return
+			}
+			if first := certs.FirstToEnd(state.PeerCertificates); certs.EndsSoon(first) {
+				ending.Store(first)
 			}
 		}})
 	return ctx, func() []backends.Step {

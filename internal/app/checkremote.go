@@ -79,11 +79,11 @@ func checkSAML(ctx context.Context, t gamclient.AuthenticationType, provider *re
 }
 
 func certificateEnd(name string, certificate *x509.Certificate, fix string) backends.Step {
-	left, day := time.Until(certificate.NotAfter), certificate.NotAfter.Format(time.DateOnly)
+	day := certificate.NotAfter.Format(time.DateOnly)
 	switch {
-	case left <= 0:
+	case time.Until(certificate.NotAfter) <= 0:
 		return backends.Step{Name: name, Err: errors.New("it expired on " + day), Hint: fix}
-	case left < certs.WarnWithin:
+	case certs.EndsSoon(certificate):
 		return backends.Step{Name: name, Detail: "valid only until " + day + "; " + fix, Unwise: true}
 	}
 	return backends.Step{Name: name, Detail: "valid until " + day}

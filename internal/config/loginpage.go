@@ -21,10 +21,9 @@ func readLoginPage(s *section) idp.LoginPage {
 
 func readPageMessages(messages *section) map[contract.Language]idp.Messages {
 	byLanguage := map[contract.Language]idp.Messages{}
-	heading, notice, username := messages.translated(
-		"heading"), messages.translated("notice"), messages.translated("username")
-	wrong, inactive, locked := messages.translated(
-		"wrong_password"), messages.translated("inactive"), messages.translated("locked")
+	heading, notice := messages.translated("heading"), messages.translated("notice")
+	username, wrong := messages.translated("username"), messages.translated("wrong_password")
+	inactive, locked := messages.translated("inactive"), messages.translated("locked")
 	expired, unavailable := messages.translated("password_expired"), messages.translated("unavailable")
 	misconfigured := messages.translated("misconfigured")
 	for _, in := range Languages() {
