@@ -24,9 +24,14 @@ type Link struct {
 	CodePrefix string
 	// UUIDCodes says that the server makes each code, as a UUID. Such codes need no prefix.
 	UUIDCodes bool
+	// Directory is needed only if Authenticator wraps a [Directory]. An Authenticator that is one serves by itself.
+	Directory Directory
 }
 
 // Chain asks its sources in order, and goes on only while the user is unknown.
+//
+// A name with a domain goes first to the [Directory] that owns the domain, and not to directories that own other
+// domains. A user principal name goes only to a directory that has it. Other sources are never left out.
 //
 // Two sources never give the same code. Among the links with neither a
 // CodePrefix nor UUIDCodes, the first keeps its codes and each later one gets
@@ -46,6 +51,9 @@ func NewChain(links ...Link) (*Chain, error) {
 	}
 	chain := &Chain{links: slices.Clone(links), plain: -1}
 	for i, link := range links {
+		if link.Directory == nil {
+			chain.links[i].Directory, _ = link.Authenticator.(Directory)
+		}
 		prefix := link.CodePrefix
 		if prefix == "" {
 			prefix = link.Name + ":"
@@ -70,7 +78,19 @@ func (c *Chain) Authenticate(ctx context.Context, login contract.Login) (contrac
 		return refusal, nil
 	}
 	var causes []string
-	for i, link := range c.links {
+	route := newRoute(c.links, login.Name)
+	guess.Asking(ctx, c.links[0].Name) // Unknown names are counted under the first link, whichever is asked first.
+	for _, i := range route.order() {
+		link := c.links[i]
+		reason, err := route.reasonToSkip(ctx, i)
+		if err != nil {
+			return contract.Result{Backend: link.Name}, err
+		}
+		if reason != "" {
+			Trace(ctx, "backend", "not asking %s: %s", link.Name, reason)
+			causes = append(causes, link.Name+": not asked, since "+reason)
+			continue
+		}
 		Trace(ctx, "backend", "asking %s", link.Name)
 		guess.Asking(ctx, link.Name)
 		result, err := guess.Through(ctx, link.Authenticator, login)

@@ -11,6 +11,7 @@ import (
 	"golang.org/x/text/language"
 
 	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/names"
 	"github.com/gambridge/gambridge/internal/yesno"
 )
 
@@ -105,7 +106,7 @@ var languageNames = map[string]string{
 
 // convertLanguage reads a name, a tag such as pt-BR or es_UY, or LDAP's list of preferred languages.
 func convertLanguage(value string) (string, error) {
-	value = strings.ToLower(strings.TrimSpace(value))
+	value = strings.ToLower(strings.TrimSpace(names.Composed(value)))
 	if code, known := languageNames[value]; known {
 		return code, nil
 	}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/internal/guess"
+	"github.com/gambridge/gambridge/internal/names"
 )
 
 const (
@@ -52,8 +53,10 @@ func (h *hider) Authenticate(ctx context.Context, login contract.Login) (contrac
 	result, err := h.askCounting(ctx, login)
 	// A real name is throttled sooner than an invented one is found to be, so that answer waits too.
 	if err == nil && (result.Status == contract.StatusWrongPassword || result.Status == contract.StatusThrottled) {
+		// A table checks each form of a password that has accents, so a real account takes that many times as long.
+		pace := h.pace() * time.Duration(len(names.AccentForms(login.Password)))
 		select {
-		case <-time.After(h.pace() - time.Since(start)):
+		case <-time.After(pace - time.Since(start)):
 		case <-ctx.Done():
 		}
 	}

@@ -4,9 +4,10 @@ import (
 	"strings"
 
 	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/names"
 )
 
-// Group is a group that a person is in.
+// Group is a group that a person is in. A group that has several names is listed once for each.
 type Group struct {
 	Name string
 	// DN is set by directories, in the same spelling that they give the DNs of a [Mapping].
@@ -15,24 +16,27 @@ type Group struct {
 	OnlyIfNamed bool
 }
 
-// membership holds names and DNs in lower case.
+// membership holds the [groupKey] of names and DNs.
 type membership map[string]bool
 
 func newMembership(groups []Group) membership {
 	member := make(membership, 2*len(groups))
 	for _, group := range groups {
 		if group.DN != "" {
-			member[strings.ToLower(group.DN)] = true
+			member[groupKey(group.DN)] = true
 		}
 		// Otherwise anyone who may create a group could name it like the DN of a privileged one.
 		if group.DN == "" || !strings.Contains(group.Name, "=") {
-			member[strings.ToLower(group.Name)] = true
+			member[groupKey(group.Name)] = true
 		}
 	}
 	return member
 }
 
-func (m membership) of(group string) bool { return m[strings.ToLower(group)] }
+func (m membership) of(group string) bool { return m[groupKey(group)] }
+
+// groupKey ignores letter case, and whether accents are composed.
+func groupKey(group string) string { return strings.ToLower(names.Composed(group)) }
 
 func (b *builder) roles(member membership) []string {
 	var roles []string

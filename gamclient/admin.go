@@ -174,17 +174,12 @@ func existingUser(tx store.Tx, guid string) (store.User, error) {
 // FindUser returns the one user with this GUID, name or email.
 // authenticationType narrows the search; empty means every type.
 func (r *Repository) FindUser(ctx context.Context, reference, authenticationType string) (User, error) {
-	var found []store.User
-	if err := r.read(ctx, func(tx store.Tx) error {
-		for _, index := range []store.UserIndex{store.ByGUID, store.ByName, store.ByEmail} {
-			rows, err := tx.Users(index, reference, authenticationType)
-			// A GUID is the way out of any ambiguity, even if someone is named like it.
-			if found = append(found, rows...); err != nil || index == store.ByGUID && len(rows) > 0 {
-				return err
-			}
-		}
-		return nil
-	}); err != nil {
+	// A GUID is the way out of any ambiguity, even if someone is named like it.
+	found, err := r.usersBySpelling(ctx, reference, authenticationType, store.ByGUID)
+	if err == nil && len(found) == 0 {
+		found, err = r.usersBySpelling(ctx, reference, authenticationType, store.ByName, store.ByEmail)
+	}
+	if err != nil {
 		return User{}, err
 	}
 	if len(found) == 0 {

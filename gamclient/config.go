@@ -11,6 +11,7 @@ import (
 
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient/internal/store"
+	"github.com/gambridge/gambridge/internal/names"
 	"github.com/gambridge/gambridge/internal/secrets"
 )
 
@@ -256,11 +257,19 @@ func (c Config) roleNames(externalIDs []string) (names []string) {
 }
 
 func (c Config) role(name string) (Role, bool) {
-	return find(c.Roles, func(role Role) bool { return role.Name == name })
+	return c.findRole(name, func(role Role) string { return role.Name })
 }
 
 func (c Config) roleByExternalID(id string) (Role, bool) {
-	return find(c.Roles, func(role Role) bool { return id != "" && role.ExternalID == id })
+	return c.findRole(id, func(role Role) string { return role.ExternalID })
+}
+
+// findRole finds the role whose field is this text. Composed and decomposed accents match.
+func (c Config) findRole(text string, field func(Role) string) (Role, bool) {
+	if role, found := find(c.Roles, func(role Role) bool { return field(role) == text }); found {
+		return role, text != ""
+	}
+	return find(c.Roles, func(role Role) bool { return names.Composed(field(role)) == names.Composed(text) })
 }
 
 func find[Item any](items []Item, matches func(Item) bool) (item Item, found bool) {

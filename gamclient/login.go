@@ -192,23 +192,38 @@ func (r *Repository) identified(ctx context.Context, login contract.Login, resul
 }
 
 // typedAs returns the users of a type whom this text could mean.
-func (r *Repository) typedAs(ctx context.Context, typed, usersType string) (users []store.User, err error) {
+func (r *Repository) typedAs(ctx context.Context, typed, usersType string) ([]store.User, error) {
+	var indexes []store.UserIndex
+	if r.config.Identification != ByEmail {
+		indexes = append(indexes, store.ByName)
+	}
+	if r.config.Identification != ByName && names.HasAtSign(typed) {
+		indexes = append(indexes, store.ByEmail)
+	}
+	return r.usersBySpelling(ctx, typed, usersType, indexes...)
+}
+
+// usersBySpelling returns the users who have the first spelling of a text that any user has in these indexes.
+func (r *Repository) usersBySpelling(
+	ctx context.Context, text, usersType string, indexes ...store.UserIndex,
+) (users []store.User, err error) {
 	err = r.read(ctx, func(tx store.Tx) error {
-		if r.config.Identification != ByEmail {
-			if users, err = tx.Users(store.ByName, typed, usersType); err != nil {
-				return err
+		users = nil
+		for _, spelling := range names.Spellings(text) {
+			for _, index := range indexes {
+				found, err := tx.Users(index, spelling, usersType)
+				if err != nil {
+					return err
+				}
+				users = append(users, found...)
+			}
+			if len(users) > 0 {
+				break
 			}
 		}
-		if r.config.Identification == ByName || !strings.Contains(typed, "@") {
-			return nil
-		}
-		byEmail, err := tx.Users(store.ByEmail, typed, usersType)
-		if len(byEmail) > 0 && (len(users) == 0 || users[0].GUID != byEmail[0].GUID) {
-			users = append(users, byEmail...)
-		}
-		return err
+		return nil
 	})
-	return users, err
+	return slices.CompactFunc(users, func(a, b store.User) bool { return a.GUID == b.GUID }), err
 }
 
 var statusCodes = map[contract.Status]Code{

@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/names"
 )
 
 // OWASP's setting for Argon2id.
@@ -60,5 +61,10 @@ func passwordMatches(ctx context.Context, password, hash string) (bool, error) {
 		return false, fmt.Errorf("waiting for room to check the password: %w", err)
 	}
 	defer hashing.Release(1)
-	return digest.MatchAdvanced(password)
+	for _, form := range names.AccentForms(password) {
+		if matches, err := digest.MatchAdvanced(form); matches || err != nil {
+			return matches, err
+		}
+	}
+	return false, nil
 }

@@ -58,10 +58,10 @@ func (r *Repository) needsSecondFactor(authenticationType string, user store.Use
 	if r.config.Secret == "" || !t.TakesPassword() || user.DeviceHash != "" {
 		return false
 	}
-	hasNamedRole := len(r.config.SecondFactorRoles) > 0 &&
-		slices.ContainsFunc(r.userOf(user).Roles, func(role Role) bool {
-			return slices.Contains(r.config.SecondFactorRoles, role.Name)
-		})
+	hasNamedRole := slices.ContainsFunc(r.config.SecondFactorRoles, func(name string) bool {
+		role, _ := r.config.role(name)
+		return slices.Contains(r.userOf(user).Roles, role)
+	})
 	return !user.SecondFactor.Since.IsZero() || hasNamedRole ||
 		cmp.Or(t.SecondFactor, r.config.SecondFactor) == SecondFactorRequired
 }

@@ -28,7 +28,6 @@ import (
 	"github.com/gambridge/gambridge/internal/audit"
 	"github.com/gambridge/gambridge/internal/guess"
 	"github.com/gambridge/gambridge/internal/names"
-	"github.com/gambridge/gambridge/internal/secrets"
 )
 
 // Backend is a [contract.Authenticator] over a directory.
@@ -100,13 +99,12 @@ func (b *Backend) Authenticate(ctx context.Context, login contract.Login) (contr
 	ctx, cancel := context.WithTimeout(ctx, b.config.Timeout)
 	defer cancel()
 	b.keepWarm(b.warmEvery)
-	authenticate := b.searchThenBind
+	name := names.Read(login.Name, b.config.Domains)
+	ctx = guess.ReadAs(ctx, name.Name)
 	if !b.config.searchesFirst() {
-		authenticate = b.bindDirectly
+		return asMistake(b.bindDirectly(ctx, name, login))
 	}
-	name := parseName(login.Name, b.config.Domains)
-	ctx = guess.ReadAs(ctx, names.Bare(login.Name, b.config.Domains))
-	return asMistake(authenticate(ctx, name, login))
+	return asMistake(b.searchThenBind(ctx, login))
 }
 
 // asMistake makes a refusal of an error that no other server and no retry would fix.
@@ -118,11 +116,11 @@ func asMistake(result contract.Result, err error) (contract.Result, error) {
 }
 
 // searchThenBind takes two round trips: the search beside the proof of a connection, and the bind beside the groups.
-func (b *Backend) searchThenBind(ctx context.Context, name typedName, login contract.Login) (contract.Result, error) {
+func (b *Backend) searchThenBind(ctx context.Context, login contract.Login) (contract.Result, error) {
 	start := time.Now()
 	// The search shows that the server is there, so a connection that worked a moment ago needs no proof.
 	awaitProof := b.replicas.proveMeanwhile(ctx, start.Add(-provedFor))
-	entry, refusal, err := b.findUser(ctx, name)
+	entry, refusal, err := b.findUser(ctx, login.Name)
 	if entry == nil {
 		return refusal, err
 	}
@@ -154,73 +152,6 @@ func (b *Backend) countedBind(ctx context.Context, entry *ldap.Entry, bind guess
 
 func (b *Backend) noteAccount(ctx context.Context, entry *ldap.Entry) {
 	audit.Found(ctx, cmp.Or(value(entry, b.config.NameAttribute), entry.DN), value(entry, b.config.IDAttribute))
-}
-
-// findUser reads the attributes of a login, and any more that are named.
-func (b *Backend) findUser(ctx context.Context, name typedName, more ...string) (*ldap.Entry, contract.Result, error) {
-	filter := b.userFilter(ldap.EscapeFilter(name.login), ldap.EscapeFilter(name.address))
-	attributes := append(slices.Clip(b.attributes), more...)
-	entry, refusal, err := findOne(ctx, b.replicas.search,
-		query{b.config.BaseDN, ldap.ScopeWholeSubtree, filter, attributes, 2})
-	if refusal.Status == contract.StatusUnknownUser && strings.Contains(name.login, `\`) {
-		refusal.Cause += "; the name's domain is not in domains"
-	}
-	return entry, refusal, err
-}
-
-// findOne returns the entry, or else a refusal or an error.
-func findOne(ctx context.Context, search searcher, q query) (*ldap.Entry, contract.Result, error) {
-	backends.Trace(ctx, "search", "%s in %s", q.filter, q.base)
-	entries, err := search.one(ctx, q)
-	switch {
-	case err != nil:
-		return nil, contract.Result{}, fmt.Errorf("searching %s for the user: %w", q.base, err)
-	case len(entries) == 0 || entries[0].DN == "": // A bind with no DN would be anonymous.
-		return nil, contract.Refuse(contract.StatusUnknownUser, "no entry matches"), nil
-	case len(entries) > 1:
-		return nil, contract.Refuse(contract.StatusMisconfigured, "ambiguous user: both %s and %s match",
-			entries[0].DN, entries[1].DN), nil
-	}
-	backends.Trace(ctx, "entry", "%s", entries[0].DN)
-	return entries[0], contract.Result{}, nil
-}
-
-// bindUser sends the password, once. If it is accepted and then is not nil, then gives the result, on the user's
-// connection.
-func (b *Backend) bindUser(
-	ctx context.Context, name, password string, provedSince time.Time, then func(searcher) (contract.Result, error),
-) (result contract.Result, err error) {
-	s, lease, err := b.replicas.userConnection(ctx, provedSince)
-	if err != nil {
-		return contract.Result{}, err
-	}
-	defer func() { b.replicas.releaseUser(lease, err) }()
-	verdict, _, err := b.sendPassword(ctx, s, lease.Value(), name, password)
-	if err != nil || verdict.Status != contract.StatusOK || then == nil {
-		return verdict, err
-	}
-	return then(lease.Value().searchAll)
-}
-
-// sendPassword also says whether the connection is now the user's, as it is with a password that must be changed.
-func (b *Backend) sendPassword(
-	ctx context.Context, s *server, c *conn, name, password string,
-) (verdict contract.Result, isBound bool, err error) {
-	controls, err := c.bind(ctx, b.config.Timeout, name, password)
-	if err != nil && isServerFailure(err) {
-		s.markDown(retryAfterLostBind)
-		if !expired(ctx) {
-			s.dropConnections()
-		}
-		return contract.Result{}, false, fmt.Errorf("%s: the user's bind failed and is not repeated: %w",
-			s.url, secrets.Error(err, password))
-	}
-	verdict = bindVerdict(controls, err, b.config.Preset)
-	if err != nil && strings.Contains(verdict.Cause, err.Error()) {
-		verdict.Cause = strings.Replace(verdict.Cause, err.Error(), secrets.Screen(err.Error(), password), 1)
-	}
-	backends.Trace(ctx, "bind", "as %s on %s: %s", name, s.url, verdict.Status)
-	return verdict, err == nil, nil
 }
 
 func (b *Backend) refuseUnreadID(entry *ldap.Entry) contract.Result {

@@ -20,7 +20,8 @@ import (
 // bind could use up the last grace login.
 type change struct {
 	*Backend
-	name           typedName
+	typed          string
+	name           names.Typed
 	old, new       string
 	bindName       string
 	entry          *ldap.Entry
@@ -42,8 +43,9 @@ func (b *Backend) ChangePassword(
 	}
 	ctx, cancel := context.WithTimeout(ctx, 2*b.config.Timeout)
 	defer cancel()
-	c := &change{Backend: b, name: parseName(login.Name, b.config.Domains), old: login.Password, new: newPassword}
-	ctx = guess.ReadAs(ctx, names.Bare(login.Name, b.config.Domains))
+	c := &change{Backend: b, typed: login.Name, old: login.Password, new: newPassword}
+	c.name = names.Read(login.Name, b.config.Domains)
+	ctx = guess.ReadAs(ctx, c.name.Name)
 	defer func() {
 		if c.lease != nil {
 			c.lease.Destroy() // OpenLDAP may have restricted it.
@@ -70,7 +72,7 @@ func (c *change) prove(ctx context.Context) (verdict contract.Result, err error)
 		return c.config.Throttle.AttemptName(ctx, c.countedName(c.name),
 			func() (contract.Result, error) { return c.bind(ctx) })
 	}
-	if c.entry, verdict, err = c.findUser(ctx, c.name); c.entry == nil {
+	if c.entry, verdict, err = c.findUser(ctx, c.typed); c.entry == nil {
 		return verdict, err
 	}
 	c.bindName = c.entry.DN

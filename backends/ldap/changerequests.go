@@ -27,8 +27,8 @@ var errOldPasswordRefused = errors.New("the old password still logs in, but is n
 func (c *change) changeUnicodePassword(ctx context.Context) error {
 	over := c.lease.Value()
 	if !c.isBoundAsOwner {
-		service := func(s *server) *puddle.Pool[*conn] { return s.service }
-		_, lease, err := c.replicas.use(ctx, service, func(l *puddle.Resource[*conn]) error { return l.Value().ping(ctx) })
+		ping := func(lease *puddle.Resource[*conn]) error { return lease.Value().ping(ctx) }
+		_, lease, err := c.replicas.use(ctx, servicePool, ping)
 		if err != nil {
 			return err
 		}

@@ -127,6 +127,10 @@ func (l *checklist) bind(ctx context.Context, b *Backend, c *conn, url string) b
 	if refusal, refused := errors.AsType[setupError](err); refused {
 		err = errors.Unwrap(refusal.error) // When a server would try again is of no use here.
 	}
+	if isAnswer(err) && isServerFailure(err) {
+		return l.add("service bind", "", err,
+			"this server cannot check passwords now: repair it. The password may be right, and other servers are still used")
+	}
 	l.bindFailure = err
 	hint := "the name or the password is wrong: check bind_dn (a full DN, " +
 		"or name@domain in Active Directory) and bind_password. " +

@@ -8,6 +8,10 @@ import (
 	"strings"
 
 	"github.com/go-ldap/ldap/v3"
+	"golang.org/x/text/unicode/norm"
+
+	"github.com/gambridge/gambridge/backends"
+	"github.com/gambridge/gambridge/contract"
 )
 
 // comparedUsers is as many as OpenLDAP returns by default.
@@ -30,6 +34,9 @@ func (l *checklist) findGroups(ctx context.Context, b *Backend, c *conn) {
 	for _, name := range slices.DeleteFunc(names, func(name string) bool { return name == "" }) {
 		l.findGroup(ctx, b, c, base, name)
 	}
+	if b.config.Preset == ActiveDirectory && len(b.config.Mapping.Roles) == 0 {
+		l.warnOfAnyForeignMember(ctx, c, base)
+	}
 	if b.config.GroupFilter == "" {
 		l.compareWithMemberOf(ctx, b, c, base)
 	} else if strings.Contains(b.config.GroupFilter, matchingRuleInChain) {
@@ -39,25 +46,46 @@ func (l *checklist) findGroups(ctx context.Context, b *Backend, c *conn) {
 }
 
 func (l *checklist) findGroup(ctx context.Context, b *Backend, c *conn, base, name string) {
-	q := b.groups.groupQuery(base, "(&(cn="+ldap.EscapeFilter(name)+")(!(objectClass=person)))")
-	if _, isDN := parseGroup(name); isDN {
-		q.base, q.scope, q.filter = name, ldap.ScopeBaseObject, "(objectClass=*)"
-	}
-	q.limit = 2
-	entries, err := c.search(ctx, q)
+	groups, err := groupsCalled(ctx, b, c, base, name)
 	detail := ""
 	switch {
-	case len(entries) == 0 && (err == nil || isAnswer(err)):
+	case err != nil:
+	case len(groups) == 0:
 		err = errors.New("there is no group " + name)
-	case len(entries) > 1:
+	case len(groups) > 1:
 		detail = name + " names several groups, and each gives the role; write a DN to choose one"
-	case err == nil:
-		detail = entries[0].DN
-		if slices.ContainsFunc(b.groups.groupsOf(entries), func(g group) bool { return g.isList }) {
-			detail += ", a distribution list"
-		}
+	case groups[0].isList:
+		detail = groups[0].rawDN + ", a distribution list"
+	default:
+		detail = groups[0].rawDN
 	}
 	l.add("group", detail, err, "correct its name or DN in roles or required_group")
+	if b.config.Preset == ActiveDirectory {
+		for _, g := range groups {
+			l.warnOfForeignMembers(ctx, c, base, g.rawDN)
+		}
+	}
+}
+
+// groupsCalled returns the groups that a name or a DN in the mapping would match at a login.
+func groupsCalled(ctx context.Context, b *Backend, c *conn, base, name string) ([]group, error) {
+	queries := []query{b.groups.groupQuery(base, "(&"+anySpelling("cn", name)+"(!(objectClass=person)))")}
+	if dn, err := ldap.ParseDN(name); err == nil {
+		queries = nil
+		for _, spelling := range slices.Compact([]string{name, respellDN(dn, norm.NFD.String)}) {
+			queries = append(queries, query{spelling, ldap.ScopeBaseObject, "(objectClass=*)", b.preset.groupAttributes, 1})
+		}
+	}
+	answers, err := c.searchAll(ctx, queries...)
+	found := slices.IndexFunc(answers, func(a answer) bool { return len(a.entries) > 0 })
+	if err != nil || found < 0 {
+		return nil, err
+	}
+	// The directory compares names more loosely than a login does, so the mapping has the last word.
+	return slices.DeleteFunc(b.groups.groupsOf(answers[found].entries), func(g group) bool {
+		member := backends.Record{Code: "anyone", Groups: forMapping([]group{g})}
+		return backends.Mapping{RequiredGroup: name}.Apply(member, contract.Login{}).Status != contract.StatusOK
+	}), nil
 }
 
 // compareWithMemberOf only advises. Agreement today is no proof for tomorrow, so nothing is switched by it.

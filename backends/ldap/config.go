@@ -122,6 +122,9 @@ func (c Config) Validate() error {
 // searchesFirst tells a search for the entry, and then a bind as it, from a direct bind.
 func (c *Config) searchesFirst() bool { return c.BindDN != "" || c.AnonymousSearch }
 
+// mapsGroups reports whether the mapping names any group.
+func (c *Config) mapsGroups() bool { return len(c.Mapping.Roles) > 0 || c.Mapping.RequiredGroup != "" }
+
 // bindsByPrincipal reports that a direct bind is as name@domain, and not as a DN.
 func (c *Config) bindsByPrincipal() bool { return strings.HasPrefix(c.UserDN, "{login}@") }
 

@@ -8,10 +8,11 @@ import (
 	"github.com/go-ldap/ldap/v3"
 
 	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/names"
 )
 
 // bindDirectly works without a service account: the user binds first, and then reads their own entry.
-func (b *Backend) bindDirectly(ctx context.Context, name typedName, login contract.Login) (contract.Result, error) {
+func (b *Backend) bindDirectly(ctx context.Context, name names.Typed, login contract.Login) (contract.Result, error) {
 	bindName, name, isPossible := b.directName(name)
 	if !isPossible {
 		return notOurDomain, nil
@@ -34,32 +35,32 @@ func (b *Backend) bindDirectly(ctx context.Context, name typedName, login contra
 }
 
 // countedName keeps the domain where the bind does, since pat at two domains may be two people.
-func (b *Backend) countedName(name typedName) string {
+func (b *Backend) countedName(name names.Typed) string {
 	if b.config.bindsByPrincipal() {
-		return name.address
+		return name.Address
 	}
-	return name.login
+	return name.Name
 }
 
 var notOurDomain = contract.Refuse(contract.StatusUnknownUser,
 	"the name has a domain that is not in domains, or is a DN")
 
 // directName returns what to bind as, and the name with its domain.
-func (b *Backend) directName(name typedName) (bindName string, completed typedName, isPossible bool) {
+func (b *Backend) directName(name names.Typed) (bindName string, completed names.Typed, isPossible bool) {
 	suffix, byPrincipal := strings.CutPrefix(b.config.UserDN, "{login}@")
 	if !byPrincipal {
-		return strings.ReplaceAll(b.config.UserDN, "{login}", ldap.EscapeDN(name.login)), name, true
+		return strings.ReplaceAll(b.config.UserDN, "{login}", ldap.EscapeDN(name.Name)), name, true
 	}
-	if !strings.Contains(name.address, "@") {
-		name.address += "@" + suffix
+	if !strings.Contains(name.Address, "@") {
+		name.Address += "@" + suffix
 	}
 	// Active Directory would read these as a DN or as another domain's account.
-	return name.address, name, !strings.ContainsAny(name.address, `\=`)
+	return name.Address, name, !strings.ContainsAny(name.Address, `\=`)
 }
 
 // ownEntry reads the entry of whoever has just bound.
 func (b *Backend) ownEntry(
-	ctx context.Context, search searcher, bindName string, name typedName,
+	ctx context.Context, search searcher, bindName string, name names.Typed,
 ) (*ldap.Entry, contract.Result, error) {
 	dn := bindName
 	if b.config.bindsByPrincipal() {
@@ -72,8 +73,7 @@ func (b *Backend) ownEntry(
 	if !isWithin(dn, b.config.BaseDN) {
 		return nil, contract.Refuse(contract.StatusInactive, "%s is outside base_dn", dn), nil
 	}
-	filter := b.userFilter(ldap.EscapeFilter(name.login), ldap.EscapeFilter(name.address))
-	entry, refusal, err := findOne(ctx, search, query{dn, ldap.ScopeBaseObject, filter, b.attributes, 2})
+	entry, refusal, err := findOne(ctx, search, query{dn, ldap.ScopeBaseObject, b.filterFor(name), b.attributes, 2})
 	return entry, unreadable(refusal), err
 }
 

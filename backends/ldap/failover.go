@@ -5,6 +5,7 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -93,6 +94,11 @@ func (r *replicas) inOrder() []*server {
 	return append(up, down...)
 }
 
+// upServers lists the servers that have not failed.
+func (r *replicas) upServers() []*server {
+	return slices.DeleteFunc(slices.Clone(r.servers), func(s *server) bool { return s.downUntil.Load() != nil })
+}
+
 // use runs work on a connection that survives it, going from a stale connection to a new one and from server
 // to server. work may run several times, so it must not send a user's password. The caller releases the lease.
 func (r *replicas) use(
@@ -105,10 +111,15 @@ func (r *replicas) use(
 		if err == nil {
 			return s, lease, nil
 		}
-		if !isServerFailure(err) {
+		if !isServerFailure(err) && !isSetupError(err) {
 			return nil, nil, err
 		}
-		failures = append(failures, fmt.Errorf("%s: %w", s.url, err))
+		if !isSetupError(err) { // A refusal of the service account names its server already.
+			err = fmt.Errorf("%s: %w", s.url, err)
+		}
+		if !slices.ContainsFunc(failures, func(known error) bool { return known.Error() == err.Error() }) {
+			failures = append(failures, err)
+		}
 		if expired(ctx) {
 			break
 		}
@@ -148,24 +159,47 @@ func expired(ctx context.Context) bool {
 	return ctx.Err() != nil || set && !time.Now().Before(deadline)
 }
 
-// search is the [searcher] of the service account.
-func (r *replicas) search(ctx context.Context, queries ...query) (answers []answer, err error) {
-	_, lease, err := r.use(ctx, func(s *server) *puddle.Pool[*conn] { return s.service },
-		func(lease *puddle.Resource[*conn]) (err error) {
-			answers, err = lease.Value().searchAll(ctx, queries...)
-			return err
-		})
+// search is the [searcher] of the service account. If a server refuses a query, the other replicas are asked too,
+// since the fault may be that server's own, as when it has lost its data or its access rules.
+func (r *replicas) search(ctx context.Context, queries ...query) ([]answer, error) {
+	var answers []answer
+	ask := func(lease *puddle.Resource[*conn]) (err error) {
+		answers, err = lease.Value().searchAll(ctx, queries...)
+		return err
+	}
+	first, lease, err := r.use(ctx, servicePool, ask)
 	if err != nil {
 		return nil, err
 	}
 	release(lease, nil)
-	return answers, nil
+	firstAnswers, refused := answers, countRefused(answers)
+	if refused == 0 {
+		return answers, nil
+	}
+	for _, other := range slices.DeleteFunc(r.upServers(), func(s *server) bool { return s == first }) {
+		if lease, err := other.use(ctx, other.service, false, ask); err == nil {
+			if release(lease, nil); countRefused(answers) < refused {
+				first.markDown(retryOddServerAfter)
+				return answers, nil
+			}
+		}
+	}
+	return firstAnswers, nil
+}
+
+func countRefused(answers []answer) (count int) {
+	for _, a := range answers {
+		if a.err != nil {
+			count++
+		}
+	}
+	return count
 }
 
 // userConnection returns a connection that has worked since the given time, because a bind is never repeated:
 // a second try with a wrong password would count twice towards a lockout.
 func (r *replicas) userConnection(ctx context.Context, since time.Time) (*server, *puddle.Resource[*conn], error) {
-	return r.use(ctx, func(s *server) *puddle.Pool[*conn] { return s.users }, func(lease *puddle.Resource[*conn]) error {
+	return r.use(ctx, usersPool, func(lease *puddle.Resource[*conn]) error {
 		if c := lease.Value(); c.reused && lease.IdleDuration() > time.Since(since) {
 			return c.ping(ctx)
 		}

@@ -2,6 +2,7 @@ package ldap
 
 import (
 	"encoding/binary"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -9,13 +10,8 @@ import (
 	"github.com/go-ldap/ldap/v3"
 )
 
-var groupTypeAlone = []string{"groupType"}
-
 func (f *groupFinder) groupQuery(base, filter string) query {
-	if f.preset.hasLists {
-		return query{base, ldap.ScopeWholeSubtree, filter, groupTypeAlone, 0}
-	}
-	return query{base, ldap.ScopeWholeSubtree, filter, noAttributes, 0}
+	return query{base, ldap.ScopeWholeSubtree, filter, f.preset.groupAttributes, 0}
 }
 
 func (f *groupFinder) lookupQuery(l lookup, base string) query {
@@ -25,7 +21,7 @@ func (f *groupFinder) lookupQuery(l lookup, base string) query {
 		case byMember:
 			filter.WriteString(f.membersFilter(text, nil))
 		case byDN:
-			filter.WriteString("(distinguishedName=" + ldap.EscapeFilter(text) + ")")
+			filter.WriteString("(" + f.preset.ownDN + "=" + ldap.EscapeFilter(text) + ")")
 		case byFilter:
 			filter.WriteString(text)
 		}
@@ -36,14 +32,10 @@ func (f *groupFinder) lookupQuery(l lookup, base string) query {
 // membersFilter gives filters, to be joined by an or, for the groups that list a DN or a user name.
 // A group has no user names. The administrator's own filter is a single one.
 func (f *groupFinder) membersFilter(dn string, names []string) string {
-	dn = ldap.EscapeFilter(dn)
 	if f.config.GroupFilter != "" {
-		name := dn // Not a group's own name: a user could have the same.
-		if len(names) > 0 {
-			name = ldap.EscapeFilter(names[0])
-		}
-		return strings.NewReplacer("{dn}", dn, "{name}", name).Replace(f.config.GroupFilter)
+		return fillGroupFilter(f.config.GroupFilter, dn, names)
 	}
+	dn = ldap.EscapeFilter(dn)
 	var filter strings.Builder
 	for _, style := range f.preset.styles {
 		if !style.byName {
@@ -55,6 +47,27 @@ func (f *groupFinder) membersFilter(dn string, names []string) string {
 		}
 	}
 	return filter.String()
+}
+
+// filterItem matches one comparison in a filter, such as (memberUid={name}). A value holds no plain parenthesis.
+var filterItem = regexp.MustCompile(`\([^()]*\)`)
+
+// fillGroupFilter fills in group_filter. A comparison with {name} holds if it holds for any of the person's names.
+func fillGroupFilter(filter, dn string, names []string) string {
+	if len(names) == 0 {
+		names = []string{dn} // Not a group's own name: a user could have the same.
+	}
+	return filterItem.ReplaceAllStringFunc(filter, func(item string) string {
+		var filled []string
+		for _, name := range names {
+			values := strings.NewReplacer("{dn}", ldap.EscapeFilter(dn), "{name}", ldap.EscapeFilter(name))
+			filled = append(filled, values.Replace(item))
+		}
+		if filled = slices.Compact(filled); len(filled) == 1 {
+			return filled[0]
+		}
+		return "(|" + strings.Join(filled, "") + ")"
+	})
 }
 
 // filter names the class too, whose index spares a scan where the attribute has none.

@@ -33,14 +33,6 @@ type groupFinder struct {
 	*groupMemory
 }
 
-// group keeps the DN as the server spells it, for filters.
-type group struct {
-	backends.Group
-	rawDN string
-	// isList marks one of Active Directory's distribution lists.
-	isList bool
-}
-
 func newGroupFinder(config *Config) (*groupFinder, error) {
 	memory, err := newGroupMemory(config.GroupCache)
 	return &groupFinder{config: config, preset: presets[config.Preset], groupMemory: memory}, err
@@ -67,13 +59,12 @@ func (f *groupFinder) of(
 	}
 	w := walk{groupFinder: f, search: search, base: base, asked: asked}
 	next, err := w.direct(ctx, user)
-	found := make(map[string]backends.Group, len(next))
+	found := make(map[string]group, len(next))
 	for err == nil && len(next) > 0 {
 		var fresh []group
 		for _, g := range next {
 			if _, seen := found[g.DN]; !seen {
-				g.OnlyIfNamed = g.isList
-				found[g.DN], fresh = g.Group, append(fresh, g)
+				found[g.DN], fresh = g, append(fresh, g)
 			}
 		}
 		if len(found) > maxValues {
@@ -88,11 +79,7 @@ func (f *groupFinder) of(
 		return nil, err
 	}
 	f.rememberPlan(user.DN, w.needed)
-	// A canonical DN starts with the name in lower case, so the sort needs no folding.
-	nameOnward := func(g backends.Group) string { return g.DN[strings.IndexByte(g.DN, '=')+1:] }
-	return slices.SortedFunc(maps.Values(found), func(a, b backends.Group) int {
-		return cmp.Or(strings.Compare(nameOnward(a), nameOnward(b)), strings.Compare(a.DN, b.DN))
-	}), nil
+	return forMapping(slices.Collect(maps.Values(found))), nil
 }
 
 func (w *walk) direct(ctx context.Context, user *ldap.Entry) (groups []group, err error) {
@@ -130,7 +117,7 @@ func (f *groupFinder) directQuery(user *ldap.Entry, base string) (q query, searc
 	return f.groupQuery(base, filter), true
 }
 
-// directLookups adds what memberOf leaves out: the primary group, and which of its groups are lists.
+// directLookups adds what memberOf leaves out: the primary group, which groups are lists, and their other names.
 func (f *groupFinder) directLookups(user *ldap.Entry, listed []group) (lookups []lookup) {
 	if f.config.GroupsFrom != GroupsFromMemberOf || f.config.GroupFilter != "" {
 		return nil
@@ -138,7 +125,10 @@ func (f *groupFinder) directLookups(user *ldap.Entry, listed []group) (lookups [
 	if primary := f.primaryGroupFilter(user); primary != "" {
 		lookups = append(lookups, newLookup(byFilter, []string{primary}))
 	}
-	if f.preset.hasLists {
+	// Without a mapping, a group whose DN starts with a cn needs no other name.
+	needsNames := f.preset.namesGroupsFreely && (f.config.mapsGroups() ||
+		slices.ContainsFunc(listed, func(g group) bool { return !strings.HasPrefix(g.DN, "cn=") }))
+	if f.preset.hasLists || needsNames {
 		lookups = append(lookups, lookupsOf(byDN, listed)...)
 	}
 	return lookups
@@ -150,7 +140,7 @@ func (w *walk) parents(ctx context.Context, children []group) (parents []group, 
 	for _, child := range children {
 		if !child.isList {
 			secure = append(secure, child)
-		} else if len(w.config.Mapping.Roles) > 0 || w.config.Mapping.RequiredGroup != "" {
+		} else if w.config.mapsGroups() {
 			lists = append(lists, child)
 		}
 	}
@@ -205,36 +195,6 @@ func (f *groupFinder) likelyQueries(user *ldap.Entry, root string, asked time.Ti
 		queries = append(queries, f.lookupQuery(l, base))
 	}
 	return queries
-}
-
-func (f *groupFinder) groupsOf(entries []*ldap.Entry) []group {
-	groups := make([]group, 0, len(entries))
-	for _, entry := range entries {
-		for _, g := range f.parse([]string{entry.DN}) {
-			// The top bit of groupType makes a security group, and the number negative.
-			g.isList = f.preset.hasLists && !strings.HasPrefix(value(entry, "groupType"), "-")
-			groups = append(groups, g)
-		}
-	}
-	return groups
-}
-
-// parse leaves out the groups outside group_base_dn.
-func (f *groupFinder) parse(dns []string) []group {
-	groups := make([]group, 0, len(dns))
-	for _, dn := range dns {
-		g, known := f.parsed.Get(dn)
-		if !known {
-			if parsed, ok := parseGroup(dn); ok && (f.config.GroupBaseDN == "" || isWithin(dn, f.config.GroupBaseDN)) {
-				g = group{Group: parsed, rawDN: dn}
-			}
-			f.parsed.Add(dn, g)
-		}
-		if g.rawDN != "" {
-			groups = append(groups, g)
-		}
-	}
-	return groups
 }
 
 func (f *groupFinder) base(ctx context.Context, search searcher) (string, error) {

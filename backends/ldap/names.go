@@ -5,38 +5,10 @@ import (
 	"strings"
 
 	"github.com/go-ldap/ldap/v3"
+	"golang.org/x/text/unicode/norm"
 
 	"github.com/gambridge/gambridge/backends"
-	"github.com/gambridge/gambridge/internal/names"
 )
-
-// typedName is a login name without a configured domain. address keeps the @domain, if there was one.
-type typedName struct {
-	login, address string
-}
-
-func parseName(typed string, domains []string) typedName {
-	login, address := names.WithoutDomain(typed, domains)
-	return typedName{login, address}
-}
-
-// userFilter takes values that are already escaped. It asks for an email only when
-// the name could be one, because that attribute often has no index.
-func (b *Backend) userFilter(login, address string) string {
-	if b.config.UserFilter != "" {
-		// One pass, so that a typed {address} stays text.
-		return strings.NewReplacer("{login}", login, "{address}", address).Replace(b.config.UserFilter)
-	}
-	match := "(" + b.config.NameAttribute + "=" + login + ")"
-	if strings.Contains(address, "@") {
-		match += "(" + b.config.EmailAttribute + "=" + address + ")"
-		if b.preset.principal != "" {
-			match += "(" + b.preset.principal + "=" + address + ")"
-		}
-		match = "(|" + match + ")"
-	}
-	return "(&" + match + b.preset.person + ")"
-}
 
 // parseGroup names a group by the first value of its DN, and spells the DN so that equal DNs are equal strings.
 func parseGroup(text string) (backends.Group, bool) {
@@ -45,12 +17,18 @@ func parseGroup(text string) (backends.Group, bool) {
 		return backends.Group{}, false
 	}
 	name := dn.RDNs[0].Attributes[0].Value
+	canonical := respellDN(dn, func(value string) string { return strings.ToLower(norm.NFC.String(value)) })
+	return backends.Group{Name: name, DN: canonical}, true
+}
+
+// respellDN changes each value of a DN, and returns the DN as text.
+func respellDN(dn *ldap.DN, respell func(string) string) string {
 	for _, rdn := range dn.RDNs {
 		for _, attribute := range rdn.Attributes {
-			attribute.Value = strings.ToLower(attribute.Value)
+			attribute.Value = respell(attribute.Value)
 		}
 	}
-	return backends.Group{Name: name, DN: dn.String()}, true
+	return dn.String()
 }
 
 // withCanonicalGroups respells the groups that the mapping names by DN.

@@ -173,7 +173,7 @@ func TestSetupFaultsAreNeverAWrongPassword(t *testing.T) {
 			t.Errorf("the cause is %q", cause)
 		}
 	}
-	if failures := d.Values(t, testserver.OpenLDAPService, "pwdFailureTime"); len(failures) != 1 {
-		t.Errorf("the service account was tried %d times, want once", len(failures))
+	if failures := d.Values(t, testserver.OpenLDAPService, "pwdFailureTime"); len(failures) != 2 {
+		t.Errorf("the service account was tried %d times, want once at each server", len(failures))
 	}
 }

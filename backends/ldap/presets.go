@@ -25,6 +25,11 @@ type preset struct {
 	standing []string
 	// styles are the kinds of group that the directory may hold.
 	styles []groupStyle
+	// groupAttributes lists what is read of a group, and ownDN is the attribute by which a filter finds a DN.
+	groupAttributes []string
+	ownDN           string
+	// namesGroupsFreely says that a group may have several values of cn, and a DN that holds none of them.
+	namesGroupsFreely bool
 	// hasLists says that some groups are only for mail, and give no rights.
 	hasLists bool
 }
@@ -43,6 +48,7 @@ var presets = map[Preset]preset{
 		state:    []string{"objectSid", "primaryGroupID"},
 		standing: []string{"userAccountControl", "accountExpires"},
 		styles:   []groupStyle{{class: "group", attribute: "member"}}, hasLists: true,
+		groupAttributes: []string{"groupType"}, ownDN: "distinguishedName",
 	},
 	OpenLDAP: {
 		id: "entryUUID", name: "uid",
@@ -56,12 +62,14 @@ var presets = map[Preset]preset{
 			{class: "groupOfUniqueNames", attribute: "uniqueMember"},
 			{class: "posixGroup", attribute: "memberUid", byName: true},
 		},
+		groupAttributes: []string{"cn"}, ownDN: "entryDN", namesGroupsFreely: true,
 	},
 	FreeIPA: {
 		id: "ipaUniqueID", name: "uid", principal: "krbPrincipalName",
-		person:   "(objectClass=person)",
-		state:    []string{"krbPasswordExpiration"},
-		standing: []string{"nsAccountLock", "krbPrincipalExpiration"},
-		styles:   []groupStyle{{class: "groupOfNames", attribute: "member"}},
+		person:          "(objectClass=person)",
+		state:           []string{"krbPasswordExpiration"},
+		standing:        []string{"nsAccountLock", "krbPrincipalExpiration"},
+		styles:          []groupStyle{{class: "groupOfNames", attribute: "member"}},
+		groupAttributes: noAttributes,
 	},
 }

@@ -29,7 +29,7 @@ func (b *Backend) Preview(ctx context.Context, login contract.Login) (contract.R
 	defer cancel()
 	start := time.Now()
 	state := slices.Concat(b.preset.standing, []string{adComputedState, "pwdReset", "pwdChangedTime"})
-	entry, refusal, err := b.findUser(ctx, parseName(login.Name, b.config.Domains), state...)
+	entry, refusal, err := b.findUser(ctx, login.Name, state...)
 	if entry == nil {
 		return asMistake(refusal, err)
 	}

@@ -12,6 +12,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/names"
 )
 
 // CanRecheck implements [contract.Rechecker]. With a direct bind, only a person's password shows their entry.
@@ -25,7 +26,7 @@ func (b *Backend) Recheck(ctx context.Context, code string, login contract.Login
 	ctx, cancel := context.WithTimeout(ctx, b.config.Timeout)
 	defer cancel()
 	start := time.Now()
-	entry, refusal, err := b.findAgain(ctx, code, parseName(login.Name, b.config.Domains))
+	entry, refusal, err := b.findAgain(ctx, code, names.Read(login.Name, b.config.Domains))
 	if entry == nil {
 		return asMistake(refusal, err)
 	}
@@ -36,12 +37,11 @@ func (b *Backend) Recheck(ctx context.Context, code string, login contract.Login
 }
 
 // findAgain searches by name first, which has an index. The id then finds a person who was renamed.
-func (b *Backend) findAgain(ctx context.Context, code string, name typedName) (*ldap.Entry, contract.Result, error) {
+func (b *Backend) findAgain(ctx context.Context, code string, name names.Typed) (*ldap.Entry, contract.Result, error) {
 	attributes := slices.Concat(b.attributes, b.preset.standing)
-	byName := b.userFilter(ldap.EscapeFilter(name.login), ldap.EscapeFilter(name.address))
 	byID := "(&(" + b.config.IDAttribute + "=" + filterValue(b.config.IDAttribute,
 		code) + ")" + b.userFilter("*", "*") + ")"
-	for _, filter := range []string{byName, byID} {
+	for _, filter := range []string{b.filterFor(name), byID} {
 		entries, err := searcher(b.replicas.search).one(ctx,
 			query{b.config.BaseDN, ldap.ScopeWholeSubtree, filter, attributes, maxHolders})
 		if err != nil {

@@ -25,9 +25,12 @@ type script struct {
 	// bindCode and bindMessage answer the bind of anyone but the service account.
 	bindCode    int
 	bindMessage string
+	// refusesService gives the service account that answer too.
+	refusesService bool
 }
 
-func (s script) serve(t *testing.T, preset ldap.Preset) *ldap.Backend {
+// listen returns the URL.
+func (s script) listen(t *testing.T) string {
 	t.Helper()
 	listener := testserver.Listen(t)
 	go func() {
@@ -39,9 +42,20 @@ func (s script) serve(t *testing.T, preset ldap.Preset) *ldap.Backend {
 			go s.answer(connection)
 		}
 	}()
-	return open(t, ldap.Config{Preset: preset, URLs: []string{"ldap://" +
-		listener.Addr().String()}, BindDN: "cn=service", BindPassword: right, BaseDN: "dc=x",
-		Throttle: backends.NewThrottle(0, 0), DirectGroupsOnly: true, GroupsFrom: ldap.GroupsFromMemberOf})
+	return "ldap://" + listener.Addr().String()
+}
+
+func (s script) serve(t *testing.T, preset ldap.Preset) *ldap.Backend {
+	t.Helper()
+	return openScripted(t, preset, s.listen(t))
+}
+
+func openScripted(t *testing.T, preset ldap.Preset, urls ...string) *ldap.Backend {
+	t.Helper()
+	return open(t, ldap.Config{
+		Preset: preset, URLs: urls, BindDN: "cn=service", BindPassword: right, BaseDN: "dc=x",
+		Throttle: backends.NewThrottle(0, 0), DirectGroupsOnly: true, GroupsFrom: ldap.GroupsFromMemberOf,
+	})
 }
 
 func (s script) answer(connection net.Conn) {
@@ -68,7 +82,7 @@ func (s script) answer(connection net.Conn) {
 		operation, code, message := request.Children[1], 0, ""
 		done := ber.Tag(goldap.ApplicationSearchResultDone)
 		if operation.Tag == goldap.ApplicationBindRequest {
-			if done = goldap.ApplicationBindResponse; operation.Children[1].Value != "cn=service" {
+			if done = goldap.ApplicationBindResponse; operation.Children[1].Value != "cn=service" || s.refusesService {
 				code, message = s.bindCode, s.bindMessage
 			}
 		} else if base := operation.Children[0].Data.String(); base != "" {

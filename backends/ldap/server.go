@@ -15,11 +15,14 @@ const (
 	maxIdle = time.Minute
 	// retryDownAfter is the time between looks at a server that failed.
 	retryDownAfter = 2 * time.Second
-	// retryAfterLostBind is longer, because a look cannot try a bind and so may find such a server well.
-	retryAfterLostBind = 15 * time.Second
+	// retryOddServerAfter is for a server that takes connections, but fails at a bind or a search. It is longer,
+	// because a look does not try those and so may find the server well.
+	retryOddServerAfter = 15 * time.Second
+	// maxLifetime bounds the use of one connection, so that logins follow a change in DNS or at a load balancer.
+	maxLifetime = 5 * time.Minute
 )
 
-// setupError is a failure that no other server and no retry would fix.
+// setupError is a failure that no retry would fix: an administrator must act.
 type setupError struct{ error }
 
 func (e setupError) Unwrap() error { return e.error }
@@ -34,12 +37,13 @@ type server struct {
 	address
 	config         *Config
 	service, users *puddle.Pool[*conn]
+	lifetime       time.Duration
 	// downUntil is nil while the server works. Otherwise it is the time of the next look.
 	downUntil atomic.Pointer[time.Time]
 }
 
 func newServer(config *Config, at address, prepareService func(context.Context, *conn, string) error) (*server, error) {
-	s := &server{address: at, config: config}
+	s := &server{address: at, config: config, lifetime: maxLifetime}
 	newPool := func(prepare func(context.Context, *conn) error) (*puddle.Pool[*conn], error) {
 		return puddle.NewPool(&puddle.Config[*conn]{
 			Constructor: func(ctx context.Context) (*conn, error) { return s.open(ctx, prepare) },
@@ -60,17 +64,23 @@ func newServer(config *Config, at address, prepareService func(context.Context, 
 	return s, errors.Join(serviceErr, usersErr)
 }
 
+// open marks the server down if it gives no usable connection.
 func (s *server) open(ctx context.Context, prepare func(context.Context, *conn) error) (*conn, error) {
-	ctx, cancel := context.WithTimeout(ctx, s.config.stepTimeout())
+	// Each step has its own limit. This one also covers the wait for other binds of the service account.
+	ctx, cancel := context.WithTimeout(ctx, s.config.Timeout)
 	defer cancel()
-	c, err := s.config.dial(ctx, s.address)
+	dialing, cancelDialing := context.WithTimeout(ctx, s.config.stepTimeout())
+	defer cancelDialing()
+	c, err := s.config.dial(dialing, s.address)
 	if err == nil {
 		if err = prepare(ctx, c); err == nil {
 			return c, nil
 		}
 		c.close()
 	}
-	if !isSetupError(err) {
+	if isSetupError(err) {
+		s.markDown(retryOddServerAfter)
+	} else {
 		s.markDown(retryDownAfter)
 	}
 	return nil, err
@@ -84,12 +94,9 @@ func (s *server) look(ctx context.Context) {
 	if s.users.CreateResource(ctx) != nil {
 		return
 	}
-	if s.config.searchesFirst() {
-		if err := s.service.CreateResource(ctx); err != nil && !isSetupError(err) {
-			return
-		}
+	if !s.config.searchesFirst() || s.service.CreateResource(ctx) == nil {
+		s.downUntil.Store(nil)
 	}
-	s.downUntil.Store(nil)
 }
 
 // dropConnections is for when one connection has died: whatever killed it has killed the others.
@@ -112,7 +119,8 @@ func (s *server) acquire(ctx context.Context, pool *puddle.Pool[*conn], isLast b
 		}
 		c := lease.Value()
 		c.reused = c.reused || time.Since(lease.CreationTime()) > provedFor // It was opened in the background.
-		if !c.reused || c.isUsable() && lease.IdleDuration() < maxIdle {
+		isFresh := lease.IdleDuration() < maxIdle && time.Since(lease.CreationTime()) < s.lifetime
+		if !c.reused || isFresh && c.isUsable() {
 			return lease, nil
 		}
 		lease.Destroy()
@@ -128,11 +136,15 @@ func release(lease *puddle.Resource[*conn], err error) {
 	lease.Release()
 }
 
-// isServerFailure reports whether another server might do better.
+// isServerFailure reports an outage: the server gave no answer, or said that it cannot work now.
 func isServerFailure(err error) bool {
 	if isSetupError(err) || errors.Is(err, errTooManyValues) || ldap.IsErrorWithCode(err, ldap.ErrorFilterCompile) {
 		return false
 	}
-	return !isAnswer(err) || ldap.IsErrorAnyOf(err, ldap.LDAPResultBusy,
+	return !isAnswer(err) || isControllerTrouble(err) || ldap.IsErrorAnyOf(err, ldap.LDAPResultBusy,
 		ldap.LDAPResultUnavailable, ldap.LDAPResultOther, ldap.LDAPResultTimeLimitExceeded)
 }
+
+func servicePool(s *server) *puddle.Pool[*conn] { return s.service }
+
+func usersPool(s *server) *puddle.Pool[*conn] { return s.users }

@@ -1,12 +1,12 @@
 package ldap
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"slices"
 	"strings"
-	"sync"
 	"time"
 
 	"golang.org/x/sync/semaphore"
@@ -20,44 +20,61 @@ import (
 var ErrWrongServicePassword = errors.New("the name or the password is wrong")
 
 const (
-	// A wrong password is tried once more, after the 30 minutes in which Active Directory usually forgets a failure.
-	// Some directories never forget, so there is no third try.
+	// maxWrongPasswords bounds the refused binds in a row, both at each server and at all servers together.
+	// Some directories never forget a failure, so there is no further try before a reload.
+	maxWrongPasswords = 2
+	// retryWrongPasswordAfter is longer than the 30 minutes in which Active Directory usually forgets a failure.
 	retryWrongPasswordAfter = 31 * time.Minute
-	maxWrongPasswords       = 2
 	// retryRefusalAfter is for a refusal that counts as no failure, such as a disabled account.
 	retryRefusalAfter = time.Minute
-	// vouchedFor is how long after an accepted bind two may run at once, so that a burst of logins is held up less.
-	vouchedFor = time.Second
-	// restAfterSilence lets another replica have the next bind.
-	restAfterSilence = 10 * time.Second
+	// retrySilenceAfter sends the binds that are waiting to another replica, after a server has not answered one.
+	retrySilenceAfter = 10 * time.Second
 )
 
-// serviceAccount sends one bind at a time, to whichever server, so that the first refusal stops all the others.
+// serviceAccount binds the service account without ever locking it. It sends one bind at a time, to whichever
+// server, so that every bind knows of all refusals before it.
 type serviceAccount struct {
 	name, password string
 	now            func() time.Time
-	// line is held by the bind that waits for room. A bind that is not vouched for takes all the room.
-	line, room *semaphore.Weighted
+	// turn is held during a bind, and guards the fields below.
+	turn *semaphore.Weighted
 
-	mu         sync.Mutex
-	acceptedAt time.Time
-	// accepting holds the URLs whose last answer was yes. One replica's refusal may be its own fault.
-	accepting map[string]bool
-	// refusal holds until retryAt for the other servers, and for those in refusing even after another's yes.
-	refusal        error
-	refusing       map[string]bool
-	retryAt        time.Time
-	wrongPasswords int
-	// unanswered counts the binds that may have failed unseen, while the password has never been accepted.
-	unanswered int
-	silentAt   map[string]time.Time
+	// all counts the failures at any server since the last accepted bind. byServer counts each server's own, by URL.
+	all      bindFailures
+	byServer map[string]*bindFailures
+	// wasAccepted says that some server has accepted the password. Until then, an unanswered bind may have been a
+	// failure that we did not see.
+	wasAccepted bool
+}
+
+// bindFailures counts failed binds, and says why no other may be sent for now.
+type bindFailures struct {
+	wrongPasswords, unanswered int
+	reason                     error
+	retryAt                    time.Time
+}
+
+func (f *bindFailures) objection(now time.Time) error {
+	if f.wrongPasswords >= maxWrongPasswords || now.Before(f.retryAt) {
+		return f.reason
+	}
+	return nil
+}
+
+// stopUntil notes a refusal, and returns it with the time of the next try.
+func (f *bindFailures) stopUntil(retryAt time.Time, refusal error) error {
+	next := "before " + retryAt.Format("15:04") + " or a reload"
+	if f.wrongPasswords >= maxWrongPasswords {
+		next = "before a reload"
+	}
+	f.retryAt, f.reason = retryAt, setupError{fmt.Errorf("%w; it is not tried again %s", refusal, next)}
+	return f.reason
 }
 
 func newServiceAccount(config *Config) *serviceAccount {
 	return &serviceAccount{
 		name: config.BindDN, password: config.BindPassword, now: time.Now,
-		line: semaphore.NewWeighted(1), room: semaphore.NewWeighted(maxWrongPasswords),
-		accepting: map[string]bool{}, refusing: map[string]bool{}, silentAt: map[string]time.Time{},
+		turn: semaphore.NewWeighted(1), byServer: map[string]*bindFailures{},
 	}
 }
 
@@ -72,87 +89,62 @@ func (b *Backend) ShareServiceAccount(other *Backend) {
 	}
 }
 
+// bind binds the connection to the server at url, unless earlier failures forbid that.
 func (a *serviceAccount) bind(ctx context.Context, c *conn, url string) error {
-	taken, err := a.takeRoom(ctx, url)
-	if err != nil {
+	if err := a.turn.Acquire(ctx, 1); err != nil {
 		return fmt.Errorf("waiting for another bind of the service account: %w", err)
 	}
-	defer a.room.Release(taken)
-	if err := a.objection(url); err != nil {
+	defer a.turn.Release(1)
+	if a.byServer[url] == nil {
+		a.byServer[url] = &bindFailures{}
+	}
+	here := a.byServer[url]
+	if err := cmp.Or(a.all.objection(a.now()), here.objection(a.now())); err != nil {
 		return err
 	}
-	controls, err := c.bind(ctx, c.stepTimeout, a.name, a.password)
-	a.mu.Lock()
-	defer a.mu.Unlock()
+	// The bind gets its whole time, however long it has waited for its turn.
+	controls, err := c.bind(context.WithoutCancel(ctx), c.stepTimeout, a.name, a.password)
 	switch {
 	case err == nil:
-		a.acceptedAt, a.accepting[url], a.wrongPasswords = a.now(), true, 0
-		delete(a.refusing, url)
-	case !isServerFailure(err):
-		a.noteRefusal(url, bindVerdict(controls, err, "").Status, secrets.Error(err, a.password))
-		return a.refusal
-	case a.acceptedAt.IsZero() && !isAnswer(err):
-		a.silentAt[url] = a.now()
-		if a.unanswered++; a.unanswered+a.wrongPasswords >= maxWrongPasswords {
-			a.bar(retryWrongPasswordAfter,
-				fmt.Errorf("%s does not answer the bind of the service account %s: %w", url, a.name, err))
-		}
+		a.wasAccepted, a.all, *here = true, bindFailures{}, bindFailures{}
+		return nil
+	case !isAnswer(err):
+		return a.noteSilence(here, fmt.Errorf("the bind of the service account %s was not answered: %w", a.name, err))
+	case isServerFailure(err):
+		return secrets.Error(err, a.password)
+	}
+	return a.noteRefusal(here, url, bindVerdict(controls, err, "").Status, secrets.Error(err, a.password))
+}
+
+func (a *serviceAccount) noteSilence(here *bindFailures, err error) error {
+	if !a.wasAccepted || errors.Is(err, context.DeadlineExceeded) {
+		here.reason, here.retryAt = err, a.now().Add(retrySilenceAfter)
+	}
+	if !a.wasAccepted {
+		a.all.unanswered++
+		_ = a.stopAllIfSpent(err) // This try is still an outage. The next ones get the refusal.
 	}
 	return err
 }
 
-func (a *serviceAccount) takeRoom(ctx context.Context, url string) (taken int64, err error) {
-	if err := a.line.Acquire(ctx, 1); err != nil {
-		return 0, err
-	}
-	defer a.line.Release(1)
-	a.mu.Lock()
-	if taken = maxWrongPasswords; a.accepting[url] && a.now().Sub(a.acceptedAt) < vouchedFor {
-		taken = 1
-	}
-	a.mu.Unlock()
-	return taken, a.room.Acquire(ctx, taken)
-}
-
-// objection says why no bind may go to this server now.
-func (a *serviceAccount) objection(url string) error {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	if a.isBarred(url) {
-		return a.refusal
-	}
-	if at, wasSilent := a.silentAt[url]; wasSilent && a.now().Sub(at) < restAfterSilence {
-		return errors.New("it has just left a bind of the service account unanswered")
-	}
-	return nil
-}
-
-func (a *serviceAccount) isBarred(url string) bool {
-	if a.wrongPasswords >= maxWrongPasswords {
-		return true
-	}
-	isCleared := !a.refusing[url] && (a.accepting[url] || !a.acceptedAt.IsZero() && a.wrongPasswords == 0)
-	return a.refusal != nil && a.now().Before(a.retryAt) && !isCleared
-}
-
-func (a *serviceAccount) noteRefusal(url string, status contract.Status, err error) {
+func (a *serviceAccount) noteRefusal(here *bindFailures, url string, status contract.Status, err error) error {
 	wait := retryRefusalAfter
 	switch status {
 	case contract.StatusWrongPassword, contract.StatusUnknownUser:
-		a.wrongPasswords++
+		here.wrongPasswords++
+		a.all.wrongPasswords++
 		wait, err = retryWrongPasswordAfter, fmt.Errorf("%w: %w", ErrWrongServicePassword, err)
 	case contract.StatusLocked:
 		wait = retryWrongPasswordAfter
 	}
-	a.accepting[url], a.refusing[url] = false, true
-	a.bar(wait, fmt.Errorf("%s refuses the service account %s: %w", url, a.name, err))
+	refusal := fmt.Errorf("%s refuses the service account %s: %w", url, a.name, err)
+	return cmp.Or(a.stopAllIfSpent(refusal), here.stopUntil(a.now().Add(wait), refusal))
 }
 
-func (a *serviceAccount) bar(wait time.Duration, err error) {
-	a.retryAt = a.now().Add(wait)
-	next := "before " + a.retryAt.Format("15:04") + " or a reload"
-	if a.wrongPasswords >= maxWrongPasswords {
-		next = "before a reload"
+// stopAllIfSpent stops the binds to every server once too many may have failed, and then returns the reason.
+func (a *serviceAccount) stopAllIfSpent(cause error) error {
+	if a.all.wrongPasswords+a.all.unanswered < maxWrongPasswords {
+		return nil
 	}
-	a.refusal = setupError{fmt.Errorf("%w; it is not tried again %s", err, next)}
+	return a.all.stopUntil(a.now().Add(retryWrongPasswordAfter), cause)
 }

@@ -12,7 +12,7 @@ import (
 
 func TestAWrongServicePasswordIsSentTwiceAtMost(t *testing.T) {
 	d, config := startOpenLDAP(t, testserver.OpenLDAPOptions{}, user("ana"))
-	config.URLs, config.BindPassword = []string{d.URL, d.PlainURL}, "typo"
+	config.BindPassword = "typo"
 	backend, clock := open(t, config), &testserver.Clock{}
 	backend.SetServiceClock(clock.Now)
 	for _, step := range []struct {
@@ -31,6 +31,21 @@ func TestAWrongServicePasswordIsSentTwiceAtMost(t *testing.T) {
 			failed[true] != 12 {
 			t.Errorf("after %s more: %d binds, want %d; %d of 12 failed", step.after, binds, step.binds, failed[true])
 		}
+	}
+}
+
+func TestManyReplicasShareTheTwoWrongServicePasswords(t *testing.T) {
+	d, config := startOpenLDAP(t, testserver.OpenLDAPOptions{}, user("ana"))
+	config.URLs, config.BindPassword = []string{d.URL, d.PlainURL, d.URL + "/", d.PlainURL + "/"}, "typo"
+	backend, clock := open(t, config), &testserver.Clock{}
+	backend.SetServiceClock(clock.Now)
+	for range 3 {
+		testserver.InParallel(12, func(int) bool { return backend.Ping(t.Context()) != nil })
+		expect(t, backend, "ana", right, contract.StatusMisconfigured)
+		clock.Pass(time.Hour)
+	}
+	if binds := len(d.Values(t, testserver.OpenLDAPService, "pwdFailureTime")); binds != 2 {
+		t.Errorf("%d failed binds", binds)
 	}
 }
 

@@ -2,6 +2,7 @@ package ldap
 
 import (
 	"context"
+	"slices"
 	"time"
 
 	"github.com/jackc/puddle/v2"
@@ -17,7 +18,7 @@ const (
 )
 
 // KeepWarm opens a connection of each kind in the background, and keeps them alive until Close, so that no login
-// waits for one. Without it, that begins with the first login.
+// waits for one. It replaces them every few minutes. Without KeepWarm, all that begins with the first login.
 func (b *Backend) KeepWarm() { b.keepWarm(0) }
 
 func (b *Backend) keepWarm(firstAfter time.Duration) {
@@ -30,6 +31,10 @@ func (b *Backend) keepWarm(firstAfter time.Duration) {
 func (b *Backend) warm(ctx context.Context) {
 	ctx, cancel := context.WithTimeout(ctx, b.config.Timeout)
 	defer cancel()
+	for _, s := range b.replicas.servers {
+		s.renew(ctx, s.service)
+		s.renew(ctx, s.users)
+	}
 	if b.config.searchesFirst() {
 		if b.groups.rootDN.Load() == nil {
 			_, _ = b.groups.root(ctx, b.replicas.search)
@@ -38,23 +43,43 @@ func (b *Backend) warm(ctx context.Context) {
 		}
 	}
 	b.replicas.prove(ctx, time.Now())
-	for _, s := range b.replicas.servers {
-		closeUnused(s.service)
-		closeUnused(s.users)
-	}
 }
 
-func closeUnused(pool *puddle.Pool[*conn]) {
+// renew closes the connections that nobody uses, and replaces those whose lifetime is nearly over. The new ones are
+// opened first, as far as the pool has room, so that no login has to wait for one.
+func (s *server) renew(ctx context.Context, pool *puddle.Pool[*conn]) {
+	isOld := func(lease *puddle.Resource[*conn]) bool {
+		return time.Since(lease.CreationTime()) > s.lifetime-2*warmEvery
+	}
+	old := 0
+	closeIdleIf(pool, func(lease *puddle.Resource[*conn]) bool {
+		isUnused := lease.IdleDuration() >= maxIdle
+		if !isUnused && isOld(lease) {
+			old++
+		}
+		return isUnused
+	})
+	started := time.Now()
+	for range old {
+		if pool.CreateResource(ctx) != nil {
+			break
+		}
+	}
+	closeIdleIf(pool, func(lease *puddle.Resource[*conn]) bool {
+		return isOld(lease) && lease.CreationTime().Before(started)
+	})
+}
+
+func closeIdleIf(pool *puddle.Pool[*conn], mustClose func(*puddle.Resource[*conn]) bool) {
 	if pool.Stat().IdleResources() == 0 {
 		return
 	}
 	// The most recent come first, and must go back last to be taken first.
-	idle := pool.AcquireAllIdle()
-	for i := len(idle) - 1; i >= 0; i-- {
-		if idle[i].IdleDuration() >= maxIdle {
-			idle[i].Destroy()
+	for _, lease := range slices.Backward(pool.AcquireAllIdle()) {
+		if mustClose(lease) {
+			lease.Destroy()
 		} else {
-			idle[i].ReleaseUnused()
+			lease.ReleaseUnused()
 		}
 	}
 }

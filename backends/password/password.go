@@ -19,6 +19,7 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/names"
 )
 
 // Format names a stored form that does not describe itself.
@@ -128,8 +129,8 @@ func (s Scheme) Form(stored, salt []byte) (string, error) {
 	return c.form, nil
 }
 
-// Verify checks typed against stored. A mark that stands for no password matches nothing.
-// It waits for room to hash in for as long as ctx allows.
+// Verify checks typed against stored: as it is, and with its accents composed and decomposed. A mark that stands for
+// no password matches nothing. Verify waits for room to hash in for as long as ctx allows.
 func (s Scheme) Verify(ctx context.Context, typed string, stored, salt []byte) (Verdict, error) {
 	c, err := s.read(stored, salt)
 	if err != nil {
@@ -140,11 +141,16 @@ func (s Scheme) Verify(ctx context.Context, typed string, stored, salt []byte) (
 		return Verdict{}, fmt.Errorf("waiting for room to check the password: %w", err)
 	}
 	defer budget.Release(weight)
-	match, err := c.match(typed)
-	if err != nil {
-		return Verdict{}, fmt.Errorf("%w: %s: %w", ErrUnusable, c.form, err)
+	verdict := Verdict{Form: c.form, Weak: c.weak}
+	for _, form := range names.AccentForms(typed) {
+		if verdict.Match, err = c.match(form); err != nil {
+			return Verdict{}, fmt.Errorf("%w: %s: %w", ErrUnusable, c.form, err)
+		}
+		if verdict.Match {
+			break
+		}
 	}
-	return Verdict{Match: match, Form: c.form, Weak: c.weak}, nil
+	return verdict, nil
 }
 
 func (s Scheme) read(stored, salt []byte) (check, error) {

@@ -96,7 +96,7 @@ func TestTheServiceAccountIsNeverLocked(t *testing.T) {
 		expectEqual(t, "readiness", testserver.NewBrowser(t).Open("http://"+s.Address+"/readyz").Status, 503)
 		expectLogin(t, s.client("/gam"), "svc-typo", right, 9)
 	}
-	expectBinds("serving", "4")
+	expectBinds("serving from two replicas", "5")
 	s.reload(strings.ReplaceAll(config, ": typo", ": "+right), "reloaded")
 	expectLogin(t, s.client("/gam"), "svc-typo", right, 1)
 	checkWith(t, "backends:\n  users: "+strings.Replace(backend, ": typo", ": "+right, 1),

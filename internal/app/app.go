@@ -37,6 +37,17 @@ type Source interface {
 type Backend struct {
 	Name string
 	Source
+	// directory is nil for a table.
+	directory *ldap.Backend
+}
+
+// link puts an authenticator that asks this backend into a chain.
+func (b Backend) link(link backends.Link, authenticator contract.Authenticator) backends.Link {
+	link.Authenticator = authenticator
+	if b.directory != nil {
+		link.Directory = b.directory
+	}
+	return link
 }
 
 // App is one configuration, running. A reload builds another.
@@ -64,7 +75,9 @@ func New(c *config.Config, shared *Shared, log io.Writer) (*App, error) {
 		if err != nil {
 			return nil, errors.Join(fmt.Errorf("backend %s: %w", backend.Name, err), a.Close())
 		}
-		a.Backends, a.closers = append(a.Backends, Backend{backend.Name, source}), append(a.closers, source.Close)
+		directory, _ := source.(*ldap.Backend)
+		a.Backends = append(a.Backends, Backend{Name: backend.Name, Source: source, directory: directory})
+		a.closers = append(a.closers, source.Close)
 	}
 	return a, nil
 }
@@ -75,8 +88,8 @@ func (a *App) open(backend config.Backend) (Source, error) {
 	}
 	directory, err := ldap.New(*backend.LDAP)
 	for _, earlier := range a.Backends {
-		if other, isDirectory := earlier.Source.(*ldap.Backend); isDirectory && err == nil {
-			directory.ShareServiceAccount(other)
+		if earlier.directory != nil && err == nil {
+			directory.ShareServiceAccount(earlier.directory)
 		}
 	}
 	return directory, err
@@ -108,9 +121,7 @@ func (a *App) plainChain(names []string) (*backends.Chain, error) {
 		if at < 0 {
 			return nil, fmt.Errorf("there is no backend %q", name)
 		}
-		link := a.Config.Backends[at].Link
-		link.Authenticator = a.Backends[at]
-		links = append(links, link)
+		links = append(links, a.Backends[at].link(a.Config.Backends[at].Link, a.Backends[at]))
 	}
 	return backends.NewChain(links...)
 }

@@ -30,7 +30,7 @@ func TestLoginsAreLimitedInNumberAndInTime(t *testing.T) {
 	testserver.Check(t, err)
 	synctest.Test(t, func(t *testing.T) {
 		a := &App{Config: c, Logger: slog.New(slog.DiscardHandler), shared: NewShared(c)}
-		a.Backends = []Backend{{"users", slow{}}}
+		a.Backends = []Backend{{Name: "users", Source: slow{}}}
 		endpoint, err := a.Endpoint(c.Endpoints[0])
 		testserver.Check(t, err)
 		for range 2 { // The places are free again afterwards.

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
 
@@ -118,29 +117,18 @@ func (r *Rehearsal) FollowRepository(ctx context.Context, only string, login con
 	if only != "" {
 		return r.followType(ctx, only, login, tell, true)
 	}
-	// A password that one backend has had goes to no other, where it might count against a namesake.
-	isSpent := r.checksPasswords && r.answerIn(slices.Collect(maps.Keys(r.sources))) != nil
 	for _, t := range r.Repository.AuthenticationTypes() {
-		if chain, isChain := r.Config.Repository.Chains[t.Name]; isChain && (!isSpent || r.hasAnswered(chain.Backends)) {
+		if _, isChain := r.Config.Repository.Chains[t.Name]; isChain {
 			isKnown = r.followType(ctx, t.Name, login, tell, false) || isKnown
-			isSpent = isSpent || r.checksPasswords && isKnown
 		}
 	}
 	switch {
-	case isKnown || isSpent:
+	case isKnown || r.isPasswordSpent():
 		return isKnown
 	case !r.checksPasswords:
 		return r.followStored(ctx, login.Name, tell)
 	}
 	return r.followType(ctx, gamclient.Local, login, tell, false)
-}
-
-// hasAnswered reports that a chain comes to a backend that knew the name without asking a new one.
-func (r *Rehearsal) hasAnswered(chain []string) bool {
-	at := slices.IndexFunc(chain, func(name string) bool {
-		return r.sources[name].result.Status != contract.StatusUnknownUser
-	})
-	return at >= 0 && r.sources[chain[at]].name != ""
 }
 
 func (r *Rehearsal) followType(
@@ -154,7 +142,7 @@ func (r *Rehearsal) followType(
 	isUnknown := source == nil &&
 		(errors.Is(err, gamclient.ErrUserUnknown) || isChain && errors.Is(err, gamclient.ErrWrongCredentials))
 	switch {
-	case isUnknown && !wasAskedFor:
+	case (isUnknown || errors.Is(err, errPasswordSpent)) && !wasAskedFor:
 		return false
 	case source != nil && errors.Is(source.err, contract.ErrCannotRecheck):
 		tell.warn("type "+name,

@@ -8,6 +8,7 @@ import (
 	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/idp"
+	"github.com/gambridge/gambridge/internal/names"
 )
 
 func (r *Rehearsal) tellUser(ctx context.Context, session gamclient.Session, tell Tell) {
@@ -50,7 +51,7 @@ func (r *Rehearsal) tellRoles(session gamclient.Session, source *askedOnce, tell
 
 func (r *Rehearsal) isRole(externalID string) bool {
 	return slices.ContainsFunc(r.Config.Repository.Roles, func(role gamclient.Role) bool {
-		return role.ExternalID == externalID
+		return names.Composed(role.ExternalID) == names.Composed(externalID)
 	})
 }
 

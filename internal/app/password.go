@@ -11,7 +11,6 @@ import (
 	"strings"
 
 	"github.com/gambridge/gambridge/backends"
-	"github.com/gambridge/gambridge/backends/ldap"
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/internal/audit"
@@ -93,9 +92,9 @@ func locking(next contract.Authenticator) contract.Authenticator {
 func (a *App) changerChain(directories []string) (*backends.Chain, error) {
 	var links []backends.Link
 	for _, name := range directories {
-		at := slices.IndexFunc(a.Backends, func(b Backend) bool { return b.Name == name })
-		directory, _ := a.Backends[at].Source.(*ldap.Backend) // The configuration admits no other.
-		links = append(links, backends.Link{Name: name, Authenticator: changer{name, directory.ChangePassword}})
+		// The configuration admits only directories here.
+		backend := a.Backends[slices.IndexFunc(a.Backends, func(b Backend) bool { return b.Name == name })]
+		links = append(links, backend.link(backends.Link{Name: name}, changer{name, backend.directory.ChangePassword}))
 	}
 	return backends.NewChain(links...)
 }

@@ -2,7 +2,10 @@ package app
 
 import (
 	"context"
+	"errors"
 	"io"
+	"maps"
+	"slices"
 
 	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/contract"
@@ -33,7 +36,7 @@ func Rehearse(c *config.Config, checksPasswords bool) (*Rehearsal, error) {
 	a.Config = c
 	r := &Rehearsal{App: a, checksPasswords: checksPasswords, sources: map[string]*askedOnce{}}
 	for i, backend := range a.Backends {
-		once := &askedOnce{Source: backend.Source, ask: backend.Preview}
+		once := &askedOnce{Source: backend.Source, ask: backend.Preview, rehearsal: r}
 		if checksPasswords {
 			once.ask = backend.Authenticate
 		}
@@ -51,10 +54,19 @@ func (r *Rehearsal) Open(ctx context.Context) error {
 		})
 }
 
+var errPasswordSpent = errors.New("another backend has had the password already")
+
+// isPasswordSpent reports that a backend has had the password. It then goes to no other, where it might count against
+// a namesake.
+func (r *Rehearsal) isPasswordSpent() bool {
+	return r.checksPasswords && r.answerIn(slices.Collect(maps.Keys(r.sources))) != nil
+}
+
 // askedOnce keeps a password from being sent again when a login is followed along several ways.
 type askedOnce struct {
 	Source
-	ask func(context.Context, contract.Login) (contract.Result, error)
+	ask       func(context.Context, contract.Login) (contract.Result, error)
+	rehearsal *Rehearsal
 
 	name   string
 	result contract.Result
@@ -62,6 +74,9 @@ type askedOnce struct {
 }
 
 func (o *askedOnce) Authenticate(ctx context.Context, login contract.Login) (contract.Result, error) {
+	if o.name == "" && o.rehearsal.isPasswordSpent() {
+		return contract.Result{}, errPasswordSpent
+	}
 	isOtherSpelling := o.result.Status == contract.StatusUnknownUser && login.Name != o.name
 	if o.name == "" || isOtherSpelling {
 		o.name = login.Name

@@ -40,7 +40,7 @@ func (s *Shared) Counting(ctx context.Context) context.Context {
 func (a *App) ForgetFailures(ctx context.Context, typed string) (forgotten int, err error) {
 	spellings := []string{typed}
 	for _, domains := range a.Config.FamilyDomains() {
-		spellings = append(spellings, names.Bare(typed, domains))
+		spellings = append(spellings, names.Read(typed, domains).Name)
 	}
 	for _, name := range spellings {
 		count, err := a.Repository.ForgetFailures(ctx, name)

@@ -67,7 +67,7 @@ func Asking(ctx context.Context, source string) {
 		a.Scope = cmp.Or(limits.Families[source], source)
 		// If the reading of a name depended on how far the chain gets, it would depend on who exists.
 		if domains := limits.Domains[a.Scope]; len(domains) > 0 {
-			a.readAs = names.Bare(a.Login.Name, domains)
+			a.readAs = names.Read(a.Login.Name, domains).Name
 		}
 	}
 	a.source = source

@@ -16,6 +16,7 @@ type Proxy struct {
 	Address string
 
 	mu         sync.Mutex
+	target     string
 	links      map[*link]bool
 	sent       []byte
 	lastAnswer []byte
@@ -34,7 +35,7 @@ type link struct {
 func StartProxy(t testing.TB, target string) *Proxy {
 	t.Helper()
 	listener := Listen(t)
-	p := &Proxy{Address: listener.Addr().String(), links: map[*link]bool{}}
+	p := &Proxy{Address: listener.Addr().String(), target: target, links: map[*link]bool{}}
 	t.Cleanup(p.CloseConnections)
 	go func() {
 		for {
@@ -42,6 +43,9 @@ func StartProxy(t testing.TB, target string) *Proxy {
 			if err != nil {
 				return
 			}
+			p.mu.Lock()
+			target := p.target
+			p.mu.Unlock()
 			server, err := new(net.Dialer).DialContext(context.Background(), "tcp", target)
 			if err != nil {
 				_ = client.Close()
@@ -96,6 +100,13 @@ func (p *Proxy) each(act func(*link)) {
 	for l := range p.links {
 		act(l)
 	}
+}
+
+// SwitchTo sends new connections to another server, as a load balancer does. The open ones stay.
+func (p *Proxy) SwitchTo(target string) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.target = target
 }
 
 // CloseConnections closes those that are open now.

@@ -23,8 +23,8 @@ const SambaLockoutThreshold = 6
 // Only the LDAP service runs, so nothing but the one loopback address is touched.
 const smbConf = `[global]
 server role = active directory domain controller
-realm = AD.EXAMPLE.TEST
-workgroup = EXAMPLE
+realm = $REALM
+workgroup = $WORKGROUP
 netbios name = DC1
 server services = ldap
 interfaces = %s/8
@@ -43,23 +43,36 @@ winbindd socket directory = $DIR/winbindd
 log file = $DIR/log
 `
 
-var samba shared[Directory]
+var samba, southSamba shared[Directory]
+
+// sambaDomain describes a domain. network is the second number of its loopback address.
+type sambaDomain struct {
+	workgroup, dnsName, processModel string
+	network                          int
+}
 
 // Samba returns the package's Active Directory: the domain EXAMPLE, ad.example.test.
 // Beside the service account it has the user pwexpired, whose password is too old.
 func Samba(t testing.TB) *Directory {
 	t.Helper()
-	return sambaWith(t, "single")
+	return sambaWith(t, &samba, sambaDomain{"EXAMPLE", "ad.example.test", "single", 77})
+}
+
+// SouthSamba returns a second domain, which does not know the first: SOUTH, south.example.test.
+// Its service account is svc-gam@south.example.test.
+func SouthSamba(t testing.TB) *Directory {
+	t.Helper()
+	return sambaWith(t, &southSamba, sambaDomain{"SOUTH", "south.example.test", "single", 78})
 }
 
 // ParallelSamba has Samba's default of several processes, so requests that are sent side by side are answered so.
 // A package uses either this or [Samba].
 func ParallelSamba(t testing.TB) *Directory {
 	t.Helper()
-	return sambaWith(t, "prefork")
+	return sambaWith(t, &samba, sambaDomain{"EXAMPLE", "ad.example.test", "prefork", 77})
 }
 
-func sambaWith(t testing.TB, processModel string) *Directory {
+func sambaWith(t testing.TB, server *shared[Directory], domain sambaDomain) *Directory {
 	t.Helper()
 	if os.Geteuid() != 0 {
 		Skip(t, "root, for Samba's fixed ports")
@@ -67,22 +80,25 @@ func sambaWith(t testing.TB, processModel string) *Directory {
 	for _, program := range []string{"samba", "samba-tool", "ldbadd", "faketime", "ldapmodify"} {
 		Need(t, program)
 	}
-	return samba.get(t, func(t testing.TB) *Directory { return startSamba(t, processModel) })
+	return server.get(t, func(t testing.TB) *Directory { return startSamba(t, domain) })
 }
 
-func startSamba(t testing.TB, processModel string) *Directory {
+func startSamba(t testing.TB, domain sambaDomain) *Directory {
 	dir, pid := tempDir(t), os.Getpid()
-	ip := fmt.Sprintf("127.77.%d.%d", pid/250%250, 1+pid%250)
+	ip := fmt.Sprintf("127.%d.%d.%d", domain.network, pid/250%250, 1+pid%250)
+	realm := strings.ToUpper(domain.dnsName)
 	d := &Directory{
 		Certificate: NewCertificate(t, ip), URL: "ldaps://" + ip, PlainURL: "ldap://" + ip,
-		BaseDN: "DC=ad,DC=example,DC=test", AdminDN: "Administrator@ad.example.test", AdminPassword: "Admin-pass1",
+		BaseDN:  "DC=" + strings.ReplaceAll(domain.dnsName, ".", ",DC="),
+		AdminDN: "Administrator@" + domain.dnsName, AdminPassword: "Admin-pass1",
 	}
 	Run(t, "", "samba-tool", "domain", "provision", "-s", WriteFile(t, dir, "empty.conf", ""), "--targetdir="+dir,
-		"--realm=AD.EXAMPLE.TEST", "--domain=EXAMPLE", "--server-role=dc",
+		"--realm="+realm, "--domain="+domain.workgroup, "--server-role=dc",
 		"--dns-backend=SAMBA_INTERNAL", "--host-name=dc1", "--host-ip=127.0.0.1",
 		"--adminpass="+d.AdminPassword, "--option=interfaces=127.0.0.1/8",
 		"--option=bind interfaces only=yes", "--option=log file="+dir+"/log")
-	conf := WriteFile(t, dir, "smb.conf", strings.ReplaceAll(fmt.Sprintf(smbConf, ip, d.KeyFile, d.CertFile), "$DIR", dir))
+	placeholders := strings.NewReplacer("$DIR", dir, "$REALM", realm, "$WORKGROUP", domain.workgroup)
+	conf := WriteFile(t, dir, "smb.conf", placeholders.Replace(fmt.Sprintf(smbConf, ip, d.KeyFile, d.CertFile)))
 	d.Database = filepath.Join(dir, "private", "sam.ldb")
 	Run(t, "", "samba-tool", "domain", "passwordsettings", "set", "-s", conf,
 		"-H", d.Database, "--complexity=off", "--min-pwd-length=1", "--min-pwd-age=0",
@@ -90,10 +106,10 @@ func startSamba(t testing.TB, processModel string) *Directory {
 		"--account-lockout-duration=600", "--reset-account-lockout-after=600")
 	addExpired(t, d, "pwexpired")
 	d.Process = NewProcess(t, ip+":636", Need(t, "samba"), "-s", conf,
-		"--foreground", "--no-process-group", "--debug-stdout", "-M", processModel)
+		"--foreground", "--no-process-group", "--debug-stdout", "-M", domain.processModel)
 	d.ready = d.answers
 	d.Start(t)
-	d.Apply(t, SambaUser("svc-gam", "svc-gam", Password))
+	d.Apply(t, SambaUser("svc-gam", "svc-gam", Password, "userPrincipalName: svc-gam@"+domain.dnsName))
 	return d
 }
 

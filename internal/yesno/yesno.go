@@ -4,11 +4,13 @@ package yesno
 import (
 	"fmt"
 	"strings"
+
+	"golang.org/x/text/unicode/norm"
 )
 
 // Parse knows English, Spanish and Portuguese. It guesses nothing else.
 func Parse(text string) (bool, error) {
-	switch strings.ToLower(strings.TrimSpace(text)) {
+	switch strings.ToLower(strings.TrimSpace(norm.NFC.String(text))) {
 	case "1", "true", "t", "y", "yes", "on", "s", "si", "sí", "sim", "v", "verdadero", "verdadeiro",
 		"active", "activo", "ativo", "enabled", "habilitado":
 		return true, nil

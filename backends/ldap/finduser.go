@@ -1,0 +1,142 @@
+package ldap
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/go-ldap/ldap/v3"
+
+	"github.com/gambridge/gambridge/backends"
+	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/names"
+)
+
+// Domains implements [backends.Directory].
+func (b *Backend) Domains() []string { return slices.Clone(b.config.Domains) }
+
+// HasPrincipal implements [backends.Directory]. Without a service account it cannot search, and reports false.
+func (b *Backend) HasPrincipal(ctx context.Context, name string) (bool, error) {
+	if !b.config.searchesFirst() {
+		return false, nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, b.config.Timeout)
+	defer cancel()
+	queries, err := b.principalQueries(ctx, names.Read(name, b.config.Domains))
+	var answers []answer
+	if len(queries) > 0 {
+		answers, err = b.replicas.search(ctx, queries...)
+	}
+	return len(answers) > 0 && len(answers[0].entries) > 0, err
+}
+
+// findUser returns the entry that a typed name means, or else a refusal or an error. It reads the attributes of a
+// login, and any more that are named.
+func (b *Backend) findUser(
+	ctx context.Context, typed string, more ...string,
+) (entry *ldap.Entry, refusal contract.Result, err error) {
+	attributes := append(slices.Clip(b.attributes), more...)
+	for _, spelling := range names.Spellings(typed) {
+		entry, refusal, err = b.findSpelling(ctx, names.Read(spelling, b.config.Domains), attributes)
+		if refusal.Status != contract.StatusUnknownUser {
+			return entry, refusal, err
+		}
+	}
+	if strings.Contains(names.Read(typed, b.config.Domains).Name, `\`) {
+		refusal.Cause += "; the name's domain is not in domains"
+	}
+	return nil, refusal, nil
+}
+
+// findSpelling searches with user_filter. If the name is somebody's user principal name, it means that person and
+// nobody else, as in Windows. That holds even if base_dn or user_filter leaves the person out.
+func (b *Backend) findSpelling(
+	ctx context.Context, name names.Typed, attributes []string,
+) (*ldap.Entry, contract.Result, error) {
+	q := query{b.config.BaseDN, ldap.ScopeWholeSubtree, b.filterFor(name), attributes, 2}
+	principal, err := b.principalQueries(ctx, name)
+	if err != nil {
+		return nil, contract.Result{}, err
+	}
+	if len(principal) == 0 {
+		return findOne(ctx, b.replicas.search, q)
+	}
+	both := []query{q, principal[0]}
+	answers, err := b.replicas.search(ctx, both...)
+	if err != nil {
+		return nil, contract.Result{}, fmt.Errorf("searching %s for the user: %w", q.base, err)
+	}
+	matches, owners := answers[0].entries, answers[1].entries
+	if len(owners) == 0 || len(matches) == 1 && matches[0].DN == owners[0].DN {
+		return findOne(ctx, knowing(both, answers, b.replicas.search), q)
+	}
+	q.filter = "(&" + principal[0].filter + q.filter + ")"
+	entry, refusal, err := findOne(ctx, b.replicas.search, q)
+	if refusal.Status == contract.StatusUnknownUser {
+		refusal.Cause = "it is the user principal name of " + owners[0].DN + ", whom base_dn or user_filter leaves out"
+	}
+	return entry, refusal, err
+}
+
+// principalQueries returns the search of the whole domain for a user principal name, or none if the name cannot be one.
+func (b *Backend) principalQueries(ctx context.Context, name names.Typed) ([]query, error) {
+	if b.preset.principal == "" || !names.HasAtSign(name.Address) {
+		return nil, nil
+	}
+	root, err := b.groups.root(ctx, b.replicas.search)
+	if err != nil {
+		return nil, err
+	}
+	filter := "(&" + anySpelling(b.preset.principal, name.Address) + b.preset.person + ")"
+	return []query{{root, ldap.ScopeWholeSubtree, filter, noAttributes, 1}}, nil
+}
+
+// anySpelling is a filter for the entries whose attribute holds a name, however it is spelled.
+func anySpelling(attribute, name string) string {
+	var filter strings.Builder
+	for _, spelling := range names.Spellings(name) {
+		filter.WriteString("(" + attribute + "=" + ldap.EscapeFilter(spelling) + ")")
+	}
+	return "(|" + filter.String() + ")"
+}
+
+// findOne returns the entry, or else a refusal or an error.
+func findOne(ctx context.Context, search searcher, q query) (*ldap.Entry, contract.Result, error) {
+	backends.Trace(ctx, "search", "%s in %s", q.filter, q.base)
+	entries, err := search.one(ctx, q)
+	switch {
+	case err != nil:
+		return nil, contract.Result{}, fmt.Errorf("searching %s for the user: %w", q.base, err)
+	case len(entries) == 0 || entries[0].DN == "": // A bind with no DN would be anonymous.
+		return nil, contract.Refuse(contract.StatusUnknownUser, "no entry matches"), nil
+	case len(entries) > 1:
+		return nil, contract.Refuse(contract.StatusMisconfigured, "ambiguous user: both %s and %s match",
+			entries[0].DN, entries[1].DN), nil
+	}
+	backends.Trace(ctx, "entry", "%s", entries[0].DN)
+	return entries[0], contract.Result{}, nil
+}
+
+// filterFor returns user_filter for one name.
+func (b *Backend) filterFor(name names.Typed) string {
+	return b.userFilter(ldap.EscapeFilter(name.Name), ldap.EscapeFilter(name.Address))
+}
+
+// userFilter takes values that are already escaped. It asks for an email only when
+// the name could be one, because that attribute often has no index.
+func (b *Backend) userFilter(login, address string) string {
+	if b.config.UserFilter != "" {
+		// One pass, so that a typed {address} stays text.
+		return strings.NewReplacer("{login}", login, "{address}", address).Replace(b.config.UserFilter)
+	}
+	match := "(" + b.config.NameAttribute + "=" + login + ")"
+	if strings.Contains(address, "@") {
+		match += "(" + b.config.EmailAttribute + "=" + address + ")"
+		if b.preset.principal != "" {
+			match += "(" + b.preset.principal + "=" + address + ")"
+		}
+		match = "(|" + match + ")"
+	}
+	return "(&" + match + b.preset.person + ")"
+}

@@ -1,0 +1,87 @@
+package ldap
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/go-ldap/ldap/v3"
+
+	"github.com/gambridge/gambridge/backends"
+)
+
+// group is one group of the directory.
+type group struct {
+	backends.Group
+	// rawDN is the DN as the server spells it, for filters.
+	rawDN string
+	// otherNames also match in a mapping, but are no roles by themselves.
+	otherNames []string
+	sortKey    string
+	// isList marks one of Active Directory's distribution lists.
+	isList bool
+}
+
+// withNames gives a group the names in its cn. If its DN holds none of them, the first in the alphabet is its
+// main name.
+func (g group) withNames(commonNames []string) group {
+	isMain := func(name string) bool { return strings.EqualFold(name, g.Name) }
+	if len(commonNames) > 0 && !slices.ContainsFunc(commonNames, isMain) {
+		g.otherNames = []string{g.Name}
+		g.Name = slices.Min(commonNames)
+		g.sortKey = strings.ToLower(g.Name) + ","
+	}
+	for _, name := range commonNames {
+		if !isMain(name) {
+			g.otherNames = append(g.otherNames, name)
+		}
+	}
+	return g
+}
+
+// forMapping sorts groups by name, so that the main role is the same at every login, and lists each under all
+// its names.
+func forMapping(groups []group) []backends.Group {
+	slices.SortFunc(groups, func(a, b group) int {
+		return cmp.Or(strings.Compare(a.sortKey, b.sortKey), strings.Compare(a.DN, b.DN))
+	})
+	listed := make([]backends.Group, 0, len(groups))
+	for _, g := range groups {
+		listed = append(listed, backends.Group{Name: g.Name, DN: g.DN, OnlyIfNamed: g.isList})
+		for _, name := range g.otherNames {
+			listed = append(listed, backends.Group{Name: name, DN: g.DN, OnlyIfNamed: true})
+		}
+	}
+	return listed
+}
+
+func (f *groupFinder) groupsOf(entries []*ldap.Entry) []group {
+	groups := make([]group, 0, len(entries))
+	for _, entry := range entries {
+		for _, g := range f.parse([]string{entry.DN}) {
+			// The top bit of groupType makes a security group, and the number negative.
+			g.isList = f.preset.hasLists && !strings.HasPrefix(value(entry, "groupType"), "-")
+			groups = append(groups, g.withNames(entry.GetEqualFoldAttributeValues("cn")))
+		}
+	}
+	return groups
+}
+
+// parse leaves out the groups outside group_base_dn.
+func (f *groupFinder) parse(dns []string) []group {
+	groups := make([]group, 0, len(dns))
+	for _, dn := range dns {
+		g, known := f.parsed.Get(dn)
+		if !known {
+			if parsed, ok := parseGroup(dn); ok && (f.config.GroupBaseDN == "" || isWithin(dn, f.config.GroupBaseDN)) {
+				// A canonical DN starts with the name in lower case.
+				g = group{Group: parsed, rawDN: dn, sortKey: parsed.DN[strings.IndexByte(parsed.DN, '=')+1:]}
+			}
+			f.parsed.Add(dn, g)
+		}
+		if g.rawDN != "" {
+			groups = append(groups, g)
+		}
+	}
+	return groups
+}
