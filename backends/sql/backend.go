@@ -22,6 +22,7 @@ import (
 	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/internal/audit"
+	"github.com/gambridge/gambridge/internal/names"
 )
 
 const (
@@ -86,7 +87,7 @@ func (b *Backend) Authenticate(ctx context.Context, login contract.Login) (contr
 	}
 	b.keepWarm(warmEvery)
 	login.Name = strings.TrimSpace(login.Name)
-	user, refusal, err := b.findUser(ctx, login)
+	user, refusal, err := b.findUser(ctx, &login)
 	if len(user.rows) == 0 {
 		return refusal, err
 	}
@@ -106,8 +107,21 @@ func (b *Backend) Authenticate(ctx context.Context, login contract.Login) (contr
 	return result, err
 }
 
-// findUser returns the one row, or else a refusal or an error.
-func (b *Backend) findUser(ctx context.Context, login contract.Login) (table, contract.Result, error) {
+// findUser returns the one row, or else a refusal or an error. It tries each spelling of the name, and puts the one
+// that the table has into login, for the queries that follow.
+func (b *Backend) findUser(
+	ctx context.Context, login *contract.Login,
+) (user table, refusal contract.Result, err error) {
+	for _, spelling := range names.Spellings(login.Name) {
+		login.Name = spelling
+		if user, refusal, err = b.findSpelling(ctx, *login); refusal.Status != contract.StatusUnknownUser {
+			break
+		}
+	}
+	return user, refusal, err
+}
+
+func (b *Backend) findSpelling(ctx context.Context, login contract.Login) (table, contract.Result, error) {
 	user, err := b.findRows(ctx, login)
 	switch {
 	case errors.Is(err, errTooManyRows):
@@ -205,7 +219,9 @@ func (b *Backend) refuseInactive(user table) (refusal contract.Result, refused b
 	}
 	value := strings.TrimSpace(user.first(columnActive).text)
 	if named := b.config.ActiveValues; len(named) > 0 {
-		isActive := slices.ContainsFunc(named, func(active string) bool { return strings.EqualFold(active, value) })
+		isActive := slices.ContainsFunc(named, func(active string) bool {
+			return strings.EqualFold(names.Composed(active), names.Composed(value))
+		})
 		return contract.Refuse(contract.StatusInactive, "the column active holds %.40q, which is not in active_values",
 			value), !isActive
 	}

@@ -24,13 +24,30 @@ var expect = conformance.Expect
 
 func TestMain(m *testing.M) { os.Exit(testserver.Main{M: m}.Run()) }
 
-func onEachEngine(t *testing.T, test func(*testing.T, testserver.Database)) {
-	for name, create := range map[string]func(testing.TB) testserver.Database{
-		"SQLite": testserver.SQLite, "PostgreSQL": testserver.PostgreSQL, "MariaDB": testserver.MariaDB,
-	} {
+type databases map[string]func(testing.TB) testserver.Database
+
+func (d databases) each(t *testing.T, test func(*testing.T, testserver.Database)) {
+	for name, create := range d {
 		t.Run(name, func(t *testing.T) { test(t, create(t)) })
 	}
 }
+
+var mysqlFamily = databases{
+	"MariaDB": testserver.MariaDB, "MySQL 5.7": testserver.MySQL5, "MySQL 8.4": testserver.MySQL8,
+}
+
+func onEachServer(t *testing.T, test func(*testing.T, testserver.Database)) {
+	databases{"PostgreSQL": testserver.PostgreSQL}.each(t, test)
+	mysqlFamily.each(t, test)
+}
+
+func onEachEngine(t *testing.T, test func(*testing.T, testserver.Database)) {
+	databases{"SQLite": testserver.SQLite}.each(t, test)
+	onEachServer(t, test)
+}
+
+// noTable is a FROM clause of one row, without which MySQL 5.7 takes no WHERE.
+const noTable = " FROM (SELECT 1 AS one) one_row"
 
 func open(t *testing.T, db testserver.Database, config sql.Config) *sql.Backend {
 	t.Helper()
@@ -44,7 +61,7 @@ func open(t *testing.T, db testserver.Database, config sql.Config) *sql.Backend 
 // clearText selects one user, ana, from no table at all.
 func clearText(columns string) sql.Config {
 	return sql.Config{
-		UserQuery: "SELECT 7 AS code, '" + right + "' AS password_hash" + columns + " WHERE :login = 'ana'",
+		UserQuery: "SELECT 7 AS code, '" + right + "' AS password_hash" + columns + noTable + " WHERE :login = 'ana'",
 		Password:  password.Scheme{Format: password.Clear},
 	}
 }
@@ -112,16 +129,17 @@ func TestSetupFaultsAreStatus9(t *testing.T) {
 		withField.Mapping.Properties = []backends.PropertyMapping{{ID: "Phone", Value: backends.Value{Field: "tel"}}}
 		for cause, config := range map[string]sql.Config{
 			"no_users": {UserQuery: "SELECT 1 FROM no_users WHERE a = :login"}, "no_roles": withRoles, `"tel"`: withField,
-			"ends in a space": {UserQuery: "SELECT 'admin ' AS code, 'x' AS password_hash WHERE :login = 'ana'"},
+			"ends in a space": {UserQuery: "SELECT 'admin ' AS code, 'x' AS password_hash" + noTable + " WHERE :login = 'ana'"},
 			"salt_order": {
-				UserQuery: "SELECT 1 AS code, 'x' AS password_hash, 's' AS salt WHERE :login = 'ana'",
+				UserQuery: "SELECT 1 AS code, 'x' AS password_hash, 's' AS salt" + noTable + " WHERE :login = 'ana'",
 				Password:  password.Scheme{Format: password.MD5},
 			},
 			"format: md5": {
-				UserQuery: "SELECT 1 AS code, 'a9a186cbfb5e1cf221cb5d82128843b3' AS password_hash WHERE :login = 'ana'",
+				UserQuery: "SELECT 1 AS code, 'a9a186cbfb5e1cf221cb5d82128843b3' AS password_hash" + noTable +
+					" WHERE :login = 'ana'",
 			},
 			"twice":    clearText(", 1 AS active, 0 AS active"),
-			"unusable": {UserQuery: "SELECT 1 AS code, NULL AS password_hash WHERE :login = 'ana'"},
+			"unusable": {UserQuery: "SELECT 1 AS code, NULL AS password_hash" + noTable + " WHERE :login = 'ana'"},
 		} {
 			got := expect(t, open(t, db, config), "ana", right, contract.StatusMisconfigured).Cause
 			if !strings.Contains(got, cause) {
@@ -134,14 +152,16 @@ func TestSetupFaultsAreStatus9(t *testing.T) {
 func TestTheDatabaseChecksThePassword(t *testing.T) {
 	onEachEngine(t, func(t *testing.T, db testserver.Database) {
 		config := sql.Config{DatabaseChecksPassword: true, Throttle: backends.NewThrottle(2, time.Hour)}
-		config.UserQuery = "SELECT 7 AS code, length(:password) = 11 AS password_ok WHERE lower(:login) = 'ana'"
+		config.UserQuery = "SELECT 7 AS code, length(:password) = 11 AS password_ok" + noTable +
+			" WHERE lower(:login) = 'ana'"
 		backend := open(t, db, config)
 		expect(t, backend, "ana", right, contract.StatusOK)
 		expect(t, backend, "bob", right, contract.StatusUnknownUser)
 		expect(t, backend, "ana", "wrong", contract.StatusWrongPassword)
 		expect(t, backend, "ANA", "wrong", contract.StatusWrongPassword)
 		expect(t, backend, "ana", right, contract.StatusThrottled)
-		config.UserQuery, config.Throttle = "SELECT 7 AS code, 1 AS password_ok, lower(:password) WHERE :login = 'ana'", nil
+		config.UserQuery = "SELECT 7 AS code, 1 AS password_ok, lower(:password)" + noTable + " WHERE :login = 'ana'"
+		config.Throttle = nil
 		expect(t, open(t, db, config), "ana", "anything", contract.StatusMisconfigured)
 	})
 }
@@ -181,8 +201,9 @@ func TestPostgreSQLQuirks(t *testing.T) {
 	}
 }
 
-func TestMariaDBCollations(t *testing.T) {
-	db := testserver.MariaDB(t)
+func TestMySQLCollations(t *testing.T) { mysqlFamily.each(t, tellsCollationsApart) }
+
+func tellsCollationsApart(t *testing.T, db testserver.Database) {
 	db.Exec(t, "CREATE TABLE users (code INT, login TEXT CHARSET latin1, password_hash TEXT, "+
 		"a TEXT COLLATE utf8mb4_spanish_ci, b TEXT COLLATE utf8mb4_danish_ci)")
 	expect(t, open(t, db, sql.Config{UserQuery: "SELECT * FROM users WHERE login = :login"}),
@@ -236,34 +257,6 @@ func TestTranslatedErrors(t *testing.T) {
 	}
 }
 
-func TestAWordIsNoNumber(t *testing.T) {
-	onEachEngine(t, func(t *testing.T, db testserver.Database) {
-		db.Exec(t, "CREATE TABLE users (id INT, document INT, mail VARCHAR(40), pass VARCHAR(40))")
-		db.Exec(t, "INSERT INTO users VALUES (1, 7, '7up@x.test', ?), (2, 0, 'ana@x.test', ?), (3, 0, NULL, ?)",
-			right, right, right)
-		config := sql.Config{
-			UserQuery: "SELECT id AS code, pass AS password_hash FROM users WHERE document = :login",
-			Password:  password.Scheme{Format: password.Clear},
-		}
-		backend := open(t, db, config)
-		for range 2 {
-			expect(t, backend, "7eleven", right, contract.StatusUnknownUser)
-			expect(t, backend, "ana", "wrong", contract.StatusUnknownUser)
-			expect(t, backend, "7", right, contract.StatusOK)
-		}
-		if db.Driver == "postgres" {
-			return // It refuses a word beside a number whatever else the query has.
-		}
-		config.UserQuery = "SELECT id AS code, pass AS password_hash, " +
-			"mail AS email FROM users WHERE document = :login OR mail = :login"
-		for name, want := range map[string]string{"ana@x.test": "2", "7up@x.test": "1"} {
-			if code := expect(t, open(t, db, config), name, right, contract.StatusOK).User.Code; code != want {
-				t.Errorf("%s is %s", name, code)
-			}
-		}
-	})
-}
-
 func TestMariaDBStaysReadOnly(t *testing.T) {
 	db := testserver.MariaDB(t)
 	db.Exec(t, "CREATE SEQUENCE counter")
@@ -273,42 +266,9 @@ func TestMariaDBStaysReadOnly(t *testing.T) {
 	}
 }
 
-func TestMariaDBsNumbersShutNobodyOutAndLetNobodyIn(t *testing.T) {
-	db := testserver.MariaDB(t)
-	db.Exec(t, "CREATE TABLE users (id INT PRIMARY KEY, doc INT, login TEXT, pass TEXT)")
-	db.Exec(t, "INSERT INTO users VALUES (7, 12345678, 'bob', ?), (2, 0, 'ana', ?), (3, 0, 'eve', ?)", right, right, right)
-	for _, c := range []struct {
-		where, name string
-		want        contract.Status
-	}{
-		{"doc = SUBSTRING_INDEX(:login, '-', 1)", "12345678-5", 1}, {"login = :login OR doc = :login", "ana", 1},
-		{"login = SUBSTRING_INDEX(:login, '@', 1) OR doc = :login", "ana@corp", 1}, {"id = :login", "7eleven", 2},
-		{"doc = REPLACE(:login, '.', '')", "12.345.678junk", 2}, {"doc = REPLACE(:login, '.', '')", "12.345.678", 1},
-		{"id = :login /* lower(login) = lower(:login) */", "7eleven", 2},
-		{"login = SUBSTRING_INDEX(:login, '@', 1)", "ana@corp", 1},
-		{"id = lower(:login)", "7eleven", 2}, {"login = :login OR doc = :login", right, 2},
-	} {
-		config := sql.Config{
-			UserQuery: "SELECT id AS code, pass AS password_hash, :login AS name FROM users WHERE " + c.where,
-			Password:  password.Scheme{Format: password.Clear},
-		}
-		expect(t, open(t, db, config), c.name, right, c.want)
-		config = sql.Config{
-			UserQuery:              "SELECT id AS code, pass = :password AS password_ok FROM users WHERE " + c.where,
-			DatabaseChecksPassword: true,
-		}
-		expect(t, open(t, db, config), c.name, right, c.want)
-	}
-	db.DSN += "?max_error_count=0" // The server then keeps its warnings to itself.
-	config := sql.Config{
-		UserQuery: "SELECT id AS code, pass AS password_hash FROM users WHERE id = :login",
-		Password:  password.Scheme{Format: password.Clear},
-	}
-	expect(t, open(t, db, config), "7eleven", right, contract.StatusUnknownUser)
-}
+func TestMySQLWithoutAutocommitSeesEachChange(t *testing.T) { mysqlFamily.each(t, seesEachChange) }
 
-func TestMariaDBWithoutAutocommitSeesEachChange(t *testing.T) {
-	db := testserver.MariaDB(t)
+func seesEachChange(t *testing.T, db testserver.Database) {
 	db.Exec(t, "CREATE TABLE users AS SELECT 1 AS code, 'old' AS password_hash")
 	db.DSN += "?autocommit=0"
 	backend := open(t, db, sql.Config{
@@ -317,24 +277,4 @@ func TestMariaDBWithoutAutocommitSeesEachChange(t *testing.T) {
 	expect(t, backend, "1", "old", contract.StatusOK)
 	db.Exec(t, "UPDATE users SET password_hash = 'new'")
 	expect(t, backend, "1", "old", contract.StatusWrongPassword)
-}
-
-func TestQueriesThatWereGivenUpDoNotWaitOnInPostgreSQL(t *testing.T) {
-	db := testserver.PostgreSQL(t)
-	db.Exec(t, "CREATE TABLE users (code INT, password_hash TEXT)")
-	migration, err := db.DB.BeginTx(t.Context(), nil)
-	testserver.Check(t, err)
-	defer migration.Rollback() //nolint:errcheck // It only holds a lock.
-	_, err = migration.ExecContext(t.Context(), "LOCK TABLE users")
-	testserver.Check(t, err)
-	expect(t, open(t, db, sql.Config{UserQuery: "SELECT * FROM users WHERE code = :login", Timeout: time.Second}),
-		"1", right, contract.StatusUnavailable)
-	testserver.Eventually(t, func() error {
-		var waiting int
-		if testserver.Check(t,
-			db.DB.QueryRowContext(t.Context(), "SELECT count(*) FROM pg_locks WHERE NOT granted").Scan(&waiting)); waiting > 0 {
-			return fmt.Errorf("%d queries wait", waiting)
-		}
-		return nil
-	})
 }

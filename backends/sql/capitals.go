@@ -81,8 +81,7 @@ func (c caseTrial) place(name string) int {
 }
 
 func (c caseTrial) run(ctx context.Context, query string, given arguments) (table, error) {
-	allowed := []string{parameterLogin, parameterCode, parameterPassword}
-	compiled, err := c.backend.engine.syntax.compile(c.with+" "+query, allowed)
+	compiled, err := c.backend.engine.syntax.compile(c.with+" "+query, anyParameter)
 	if err != nil {
 		return table{}, err
 	}
@@ -127,23 +126,38 @@ func (c caseTrial) misses(ctx context.Context, column storedColumn, name string)
 }
 
 func (c caseTrial) finds(ctx context.Context, column storedColumn, stored, login string) (bool, error) {
-	alias := func(place int) string { return "stored_" + strconv.Itoa(place) }
-	var model, row []string
-	for i, each := range c.columns {
-		model, row = append(model, each.name+" AS "+alias(i)), append(row, "NULL")
-	}
-	row[c.place(column.name)] = ":" + parameterCode
 	condition := slices.Clone(c.condition)
 	for i, t := range condition {
 		if place := c.place(t.text); t.mayBeColumn && place >= 0 {
-			condition[i].text = " " + alias(place) + " "
+			condition[i].text = " " + storedAlias(place) + " "
 		}
 	}
-	query := fmt.Sprintf("SELECT 1 FROM (SELECT %s FROM %s WHERE 1 = 0 UNION ALL %s) made_up WHERE %s",
-		strings.Join(model, ", "), c.from, c.backend.selectValues(strings.Join(row, ", ")), join(condition))
+	query := "SELECT 1 FROM (" + c.madeUpRow(column) + ") made_up WHERE " + join(condition)
 	given := arguments{login: contract.Login{Name: login}, code: cell{text: stored, native: stored}}
 	found, err := c.run(ctx, query, given)
 	return len(found.rows) > 0, err
+}
+
+func storedAlias(place int) string { return "stored_" + strconv.Itoa(place) }
+
+// madeUpRow returns a query for one row, which has :code in this column and NULL in the others.
+func (c caseTrial) madeUpRow(column storedColumn) string {
+	var model, row []string
+	for i, each := range c.columns {
+		value := "NULL"
+		if each == column {
+			value = ":" + parameterCode
+		}
+		if c.backend.config.Driver == MySQL { // In a UNION, MySQL 8 does not convert a value to the column's character set.
+			each.name = "COALESCE(MAX(" + each.name + "), " + value + ")"
+		}
+		model, row = append(model, each.name+" AS "+storedAlias(i)), append(row, value)
+	}
+	query := "SELECT " + strings.Join(model, ", ") + " FROM " + c.from + " WHERE 1 = 0"
+	if c.backend.config.Driver == MySQL {
+		return query
+	}
+	return query + " UNION ALL " + c.backend.selectValues(strings.Join(row, ", "))
 }
 
 // oneOfEachSpelling keeps the trial short: names with the same kinds of letter fare alike.

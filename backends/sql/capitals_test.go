@@ -49,6 +49,9 @@ func TestCheckWarnsExactlyWhenALoginWouldMiss(t *testing.T) {
 			db.Exec(t, "CREATE COLLATION blind (provider = icu, locale = 'und-u-ks-level2', deterministic = false)")
 		}
 		queries := []string{"WITH few AS (SELECT * FROM users) " + selectUser + "FROM few WHERE login = :login"}
+		if strings.HasSuffix(t.Name(), "MySQL_5.7") {
+			queries = nil // It has no WITH.
+		}
 		for _, rest := range append(ownQueries[db.Driver],
 			"WHERE login = :login", "WHERE :login = u.login ORDER BY id", "WHERE login = lower(:login)",
 			"WHERE lower(login) = :login", "WHERE upper(login) = upper(:login);", "WHERE upper(login) = :login",

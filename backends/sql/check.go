@@ -24,7 +24,7 @@ func (b *Backend) Ping(ctx context.Context) error {
 }
 
 // Check connects and runs every query with NULL parameters. It warns of a query that would miss
-// a name with capitals, since GAM sends names in lower case.
+// a name with capitals, since GAM sends names in lower case, and of a query that reads a whole large table.
 func (b *Backend) Check(ctx context.Context) []backends.Step {
 	steps := b.checkConnection(ctx)
 	if steps[0].Err != nil {
@@ -49,23 +49,25 @@ func (b *Backend) Check(ctx context.Context) []backends.Step {
 			Name: "columns", Detail: detail, Unwise: allActive, Err: b.checkColumns(user.columns),
 			Hint: "make the select list fit, with each column once, as in SELECT id AS code, pass AS password_hash",
 		}, b.checkCapitals(ctx, "user_query", b.config.UserQuery))
+		steps = append(steps, b.checkIndexes(ctx, "user_query", b.config.UserQuery)...)
 	}
-	warnOfCapitals := func(key, query string) {
+	addWarnings := func(key, query string) {
 		if step := b.checkCapitals(ctx, key, query); step.Unwise {
 			steps = append(steps, step)
 		}
+		steps = append(steps, b.checkIndexes(ctx, key, query)...)
 	}
 	details := b.statements.details
 	if b.config.RolesQuery != "" {
 		_, err := run(details[0])
 		details = details[1:]
 		steps = append(steps, b.queryStep(ctx, "roles_query", b.config.RolesQuery, err))
-		warnOfCapitals("roles_query", b.config.RolesQuery)
+		addWarnings("roles_query", b.config.RolesQuery)
 	}
 	for i, attribute := range b.config.AttributeQueries {
 		_, err := run(details[i])
 		steps = append(steps, b.queryStep(ctx, "attribute "+attribute.ID, attribute.Query, err))
-		warnOfCapitals("the query of "+attribute.ID, attribute.Query)
+		addWarnings("the query of "+attribute.ID, attribute.Query)
 	}
 	return steps
 }
@@ -73,19 +75,24 @@ func (b *Backend) Check(ctx context.Context) []backends.Step {
 func (b *Backend) checkConnection(ctx context.Context) []backends.Step {
 	ctx, cancel := context.WithTimeout(ctx, b.config.Timeout)
 	defer cancel()
-	var isExposed atomic.Bool
+	var isExposed, isCharsetAssumed atomic.Bool
 	var certificate atomic.Pointer[x509.Certificate]
 	l, err := b.pool.acquire(ctx)
 	if err == nil {
-		_, err = b.pool.exchange(ctx, l, func(ctx context.Context, c connection) ([]table, error) {
+		err = b.pool.start(l, 1, func(ctx context.Context, c connection) ([]table, error) {
 			tables, err := c.run(ctx, []request{{text: b.selectValues("1"), limit: 1}})
 			socket := c.sockets.last()
 			isExposed.Store(socket != nil && socket.isExposed())
 			certificate.Store(c.sockets.certificate.Load())
+			postgres, _ := c.session.(postgresSession)
+			isCharsetAssumed.Store(postgres.charset.isAssumed)
 			return tables, err
-		})
+		}).wait(ctx).err
 	}
 	steps := []backends.Step{b.step("connection", "connected with the driver "+string(b.config.Driver), err)}
+	if isCharsetAssumed.Load() {
+		steps = append(steps, backends.Step{Name: "encoding", Unwise: true, Detail: sqlASCIIAdvice})
+	}
 	if err == nil && isExposed.Load() && (b.config.Driver != Oracle || !hasOracleEncryption(b.config.DSN)) {
 		steps = append(steps, backends.Step{Name: "TLS", Unwise: true,
 			Detail: "none, so queries and stored passwords travel to another machine in the clear; in dsn, write " +

@@ -56,7 +56,7 @@ func (s syntax) comparisons(query string) []comparison {
 	previousEnd := 0
 	for _, at := range conditions {
 		condition, from := terms[at.start:at.end], tablesBefore(unfiltered, at.start)
-		if from == "" || !slices.ContainsFunc(condition, func(t term) bool { return t.mayBeColumn }) {
+		if from == "" || !slices.ContainsFunc(condition, mayBeColumnTerm) {
 			continue
 		}
 		if last := len(found) - 1; last >= 0 && found[last].from == from {
@@ -136,16 +136,45 @@ func mayBeColumn(terms []term, at int) bool {
 	return isName && !isType && !isCalled(terms, at)
 }
 
+func mayBeColumnTerm(t term) bool { return t.mayBeColumn }
+
 func isCalled(terms []term, at int) bool { return at+1 < len(terms) && terms[at+1].is("(") }
+
+// callAround returns the call of a function that has these terms among its arguments, unless the call holds a
+// comparison or a query of its own.
+func callAround(terms []term, inner span) (call span, found bool) {
+	isOutside := func(i int) bool { return terms[i].depth < terms[inner.start].depth }
+	opening, closing := inner.start, inner.end
+	for opening > 0 && !isOutside(opening) {
+		opening--
+	}
+	for closing < len(terms) && !isOutside(closing) {
+		closing++
+	}
+	if opening == 0 || closing == len(terms) || !isFunction(terms[opening-1]) {
+		return span{}, false
+	}
+	within := terms[opening:closing]
+	return span{opening - 1, closing + 1}, !containsWord(within, "select") && !containsWord(within, comparers...)
+}
+
+// isFunction tells the name of a function from a keyword, for a term that stands before a parenthesis.
+func isFunction(t term) bool {
+	isKeyword := t.is(aroundConditions...) || t.is(notColumns...) ||
+		t.is("from", "as", "by", "case", "else", "exists", "between", "xor", "distinct", "any", "all")
+	return t.is("left", "right") || word.MatchString(t.text) && !isKeyword
+}
+
+func isEdgeOfCondition(terms []term, at int) bool {
+	return terms[at].is(aroundConditions...) && (!isFunction(terms[at]) || !isCalled(terms, at))
+}
 
 // conditionAround widens from one term, through calls and lists, until it holds a comparison. It is empty if none does.
 func conditionAround(terms []term, at int) (start, end int) {
 	start, end = at, at+1
 	for depth := terms[at].depth; depth >= 0; depth-- {
 		belongs := func(i int) bool {
-			isFunction := terms[i].is("left", "right") && isCalled(terms, i)
-			isEdge := terms[i].is(aroundConditions...) && !isFunction
-			return terms[i].depth > depth || terms[i].depth == depth && !isEdge
+			return terms[i].depth > depth || terms[i].depth == depth && !isEdgeOfCondition(terms, i)
 		}
 		for start > 0 && belongs(start-1) {
 			start--

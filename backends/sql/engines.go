@@ -1,6 +1,10 @@
 package sql
 
-import "context"
+import (
+	"context"
+	"errors"
+	"time"
+)
 
 // Driver names a database engine.
 type Driver string
@@ -33,9 +37,12 @@ type opener func(context.Context, *sockets) (session, error)
 type engine struct {
 	syntax     syntax
 	exampleDSN string
-	opener     func(dsn string) (opener, error)
+	// opener reads a DSN. timeout is the limit for each statement.
+	opener func(dsn string, timeout time.Duration) (opener, error)
 	// classify goes by the server's code, since its messages may be translated.
 	classify func(error) fault
+	// isTimeout is set for a server that ends a statement at the timeout by itself. It recognises the server's report.
+	isTimeout func(error) bool
 	// takesBatches says that one connection answers several requests as soon as it does one.
 	takesBatches bool
 	// endsCleanly says that the driver has read the whole answer when it reports the server's refusal of a query.
@@ -43,10 +50,18 @@ type engine struct {
 	tls         tlsSettings
 }
 
+// faultOf is classify, for the errors of this package too.
+func (e engine) faultOf(err error) fault {
+	if errors.Is(err, errTooManyRows) {
+		return faultQuery
+	}
+	return e.classify(err)
+}
+
 // survives reports whether a connection is fit for use after this error.
 func (e engine) survives(err error) bool {
 	kind := e.classify(err)
-	return e.endsCleanly && (kind == faultQuery || kind == faultInput)
+	return e.endsCleanly && (kind == faultQuery || kind == faultInput || e.isTimeout != nil && e.isTimeout(err))
 }
 
 var engines = map[Driver]engine{

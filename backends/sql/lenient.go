@@ -18,18 +18,12 @@ var (
 	textComparison = regexp.MustCompile(`(?i)\blower\((\w+\([\w.]+\)|[\w.]+)\)\s*=\s*lower\(:login\)`)
 )
 
-// maxLenientRows leaves room for the rows whose number is 0, which every word equals.
-const maxLenientRows = maxRows
-
-// loginPlaces lists the user query's placeholders for the name.
-func (b *Backend) loginPlaces() (places []int) {
-	for place, name := range b.statements.user.parameters {
-		if name == parameterLogin {
-			places = append(places, place)
-		}
-	}
-	return places
-}
+const (
+	// maxLenientRows leaves room for the rows whose number is 0, which every word equals.
+	maxLenientRows = maxRows
+	// nonsense, after a text, changes that text but not the number that MySQL takes it for.
+	nonsense = "#?#"
+)
 
 func (b *Backend) mayCompareLeniently() bool {
 	query := b.config.UserQuery
@@ -45,7 +39,7 @@ func (b *Backend) findRows(ctx context.Context, login contract.Login) (table, er
 		return b.query(ctx, b.statements.user, arguments{login: login}, 1)
 	}
 	twin := login
-	twin.Name += "#?#"
+	twin.Name += nonsense
 	var beside sync.WaitGroup
 	var twins table
 	var twinErr error
@@ -77,40 +71,91 @@ func (b *Backend) findRows(ctx context.Context, login contract.Login) (table, er
 
 var errTakenForNumber = errors.New("user_query finds a row only by taking the name for a number")
 
-// strictRows returns the rows that are found without the server's warning of a cut number: by the whole query, or by
-// one of its uses of the name.
+// strictRows returns the rows that are found without taking a word for a number: by the whole query, or by one of its
+// operands alone. It settles the doubt about a query that cuts the name, and the nonsense with it, before comparing.
+// So here the nonsense is added to each finished operand. The server's warnings cannot tell, because MySQL gives none
+// for a bound value.
 func (b *Backend) strictRows(ctx context.Context, login contract.Login) (strict table, err error) {
-	whole, warnings := b.request(b.statements.user, arguments{login: login},
-		maxLenientRows), request{text: "SHOW WARNINGS", limit: maxRows}
-	// The first pair must warn, or the silence of the others means nothing.
-	requests := []request{{text: "SELECT 'x' = 0", limit: 1}, warnings, whole, warnings}
-	for _, place := range b.loginPlaces() {
-		alone := b.request(b.statements.user, arguments{login: contract.Login{Parameters: login.Parameters}}, maxLenientRows)
-		alone.values[place] = whole.values[place]
-		requests = append(requests, alone, warnings)
+	terms := b.engine.syntax.terms(b.config.UserQuery)
+	operands := loginOperands(terms)
+	choices := [][]span{operands}
+	if len(operands) > 1 {
+		choices = slices.AppendSeq(choices, slices.Chunk(operands, 1))
 	}
-	ctx, cancel := context.WithTimeout(ctx, b.config.Timeout)
-	defer cancel()
-	answers, err := b.pool.runOnOne(ctx, requests)
+	var requests []request
+	for _, chosen := range choices {
+		for _, rewrite := range []func(string) string{func(operand string) string { return operand }, withNonsense} {
+			query := rewriteOperands(terms, operands, chosen, rewrite)
+			compiled, err := b.engine.syntax.compile(query, anyParameter)
+			if err != nil {
+				return table{}, err
+			}
+			compiled.key = b.statements.user.key
+			requests = append(requests, b.request(compiled, arguments{login: login}, maxLenientRows))
+		}
+	}
+	answers, err := b.queryAll(ctx, requests...)
 	if err != nil {
 		return table{}, err
 	}
-	if strict.columns = answers[2].columns; !warnsOfCutNumber(answers[1]) {
-		return strict, nil
-	}
-	for pair := range slices.Chunk(answers[2:], 2) {
-		if !warnsOfCutNumber(pair[1]) {
-			strict.rows = append(strict.rows, pair[0].rows...)
-		}
+	strict.columns = answers[0].columns
+	for pair := range slices.Chunk(answers, 2) {
+		strict.rows = append(strict.rows, slices.DeleteFunc(pair[0].rows, pair[1].hasCodeOf)...)
 	}
 	return strict, nil
 }
 
-func warnsOfCutNumber(warnings table) bool {
-	const truncatedValue = "1292"
-	return slices.ContainsFunc(warnings.rows, func(row []cell) bool {
-		return len(row) > 1 && row[1].text == truncatedValue
-	})
+// withNonsense returns an operand that equals a stored value only if MySQL takes a word for a number.
+// An operand that is a proper number becomes NULL, which equals nothing.
+func withNonsense(operand string) string {
+	return "IF(CONVERT(" + operand + " USING ascii) REGEXP '^-?[0-9]+([.][0-9]+)?$', NULL, " +
+		"CONCAT(" + operand + ", '" + nonsense + "'))"
+}
+
+// rewriteOperands returns the query with the chosen operands rewritten, and NULL for the name in the others.
+func rewriteOperands(terms []term, operands, chosen []span, rewrite func(string) string) string {
+	terms = slices.Clone(terms)
+	for _, operand := range operands {
+		own := terms[operand.start:operand.end]
+		if slices.Contains(chosen, operand) {
+			rewritten := term{text: rewrite(join(own)), space: " "}
+			clear(own)
+			own[0] = rewritten
+			continue
+		}
+		for i := range own {
+			if own[i].is(":" + parameterLogin) {
+				own[i].text = " NULL"
+			}
+		}
+	}
+	return join(terms)
+}
+
+// numberMakers are the functions that turn a text into a number by its leading digits.
+var numberMakers = []string{
+	"cast", "convert", "abs", "round", "floor", "ceil", "ceiling", "truncate", "mod", "conv", "format",
+}
+
+// loginOperands finds each :login together with the calls around it, as in lower(trim(:login)).
+func loginOperands(terms []term) (operands []span) {
+	for at := 0; at < len(terms); at++ {
+		if !terms[at].is(":" + parameterLogin) {
+			continue
+		}
+		operand := span{at, at + 1}
+		for {
+			call, isInCall := callAround(terms, operand)
+			if !isInCall || terms[call.start].is(numberMakers...) {
+				break
+			}
+			operand = call
+		}
+		// A call may hold an earlier :login that stood in a numberMaker.
+		operands = slices.DeleteFunc(operands, func(earlier span) bool { return earlier.start >= operand.start })
+		operands, at = append(operands, operand), operand.end-1
+	}
+	return operands
 }
 
 func (t table) hasCodeOf(row []cell) bool {

@@ -5,10 +5,13 @@ import (
 	"crypto/tls"
 	"database/sql"
 	"errors"
+	"fmt"
+	"math"
 	"os"
 	"regexp"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/go-sql-driver/mysql"
 
@@ -18,14 +21,14 @@ import (
 var mysqlEngine = engine{
 	syntax:     syntax{placeholder: "?", backslashEscapes: true, hashComments: true, backticks: true},
 	exampleDSN: "user:password@tcp(host:3306)/database?tls=true",
-	opener:     mysqlOpener, classify: classifyMySQL, endsCleanly: true,
+	opener:     mysqlOpener, classify: classifyMySQL, isTimeout: isMySQLTimeout, endsCleanly: true,
 	tls: tlsSettings{on: "tls=true", off: "tls=false", trustCA: "sslca=ca.pem", unchecked: "tls=skip-verify"},
 }
 
 // caFile is a path, whose slashes the driver would take for the one before the database.
 var caFile = regexp.MustCompile(`[?&]sslca=[^&]*`)
 
-func mysqlOpener(dsn string) (opener, error) {
+func mysqlOpener(dsn string, timeout time.Duration) (opener, error) {
 	config, err := mysql.ParseDSN(caFile.ReplaceAllStringFunc(dsn, strings.NewReplacer("/", "%2F").Replace))
 	if err != nil {
 		return nil, err
@@ -46,15 +49,25 @@ func mysqlOpener(dsn string) (opener, error) {
 		if err != nil {
 			return nil, err
 		}
-		// A read-only transaction for each query would cost two round trips, and a lasting one would hold up ALTER TABLE.
-		// Without autocommit, every login would see the table as the first one did.
-		settings := []request{{text: "SET SESSION autocommit = 1"}, {text: "SET SESSION TRANSACTION READ ONLY"}}
-		if _, err := opened.run(ctx, settings); err != nil {
+		if _, err := opened.run(ctx, mysqlSettings(timeout)); err != nil {
 			opened.close()
 			return nil, err
 		}
 		return opened, nil
 	}, nil
+}
+
+// mysqlSettings prepares a new session.
+//
+// Without autocommit, every login would see the table as the first one did. The time limits end a query that waits
+// for a lock, because the server does not notice a client that has left. MySQL and MariaDB name the limit differently,
+// and each reads only its own comment. The session is read-only as a whole: a read-only transaction for each query
+// would cost two round trips, and a lasting one would hold up ALTER TABLE.
+func mysqlSettings(timeout time.Duration) []request {
+	limits := fmt.Sprintf("SET SESSION autocommit = 1, lock_wait_timeout = %.0f "+
+		"/*!50708 , max_execution_time = %d */ /*M!100101 , max_statement_time = %.3f */",
+		math.Ceil(timeout.Seconds()), timeout.Milliseconds()+1, timeout.Seconds()+0.001)
+	return []request{{text: limits}, {text: "SET SESSION TRANSACTION READ ONLY"}}
 }
 
 // trustCAFile reads sslca, our own addition: the driver's DSN has no way to name a CA.
@@ -94,4 +107,10 @@ func classifyMySQL(err error) fault {
 func isCharacterSetError(err error) bool {
 	failure, ok := errors.AsType[*mysql.MySQLError](err)
 	return ok && slices.Contains([]uint16{1267, 1270, 1271, 3988}, failure.Number)
+}
+
+func isMySQLTimeout(err error) bool {
+	const lockWait, interrupted, mariaDBStatementTime, mysqlExecutionTime = 1205, 1317, 1969, 3024
+	failure, ok := errors.AsType[*mysql.MySQLError](err)
+	return ok && slices.Contains([]uint16{lockWait, interrupted, mariaDBStatementTime, mysqlExecutionTime}, failure.Number)
 }

@@ -7,6 +7,7 @@ import (
 	"net"
 	"net/url"
 	"slices"
+	"time"
 
 	oracle "github.com/sijms/go-ora/v2"
 	oracleconfig "github.com/sijms/go-ora/v2/configurations"
@@ -22,7 +23,7 @@ var oracleEngine = engine{
 	},
 }
 
-func oracleOpener(dsn string) (opener, error) {
+func oracleOpener(dsn string, _ time.Duration) (opener, error) {
 	if address, err := url.Parse(dsn); err == nil && address.Port() == "" && address.Hostname() != "" {
 		address.Host = net.JoinHostPort(address.Hostname(), "1521") // The driver has no default.
 		dsn = address.String()

@@ -1,11 +1,9 @@
 package sql
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"sync"
 	"sync/atomic"
 	"time"
 
@@ -28,10 +26,12 @@ type connection struct {
 
 type lease = *puddle.Resource[connection]
 
-// pool takes a connection back only when its exchange has ended well. Any other is cut, so no late answer can reach
-// a later login, and no login waits for a driver to clean up.
+// pool holds the connections. It takes one back only when its exchange has ended well. Any other is cut, so no late
+// answer can reach a later login.
 type pool struct {
 	*puddle.Pool[connection]
+	// spare has room for one more connection, which is opened for a single query. See [pool.askTwice].
+	spare  *puddle.Pool[connection]
 	config *Config
 	engine engine
 	// lifetime is short on SQLite, where an open connection goes on reading a file that has been replaced.
@@ -41,7 +41,7 @@ type pool struct {
 }
 
 func newPool(config *Config, engine engine) (*pool, error) {
-	open, err := engine.opener(config.DSN)
+	open, err := engine.opener(config.DSN, config.Timeout)
 	if err != nil {
 		// The driver's own error may quote the DSN with its password.
 		return nil, fmt.Errorf("dsn: the driver cannot read it, or a file that it names; it looks like %s", engine.exampleDSN)
@@ -50,12 +50,23 @@ func newPool(config *Config, engine engine) (*pool, error) {
 	if config.Driver == SQLite {
 		p.lifetime = time.Second
 	}
-	p.Pool, err = puddle.NewPool(&puddle.Config[connection]{
-		Constructor: func(ctx context.Context) (connection, error) { return p.connect(ctx, open) },
-		Destructor:  connection.end,
-		MaxSize:     int32(config.MaxConnections),
-	})
-	return p, err
+	withRoomFor := func(size int) (*puddle.Pool[connection], error) {
+		return puddle.NewPool(&puddle.Config[connection]{
+			Constructor: func(ctx context.Context) (connection, error) { return p.connect(ctx, open) },
+			Destructor:  connection.end,
+			MaxSize:     int32(size),
+		})
+	}
+	var spareErr error
+	p.Pool, err = withRoomFor(config.MaxConnections)
+	p.spare, spareErr = withRoomFor(1)
+	return p, errors.Join(err, spareErr)
+}
+
+// Close waits for the queries that the server is still running, and closes the connections.
+func (p *pool) Close() {
+	p.Pool.Close()
+	p.spare.Close()
 }
 
 func (p *pool) connect(ctx context.Context, open opener) (c connection, err error) {
@@ -124,77 +135,4 @@ func (p *pool) acquire(ctx context.Context) (lease, error) {
 		}
 		discard(l)
 	}
-}
-
-// exchange runs work on a connection and gives that up. It returns by the deadline even if the driver does not, as
-// SQLite's sleeps on through a locked file.
-func (p *pool) exchange(
-	ctx context.Context, l lease, work func(context.Context, connection) ([]table, error),
-) ([]table, error) {
-	type outcome struct {
-		tables []table
-		err    error
-	}
-	done, c := make(chan outcome, 1), l.Value()
-	keep := context.AfterFunc(ctx, c.sockets.cut)
-	go func() {
-		var o outcome
-		o.err = withoutCrash(func() (err error) {
-			o.tables, err = work(ctx, c)
-			return err
-		})
-		socket, wasCut := c.sockets.last(), !keep()
-		switch hasFailed := socket != nil && socket.hasFailed.Load(); {
-		case wasCut:
-			o = outcome{err: errNoAnswer(ctx)}
-			discard(l)
-		case hasFailed && o.err == nil:
-			o = outcome{err: errors.New("the connection failed in the middle of an answer")}
-			discard(l)
-		case o.err == nil, !hasFailed && p.engine.survives(o.err):
-			l.Release()
-		default:
-			discard(l)
-		}
-		done <- o
-	}()
-	select {
-	case o := <-done:
-		return o.tables, o.err
-	case <-ctx.Done():
-		return nil, errNoAnswer(ctx)
-	}
-}
-
-// run answers the requests in one round trip: on one connection if the engine takes them together, else side by side.
-// Its error names the request that failed.
-func (p *pool) run(ctx context.Context, requests []request) ([]table, error) {
-	if len(requests) == 1 || p.engine.takesBatches {
-		return p.runOnOne(ctx, requests)
-	}
-	tables, failures := make([]table, len(requests)), make([]error, len(requests))
-	var all sync.WaitGroup
-	for i := range requests {
-		all.Go(func() {
-			var one []table
-			if one, failures[i] = p.runOnOne(ctx, requests[i:i+1]); failures[i] == nil {
-				tables[i] = one[0]
-			}
-		})
-	}
-	all.Wait()
-	return tables, cmp.Or(failures...)
-}
-
-func (p *pool) runOnOne(ctx context.Context, requests []request) (tables []table, err error) {
-	l, err := p.acquire(ctx)
-	if err == nil {
-		tables, err = p.exchange(ctx, l, func(ctx context.Context, c connection) ([]table, error) {
-			return c.run(ctx, requests)
-		})
-	}
-	if key := requests[max(len(tables), 1)-1].key; err != nil && key != "" {
-		err = fmt.Errorf("%s: %w", key, err)
-	}
-	return tables, err
 }

@@ -5,7 +5,9 @@ import (
 	"fmt"
 	"net"
 	"strings"
+	"sync/atomic"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	oraclenet "github.com/sijms/go-ora/v2/network"
@@ -29,7 +31,7 @@ func (c careless) close() { _, _ = c.Read(make([]byte, 1)) }
 func TestADriverIsNotTrustedToKnowASpoiltConnection(t *testing.T) {
 	silent, opened := testserver.Listen(t).Addr().String(), 0
 	p, err := newPool(&Config{Timeout: time.Minute, MaxConnections: 1},
-		engine{classify: classifyOracle, opener: func(string) (opener, error) {
+		engine{classify: classifyOracle, opener: func(string, time.Duration) (opener, error) {
 			return func(ctx context.Context, s *sockets) (session, error) {
 				opened++
 				connection, err := s.DialContext(ctx, "tcp", silent)
@@ -42,8 +44,58 @@ func TestADriverIsNotTrustedToKnowASpoiltConnection(t *testing.T) {
 			t.Error("a broken exchange gave an answer")
 		}
 	}
-	if p.Close(); opened != 3 {
-		t.Errorf("three exchanges had %d connections", opened)
+	if p.Close(); opened != 6 {
+		t.Errorf("three requests, each tried twice, had %d connections", opened)
+	}
+}
+
+// slowSession answers after a while, unless its query is cancelled.
+type slowSession struct {
+	takes time.Duration
+	runs  *atomic.Int32
+}
+
+func (s slowSession) run(ctx context.Context, _ []request) ([]table, error) {
+	s.runs.Add(1)
+	select {
+	case <-time.After(s.takes):
+		return []table{{}}, nil
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+}
+
+func (slowSession) prepare(context.Context, []string) error { return nil }
+
+func (slowSession) close() {}
+
+func TestAHealthyQueryMayUseTheWholeTimeout(t *testing.T) {
+	for _, c := range []struct {
+		takes                  time.Duration
+		callers, each, maxRuns int
+	}{{4900 * time.Millisecond, 1, 1, 2}, {250 * time.Millisecond, 112, 4, 112 * 4}} {
+		synctest.Test(t, func(t *testing.T) {
+			b, err := New(Config{Driver: Oracle, DSN: "oracle://gam:secret@db.example.test/erp", UserQuery: "SELECT :login"})
+			testserver.Check(t, err)
+			defer b.Close()
+			slow, scripted := slowSession{c.takes, &atomic.Int32{}}, b.engine
+			scripted.opener = func(string, time.Duration) (opener, error) {
+				return func(context.Context, *sockets) (session, error) { return slow, nil }, nil
+			}
+			b.pool, err = newPool(&b.config, scripted)
+			testserver.Check(t, err)
+			failures := testserver.InParallel(c.callers, func(int) (count int) {
+				for range c.each {
+					if _, err := b.queryAll(t.Context(), request{}); err != nil {
+						count++
+					}
+				}
+				return count
+			})
+			if failures[0] != c.callers || int(slow.runs.Load()) > c.maxRuns {
+				t.Errorf("at %s for a query: %d runs; callers by their failures: %v", c.takes, slow.runs.Load(), failures)
+			}
+		})
 	}
 }
 
@@ -62,7 +114,7 @@ func TestOracleAsItsDriverDescribesIt(t *testing.T) {
 			t.Errorf("the space in a %s", reported)
 		}
 	}
-	_, err := oracleOpener("oracle://gam:secret@db.example.test/erp")
+	_, err := oracleOpener("oracle://gam:secret@db.example.test/erp", time.Second)
 	testserver.Check(t, err)
 }
 

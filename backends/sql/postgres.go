@@ -18,18 +18,20 @@ import (
 var postgresEngine = engine{
 	syntax:     syntax{placeholder: "$", nestedComments: true, postgresStrings: true},
 	exampleDSN: "postgres://user:password@host:5432/database?sslmode=verify-full",
-	opener:     postgresOpener, classify: classifyPostgreSQL, takesBatches: true, endsCleanly: true,
+	opener:     postgresOpener, classify: classifyPostgreSQL, isTimeout: isPostgreSQLTimeout,
+	takesBatches: true, endsCleanly: true,
 	tls: tlsSettings{
 		on: "sslmode=verify-full", off: "sslmode=disable", trustCA: "sslrootcert=ca.pem",
 		otherName: "sslmode=verify-ca", unchecked: "sslmode=require",
 	},
 }
 
-func postgresOpener(dsn string) (opener, error) {
+func postgresOpener(dsn string, timeout time.Duration) (opener, error) {
 	config, err := pgx.ParseConfig(dsn)
 	if err != nil {
 		return nil, err
 	}
+	named := config.RuntimeParams["client_encoding"]
 	// pgx sends UTF-8 and does not say so, which garbles text on a LATIN1 database.
 	config.RuntimeParams["client_encoding"] = "UTF8"
 	// Nothing is prepared, so a query needs one round trip and leaves nothing behind in a pooler's connection.
@@ -38,17 +40,24 @@ func postgresOpener(dsn string) (opener, error) {
 		own := config.Copy()
 		own.DialFunc, own.TLSConfig = s.DialContext, s.watching(own.TLSConfig)
 		conn, err := pgx.ConnectConfig(ctx, own)
-		return postgresSession{conn}, err
+		if err != nil {
+			return nil, err
+		}
+		return postgresSession{conn, timeout, chooseCharset(conn.PgConn().ParameterStatus("server_encoding"), named)}, nil
 	}, nil
 }
 
-type postgresSession struct{ conn *pgx.Conn }
+type postgresSession struct {
+	conn    *pgx.Conn
+	timeout time.Duration
+	charset charset
+}
 
 // preamble holds for its batch alone, which is one transaction. Its echo shows that the answer is to this batch.
-// The timeout ends a query that waits for a lock, which the server would not notice we have given up.
+// The timeout ends a query that waits for a lock, because the server does not notice a client that has left.
 const preamble = "SELECT $1::text, set_config('transaction_read_only', 'on', true), " +
 	"set_config('datestyle', 'ISO', true), set_config('bytea_output', 'hex', true), " +
-	"set_config('statement_timeout', $2, true)"
+	"set_config('statement_timeout', $2, true), set_config('client_encoding', $3, true)"
 
 var errStrayAnswer = errors.New("the answer is to another question")
 
@@ -58,13 +67,15 @@ func (s postgresSession) prepare(context.Context, []string) error { return nil }
 
 func (s postgresSession) run(ctx context.Context, requests []request) (tables []table, err error) {
 	batch, nonce := &pgx.Batch{}, rand.Text()
-	deadline, _ := ctx.Deadline()
-	batch.Queue(preamble, nonce, strconv.FormatInt(max(time.Until(deadline), 0).Milliseconds()+1, 10))
+	batch.Queue(preamble, nonce, strconv.FormatInt(s.timeout.Milliseconds()+1, 10), s.charset.name)
 	for _, r := range requests {
+		if r, err = s.charset.encode(r); err != nil {
+			return nil, err
+		}
 		batch.Queue(r.text, r.values...)
 	}
 	answers := s.conn.SendBatch(ctx, batch)
-	defer func() { err = cmp.Or(err, answers.Close()) }()
+	defer func() { err = s.charset.explain(cmp.Or(err, answers.Close())) }()
 	echo, err := s.read(answers, 1)
 	if err == nil && (len(echo.rows) == 0 || len(echo.columns) == 0 || echo.rows[0][0].text != nonce) {
 		err = errStrayAnswer
@@ -90,7 +101,7 @@ func (s postgresSession) read(answers pgx.BatchResults, limit int) (result table
 			known = &pgtype.Type{Codec: pgtype.TextCodec{}, OID: field.DataTypeOID}
 		}
 		types = append(types, known)
-		result.addColumn(field.Name, strings.ToUpper(known.Name))
+		result.addColumn(string(s.charset.decode([]byte(field.Name))), strings.ToUpper(known.Name))
 	}
 	for rows.Next() {
 		if len(result.rows) == limit {
@@ -98,7 +109,7 @@ func (s postgresSession) read(answers pgx.BatchResults, limit int) (result table
 		}
 		row := make([]cell, len(types))
 		for i, raw := range rows.RawValues() {
-			row[i].columnType = result.types[i]
+			row[i].columnType, raw = result.types[i], s.charset.decode(raw)
 			value, err := types[i].Codec.DecodeDatabaseSQLValue(s.conn.TypeMap(), types[i].OID, pgtype.TextFormatCode, raw)
 			if err = cmp.Or(err, row[i].Scan(value)); err != nil {
 				return table{}, err
@@ -109,7 +120,16 @@ func (s postgresSession) read(answers pgx.BatchResults, limit int) (result table
 	return result, rows.Err()
 }
 
+func isPostgreSQLTimeout(err error) bool {
+	const queryCanceled, lockNotAvailable = "57014", "55P03"
+	failure, ok := errors.AsType[*pgconn.PgError](err)
+	return ok && (failure.Code == queryCanceled || failure.Code == lockNotAvailable)
+}
+
 func classifyPostgreSQL(err error) fault {
+	if errors.Is(err, errNotInCharset) {
+		return faultInput
+	}
 	failure, ok := errors.AsType[*pgconn.PgError](err)
 	if !ok || len(failure.Code) < 2 {
 		return faultOutage

@@ -13,7 +13,7 @@ import (
 // Preview tells how a login under this name would end if its password were right. It is for diagnosis: it looks at
 // no password, so its answer must let nobody in.
 func (b *Backend) Preview(ctx context.Context, login contract.Login) (contract.Result, error) {
-	user, refusal, err := b.findUser(ctx, login)
+	user, refusal, err := b.findUser(ctx, &login)
 	if len(user.rows) == 0 {
 		return refusal, err
 	}

@@ -78,29 +78,14 @@ func (b *Backend) query(ctx context.Context, compiled statement, given arguments
 	return tables[0], err
 }
 
-// queryAll tries a second time on new connections, because a pooled one may have died silently. It only reads, so that
-// is safe.
+// queryAll answers the requests within the timeout, which includes the wait for a connection.
 func (b *Backend) queryAll(ctx context.Context, requests ...request) ([]table, error) {
 	if len(requests) == 0 {
 		return nil, nil
 	}
 	ctx, cancel := context.WithTimeout(ctx, b.config.Timeout)
 	defer cancel()
-	if b.config.Driver != SQLite {
-		firstTry, cancel := context.WithTimeout(ctx, b.config.Timeout/3)
-		defer cancel()
-		tables, err := b.pool.run(firstTry, requests)
-		if err == nil || b.classify(err) != faultOutage || ctx.Err() != nil {
-			return tables, err
-		}
-		b.pool.discardIdle() // Whatever killed one idle connection has killed the others.
-	}
 	return b.pool.run(ctx, requests)
 }
 
-func (b *Backend) classify(err error) fault {
-	if errors.Is(err, errTooManyRows) {
-		return faultQuery
-	}
-	return b.engine.classify(err)
-}
+func (b *Backend) classify(err error) fault { return b.engine.faultOf(err) }

@@ -11,7 +11,7 @@ func (b *Backend) CanRecheck(string) bool { return true }
 
 // Recheck implements [contract.Rechecker]. It runs the queries of a login, by the name, and checks no password.
 func (b *Backend) Recheck(ctx context.Context, code string, login contract.Login) (contract.Result, error) {
-	user, refusal, err := b.findUser(ctx, login)
+	user, refusal, err := b.findUser(ctx, &login)
 	switch {
 	case len(user.rows) == 0:
 		return refusal, err

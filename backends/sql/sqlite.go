@@ -7,6 +7,7 @@ import (
 	"net/url"
 	"path/filepath"
 	"strings"
+	"time"
 
 	"github.com/mattn/go-sqlite3"
 )
@@ -17,7 +18,7 @@ var sqliteEngine = engine{
 }
 
 // sqliteOpener opens the file read-only, which also keeps a mistyped path from becoming an empty database.
-func sqliteOpener(dsn string) (opener, error) {
+func sqliteOpener(dsn string, _ time.Duration) (opener, error) {
 	location, options := "file:"+(&url.URL{Path: filepath.ToSlash(dsn)}).EscapedPath(), ""
 	if strings.HasPrefix(dsn, "file:") {
 		location, options, _ = strings.Cut(dsn, "?")

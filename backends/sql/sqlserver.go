@@ -9,6 +9,7 @@ import (
 	"errors"
 	"slices"
 	"strings"
+	"time"
 
 	mssql "github.com/microsoft/go-mssqldb"
 	"github.com/microsoft/go-mssqldb/msdsn"
@@ -26,8 +27,11 @@ var sqlServerEngine = engine{
 	},
 }
 
-func sqlServerOpener(dsn string) (opener, error) {
+func sqlServerOpener(dsn string, _ time.Duration) (opener, error) {
 	config, err := msdsn.Parse(dsn)
+	if err == nil && config.TLSConfig != nil {
+		allowOldCiphers(config.TLSConfig)
+	}
 	return func(ctx context.Context, s *sockets) (session, error) {
 		opened, err := connectSQLServer(ctx, config, s)
 		if isHandshakeFailure := err != nil && strings.Contains(err.Error(), "x509: "); isHandshakeFailure {
@@ -35,6 +39,19 @@ func sqlServerOpener(dsn string) (opener, error) {
 		}
 		return opened, err
 	}, err
+}
+
+// allowOldCiphers adds RSA key exchange if the DSN's tlsmin asks for a TLS older than 1.2. A Windows of that age may
+// have no other key exchange. The server's better ciphers are still offered first.
+func allowOldCiphers(config *tls.Config) {
+	if config.MinVersion == 0 || config.MinVersion >= tls.VersionTLS12 {
+		return
+	}
+	for _, suite := range tls.CipherSuites() {
+		config.CipherSuites = append(config.CipherSuites, suite.ID)
+	}
+	config.CipherSuites = append(config.CipherSuites, tls.TLS_RSA_WITH_AES_128_GCM_SHA256,
+		tls.TLS_RSA_WITH_AES_256_GCM_SHA384, tls.TLS_RSA_WITH_AES_128_CBC_SHA, tls.TLS_RSA_WITH_AES_256_CBC_SHA)
 }
 
 func connectSQLServer(ctx context.Context, config msdsn.Config, s *sockets) (session, error) {
@@ -55,7 +72,8 @@ func refusedCertificate(ctx context.Context, config msdsn.Config, s *sockets) er
 	var presented []*x509.Certificate
 	checking := config.TLSConfig
 	config.TLSConfig = &tls.Config{
-		MinVersion: checking.MinVersion, InsecureSkipVerify: true, //nolint:gosec // VerifyConnection refuses them all.
+		MinVersion: checking.MinVersion, CipherSuites: checking.CipherSuites,
+		InsecureSkipVerify: true, //nolint:gosec // VerifyConnection refuses them all.
 		VerifyConnection: func(state tls.ConnectionState) error {
 			presented = state.PeerCertificates
 			return errOnlyLooking

@@ -128,3 +128,17 @@ func TestSQLServersOwnCertificate(t *testing.T) {
 	expectHint(t, with(&proper, "&encrypt=true&hostNameInCertificate=127.0.0.2"), "certificate=ca.pem")
 	expectHint(t, with(&proper, "&encrypt=true&hostNameInCertificate=127.0.0.2&certificate="+proper.CertFile), "")
 }
+
+func TestSQLServerOnAnOldWindows(t *testing.T) {
+	certificate := testserver.NewCertificate(t, "127.0.0.1")
+	for _, cipher := range []uint16{tls.TLS_ECDHE_RSA_WITH_AES_128_CBC_SHA, tls.TLS_RSA_WITH_AES_128_CBC_SHA} {
+		address := testserver.TDS{Certificate: &certificate, OnlyCipher: cipher, Answer: echo}.Start(t)
+		for _, settings := range []string{"", "&encrypt=true&TrustServerCertificate=true"} {
+			db := testserver.Database{Driver: "sqlserver", DSN: "sqlserver://gam:" + right + "@" + address + "?database=erp"}
+			db.DSN += settings
+			expectHint(t, db, "its TLS is older than 1.2: update it, or add tlsmin=1.0")
+			db.DSN += "&tlsmin=1.0"
+			expect(t, open(t, db, clearText("")), "ana", right, contract.StatusOK)
+		}
+	}
+}

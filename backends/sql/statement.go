@@ -19,6 +19,8 @@ const (
 	customPrefix      = "param_"
 )
 
+var anyParameter = []string{parameterLogin, parameterCode, parameterPassword}
+
 // statement is a query with the driver's own placeholders, and the name behind each in order.
 type statement struct {
 	// key is its name in the configuration, if it has one.

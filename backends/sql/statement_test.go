@@ -7,8 +7,6 @@ import (
 	"testing"
 )
 
-var anyParameter = []string{parameterLogin, parameterCode}
-
 func FuzzComparisons(f *testing.F) {
 	f.Add("WITH a AS (SELECT :login) SELECT 1 FROM t JOIN u ON (u.n = :login) WHERE lower(:login) IN (t.a, [b])")
 	f.Add("SELECT ) FROM :login = ((")

@@ -32,6 +32,10 @@ func (s tlsSettings) hint(err error) string {
 		return "the server offers no TLS: turn it on there, or write " + s.off + " in dsn"
 	case says("protocol version") && s.oldVersion != "":
 		return "the server's TLS is older than 1.2: update it, or add " + s.oldVersion + " to dsn"
+	case says("cannot read handshake packet") && s.oldVersion != "": // Windows hangs up without an alert.
+		return "the server hung up during the TLS handshake, most likely because its TLS is older than 1.2: " +
+			"update it, or add " + s.oldVersion + " to dsn. If that does not help, " + s.off +
+			" does, but then passwords travel in the clear"
 	case says("protocol version"), says("tls: handshake failure"):
 		return "the server has no TLS version or cipher in common with gambridge: update it, or write " + s.off + " in dsn"
 	case says("negative serial"):

@@ -10,6 +10,7 @@ import (
 	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/backends/password"
 	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/names"
 )
 
 func (b *Backend) verifyHash(ctx context.Context, login contract.Login, user table) (contract.Result, error) {
@@ -35,12 +36,27 @@ func (b *Backend) verifyHash(ctx context.Context, login contract.Login, user tab
 	return result, nil
 }
 
-// askDatabase runs the query again with the password. The first run, with NULL, found the account to count a failure
-// against.
+// askDatabase runs the query again with the password: as typed, and then with its accents composed and decomposed.
+// The first run, with NULL, found the account to count a failure against.
 func (b *Backend) askDatabase(ctx context.Context, login contract.Login, user table) (contract.Result, error) {
 	if refusal, refused := passesWithoutPassword(user); refused {
 		return refusal, nil
 	}
+	var verdicts []contract.Result
+	for _, form := range names.AccentForms(login.Password) {
+		login.Password = form
+		verdict, err := b.askAboutPassword(ctx, login, user)
+		if err != nil || verdict.Status == contract.StatusOK {
+			return verdict, err
+		}
+		verdicts = append(verdicts, verdict)
+	}
+	// The query may fail on a form that the database's character set lacks. The other form's answer then counts.
+	isWrong := func(verdict contract.Result) bool { return verdict.Status == contract.StatusWrongPassword }
+	return verdicts[max(slices.IndexFunc(verdicts, isWrong), 0)], nil
+}
+
+func (b *Backend) askAboutPassword(ctx context.Context, login contract.Login, user table) (contract.Result, error) {
 	checked, err := b.query(ctx, b.statements.user,
 		arguments{login: login, password: sql.NullString{String: login.Password, Valid: true}}, maxLenientRows)
 	if err != nil {

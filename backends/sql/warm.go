@@ -75,10 +75,10 @@ func (b *Backend) prove(ctx context.Context, l lease) {
 	for _, detail := range b.statements.details {
 		texts = append(texts, detail.text)
 	}
-	_, _ = b.pool.exchange(ctx, l, func(ctx context.Context, c connection) ([]table, error) {
+	b.pool.start(l, 1, func(ctx context.Context, c connection) ([]table, error) {
 		if err := c.prepare(ctx, texts); err != nil {
 			return nil, err
 		}
 		return c.run(ctx, []request{{text: b.selectValues("1"), limit: 1}})
-	})
+	}).wait(ctx)
 }

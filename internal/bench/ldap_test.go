@@ -140,8 +140,7 @@ func BenchmarkLDAP(b *testing.B) {
 		soapLogins(b, serveBareHandler(b, d), directoryUser), searching, searchAndBind(b, d, true))
 	reportRatio("SOAP login over LDAPS, member_of", rates[0], "one search and one bind", rates[1], 0.70)
 	reportRatio("The same", rates[0], "PHP under php-fpm", rates[2], 4.5)
-	report("With the default, search", fmt.Sprintf("%.0f/s", rates[4]),
-		fmt.Sprintf("two searches and one bind, %.0f/s", rates[5]), fmt.Sprintf("%.2f", rates[4]/rates[5]), "", true)
+	reportRatio("With the default, search", rates[4], "two searches and one bind", rates[5], 0.55)
 	report("For scale: a bare Go handler", fmt.Sprintf("%.0f/s", rates[3]),
 		"one search and one bind", fmt.Sprintf("%.2f", rates[3]/rates[1]), "", true)
 	reportMemory(b, bridge, clients, 48)

@@ -10,6 +10,7 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -18,7 +19,7 @@ import (
 	_ "github.com/mattn/go-sqlite3"
 )
 
-// DatabaseServer is a running PostgreSQL or MariaDB.
+// DatabaseServer is a running PostgreSQL, MariaDB or MySQL.
 type DatabaseServer struct {
 	*Process
 	// Driver is the configuration's name for it.
@@ -32,7 +33,7 @@ type Database struct {
 	DB          *sql.DB
 }
 
-var postgres, mariadb shared[DatabaseServer]
+var postgres, mariadb, mysql5, mysql8 shared[DatabaseServer]
 
 // PostgreSQL returns a new database on the package's server.
 func PostgreSQL(t testing.TB) Database {
@@ -44,6 +45,20 @@ func PostgreSQL(t testing.TB) Database {
 func MariaDB(t testing.TB) Database {
 	t.Helper()
 	return mariadb.get(t, StartMariaDB).NewDatabase(t, "CHARACTER SET utf8mb4")
+}
+
+// MySQL5 returns a new database on the package's MySQL 5.7.
+func MySQL5(t testing.TB) Database {
+	t.Helper()
+	start := func(t testing.TB) *DatabaseServer { return startMySQL(t, "5.7") }
+	return mysql5.get(t, start).NewDatabase(t, "CHARACTER SET utf8mb4")
+}
+
+// MySQL8 returns a new database on the package's MySQL 8.4.
+func MySQL8(t testing.TB) Database {
+	t.Helper()
+	start := func(t testing.TB) *DatabaseServer { return startMySQL(t, "8.4", "--mysqlx=OFF", "--skip-log-bin") }
+	return mysql8.get(t, start).NewDatabase(t, "")
 }
 
 // SQLite returns a new database in a temporary folder.
@@ -75,19 +90,35 @@ func StartPostgreSQL(t testing.TB) *DatabaseServer {
 // StartMariaDB starts a server of the test's own.
 func StartMariaDB(t testing.TB) *DatabaseServer {
 	t.Helper()
-	daemon, dir, address := Need(t, "mariadbd"), tempDir(t), FreeAddress(t)
+	return startMySQLFamily(t, Need(t, "mariadbd"),
+		[]string{Need(t, "mariadb-install-db"), "--auth-root-authentication-method=normal", "--skip-test-db"})
+}
+
+// startMySQL starts the server that .ci/install has put in place.
+func startMySQL(t testing.TB, version string, options ...string) *DatabaseServer {
+	t.Helper()
+	prefix := "/opt/gambridge-test/mysql-" + version
+	daemon := Need(t, prefix+"/bin/mysqld")
+	options = append(options, "--lc-messages-dir="+prefix+"/share/mysql")
+	return startMySQLFamily(t, daemon, []string{daemon, "--initialize-insecure"}, options...)
+}
+
+// startMySQLFamily takes the command that makes the system tables, and more options for the server.
+func startMySQLFamily(t testing.TB, daemon string, initialize []string, options ...string) *DatabaseServer {
+	t.Helper()
+	dir, address := tempDir(t), FreeAddress(t)
 	_, port, _ := net.SplitHostPort(address)
 	s := &DatabaseServer{Driver: "mysql", dsn: func(database string) string {
 		return "root@tcp(" + address + ")/" + database
 	}}
 	small := []string{
-		"--no-defaults", "--datadir=" + dir, "--tmpdir=" + dir, "--innodb-log-file-size=8M", "--innodb-buffer-pool-size=16M",
+		"--no-defaults", "--datadir=" + dir + "/data", "--tmpdir=" + dir, "--innodb-log-file-size=8M",
+		"--innodb-buffer-pool-size=16M", "--innodb-flush-log-at-trx-commit=0", "--performance-schema=OFF",
 	}
-	s.Process = NewProcess(t, address,
-		append(append([]string{daemon}, small...), "--bind-address=127.0.0.1", "--port="+port, "--socket="+dir+"/socket")...)
+	s.Process = NewProcess(t, address, slices.Concat([]string{daemon}, small, options,
+		[]string{"--bind-address=127.0.0.1", "--port=" + port, "--socket=" + dir + "/socket"})...)
 	s.dropRoot(t, dir)
-	s.run(t, append(append([]string{Need(t, "mariadb-install-db")}, small...),
-		"--auth-root-authentication-method=normal", "--skip-test-db")...)
+	s.run(t, slices.Concat(initialize[:1], small, initialize[1:])...)
 	s.start(t)
 	return s
 }

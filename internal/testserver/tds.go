@@ -19,6 +19,8 @@ import (
 type TDS struct {
 	// Certificate turns TLS on: for the whole connection if the client asks for that, and else for the login.
 	Certificate *Certificate
+	// OnlyCipher makes it an old Windows, which has TLS 1.0 with this one cipher suite.
+	OnlyCipher uint16
 	// Answer is called for each query. The password must be [Password].
 	Answer func(TDSQuery) TDSAnswer
 }
@@ -106,8 +108,12 @@ func (s TDS) agreeOnTLS(raw net.Conn) (forLogin, forQueries net.Conn, err error)
 		return raw, raw, err
 	}
 	carrier := &tdsHandshake{Conn: raw}
-	secured := tls.Server(carrier,
-		&tls.Config{Certificates: []tls.Certificate{s.Certificate.Pair}, MaxVersion: tls.VersionTLS12})
+	settings := &tls.Config{Certificates: []tls.Certificate{s.Certificate.Pair}, MaxVersion: tls.VersionTLS12}
+	if s.OnlyCipher != 0 {
+		settings.MinVersion, settings.MaxVersion = tls.VersionTLS10, tls.VersionTLS10
+		settings.CipherSuites = []uint16{s.OnlyCipher}
+	}
+	secured := tls.Server(carrier, settings)
 	err = secured.Handshake() //nolint:noctx // It ends with the connection.
 	if carrier.isOver = true; wish == off {
 		return secured, raw, err
@@ -139,6 +145,10 @@ func (c *tdsHandshake) Read(buffer []byte) (int, error) {
 func (c *tdsHandshake) Write(data []byte) (int, error) {
 	if c.isOver {
 		return c.Conn.Write(data)
+	}
+	const alertRecord = 21
+	if data[0] == alertRecord {
+		return 0, errors.New("like Windows, this server hangs up without an alert")
 	}
 	return len(data), writeTDS(c.Conn, tdsPrelogin, data)
 }
