@@ -72,14 +72,14 @@ func fillGroupFilter(filter, dn string, names []string) string {
 
 // filter names the class too, whose index spares a scan where the attribute has none.
 func (s groupStyle) filter(escapedMember string) string {
-	return "(&(objectClass=" + s.class + ")(" + s.attribute + "=" + escapedMember + "))"
+	return "(&" + s.class + "(" + s.attribute + "=" + escapedMember + "))"
 }
 
 // primaryGroupFilter finds the group that a person is in without being listed, or is empty if there is none.
 func (f *groupFinder) primaryGroupFilter(user *ldap.Entry) string {
 	if f.config.Preset == OpenLDAP {
 		if gid := value(user, "gidNumber"); gid != "" {
-			return groupStyle{class: "posixGroup", attribute: "gidNumber"}.filter(ldap.EscapeFilter(gid))
+			return groupStyle{class: "(objectClass=posixGroup)", attribute: "gidNumber"}.filter(ldap.EscapeFilter(gid))
 		}
 		return ""
 	}

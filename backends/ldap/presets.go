@@ -34,8 +34,9 @@ type preset struct {
 	hasLists bool
 }
 
-// groupStyle is a class of group, with the attribute that lists its members.
+// groupStyle is a kind of group.
 type groupStyle struct {
+	// class is a filter for the groups' object classes, and attribute lists their members.
 	class, attribute string
 	// byName says that members are user names, not DNs.
 	byName bool
@@ -47,7 +48,7 @@ var presets = map[Preset]preset{
 		person:   "(objectCategory=person)(objectClass=user)",
 		state:    []string{"objectSid", "primaryGroupID"},
 		standing: []string{"userAccountControl", "accountExpires"},
-		styles:   []groupStyle{{class: "group", attribute: "member"}}, hasLists: true,
+		styles:   []groupStyle{{class: "(objectClass=group)", attribute: "member"}}, hasLists: true,
 		groupAttributes: []string{"groupType"}, ownDN: "distinguishedName",
 	},
 	OpenLDAP: {
@@ -57,10 +58,9 @@ var presets = map[Preset]preset{
 		state:    []string{"pwdStartTime", "pwdEndTime", "shadowExpire", "gidNumber"},
 		standing: []string{"pwdAccountLockedTime", "nsAccountLock"},
 		styles: []groupStyle{
-			{class: "groupOfNames", attribute: "member"},
-			{class: "groupOfMembers", attribute: "member"},
-			{class: "groupOfUniqueNames", attribute: "uniqueMember"},
-			{class: "posixGroup", attribute: "memberUid", byName: true},
+			{class: "(|(objectClass=groupOfNames)(objectClass=groupOfMembers))", attribute: "member"},
+			{class: "(objectClass=groupOfUniqueNames)", attribute: "uniqueMember"},
+			{class: "(objectClass=posixGroup)", attribute: "memberUid", byName: true},
 		},
 		groupAttributes: []string{"cn"}, ownDN: "entryDN", namesGroupsFreely: true,
 	},
@@ -69,7 +69,7 @@ var presets = map[Preset]preset{
 		person:          "(objectClass=person)",
 		state:           []string{"krbPasswordExpiration"},
 		standing:        []string{"nsAccountLock", "krbPrincipalExpiration"},
-		styles:          []groupStyle{{class: "groupOfNames", attribute: "member"}},
+		styles:          []groupStyle{{class: "(objectClass=groupOfNames)", attribute: "member"}},
 		groupAttributes: noAttributes,
 	},
 }
