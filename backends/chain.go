@@ -30,8 +30,8 @@ type Link struct {
 
 // Chain asks its sources in order, and goes on only while the user is unknown.
 //
-// A name with a domain goes first to the [Directory] that owns the domain, and not to directories that own other
-// domains. A user principal name goes only to a directory that has it. Other sources are never left out.
+// A name with a domain goes to the [Directory] that owns the domain, and not to directories that own other domains.
+// A user principal name goes only to a directory that has it. Other sources keep their place, and are never left out.
 //
 // Two sources never give the same code. Among the links with neither a
 // CodePrefix nor UUIDCodes, the first keeps its codes and each later one gets

@@ -43,19 +43,30 @@ func newRoute(links []Link, name string) *route {
 	return r
 }
 
-// order lists the links, with the owners of the name's domain first. An owner that cannot look people up keeps its
-// place, because it takes an unknown name for a wrong password, and no link after it would be asked.
-func (r *route) order() []int {
-	var first, rest []int
+// order lists the links as configured, except that an owner of the name's domain goes before the directories that
+// stand directly ahead of it. An owner never passes a table, whose people may have an email address as their name.
+func (r *route) order() (order []int) {
+	front := 0 // The place of the next owner.
 	for i, link := range r.links {
-		source, isRechecker := link.Directory.(contract.Rechecker)
-		if slices.Contains(r.owners, i) && (!isRechecker || source.CanRecheck("")) {
-			first = append(first, i)
-		} else {
-			rest = append(rest, i)
+		switch {
+		case link.Directory == nil:
+			order = append(order, i)
+			front = len(order)
+		case slices.Contains(r.owners, i) && canLookUp(link.Directory):
+			order = slices.Insert(order, front, i)
+			front++
+		default:
+			order = append(order, i)
 		}
 	}
-	return append(first, rest...)
+	return order
+}
+
+// canLookUp is false for a directory without a service account. Such a directory keeps its place in the chain, because
+// it takes an unknown name for a wrong password, and no link after it would be asked.
+func canLookUp(directory Directory) bool {
+	source, isRechecker := directory.(contract.Rechecker)
+	return !isRechecker || source.CanRecheck("")
 }
 
 // reasonToSkip says why a link must not be sent the password, or returns "". A user principal name belongs to the
@@ -73,11 +84,13 @@ func (r *route) reasonToSkip(ctx context.Context, i int) (string, error) {
 	if len(rivals) == 0 || !names.HasAtSign(r.name) {
 		return reason, nil
 	}
-	if has, err := r.askForPrincipal(ctx, i); has || err != nil {
-		return "", err
-	}
-	if reason != "" {
+	switch has, err := r.askForPrincipal(ctx, i); {
+	case has:
+		return "", nil
+	case reason != "": // Also when this directory is down, so that the owner's people can log in.
 		return reason, nil
+	case err != nil:
+		return "", err
 	}
 	for _, rival := range rivals {
 		has, err := r.askForPrincipal(ctx, rival)

@@ -24,11 +24,14 @@ func (b *Backend) HasPrincipal(ctx context.Context, name string) (bool, error) {
 	ctx, cancel := context.WithTimeout(ctx, b.config.Timeout)
 	defer cancel()
 	queries, err := b.principalQueries(ctx, names.Read(name, b.config.Domains))
-	var answers []answer
-	if len(queries) > 0 {
-		answers, err = b.replicas.search(ctx, queries...)
+	if len(queries) == 0 {
+		return false, err
 	}
-	return len(answers) > 0 && len(answers[0].entries) > 0, err
+	owners, err := searcher(b.replicas.search).one(ctx, queries[0])
+	if err != nil {
+		return false, fmt.Errorf("searching %s for the user principal name: %w", queries[0].base, err)
+	}
+	return len(owners) > 0, nil
 }
 
 // findUser returns the entry that a typed name means, or else a refusal or an error. It reads the attributes of a
@@ -66,6 +69,9 @@ func (b *Backend) findSpelling(
 	answers, err := b.replicas.search(ctx, both...)
 	if err != nil {
 		return nil, contract.Result{}, fmt.Errorf("searching %s for the user: %w", q.base, err)
+	}
+	if err := answers[1].err; err != nil {
+		return nil, contract.Result{}, fmt.Errorf("searching %s for the user principal name: %w", both[1].base, err)
 	}
 	matches, owners := answers[0].entries, answers[1].entries
 	if len(owners) == 0 || len(matches) == 1 && matches[0].DN == owners[0].DN {

@@ -3,6 +3,9 @@ package ldap_test
 import (
 	"testing"
 
+	goldap "github.com/go-ldap/ldap/v3"
+
+	"github.com/gambridge/gambridge/backends/ldap"
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/internal/testserver"
 )
@@ -44,4 +47,15 @@ func TestADirectoryIsSearchedForEachSpellingButSentOnePassword(t *testing.T) {
 	if failures := d.Values(t, "CN=accents,CN=Users,$BASE", "badPwdCount"); failures[0] != "1" {
 		t.Errorf("one login made %s failures", failures)
 	}
+}
+
+func TestARefusedSearchForAUserPrincipalNameIsNoAnswer(t *testing.T) {
+	backend := script{refusedFilter: "(&(|(userPrincipalName=", search: func(string, string, []string) *goldap.Entry {
+		return goldap.NewEntry("CN=namesake,DC=x", map[string][]string{"objectGUID": {"0123456789abcdef"}})
+	}}.serve(t, ldap.ActiveDirectory)
+	if has, err := backend.HasPrincipal(t.Context(), "ana@corp.example"); err == nil {
+		t.Errorf("HasPrincipal says %v", has)
+	}
+	expect(t, backend, "ana@corp.example", right, contract.StatusUnavailable)
+	expect(t, backend, "ana", right, contract.StatusOK)
 }

@@ -27,6 +27,8 @@ type script struct {
 	bindMessage string
 	// refusesService gives the service account that answer too.
 	refusesService bool
+	// refusedFilter is the start of the filters that get the result "administrative limit exceeded".
+	refusedFilter string
 }
 
 // listen returns the URL.
@@ -91,7 +93,9 @@ func (s script) answer(connection net.Conn) {
 			for _, attribute := range operation.Children[7].Children {
 				asked = append(asked, attribute.Data.String())
 			}
-			if entry := s.search(base, filter, asked); entry != nil {
+			if s.refusedFilter != "" && strings.HasPrefix(filter, s.refusedFilter) {
+				code = goldap.LDAPResultAdminLimitExceeded
+			} else if entry := s.search(base, filter, asked); entry != nil {
 				attributes := build(ber.ClassUniversal, ber.TagSequence)
 				for _, attribute := range entry.Attributes {
 					values := build(ber.ClassUniversal, ber.TagSet)
