@@ -43,23 +43,24 @@ func newRoute(links []Link, name string) *route {
 	return r
 }
 
-// order lists the links as configured, except that an owner of the name's domain goes before the directories that
-// stand directly ahead of it. An owner never passes a table, whose people may have an email address as their name.
-func (r *route) order() (order []int) {
-	front := 0 // The place of the next owner.
-	for i, link := range r.links {
-		switch {
-		case link.Directory == nil:
-			order = append(order, i)
-			front = len(order)
-		case slices.Contains(r.owners, i) && canLookUp(link.Directory):
-			order = slices.Insert(order, front, i)
-			front++
-		default:
-			order = append(order, i)
+// order lists the links as configured, except that the other directories wait until the owners of the name's domain
+// have been asked. A table keeps its place before an owner, since its people may have an email address as their name.
+func (r *route) order() []int {
+	lastOwner := -1
+	for _, i := range r.owners {
+		if canLookUp(r.links[i].Directory) {
+			lastOwner = i
 		}
 	}
-	return order
+	var first, later []int
+	for i, link := range r.links {
+		if i <= lastOwner && (link.Directory == nil || slices.Contains(r.owners, i)) {
+			first = append(first, i)
+		} else {
+			later = append(later, i)
+		}
+	}
+	return append(first, later...)
 }
 
 // canLookUp is false for a directory without a service account. Such a directory keeps its place in the chain, because
@@ -87,10 +88,10 @@ func (r *route) reasonToSkip(ctx context.Context, i int) (string, error) {
 	switch has, err := r.askForPrincipal(ctx, i); {
 	case has:
 		return "", nil
-	case reason != "": // Also when this directory is down, so that the owner's people can log in.
-		return reason, nil
-	case err != nil:
-		return "", err
+	case err != nil && reason != "": // The owner's people can log in while this directory is down.
+		return fmt.Sprintf("%s, and the search for a user principal name failed: %v", reason, err), nil
+	case err != nil || reason != "":
+		return reason, err
 	}
 	for _, rival := range rivals {
 		has, err := r.askForPrincipal(ctx, rival)

@@ -31,10 +31,11 @@ func (d directory) HasPrincipal(context.Context, string) (bool, error) { return 
 
 func TestWhichLinksAreSentThePasswordOfANameWithADomain(t *testing.T) {
 	directories := map[string]Directory{
-		"north":      directory{domains: []string{"north.example"}},
-		"north-down": directory{domains: []string{"north.example"}, outage: errors.New("down")},
-		"south":      directory{domains: []string{"south.example"}},
-		"unlisted":   directory{},
+		"north":         directory{domains: []string{"north.example"}},
+		"north-down":    directory{domains: []string{"north.example"}, outage: errors.New("down")},
+		"south":         directory{domains: []string{"south.example"}},
+		"unlisted":      directory{},
+		"unlisted-down": directory{outage: errors.New("down")},
 	}
 	for configured, want := range map[string]string{
 		"north south":               "south",
@@ -42,6 +43,8 @@ func TestWhichLinksAreSentThePasswordOfANameWithADomain(t *testing.T) {
 		"table south":               "table south",
 		"north table south":         "table south",
 		"table unlisted south last": "table south unlisted last",
+		"unlisted table south":      "table south unlisted",
+		"unlisted-down table south": "table south",
 		"north-down table south":    "table south",
 	} {
 		var asked []string
@@ -52,7 +55,7 @@ func TestWhichLinksAreSentThePasswordOfANameWithADomain(t *testing.T) {
 		chain, err := NewChain(links...)
 		testserver.Check(t, err)
 		_, err = chain.Authenticate(t.Context(), contract.Login{Name: "ana@south.example", Password: "p"})
-		if got := strings.Join(asked, " "); got != want || err != nil {
+		if got := strings.Join(asked, " "); got != want || (err != nil) != strings.Contains(configured, "unlisted-down") {
 			t.Errorf("the chain %q asked %q, want %q; error %v", configured, got, want, err)
 		}
 	}
