@@ -4,7 +4,7 @@
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,-exec 'sudo --preserve-env env PATH=$(PATH) GOCACHE=/root/.cache/go-build')
 FUZZ_TIME ?= 2m
 # These have code for Windows, and need no C compiler for it.
-WINDOWS_ONLY := ./internal/private ./internal/winservice
+WINDOWS_ONLY := ./internal/base/private ./internal/service/winservice
 
 build:
 	go build ./cmd/gambridge
@@ -26,7 +26,7 @@ tools:
 
 bench:
 	.ci/install bench
-	GAMBRIDGE_TEST_ALL=1 go test -run '^$$' -bench . -benchtime 1x -timeout 60m $(AS_ROOT) -v ./internal/bench
+	GAMBRIDGE_TEST_ALL=1 go test -run '^$$' -bench . -benchtime 1x -timeout 60m $(AS_ROOT) -v ./internal/testing/bench
 
 fuzz:
 	@grep -r --include='*_test.go' -o '^func Fuzz[A-Za-z0-9]*' . | while IFS=': ' read -r file _ name; do \

@@ -12,8 +12,8 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/internal/audit"
-	"github.com/gambridge/gambridge/internal/guess"
+	"github.com/gambridge/gambridge/internal/base/audit"
+	"github.com/gambridge/gambridge/internal/lockout"
 )
 
 // Link is one source in a [Chain].
@@ -79,7 +79,7 @@ func (c *Chain) Authenticate(ctx context.Context, login contract.Login) (contrac
 	}
 	var causes []string
 	route := newRoute(c.links, login.Name)
-	guess.Asking(ctx, c.links[0].Name) // Unknown names are counted under the first link, whichever is asked first.
+	lockout.Asking(ctx, c.links[0].Name) // Unknown names are counted under the first link, whichever is asked first.
 	for _, i := range route.order() {
 		link := c.links[i]
 		reason, err := route.reasonToSkip(ctx, i)
@@ -92,8 +92,8 @@ func (c *Chain) Authenticate(ctx context.Context, login contract.Login) (contrac
 			continue
 		}
 		Trace(ctx, "backend", "asking %s", link.Name)
-		guess.Asking(ctx, link.Name)
-		result, err := guess.Through(ctx, link.Authenticator, login)
+		lockout.Asking(ctx, link.Name)
+		result, err := lockout.Through(ctx, link.Authenticator, login)
 		result.Backend = link.Name
 		if account := audit.AccountIn(ctx); account.ID != "" {
 			account.ID = c.code(i, account.ID)

@@ -11,8 +11,8 @@ import (
 	"golang.org/x/text/language"
 
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/internal/names"
-	"github.com/gambridge/gambridge/internal/yesno"
+	"github.com/gambridge/gambridge/internal/base/names"
+	"github.com/gambridge/gambridge/internal/base/yesno"
 )
 
 // DateOrder says which comes first in a date that ends with its year.

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/internal/names"
+	"github.com/gambridge/gambridge/internal/base/names"
 )
 
 // Directory is a source whose people may type their domain, as in SOUTH\ana or ana@south.corp.example.

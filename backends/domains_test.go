@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/internal/testserver"
+	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
 // source knows nobody, and notes its name in asked whenever it is sent a password.

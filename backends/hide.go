@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/internal/guess"
-	"github.com/gambridge/gambridge/internal/names"
+	"github.com/gambridge/gambridge/internal/base/names"
+	"github.com/gambridge/gambridge/internal/lockout"
 )
 
 const (
@@ -63,7 +63,7 @@ func (h *hider) Authenticate(ctx context.Context, login contract.Login) (contrac
 	return result, err
 }
 
-func (h *hider) CountsGuesses() bool { return guess.IsCounting(h.next) }
+func (h *hider) CountsGuesses() bool { return lockout.IsCounting(h.next) }
 
 func (h *hider) askCounting(ctx context.Context, login contract.Login) (contract.Result, error) {
 	attempt := h.throttle.join(ctx)

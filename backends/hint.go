@@ -9,7 +9,7 @@ import (
 	"os"
 	"strings"
 
-	"github.com/gambridge/gambridge/internal/certs"
+	"github.com/gambridge/gambridge/internal/base/certs"
 )
 
 // NetworkHint says how to fix a failure to reach a server, or "" if err is no such failure.

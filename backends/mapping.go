@@ -12,7 +12,7 @@ import (
 	"strings"
 
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/internal/gamlimit"
+	"github.com/gambridge/gambridge/internal/base/gamlimit"
 )
 
 // Mapping says what a source returns beyond code, names and email.

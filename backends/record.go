@@ -7,7 +7,7 @@ import (
 	"slices"
 
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/internal/gamlimit"
+	"github.com/gambridge/gambridge/internal/base/gamlimit"
 )
 
 // Record is what a source knows about a person whose password was right.

@@ -4,7 +4,7 @@ import (
 	"strings"
 
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/internal/names"
+	"github.com/gambridge/gambridge/internal/base/names"
 )
 
 // Group is a group that a person is in. A group that has several names is listed once for each.

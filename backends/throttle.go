@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/internal/guess"
+	"github.com/gambridge/gambridge/internal/lockout"
 )
 
 // The default limit of a [Throttle].
@@ -20,7 +20,7 @@ const (
 // For a login that comes through a repository, the count is the repository's. Otherwise it is in memory, for at most
 // 50,000 accounts. Past that, those with the fewest failures are forgotten, so a flood of names frees no throttled one.
 type Throttle struct {
-	counter guess.Counter
+	counter lockout.Counter
 }
 
 // NewThrottle allows this many failures for an account within any window.
@@ -38,7 +38,7 @@ func (t *Throttle) SetLimit(failures int, window time.Duration) {
 	if window < 1 {
 		window = DefaultWindow
 	}
-	t.counter.SetLimits(guess.Limits{Throttle: guess.Rule{Failures: failures, Window: window}})
+	t.counter.SetLimits(lockout.Limits{Throttle: lockout.Rule{Failures: failures, Window: window}})
 }
 
 // Limit returns the limit in force. A nil Throttle has 0 failures, which means none.
@@ -57,7 +57,7 @@ func (t *Throttle) Limit() (failures int, window time.Duration) {
 func (t *Throttle) Attempt(
 	ctx context.Context, account string, check func() (contract.Result, error),
 ) (contract.Result, error) {
-	return t.count(ctx, account, check, (*guess.Attempt).ByID)
+	return t.count(ctx, account, check, (*lockout.Attempt).ByID)
 }
 
 // AttemptName is Attempt for when only the typed name is known. All spellings that a directory or a collation may
@@ -66,26 +66,26 @@ func (t *Throttle) Attempt(
 func (t *Throttle) AttemptName(
 	ctx context.Context, name string, check func() (contract.Result, error),
 ) (contract.Result, error) {
-	return t.count(ctx, name, check, (*guess.Attempt).ByName)
+	return t.count(ctx, name, check, (*lockout.Attempt).ByName)
 }
 
-type countBy func(*guess.Attempt, context.Context, string, guess.Check) (contract.Result, error)
+type countBy func(*lockout.Attempt, context.Context, string, lockout.Check) (contract.Result, error)
 
-func (t *Throttle) count(ctx context.Context, who string, check guess.Check, by countBy) (contract.Result, error) {
+func (t *Throttle) count(ctx context.Context, who string, check lockout.Check, by countBy) (contract.Result, error) {
 	if attempt := t.join(ctx); attempt != nil {
 		return by(attempt, ctx, who, check)
 	}
 	if t == nil {
 		return check()
 	}
-	alone := &guess.Attempt{Counter: &t.counter, Login: contract.Login{Name: who}, IsLastSource: true}
+	alone := &lockout.Attempt{Counter: &t.counter, Login: contract.Login{Name: who}, IsLastSource: true}
 	alone.Obey(t.counter.Limits().Throttle)
 	return by(alone, ctx, who, check)
 }
 
 // join adds this limit to the login's attempt, if somebody has begun one.
-func (t *Throttle) join(ctx context.Context) *guess.Attempt {
-	attempt := guess.From(ctx)
+func (t *Throttle) join(ctx context.Context) *lockout.Attempt {
+	attempt := lockout.From(ctx)
 	if attempt != nil && t != nil {
 		attempt.Obey(t.counter.Limits().Throttle)
 	}

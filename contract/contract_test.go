@@ -11,7 +11,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/internal/testserver"
+	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
 func TestEncrypt64MatchesGeneXus(t *testing.T) {

@@ -15,7 +15,7 @@ import (
 
 	"golang.org/x/crypto/twofish" //nolint:staticcheck // GeneXus fixes the cipher.
 
-	"github.com/gambridge/gambridge/internal/secrets"
+	"github.com/gambridge/gambridge/internal/base/secrets"
 )
 
 // Key is a key for GeneXus's Encrypt64: Twofish in ECB mode, padded with spaces, in Base64.

@@ -5,9 +5,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/gambridge/gambridge/internal/birthday"
-	"github.com/gambridge/gambridge/internal/gamlimit"
-	"github.com/gambridge/gambridge/internal/yesno"
+	"github.com/gambridge/gambridge/internal/base/birthday"
+	"github.com/gambridge/gambridge/internal/base/gamlimit"
+	"github.com/gambridge/gambridge/internal/base/yesno"
 )
 
 // fitToGAM makes a successful result one that GAM stores as it is sent. A second pass changes nothing,

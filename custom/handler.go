@@ -15,7 +15,7 @@ import (
 	"strconv"
 
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/internal/wire"
+	"github.com/gambridge/gambridge/internal/gam/wire"
 )
 
 // Handler answers a POST in the request's own version. A request that cannot

@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/internal/wire"
+	"github.com/gambridge/gambridge/internal/gam/wire"
 )
 
 // refusal is the whole of a refusal, and the head of a successful reply.

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/gambridge/gambridge/gamclient/internal/store"
+	"github.com/gambridge/gambridge/internal/identity/store"
 )
 
 const usersPerPage = 1000

@@ -3,7 +3,7 @@ package gamclient
 import (
 	"context"
 
-	"github.com/gambridge/gambridge/gamclient/internal/store"
+	"github.com/gambridge/gambridge/internal/identity/store"
 )
 
 // LoginAnonymous starts a session for the anonymous user of options.DeviceID, creating that user if need be.

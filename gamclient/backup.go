@@ -3,7 +3,7 @@ package gamclient
 import (
 	"context"
 
-	"github.com/gambridge/gambridge/gamclient/internal/store"
+	"github.com/gambridge/gambridge/internal/identity/store"
 )
 
 // Backup copies a repository to a new file that only its owner can read, and returns the number of users.

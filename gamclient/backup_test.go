@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/gambridge/gambridge/gamclient"
-	"github.com/gambridge/gambridge/internal/testserver"
+	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
 func TestALoginThatWaitsForItsCodeIsNotRestored(t *testing.T) {

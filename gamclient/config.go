@@ -10,9 +10,9 @@ import (
 	"time"
 
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/gamclient/internal/store"
-	"github.com/gambridge/gambridge/internal/names"
-	"github.com/gambridge/gambridge/internal/secrets"
+	"github.com/gambridge/gambridge/internal/base/names"
+	"github.com/gambridge/gambridge/internal/base/secrets"
+	"github.com/gambridge/gambridge/internal/identity/store"
 )
 
 // Local is the authentication type of users whose password the repository keeps. It always exists.

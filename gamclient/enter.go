@@ -8,8 +8,8 @@ import (
 	"slices"
 
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/gamclient/internal/store"
-	"github.com/gambridge/gambridge/internal/audit"
+	"github.com/gambridge/gambridge/internal/base/audit"
+	"github.com/gambridge/gambridge/internal/identity/store"
 )
 
 // enter finds or makes the user of a person whom a source has vouched for, and starts their session.

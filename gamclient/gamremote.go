@@ -7,8 +7,8 @@ import (
 	"strings"
 
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/gamclient/internal/store"
-	"github.com/gambridge/gambridge/internal/gamlimit"
+	"github.com/gambridge/gambridge/internal/base/gamlimit"
+	"github.com/gambridge/gambridge/internal/identity/store"
 )
 
 // A GAM application gives the account of a known email or external id to whoever comes with it, even under a new

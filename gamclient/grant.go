@@ -5,7 +5,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/gambridge/gambridge/gamclient/internal/store"
+	"github.com/gambridge/gambridge/internal/identity/store"
 )
 
 // Grant is one application's use of a session, as package idp keeps it. It holds no token:

@@ -6,15 +6,15 @@ import (
 	"strings"
 
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/gamclient/internal/store"
-	"github.com/gambridge/gambridge/internal/audit"
-	"github.com/gambridge/gambridge/internal/guess"
+	"github.com/gambridge/gambridge/internal/base/audit"
+	"github.com/gambridge/gambridge/internal/identity/store"
+	"github.com/gambridge/gambridge/internal/lockout"
 )
 
 // guessTable is the count of failed logins in the repository's database.
 type guessTable struct{ *Repository }
 
-func (g guessTable) Failures(ctx context.Context, who guess.Who) (failures []guess.Failure, err error) {
+func (g guessTable) Failures(ctx context.Context, who lockout.Who) (failures []lockout.Failure, err error) {
 	err = g.read(ctx, func(tx store.Tx) error {
 		failures, err = tx.Guesses(who)
 		return err
@@ -22,7 +22,7 @@ func (g guessTable) Failures(ctx context.Context, who guess.Who) (failures []gue
 	return failures, err
 }
 
-func (g guessTable) Update(ctx context.Context, who guess.Who, decide func([]guess.Failure) guess.Change) error {
+func (g guessTable) Update(ctx context.Context, who lockout.Who, decide func([]lockout.Failure) lockout.Change) error {
 	return g.write(ctx, func(tx store.Tx) error {
 		if err := tx.Lock(who.Account, who.Name); err != nil {
 			return err
@@ -50,15 +50,15 @@ func (g guessTable) Update(ctx context.Context, who guess.Who, decide func([]gue
 	})
 }
 
-func (r *Repository) attempt(ctx context.Context, login contract.Login) *guess.Attempt {
-	return &guess.Attempt{
-		Counter: guess.CounterOf(ctx, &r.counter), Login: login, Store: guessTable{r}, Now: r.config.Now,
-		Keep: guess.Rule{Failures: r.config.LockAfter, Window: r.config.LockFor, Chained: true},
+func (r *Repository) attempt(ctx context.Context, login contract.Login) *lockout.Attempt {
+	return &lockout.Attempt{
+		Counter: lockout.CounterOf(ctx, &r.counter), Login: login, Store: guessTable{r}, Now: r.config.Now,
+		Keep: lockout.Rule{Failures: r.config.LockAfter, Window: r.config.LockFor, Chained: true},
 	}
 }
 
 // lockingAttempt is a login at the repository itself, where a guess that cannot be counted gets no answer.
-func (r *Repository) lockingAttempt(ctx context.Context, t AuthenticationType, login contract.Login) *guess.Attempt {
+func (r *Repository) lockingAttempt(ctx context.Context, t AuthenticationType, login contract.Login) *lockout.Attempt {
 	attempt := r.attempt(ctx, login)
 	attempt.Scope, attempt.Type = t.Name, t.Name
 	attempt.User = func(ctx context.Context) (string, error) {
@@ -85,7 +85,7 @@ func (r *Repository) Guard(backends contract.Authenticator) contract.Authenticat
 }
 
 // guarded counts a check whose source tells nothing before it.
-func guarded(ctx context.Context, attempt *guess.Attempt, check func() error) error {
+func guarded(ctx context.Context, attempt *lockout.Attempt, check func() error) error {
 	if refusal, barred := attempt.Barred(); barred {
 		return errorOf(refusal)
 	}
@@ -115,7 +115,7 @@ func (r *Repository) clearGuesses(tx store.Tx, user store.User) error {
 	names := []string{user.Name, user.Email}
 	for _, t := range r.AuthenticationTypes() {
 		link, _ := user.Link(t.Name)
-		accounts, names = append(accounts, guess.AccountKey(t.Name, user.GUID),
+		accounts, names = append(accounts, lockout.AccountKey(t.Name, user.GUID),
 			link.Account), append(names, link.Name, link.Login)
 	}
 	for _, account := range accounts {

@@ -14,8 +14,8 @@ import (
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/custom"
 	"github.com/gambridge/gambridge/gamclient"
-	"github.com/gambridge/gambridge/internal/guess"
-	"github.com/gambridge/gambridge/internal/testserver"
+	"github.com/gambridge/gambridge/internal/lockout"
+	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
 // overSource opens a repository whose type staff asks this source.
@@ -44,11 +44,11 @@ func TestALoginPastTheLimitsReachesNoService(t *testing.T) {
 }
 
 func TestABarredPasswordReachesNoService(t *testing.T) {
-	asked, counter := 0, &guess.Counter{}
-	counter.SetLimits(guess.Limits{SamePassword: guess.Rule{Failures: 2, Window: time.Minute}})
+	asked, counter := 0, &lockout.Counter{}
+	counter.SetLimits(lockout.Limits{SamePassword: lockout.Rule{Failures: 2, Window: time.Minute}})
 	f := overSource(t, answering(contract.Result{Status: contract.StatusWrongPassword}, &asked))
 	for i, want := range []gamclient.Code{11, 11, 10} {
-		_, err := f.Login(guess.WithCounter(t.Context(), counter), credentials("staff", fmt.Sprint("user", i)))
+		_, err := f.Login(lockout.WithCounter(t.Context(), counter), credentials("staff", fmt.Sprint("user", i)))
 		equal(t, fmt.Sprint("account ", i), codeOf(err), want)
 	}
 	equal(t, "questions", asked, 2)

@@ -8,8 +8,8 @@ import (
 	"unicode/utf8"
 
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/gamclient/internal/store"
-	"github.com/gambridge/gambridge/internal/audit"
+	"github.com/gambridge/gambridge/internal/base/audit"
+	"github.com/gambridge/gambridge/internal/identity/store"
 )
 
 func (r *Repository) loginLocal(

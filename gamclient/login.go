@@ -10,10 +10,10 @@ import (
 	"time"
 
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/gamclient/internal/store"
-	"github.com/gambridge/gambridge/internal/audit"
-	"github.com/gambridge/gambridge/internal/guess"
-	"github.com/gambridge/gambridge/internal/names"
+	"github.com/gambridge/gambridge/internal/base/audit"
+	"github.com/gambridge/gambridge/internal/base/names"
+	"github.com/gambridge/gambridge/internal/identity/store"
+	"github.com/gambridge/gambridge/internal/lockout"
 )
 
 const loginTimeout = 45 * time.Second
@@ -136,7 +136,7 @@ func (r *Repository) loginExternal(
 	ctx context.Context, t AuthenticationType, login contract.Login, options SessionOptions,
 ) (Session, error) {
 	attempt, identify := r.lockingAttempt(ctx, t, login), r.askService
-	if guess.IsCounting(t.Authenticator) {
+	if lockout.IsCounting(t.Authenticator) {
 		identify = r.askBackends
 	}
 	identity, err := identify(ctx, t, attempt)
@@ -152,7 +152,7 @@ func (r *Repository) loginExternal(
 }
 
 // askBackends lets the backends count the guess, against their own id.
-func (r *Repository) askBackends(ctx context.Context, t AuthenticationType, attempt *guess.Attempt) (Identity, error) {
+func (r *Repository) askBackends(ctx context.Context, t AuthenticationType, attempt *lockout.Attempt) (Identity, error) {
 	result, err := attempt.Ask(ctx, t.Authenticator)
 	if err == nil {
 		result, err = attempt.Settle(ctx, result)
@@ -164,7 +164,7 @@ func (r *Repository) askBackends(ctx context.Context, t AuthenticationType, atte
 }
 
 func (r *Repository) askService(
-	ctx context.Context, t AuthenticationType, attempt *guess.Attempt,
+	ctx context.Context, t AuthenticationType, attempt *lockout.Attempt,
 ) (identity Identity, err error) {
 	login := attempt.Login
 	err = guarded(ctx, attempt, func() (err error) {

@@ -11,7 +11,7 @@ import (
 
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient"
-	"github.com/gambridge/gambridge/internal/testserver"
+	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
 type create = func(testing.TB) testserver.Database

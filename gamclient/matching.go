@@ -3,7 +3,7 @@ package gamclient
 import (
 	"slices"
 
-	"github.com/gambridge/gambridge/gamclient/internal/store"
+	"github.com/gambridge/gambridge/internal/identity/store"
 )
 
 // rule says whether a user may be the person who arrives.

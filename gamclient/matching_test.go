@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/gamclient/internal/store"
+	"github.com/gambridge/gambridge/internal/identity/store"
 )
 
 type service struct{}

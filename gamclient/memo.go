@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/gambridge/gambridge/gamclient/internal/store"
+	"github.com/gambridge/gambridge/internal/identity/store"
 )
 
 // Memo is a text that all instances share, such as a step of a sign-in or a sealed key. Package idp keeps its own

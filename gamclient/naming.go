@@ -8,7 +8,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/gamclient/internal/store"
+	"github.com/gambridge/gambridge/internal/identity/store"
 )
 
 // facebookNames is the namespace of the GUIDs that Facebook's users are named by. Changing it would rename them all.

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/gamclient/internal/store"
+	"github.com/gambridge/gambridge/internal/identity/store"
 )
 
 // Confirm returns a session as it stands once its source's word is fresh. It asks the source again if the last

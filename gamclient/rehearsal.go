@@ -3,7 +3,7 @@ package gamclient
 import (
 	"context"
 
-	"github.com/gambridge/gambridge/gamclient/internal/store"
+	"github.com/gambridge/gambridge/internal/identity/store"
 )
 
 // DatabaseState says what [Open] would have to do to a database.

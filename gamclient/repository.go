@@ -19,9 +19,9 @@ import (
 
 	"golang.org/x/sync/singleflight"
 
-	"github.com/gambridge/gambridge/gamclient/internal/store"
-	"github.com/gambridge/gambridge/internal/guess"
-	"github.com/gambridge/gambridge/internal/repeat"
+	"github.com/gambridge/gambridge/internal/base/repeat"
+	"github.com/gambridge/gambridge/internal/identity/store"
+	"github.com/gambridge/gambridge/internal/lockout"
 )
 
 const (
@@ -38,8 +38,8 @@ const (
 type Repository struct {
 	config       Config
 	store        *store.Store
-	counter      guess.Counter
-	codeCounter  guess.Counter
+	counter      lockout.Counter
+	codeCounter  lockout.Counter
 	rechecks     singleflight.Group
 	downSources  sync.Map // the names of the types whose last recheck failed
 	stopSweeping context.CancelFunc

@@ -10,7 +10,7 @@ import (
 
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient"
-	"github.com/gambridge/gambridge/internal/testserver"
+	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
 const remoteGUID = "139f4332-3f40-47b0-8fb4-ee7b3dbddc4f"

@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/gamclient/internal/store"
-	"github.com/gambridge/gambridge/internal/guess"
-	"github.com/gambridge/gambridge/internal/seal"
+	"github.com/gambridge/gambridge/internal/base/seal"
+	"github.com/gambridge/gambridge/internal/identity/store"
+	"github.com/gambridge/gambridge/internal/lockout"
 )
 
 const (
@@ -20,9 +20,9 @@ const (
 )
 
 // dailyCodes is needed beside lock_after, under which a patient guesser would hit a code within a year.
-var dailyCodes = guess.Rule{Failures: 20, Window: 24 * time.Hour}
+var dailyCodes = lockout.Rule{Failures: 20, Window: 24 * time.Hour}
 
-func codeAccount(guid string) string { return guess.AccountKey(codeScope, guid) }
+func codeAccount(guid string) string { return lockout.AccountKey(codeScope, guid) }
 
 // awaitSecondStep stores a login, and returns the refusal that says what it needs.
 func (r *Repository) awaitSecondStep(tx store.Tx, user store.User, pending store.Pending, handle string) error {

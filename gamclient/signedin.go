@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/gambridge/gambridge/gamclient/internal/store"
+	"github.com/gambridge/gambridge/internal/identity/store"
 )
 
 const sessionsPerPage = 200

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/gambridge/gambridge/gamclient/internal/store"
+	"github.com/gambridge/gambridge/internal/identity/store"
 )
 
 // SignOutMode says how far a sign-out reaches.

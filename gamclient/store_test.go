@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/gambridge/gambridge/gamclient"
-	"github.com/gambridge/gambridge/internal/testserver"
+	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
 func tryToOpen(t *testing.T, db testserver.Database) (guid string, err error) {

@@ -9,7 +9,7 @@ import (
 
 	"github.com/pquerna/otp/hotp"
 
-	"github.com/gambridge/gambridge/gamclient/internal/store"
+	"github.com/gambridge/gambridge/internal/identity/store"
 )
 
 const (

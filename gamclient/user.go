@@ -11,7 +11,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/gamclient/internal/store"
+	"github.com/gambridge/gambridge/internal/identity/store"
 )
 
 // User is a person in the repository. Within an authentication type, names and emails are unique, ignoring case.

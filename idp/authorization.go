@@ -8,7 +8,7 @@ import (
 	"slices"
 
 	"github.com/gambridge/gambridge/gamclient"
-	"github.com/gambridge/gambridge/internal/gamoauth"
+	"github.com/gambridge/gambridge/internal/gam/gamoauth"
 )
 
 const (

@@ -12,8 +12,8 @@ import (
 
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient"
-	"github.com/gambridge/gambridge/internal/loopback"
-	"github.com/gambridge/gambridge/internal/pages"
+	"github.com/gambridge/gambridge/internal/base/loopback"
+	"github.com/gambridge/gambridge/internal/web/ui"
 )
 
 const (
@@ -95,7 +95,7 @@ func (c Config) Validate() error {
 	if c.MaxRenewals < 0 || c.MaxRenewals > maxRenewals {
 		fail("max_renewals: it is from 0 to %d", maxRenewals)
 	}
-	if _, err := pages.Picture(c.LoginPage.Logo); err != nil {
+	if _, err := ui.Picture(c.LoginPage.Logo); err != nil {
 		fail("login_page: logo_file: %w", err)
 	}
 	for i, app := range c.Applications {

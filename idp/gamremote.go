@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/gambridge/gambridge/gamclient"
-	"github.com/gambridge/gambridge/internal/gamoauth"
+	"github.com/gambridge/gambridge/internal/gam/gamoauth"
 )
 
 // encrypts reports whether this request came under the application's key. GAM then expects the answer so too.

@@ -4,7 +4,7 @@ import (
 	"cmp"
 
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/internal/pages"
+	"github.com/gambridge/gambridge/internal/web/ui"
 )
 
 // LoginPage makes the pages a site's own.
@@ -36,7 +36,7 @@ func (l LoginPage) ownTexts() map[contract.Language]*texts {
 		t.expired = cmp.Or(m.PasswordExpired, contract.StatusPasswordExpired.Message(language))
 		t.unavailable = cmp.Or(m.Unavailable, contract.StatusUnavailable.Message(language))
 		t.misconfigured = cmp.Or(m.Misconfigured, contract.StatusMisconfigured.Message(language))
-		t.Logo, _ = pages.Picture(l.Logo) // Validate has passed it.
+		t.Logo, _ = ui.Picture(l.Logo) // Validate has passed it.
 		own[language] = &t
 	}
 	return own

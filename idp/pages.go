@@ -8,13 +8,13 @@ import (
 	"slices"
 
 	"github.com/gambridge/gambridge/gamclient"
-	"github.com/gambridge/gambridge/internal/pages"
+	"github.com/gambridge/gambridge/internal/web/ui"
 )
 
 //go:embed page.html
 var pageText string
 
-var pageTemplate = pages.Parse(pageText)
+var pageTemplate = ui.Parse(pageText)
 
 // page is the login form, or else a notice.
 type page struct {
@@ -110,5 +110,5 @@ func (p *Provider) sendErrorPage(w http.ResponseWriter, r *http.Request, failure
 }
 
 func sendPage(w http.ResponseWriter, status int, content page) {
-	pages.Send(w, status, pageTemplate, content)
+	ui.Send(w, status, pageTemplate, content)
 }

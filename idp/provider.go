@@ -24,7 +24,7 @@ import (
 
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient"
-	"github.com/gambridge/gambridge/internal/pages"
+	"github.com/gambridge/gambridge/internal/web/ui"
 )
 
 const (
@@ -105,7 +105,7 @@ func (p *Provider) Serves(path string) bool {
 }
 
 func (p *Provider) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	pages.Protect(w.Header())
+	ui.Protect(w.Header())
 	if clean := path.Clean(r.URL.Path); clean != r.URL.Path {
 		// ServeMux would redirect, and GAM joins a base URL that may end in a slash.
 		r = r.Clone(r.Context())

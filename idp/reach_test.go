@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/gambridge/gambridge/internal/testserver"
+	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
 func (s *site) signInAs(browser *testserver.Browser, name, app string) reply {

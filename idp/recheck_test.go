@@ -11,7 +11,7 @@ import (
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/idp"
-	"github.com/gambridge/gambridge/internal/testserver"
+	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
 var anaAtWork = testserver.Person{Code: "1", Name: "ana", Email: "ana@example.test", Roles: []string{"sales"}}

@@ -16,7 +16,7 @@ import (
 	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/gamclient/remote"
 	"github.com/gambridge/gambridge/idp"
-	"github.com/gambridge/gambridge/internal/testserver"
+	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
 func TestOneInstanceAgainstAnother(t *testing.T) {

@@ -9,7 +9,7 @@ import (
 	"strconv"
 
 	"github.com/gambridge/gambridge/gamclient"
-	"github.com/gambridge/gambridge/internal/gamoauth"
+	"github.com/gambridge/gambridge/internal/gam/gamoauth"
 )
 
 // sendReply answers with JSON, under the application's key if the request was.

@@ -8,7 +8,7 @@ import (
 	"encoding/binary"
 	"slices"
 
-	"github.com/gambridge/gambridge/internal/seal"
+	"github.com/gambridge/gambridge/internal/base/seal"
 )
 
 // purpose keeps a value signed for one use from passing for another.

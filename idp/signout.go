@@ -12,7 +12,7 @@ import (
 	"slices"
 
 	"github.com/gambridge/gambridge/gamclient"
-	"github.com/gambridge/gambridge/internal/gamoauth"
+	"github.com/gambridge/gambridge/internal/gam/gamoauth"
 )
 
 // serveSignOut starts a sign-out, or continues one when an application comes back with the state that it was given.

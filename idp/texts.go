@@ -6,7 +6,7 @@ import (
 
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient"
-	"github.com/gambridge/gambridge/internal/pages"
+	"github.com/gambridge/gambridge/internal/web/ui"
 )
 
 // texts is what the pages say in one language.
@@ -117,7 +117,7 @@ var translations = map[contract.Language]*texts{
 }
 
 func (p *Provider) texts(r *http.Request) *texts {
-	return p.translations[pages.Language(r, p.config.Language)]
+	return p.translations[ui.Language(r, p.config.Language)]
 }
 
 func (t *texts) explain(code gamclient.Code) string {

@@ -11,7 +11,7 @@ import (
 	"strings"
 
 	"github.com/gambridge/gambridge/gamclient"
-	"github.com/gambridge/gambridge/internal/gamoauth"
+	"github.com/gambridge/gambridge/internal/gam/gamoauth"
 )
 
 type tokenReply struct {

@@ -15,7 +15,7 @@ import (
 	"strings"
 
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/internal/wire"
+	"github.com/gambridge/gambridge/internal/gam/wire"
 	"github.com/gambridge/gambridge/wsdl"
 )
 

@@ -9,8 +9,8 @@ import (
 	"github.com/beevik/etree"
 
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/internal/secrets"
-	"github.com/gambridge/gambridge/internal/wire"
+	"github.com/gambridge/gambridge/internal/base/secrets"
+	"github.com/gambridge/gambridge/internal/gam/wire"
 	"github.com/gambridge/gambridge/wsdl"
 )
 

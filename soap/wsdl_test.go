@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/internal/testserver"
+	"github.com/gambridge/gambridge/internal/testing/testserver"
 	"github.com/gambridge/gambridge/soap"
 	"github.com/gambridge/gambridge/wsdl"
 )

@@ -25,9 +25,9 @@ import (
 
 	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/internal/audit"
-	"github.com/gambridge/gambridge/internal/guess"
-	"github.com/gambridge/gambridge/internal/names"
+	"github.com/gambridge/gambridge/internal/base/audit"
+	"github.com/gambridge/gambridge/internal/base/names"
+	"github.com/gambridge/gambridge/internal/lockout"
 )
 
 // Backend is a [contract.Authenticator] over a directory.
@@ -100,7 +100,7 @@ func (b *Backend) Authenticate(ctx context.Context, login contract.Login) (contr
 	defer cancel()
 	b.keepWarm(b.warmEvery)
 	name := names.Read(login.Name, b.config.Domains)
-	ctx = guess.ReadAs(ctx, name.Name)
+	ctx = lockout.ReadAs(ctx, name.Name)
 	if !b.config.searchesFirst() {
 		return asMistake(b.bindDirectly(ctx, name, login))
 	}
@@ -140,7 +140,7 @@ func (b *Backend) searchThenBind(ctx context.Context, login contract.Login) (con
 }
 
 // countedBind runs the bind of a person whom a search has found, under the count of their failures.
-func (b *Backend) countedBind(ctx context.Context, entry *ldap.Entry, bind guess.Check) (contract.Result, error) {
+func (b *Backend) countedBind(ctx context.Context, entry *ldap.Entry, bind lockout.Check) (contract.Result, error) {
 	b.noteAccount(ctx, entry)
 	verdict, err := b.config.Throttle.Attempt(ctx, cmp.Or(value(entry, b.config.IDAttribute), entry.DN), bind)
 	if verdict.Status == contract.StatusUnknownUser {

@@ -12,8 +12,8 @@ import (
 
 	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/internal/guess"
-	"github.com/gambridge/gambridge/internal/names"
+	"github.com/gambridge/gambridge/internal/base/names"
+	"github.com/gambridge/gambridge/internal/lockout"
 )
 
 // change is one person's change of password. It holds a user connection from the bind to the change, since a second
@@ -45,7 +45,7 @@ func (b *Backend) ChangePassword(
 	defer cancel()
 	c := &change{Backend: b, typed: login.Name, old: login.Password, new: newPassword}
 	c.name = names.Read(login.Name, b.config.Domains)
-	ctx = guess.ReadAs(ctx, c.name.Name)
+	ctx = lockout.ReadAs(ctx, c.name.Name)
 	defer func() {
 		if c.lease != nil {
 			c.lease.Destroy() // OpenLDAP may have restricted it.

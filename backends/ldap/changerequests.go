@@ -15,7 +15,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/gambridge/gambridge/backends"
-	"github.com/gambridge/gambridge/internal/secrets"
+	"github.com/gambridge/gambridge/internal/base/secrets"
 )
 
 const passwordModifyOID = "1.3.6.1.4.1.4203.1.11.1"

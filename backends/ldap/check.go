@@ -15,7 +15,7 @@ import (
 
 	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/internal/certs"
+	"github.com/gambridge/gambridge/internal/base/certs"
 )
 
 // Ping reports whether a login could be looked up now.

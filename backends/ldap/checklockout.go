@@ -8,7 +8,7 @@ import (
 
 	"github.com/go-ldap/ldap/v3"
 
-	"github.com/gambridge/gambridge/internal/guess"
+	"github.com/gambridge/gambridge/internal/lockout"
 )
 
 // lockoutStyle says where a kind of directory keeps its rules for locking accounts.
@@ -30,14 +30,14 @@ var lockoutStyles = map[Preset][]lockoutStyle{
 	FreeIPA:  {{"(objectClass=krbPwdPolicy)", "krbPwdMaxFailure", "krbPwdFailureCountInterval", time.Second}},
 }
 
-// lockout locks an account at threshold failures. It forgets them after window, or never if that is 0.
-type lockout struct {
+// lockoutPolicy locks an account at threshold failures. It forgets them after window, or never if that is 0.
+type lockoutPolicy struct {
 	dn        string
 	threshold int
 	window    time.Duration
 }
 
-func (p lockout) String() string {
+func (p lockoutPolicy) String() string {
 	if p.window <= 0 {
 		return fmt.Sprintf("%s locks an account after %d failures", p.dn, p.threshold)
 	}
@@ -45,7 +45,7 @@ func (p lockout) String() string {
 }
 
 // isReachedUnder reports whether the throttle lets that many failures through within the directory's window.
-func (p lockout) isReachedUnder(throttle guess.Rule) bool {
+func (p lockoutPolicy) isReachedUnder(throttle lockout.Rule) bool {
 	if throttle.Failures == 0 {
 		return true
 	}
@@ -54,9 +54,9 @@ func (p lockout) isReachedUnder(throttle guess.Rule) bool {
 }
 
 func (l *checklist) compareLockout(ctx context.Context, b *Backend, c *conn) {
-	var throttle guess.Rule
+	var throttle lockout.Rule
 	if throttle.Failures, throttle.Window = b.config.Throttle.Limit(); throttle.Failures == 0 {
-		throttle = guess.CounterOf(ctx, &guess.Counter{}).Limits().Throttle
+		throttle = lockout.CounterOf(ctx, &lockout.Counter{}).Limits().Throttle
 	}
 	policies := readLockouts(ctx, b, c)
 	for _, policy := range policies {
@@ -76,7 +76,7 @@ func (l *checklist) compareLockout(ctx context.Context, b *Backend, c *conn) {
 }
 
 // readLockouts passes over what cannot be read, since most directories show their policies to few.
-func readLockouts(ctx context.Context, b *Backend, c *conn) (policies []lockout) {
+func readLockouts(ctx context.Context, b *Backend, c *conn) (policies []lockoutPolicy) {
 	root, err := b.groups.root(ctx, c.searchAll)
 	if err != nil {
 		return nil
@@ -88,7 +88,7 @@ func readLockouts(ctx context.Context, b *Backend, c *conn) (policies []lockout)
 			threshold, _ := strconv.Atoi(value(entry, style.threshold))
 			window, _ := strconv.ParseInt(value(entry, style.window), 10, 64)
 			if threshold > 0 {
-				policies = append(policies, lockout{entry.DN, threshold, time.Duration(window) * style.unit})
+				policies = append(policies, lockoutPolicy{entry.DN, threshold, time.Duration(window) * style.unit})
 			}
 		}
 	}

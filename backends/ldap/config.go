@@ -16,7 +16,7 @@ import (
 	"github.com/go-ldap/ldap/v3"
 
 	"github.com/gambridge/gambridge/backends"
-	"github.com/gambridge/gambridge/internal/loopback"
+	"github.com/gambridge/gambridge/internal/base/loopback"
 )
 
 const (

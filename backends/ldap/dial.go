@@ -13,7 +13,7 @@ import (
 	ber "github.com/go-asn1-ber/asn1-ber"
 	"github.com/go-ldap/ldap/v3"
 
-	"github.com/gambridge/gambridge/internal/certs"
+	"github.com/gambridge/gambridge/internal/base/certs"
 )
 
 // legacyError says what a server has that only allow_legacy_tls accepts.

@@ -7,7 +7,7 @@ import (
 	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/backends/ldap"
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/internal/testserver"
+	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
 func ipaUser(uid string, more ...string) string {

@@ -8,7 +8,7 @@ import (
 
 	"github.com/gambridge/gambridge/backends/ldap"
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/internal/testserver"
+	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
 func viaProxy(t *testing.T, d *testserver.Directory) (*testserver.Proxy, string) {

@@ -5,10 +5,10 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/gambridge/gambridge/backends/internal/conformance"
 	"github.com/gambridge/gambridge/backends/ldap"
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/internal/testserver"
+	"github.com/gambridge/gambridge/internal/testing/conformance"
+	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
 const right = testserver.Password

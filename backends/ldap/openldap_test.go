@@ -7,10 +7,10 @@ import (
 	"time"
 
 	"github.com/gambridge/gambridge/backends"
-	"github.com/gambridge/gambridge/backends/internal/conformance"
 	"github.com/gambridge/gambridge/backends/ldap"
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/internal/testserver"
+	"github.com/gambridge/gambridge/internal/testing/conformance"
+	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
 func TestOpenLDAPConforms(t *testing.T) {

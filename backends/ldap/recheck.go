@@ -12,7 +12,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/internal/names"
+	"github.com/gambridge/gambridge/internal/base/names"
 )
 
 // CanRecheck implements [contract.Rechecker]. With a direct bind, only a person's password shows their entry.

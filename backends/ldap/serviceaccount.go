@@ -12,7 +12,7 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/internal/secrets"
+	"github.com/gambridge/gambridge/internal/base/secrets"
 )
 
 // ErrWrongServicePassword is the directory's refusal of the service account's name or password.

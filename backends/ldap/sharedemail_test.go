@@ -6,7 +6,7 @@ import (
 
 	"github.com/gambridge/gambridge/backends/ldap"
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/internal/testserver"
+	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
 // expectEmail wants the email to be left out with this note, or to be sent if note is empty.

@@ -12,7 +12,7 @@ import (
 	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/backends/ldap"
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/internal/testserver"
+	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
 const securityGroup, distributionList = "-2147483640", "8"

@@ -7,7 +7,7 @@ import (
 
 	"github.com/jackc/puddle/v2"
 
-	"github.com/gambridge/gambridge/internal/repeat"
+	"github.com/gambridge/gambridge/internal/base/repeat"
 )
 
 const (

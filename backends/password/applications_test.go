@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/gambridge/gambridge/internal/testserver"
+	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
 // These are from hashcat's list of example hashes, and from Spring Security's reference manual.

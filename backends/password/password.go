@@ -19,7 +19,7 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/internal/names"
+	"github.com/gambridge/gambridge/internal/base/names"
 )
 
 // Format names a stored form that does not describe itself.

@@ -11,11 +11,11 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"github.com/gambridge/gambridge/backends"
-	"github.com/gambridge/gambridge/backends/internal/conformance"
 	"github.com/gambridge/gambridge/backends/password"
 	"github.com/gambridge/gambridge/backends/sql"
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/internal/testserver"
+	"github.com/gambridge/gambridge/internal/testing/conformance"
+	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
 const right = testserver.Password

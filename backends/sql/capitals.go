@@ -11,7 +11,7 @@ import (
 
 	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/internal/gamlimit"
+	"github.com/gambridge/gambridge/internal/base/gamlimit"
 )
 
 const madeUpName = "Ana"

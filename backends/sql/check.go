@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"github.com/gambridge/gambridge/backends"
-	"github.com/gambridge/gambridge/internal/certs"
+	"github.com/gambridge/gambridge/internal/base/certs"
 )
 
 // Ping reports whether a login could be looked up now.

@@ -9,10 +9,10 @@ import (
 	"golang.org/x/crypto/bcrypt"
 
 	"github.com/gambridge/gambridge/backends"
-	"github.com/gambridge/gambridge/backends/internal/conformance"
 	tables "github.com/gambridge/gambridge/backends/sql"
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/internal/testserver"
+	"github.com/gambridge/gambridge/internal/testing/conformance"
+	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
 // TestConforms runs on the server of GAMBRIDGE_TEST_DRIVER and GAMBRIDGE_TEST_DSN alone, if they are set.

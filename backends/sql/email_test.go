@@ -4,7 +4,7 @@ import (
 	"testing"
 
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/internal/testserver"
+	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
 func TestAnEmailIsSentOnlyIfItIsKnownNotToBeShared(t *testing.T) {

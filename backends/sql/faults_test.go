@@ -11,7 +11,7 @@ import (
 	"github.com/gambridge/gambridge/backends/password"
 	"github.com/gambridge/gambridge/backends/sql"
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/internal/testserver"
+	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
 var loopback = regexp.MustCompile(`127\.0\.0\.1:\d+`)

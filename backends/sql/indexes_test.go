@@ -6,8 +6,8 @@ import (
 	"testing"
 
 	"github.com/gambridge/gambridge/backends/sql"
-	"github.com/gambridge/gambridge/internal/setup"
-	"github.com/gambridge/gambridge/internal/testserver"
+	"github.com/gambridge/gambridge/internal/service/setup"
+	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
 func indexWarnings(t *testing.T, db testserver.Database, config sql.Config) string {

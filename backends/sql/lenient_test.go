@@ -6,7 +6,7 @@ import (
 	"github.com/gambridge/gambridge/backends/password"
 	"github.com/gambridge/gambridge/backends/sql"
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/internal/testserver"
+	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
 func TestAWordIsNoNumber(t *testing.T) {

@@ -15,7 +15,7 @@ import (
 
 	"github.com/go-sql-driver/mysql"
 
-	"github.com/gambridge/gambridge/internal/certs"
+	"github.com/gambridge/gambridge/internal/base/certs"
 )
 
 var mysqlEngine = engine{

@@ -12,7 +12,7 @@ import (
 
 	oraclenet "github.com/sijms/go-ora/v2/network"
 
-	"github.com/gambridge/gambridge/internal/testserver"
+	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
 // careless is a driver such as go-ora: it passes over a read that has timed out, and its close waits for the server.

@@ -9,7 +9,7 @@ import (
 	"sync/atomic"
 	"syscall"
 
-	"github.com/gambridge/gambridge/internal/certs"
+	"github.com/gambridge/gambridge/internal/base/certs"
 )
 
 // sockets are those that a driver has opened for one session. Cutting them ends whatever the driver waits for, which

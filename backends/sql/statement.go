@@ -9,7 +9,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/gambridge/gambridge/internal/invisible"
+	"github.com/gambridge/gambridge/internal/base/invisible"
 )
 
 const (

@@ -10,7 +10,7 @@ import (
 	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/backends/password"
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/internal/names"
+	"github.com/gambridge/gambridge/internal/base/names"
 )
 
 func (b *Backend) verifyHash(ctx context.Context, login contract.Login, user table) (contract.Result, error) {

@@ -5,7 +5,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/gambridge/gambridge/internal/repeat"
+	"github.com/gambridge/gambridge/internal/base/repeat"
 )
 
 // warmEvery is well within maxIdle.

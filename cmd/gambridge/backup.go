@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/gambridge/gambridge/gamclient"
-	"github.com/gambridge/gambridge/internal/app"
+	"github.com/gambridge/gambridge/internal/service/app"
 )
 
 func backupCommand() *cobra.Command {

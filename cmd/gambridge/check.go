@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/gambridge/gambridge/backends"
-	"github.com/gambridge/gambridge/internal/app"
+	"github.com/gambridge/gambridge/internal/service/app"
 )
 
 func checkCommand() *cobra.Command {

@@ -10,8 +10,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/gambridge/gambridge/internal/setup"
-	"github.com/gambridge/gambridge/internal/testserver"
+	"github.com/gambridge/gambridge/internal/service/setup"
+	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
 // company is the manual's corp.example: it puts test servers in place of its hosts.

@@ -7,7 +7,7 @@ import (
 
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/custom"
-	"github.com/gambridge/gambridge/internal/app"
+	"github.com/gambridge/gambridge/internal/service/app"
 )
 
 func customCommand() *cobra.Command {

@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/gambridge/gambridge/internal/testserver"
+	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
 const signInRoute = "/oauth/gam/signin?response_type=code&client_id=shop&state=s&redirect_uri=https://shop.test/cb"

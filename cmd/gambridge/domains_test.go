@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/internal/testserver"
+	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
 const southPassword = "South-pass1"

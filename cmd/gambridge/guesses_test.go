@@ -7,7 +7,7 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/gambridge/gambridge/internal/testserver"
+	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
 func TestEverySpellingAndEveryWayInShareOneCount(t *testing.T) {

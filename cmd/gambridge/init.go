@@ -16,12 +16,12 @@ import (
 	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/backends/ldap"
 	"github.com/gambridge/gambridge/backends/sql"
-	"github.com/gambridge/gambridge/internal/app"
-	"github.com/gambridge/gambridge/internal/certs"
-	"github.com/gambridge/gambridge/internal/config"
-	"github.com/gambridge/gambridge/internal/private"
-	"github.com/gambridge/gambridge/internal/setup"
-	"github.com/gambridge/gambridge/internal/winservice"
+	"github.com/gambridge/gambridge/internal/base/certs"
+	"github.com/gambridge/gambridge/internal/base/private"
+	"github.com/gambridge/gambridge/internal/service/app"
+	"github.com/gambridge/gambridge/internal/service/config"
+	"github.com/gambridge/gambridge/internal/service/setup"
+	"github.com/gambridge/gambridge/internal/service/winservice"
 )
 
 type initOptions struct {

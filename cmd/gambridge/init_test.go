@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/gambridge/gambridge/internal/testserver"
+	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
 // field reads one of GAM's from what init has printed.

@@ -12,8 +12,8 @@ import (
 	"github.com/gambridge/gambridge/backends/ldap"
 	"github.com/gambridge/gambridge/backends/password"
 	"github.com/gambridge/gambridge/backends/sql"
-	"github.com/gambridge/gambridge/internal/config"
-	"github.com/gambridge/gambridge/internal/setup"
+	"github.com/gambridge/gambridge/internal/service/config"
+	"github.com/gambridge/gambridge/internal/service/setup"
 )
 
 func (o *initOptions) addSourceFlags(command *cobra.Command) {

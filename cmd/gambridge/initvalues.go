@@ -11,7 +11,7 @@ import (
 	"strings"
 
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/internal/config"
+	"github.com/gambridge/gambridge/internal/service/config"
 	"github.com/gambridge/gambridge/wsdl"
 )
 

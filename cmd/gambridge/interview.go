@@ -12,7 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/gambridge/gambridge/backends/sql"
-	"github.com/gambridge/gambridge/internal/private"
+	"github.com/gambridge/gambridge/internal/base/private"
 )
 
 // interview asks in parts, and tries each before it goes on.

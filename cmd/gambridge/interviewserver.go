@@ -7,8 +7,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/gambridge/gambridge/internal/loopback"
-	"github.com/gambridge/gambridge/internal/setup"
+	"github.com/gambridge/gambridge/internal/base/loopback"
+	"github.com/gambridge/gambridge/internal/service/setup"
 )
 
 func (i *interview) askListener() {

@@ -9,7 +9,7 @@ import (
 
 	"github.com/gambridge/gambridge/backends/password"
 	"github.com/gambridge/gambridge/backends/sql"
-	"github.com/gambridge/gambridge/internal/setup"
+	"github.com/gambridge/gambridge/internal/service/setup"
 )
 
 func (i *interview) askDatabase(driver sql.Driver) {

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/gambridge/gambridge/internal/testserver"
+	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
 // issue makes a certificate with openssl, since Go makes none of these. Without a CA it signs itself.

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/gambridge/gambridge/internal/testserver"
+	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
 func TestLimitsHoldUnderAMemoryCap(t *testing.T) {

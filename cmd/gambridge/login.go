@@ -16,11 +16,11 @@ import (
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/custom"
 	"github.com/gambridge/gambridge/gamclient"
-	"github.com/gambridge/gambridge/internal/app"
-	"github.com/gambridge/gambridge/internal/config"
-	"github.com/gambridge/gambridge/internal/gamlimit"
-	"github.com/gambridge/gambridge/internal/inspect"
-	"github.com/gambridge/gambridge/internal/suggest"
+	"github.com/gambridge/gambridge/internal/base/gamlimit"
+	"github.com/gambridge/gambridge/internal/base/suggest"
+	"github.com/gambridge/gambridge/internal/service/app"
+	"github.com/gambridge/gambridge/internal/service/config"
+	"github.com/gambridge/gambridge/internal/service/inspect"
 	"github.com/gambridge/gambridge/wsdl"
 )
 

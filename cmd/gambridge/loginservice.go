@@ -12,8 +12,8 @@ import (
 
 	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/internal/certs"
-	"github.com/gambridge/gambridge/internal/config"
+	"github.com/gambridge/gambridge/internal/base/certs"
+	"github.com/gambridge/gambridge/internal/service/config"
 )
 
 func (o *loginOptions) callService(command *cobra.Command, ask func() (contract.Login, error)) error {

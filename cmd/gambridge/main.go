@@ -12,9 +12,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/gambridge/gambridge/internal/app"
-	"github.com/gambridge/gambridge/internal/config"
-	"github.com/gambridge/gambridge/internal/setup"
+	"github.com/gambridge/gambridge/internal/service/app"
+	"github.com/gambridge/gambridge/internal/service/config"
+	"github.com/gambridge/gambridge/internal/service/setup"
 )
 
 // version is set by the release build.

@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/gambridge/gambridge/internal/testserver"
+	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
 func TestRenamingTheFormerOwnerOfANameLetsTheNewcomerIn(t *testing.T) {

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/gambridge/gambridge/internal/testserver"
+	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
 const newPassword = "Brand-new-pass2"

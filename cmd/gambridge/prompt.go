@@ -13,8 +13,8 @@ import (
 	"golang.org/x/term"
 
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/internal/suggest"
-	"github.com/gambridge/gambridge/internal/yesno"
+	"github.com/gambridge/gambridge/internal/base/suggest"
+	"github.com/gambridge/gambridge/internal/base/yesno"
 )
 
 // prompter asks on stderr, so that stdout holds only results. It keeps the first error, and then asks nothing more.

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/gambridge/gambridge/internal/testserver"
+	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
 // provide starts a provider. In its configuration, $URL is its own address.

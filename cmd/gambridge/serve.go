@@ -8,9 +8,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/gambridge/gambridge/internal/config"
-	"github.com/gambridge/gambridge/internal/demo"
-	"github.com/gambridge/gambridge/internal/server"
+	"github.com/gambridge/gambridge/internal/service/config"
+	"github.com/gambridge/gambridge/internal/service/demo"
+	"github.com/gambridge/gambridge/internal/service/server"
 )
 
 // untilStopped ends at the first signal to stop. A second one kills the process.

@@ -10,9 +10,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/gambridge/gambridge/internal/config"
-	"github.com/gambridge/gambridge/internal/server"
-	"github.com/gambridge/gambridge/internal/winservice"
+	"github.com/gambridge/gambridge/internal/service/config"
+	"github.com/gambridge/gambridge/internal/service/server"
+	"github.com/gambridge/gambridge/internal/service/winservice"
 )
 
 func serviceCommand() *cobra.Command {

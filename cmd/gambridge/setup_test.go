@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/gambridge/gambridge/internal/testserver"
+	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
 // typed is what someone answers to init.

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/gambridge/gambridge/internal/testserver"
+	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
 // staffOver is an endpoint and a provider over the backend users, whose type is staff.

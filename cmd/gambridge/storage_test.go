@@ -10,8 +10,8 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"github.com/google/go-cmp/cmp/cmpopts"
 
-	"github.com/gambridge/gambridge/internal/testserver"
-	"github.com/gambridge/gambridge/internal/testserver/gamstore"
+	"github.com/gambridge/gambridge/internal/testing/gamstore"
+	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
 func inEachForm(t *testing.T, test func(*testing.T, gamstore.Form)) {

@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/gambridge/gambridge/gamclient"
-	"github.com/gambridge/gambridge/internal/app"
+	"github.com/gambridge/gambridge/internal/service/app"
 )
 
 // userCommands holds the flags that the subcommands of user share.

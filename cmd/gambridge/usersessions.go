@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/gambridge/gambridge/gamclient"
-	"github.com/gambridge/gambridge/internal/app"
+	"github.com/gambridge/gambridge/internal/service/app"
 )
 
 // sessionView is a session as --json prints it. Scripts rely on its keys.

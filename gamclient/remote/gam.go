@@ -13,8 +13,8 @@ import (
 
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient"
-	"github.com/gambridge/gambridge/internal/gamoauth"
-	"github.com/gambridge/gambridge/internal/secrets"
+	"github.com/gambridge/gambridge/internal/base/secrets"
+	"github.com/gambridge/gambridge/internal/gam/gamoauth"
 )
 
 // GAM is another GAM, or another gambridge. As a [gamclient.RedirectProvider] it is GAMRemote,

@@ -9,8 +9,8 @@ import (
 	"strings"
 
 	"github.com/gambridge/gambridge/gamclient"
-	"github.com/gambridge/gambridge/internal/gamoauth"
-	"github.com/gambridge/gambridge/internal/secrets"
+	"github.com/gambridge/gambridge/internal/base/secrets"
+	"github.com/gambridge/gambridge/internal/gam/gamoauth"
 )
 
 // gamUserUnknown is what a running GAM sends, where its documentation has 8.

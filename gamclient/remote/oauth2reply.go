@@ -11,7 +11,7 @@ import (
 	"golang.org/x/oauth2"
 
 	"github.com/gambridge/gambridge/gamclient"
-	"github.com/gambridge/gambridge/internal/secrets"
+	"github.com/gambridge/gambridge/internal/base/secrets"
 )
 
 // exchange returns the tokens for a code.

@@ -18,7 +18,7 @@ import (
 	"golang.org/x/oauth2"
 
 	"github.com/gambridge/gambridge/gamclient"
-	"github.com/gambridge/gambridge/internal/secrets"
+	"github.com/gambridge/gambridge/internal/base/secrets"
 )
 
 // OIDC is an OpenID Connect provider, as a [gamclient.VisitProvider]. Use it with [gamclient.KindOAuth2].

@@ -20,7 +20,7 @@ import (
 
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient"
-	"github.com/gambridge/gambridge/internal/gamoauth"
+	"github.com/gambridge/gambridge/internal/gam/gamoauth"
 )
 
 const defaultTimeout = 15 * time.Second

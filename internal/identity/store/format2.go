@@ -1,0 +1,171 @@
+package store
+
+import (
+	"cmp"
+	_ "embed"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/gambridge/gambridge/internal/lockout"
+)
+
+//go:embed migrations/format2.ddl
+var format2Tables string
+
+const migrationBatch = 500
+
+// Settings are what a migration must know of the configuration.
+type Settings struct {
+	// Target returns the type whose users an authentication type's logins become.
+	Target func(authenticationType string) string
+	// LockFor gives the time of a failed login, of which format 1 kept only the expiry.
+	LockFor time.Duration
+}
+
+// format1User knew one type's id, in the visible external id.
+type format1User struct {
+	User
+	RemoteGUID string   `json:"remote_guid"`
+	BlockedBy  []string `json:"blocked_by"`
+}
+
+func (old format1User) withLinks() User {
+	user := old.User
+	if old.ExternalIDWriter != "" {
+		user = user.WithLink(Link{
+			Type: old.ExternalIDWriter, ID: cmp.Or(old.RemoteGUID, old.ExternalID), IsGUID: old.RemoteGUID != "",
+		})
+	}
+	for _, blocker := range old.BlockedBy {
+		link, _ := user.Link(blocker)
+		link.Blocked = true
+		user = user.WithLink(link)
+	}
+	return user
+}
+
+func (t Tx) migrateToFormat2(settings Settings) error {
+	if _, err := t.db.ExecContext(t.ctx, format2Tables); err != nil {
+		return err
+	}
+	if err := t.migrateUsers(settings); err != nil {
+		return err
+	}
+	return t.migrateFailures(settings)
+}
+
+// migrateUsers meets ids that two users have, since a type that began to impersonate left its old users behind.
+// The link goes to the one whom a login would have found, so users outside their type's target come last.
+func (t Tx) migrateUsers(settings Settings) error {
+	var leftBehind []User
+	for last := ""; ; {
+		page, err := all(t, func(u *format1User) []any { return []any{&u.GUID, &u.Type, details[format1User]{u}} },
+			selectUsers+"guid > $1 ORDER BY guid LIMIT $2", last, migrationBatch)
+		if err != nil {
+			return err
+		}
+		if len(page) == 0 {
+			break
+		}
+		var linked []User
+		for _, old := range page {
+			switch user := old.withLinks(); {
+			case len(user.Links) == 0:
+			case user.Type == settings.Target(user.ExternalIDWriter):
+				linked = append(linked, user)
+			default:
+				leftBehind = append(leftBehind, user)
+			}
+			last = old.GUID
+		}
+		if err := t.storeLinks(linked); err != nil {
+			return err
+		}
+	}
+	for batch := range slices.Chunk(leftBehind, migrationBatch) {
+		if err := t.storeLinks(batch); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// storeLinks takes the id from a link if another user has it already.
+func (t Tx) storeLinks(users []User) error {
+	var index, rows []any
+	for _, user := range users {
+		if link, _ := user.Link(user.ExternalIDWriter); link.ID != "" {
+			index = append(index, link.Type, link.ID, user.GUID)
+		}
+	}
+	var indexed []string
+	var err error
+	if len(index) > 0 {
+		indexed, err = all(t, single[string], "INSERT INTO gambridge_links (authentication_type, id, user_guid) VALUES "+
+			placeholders(len(index), 3)+" ON CONFLICT DO NOTHING RETURNING user_guid", index...)
+	}
+	slices.Sort(indexed)
+	for _, user := range users {
+		link, _ := user.Link(user.ExternalIDWriter)
+		if _, isIndexed := slices.BinarySearch(indexed, user.GUID); link.ID != "" && !isIndexed {
+			link.ID, link.IsGUID = "", false
+			user = user.WithLink(link)
+		}
+		rows = append(rows, user.GUID, detailsOf(user))
+	}
+	if err == nil && len(rows) > 0 {
+		_, err = t.exec("WITH changed (guid, details) AS (VALUES "+placeholders(len(rows), 2)+
+			") UPDATE gambridge_users SET details = changed.details FROM changed WHERE gambridge_users.guid = changed.guid",
+			rows...)
+	}
+	return err
+}
+
+// placeholders writes ($1, $2), ($3, $4) and so on.
+func placeholders(count, perRow int) string {
+	var text strings.Builder
+	for i := range count {
+		separator := ", "
+		if i%perRow == 0 {
+			separator = "), ("
+		}
+		fmt.Fprintf(&text, "%s$%d", separator, i+1)
+	}
+	return strings.TrimPrefix(text.String(), "), ") + ")"
+}
+
+// migrateFailures keeps the locks that are running. Format 1 counted against a user's GUID or a name's digest, and
+// knew no backend's ids, so each failure now holds for the user's name and for their email.
+func (t Tx) migrateFailures(settings Settings) error {
+	type count struct {
+		account, authenticationType string
+		failures                    int
+		expires                     time.Time
+	}
+	counts, err := all(t, func(c *count) []any {
+		return []any{&c.account, &c.authenticationType, &c.failures, millis{&c.expires}}
+	},
+		"SELECT account, authentication_type, failures, expires FROM gambridge_failures")
+	if err != nil {
+		return err
+	}
+	for _, c := range counts {
+		names := []string{c.account}
+		if user, err := t.User(c.account); err == nil {
+			names = slices.Compact([]string{lockout.NameKey(user.Name), lockout.NameKey(cmp.Or(user.Email, user.Name))})
+		} else if !errors.Is(err, ErrNotFound) {
+			return err
+		}
+		for _, name := range slices.Repeat(names, c.failures) {
+			who := lockout.Inherited(c.authenticationType, name)
+			if err := t.AddGuess(lockout.Failure{Who: who, At: c.expires.Add(-settings.LockFor), Expires: c.expires}); err != nil {
+				return err
+			}
+		}
+	}
+	_, err = t.exec("DROP TABLE gambridge_failures")
+	return err
+}

@@ -1,0 +1,124 @@
+package store
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/mattn/go-sqlite3"
+
+	"github.com/gambridge/gambridge/internal/base/private"
+)
+
+var errInUse = errors.New("is in use; stop every gambridge that has it open, and try again")
+
+// Restore replaces a repository with a backup or a plain copy, less its sessions.
+// A SQLite file that held nothing else is kept, and setAside names it.
+func Restore(ctx context.Context, to Location, path string, settings Settings) (users int, setAside string, err error) {
+	to, path = to.resolved(), Location{DSN: path}.resolved().DSN
+	if _, err := os.Stat(path + "-wal"); err == nil && isInUse(ctx, path) {
+		return 0, "", fmt.Errorf("%s %w", path, errInUse)
+	}
+	if err := to.refuseInUse(ctx); err != nil {
+		return 0, "", err
+	}
+	partial := partialName(to.DSN)
+	if to.PostgreSQL {
+		partial = partialName(filepath.Join(os.TempDir(), "gambridge"))
+	}
+	defer removeSQLite(partial)
+	if users, err = copyToFile(ctx, Location{DSN: path}, partial); err != nil {
+		return 0, "", fmt.Errorf("%s: %w", path, err)
+	}
+	upgraded, err := Open(ctx, Location{DSN: partial}, settings)
+	if err != nil {
+		return 0, "", err
+	}
+	if to.PostgreSQL || holdsOtherTables(ctx, to.DSN) {
+		return users, "", errors.Join(fill(ctx, to, upgraded), upgraded.Close())
+	}
+	// Once more, since a large copy takes a while.
+	if err := cmp.Or(upgraded.Close(), to.refuseInUse(ctx)); err != nil {
+		return 0, "", err
+	}
+	setAside, err = swapIn(partial, to.DSN)
+	return users, setAside, err
+}
+
+func fill(ctx context.Context, to Location, source *Store) error {
+	target, err := Open(ctx, to, source.settings)
+	if err != nil {
+		return err
+	}
+	_, err = target.replaceRows(ctx, source, Format)
+	return errors.Join(err, target.Close())
+}
+
+// holdsOtherTables finds a file that the repository shares with an application, whose tables must stay.
+func holdsOtherTables(ctx context.Context, path string) bool {
+	db, err := connectSQLite(path, lookingOptions(path), 1)
+	if err != nil {
+		return false
+	}
+	defer db.Close()
+	others, err := one(all(Tx{ctx: ctx, db: db, sqlite: true}, single[int],
+		"SELECT count(*) FROM sqlite_master WHERE tbl_name NOT GLOB 'gambridge_*' AND tbl_name NOT GLOB 'sqlite_*'"))
+	return err == nil && others > 0
+}
+
+// swapIn does not write into the old file, which may be too damaged for that.
+func swapIn(fresh, path string) (setAside string, err error) {
+	if err := private.OwnLike(fresh, path); err != nil {
+		return "", err
+	}
+	setAside = path + ".before-restore-" + time.Now().Format("20060102-150405.000")
+	for _, suffix := range []string{"-wal", "-shm", "-journal", ""} {
+		err = os.Rename(path+suffix, setAside+suffix)
+		if err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return "", err
+		}
+	}
+	if err != nil {
+		setAside = ""
+	}
+	return setAside, os.Rename(fresh, path)
+}
+
+func (at Location) refuseInUse(ctx context.Context) error {
+	if !at.PostgreSQL {
+		if isInUse(ctx, at.DSN) {
+			return fmt.Errorf("%s %w", at.DSN, errInUse)
+		}
+		return nil
+	}
+	s, format, err := look(ctx, at)
+	if errors.Is(err, errNewer) {
+		return fmt.Errorf("%w into an empty database", err)
+	}
+	if err != nil || s == nil {
+		return err
+	}
+	defer s.Close()
+	isPresent, err := s.isPresent(ctx, format)
+	if isPresent {
+		return fmt.Errorf("the database %w", errInUse)
+	}
+	return err
+}
+
+// isInUse asks for the lock that no open connection allows. A file that is missing or damaged is not in use.
+func isInUse(ctx context.Context, path string) bool {
+	db, err := connectSQLite(path, "mode=rw&_locking_mode=EXCLUSIVE&_busy_timeout=100", 1)
+	if err != nil {
+		return false
+	}
+	defer db.Close()
+	_, err = db.ExecContext(ctx, "BEGIN EXCLUSIVE; ROLLBACK")
+	failure, isSQLite := errors.AsType[sqlite3.Error](err)
+	return isSQLite && (failure.Code == sqlite3.ErrBusy || failure.Code == sqlite3.ErrLocked)
+}

@@ -1,0 +1,64 @@
+package config
+
+import (
+	"net/url"
+	"slices"
+	"strings"
+
+	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/idp"
+	"github.com/gambridge/gambridge/internal/base/loopback"
+)
+
+func (c *Config) readIDP(s *section, secret string, allowPlaintext bool) {
+	if c.Repository == nil {
+		s.fail(s.line, "idp: it serves a repository; add that section, with database: {driver: sqlite, dsn: gam.db}")
+	}
+	c.IDP = &idp.Config{
+		URL: s.required("url"), Secret: secret, Language: c.Language, AllowPlaintext: allowPlaintext,
+		TokenLifetime: s.duration("token_lifetime"), MaxRenewals: s.number("max_renewals", 10, 0, 60_000),
+		LoginPage: readLoginPage(s.child("login_page")),
+	}
+	mode := s.signOutMode()
+	// An application that has a mistake already would be told of it twice.
+	sound := *c.IDP
+	for _, a := range s.children("applications") {
+		app := idp.Application{
+			Application: gamclient.Application{
+				ClientID: a.required("client_id"), Scopes: a.scopes(), RequireScopes: a.flag("require_scopes"),
+				DoNotShareUserIDs: a.flag("do_not_share_user_ids"), GAMRemote: a.flag("gam_remote"),
+			},
+			Title: a.text("title"), ClientSecret: a.clientSecret(), Key: a.encryptionKey("encryption_key"),
+			RedirectURIs:     a.list("redirect_uris"),
+			AfterSignOutURIs: a.list("after_sign_out_uris"), SignOutURL: a.text("sign_out_url"),
+			SignOutMode: a.signOutMode(), PasswordGrant: a.flag("password_grant"), RequirePKCE: a.flag("require_pkce"),
+			BackChannelLogoutURI: a.text("backchannel_logout_uri"), PreviousClientSecret: a.secret("previous_client_secret"),
+		}
+		if app.SignOutMode == "" {
+			app.SignOutMode = mode
+		}
+		if !a.has("scopes") {
+			app.Scopes = gamclient.Scopes{gamclient.ScopeUserData}
+		}
+		if app.GAMRemote && len(app.RedirectURIs) > 0 && app.SignOutURL == "" {
+			c.warn("application %s has no sign_out_url, so it stays signed in when another signs out; "+
+				"a GAM's ends in /oauth/gam/signout", app.ClientID)
+		}
+		if app.GAMRemote && app.RequirePKCE {
+			c.warn("application %s has require_pkce, and GAM 18 was not seen to send PKCE", app.ClientID)
+		}
+		c.IDP.Applications = append(c.IDP.Applications, app)
+		if !slices.Contains(a.failed, "client_id") && !slices.Contains(a.failed, "client_secret") {
+			sound.Applications = append(sound.Applications, app)
+		}
+	}
+	s.report(sound.Validate())
+	public, err := url.Parse(c.IDP.URL)
+	if err == nil && loopback.Is(public.Host) && !strings.HasSuffix(c.Listen, ":"+public.Port()) {
+		c.warn("idp's url %s has another port than listen %s, which is right only behind a proxy", c.IDP.URL, c.Listen)
+	}
+}
+
+func (s *section) signOutMode() gamclient.SignOutMode {
+	return choice(s, "sign_out_mode", gamclient.SignOutAll, gamclient.SignOutProvider, gamclient.SignOutApplication)
+}

@@ -1,0 +1,190 @@
+package peers
+
+import (
+	"encoding/json"
+	"fmt"
+	"log/slog"
+	"maps"
+	"net/http"
+	"net/http/httptest"
+	"net/url"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/go-jose/go-jose/v4"
+	"github.com/zitadel/oidc/v3/example/server/exampleop"
+	"github.com/zitadel/oidc/v3/example/server/storage"
+
+	"github.com/gambridge/gambridge/internal/testing/testserver"
+)
+
+func follow(browser *testserver.Browser, page testserver.Page, until string) testserver.Page {
+	for page.Location != "" && !strings.HasPrefix(page.Location, until) {
+		next, _ := page.URL.Parse(page.Location)
+		page = browser.Open(next.String())
+	}
+	return page
+}
+
+func TestLoggingInAtZitadelsProvider(t *testing.T) {
+	s, server := newSite(t), httptest.NewUnstartedServer(nil)
+	issuer := "http://" + server.Listener.Addr().String() + "/"
+	client := storage.WebClient("gambridge", strings.Repeat("s", 32), s.url+"/oauth/gam/callback/company")
+	people := storage.NewStorageWithClients(storage.NewUserStore(issuer), map[string]*storage.Client{"gambridge": client})
+	server.Config.Handler = exampleop.SetupServer(issuer, people, slog.New(slog.DiscardHandler), false)
+	server.Start()
+	defer server.Close()
+	s.start("oidc.yaml", "https://login.example.test/", issuer+"\n      sign_out: true")
+	expectText(t, s.check(), "discovery "+issuer+" <nil>", "/oauth/gam/callback/company", "/oauth/gam/signedout")
+
+	browser := testserver.NewBrowser(t)
+	form := follow(browser, s.leave(browser), s.shop)
+	back := browser.SendForm(issuer+"login/username", url.Values{
+		"id": {form.URL.Query().Get("authRequestID")}, "username": {"test-user2"}, "password": {"verysecure"},
+	})
+	token := s.tokenFor(follow(browser, back, s.shop).Query().Get("code"))
+	expectText(t, s.userInfo(token), `"username":"test-user2"`,
+		`"external_id":"id2"`, `"verified_email":true`, `"last_name":"User2"`)
+	there := follow(browser, browser.Open(s.signOutURL(token)), issuer)
+	expectText(t, there.Location, issuer+"end_session?client_id=gambridge&id_token_hint=ey")
+	expectText(t, browser.Open(there.Query().Get("post_logout_redirect_uri")).Body, "You are signed out")
+
+	s.start("oidc.yaml", "https://login.example.test/", strings.TrimSuffix(issuer, "/"))
+	expectText(t, s.check(), "write exactly that as issuer")
+}
+
+// claims hold JSON. An empty one is left out.
+type claims map[string]string
+
+func (c claims) with(changes claims) []byte {
+	all := map[string]json.RawMessage{}
+	merged := maps.Clone(c)
+	maps.Copy(merged, changes)
+	for name, value := range merged {
+		if value != "" {
+			all[name] = json.RawMessage(value)
+		}
+	}
+	text, _ := json.Marshal(all)
+	return text
+}
+
+// issuer is a scripted provider, for what no real one sends on request.
+type issuer struct {
+	*site
+	url                string
+	published, signing jose.JSONWebKey
+	token, info        claims
+}
+
+func newKey(t testing.TB, id string) jose.JSONWebKey {
+	return jose.JSONWebKey{Key: testserver.NewCertificate(t, "127.0.0.1").Pair.PrivateKey, KeyID: id}
+}
+
+func newIssuer(t *testing.T, settings string) *issuer {
+	i := &issuer{site: newSite(t), published: newKey(t, "first")}
+	i.signing = i.published
+	server := httptest.NewServer(i)
+	t.Cleanup(server.Close)
+	i.url = server.URL
+	i.start("oidc.yaml", "https://login.example.test/", i.url, "fields: {username: preferred_username}", settings,
+		"reauthenticate_after: 24h", "roles: [{name: Sales, external_id: sales}]",
+		"client_id: shop", "client_id: shop\n      scopes: [fullcontrol]")
+	return i
+}
+
+func (i *issuer) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	w.Header().Set("Content-Type", "application/json")
+	switch r.URL.Path {
+	case "/keys":
+		_ = json.NewEncoder(w).Encode(jose.JSONWebKeySet{Keys: []jose.JSONWebKey{i.published.Public()}})
+	case "/info":
+		_, _ = w.Write(claims{"sub": `"7"`}.with(i.info))
+	case "/token": // The code is the nonce, so that this needs no memory.
+		signer, _ := jose.NewSigner(jose.SigningKey{Algorithm: jose.RS256, Key: i.signing}, nil)
+		signed, _ := signer.Sign(claims{
+			"iss": fmt.Sprintf("%q", i.url), "aud": `"gambridge"`, "sub": `"7"`, "nonce": fmt.Sprintf("%q", r.FormValue("code")),
+			"exp": fmt.Sprint(time.Now().Add(time.Hour).Unix()),
+		}.with(i.token))
+		token, _ := signed.CompactSerialize()
+		fmt.Fprintf(w, `{"access_token":"theirs","token_type":"Bearer","id_token":%q}`, token)
+	default:
+		fmt.Fprintf(w,
+			`{"issuer":%q,"authorization_endpoint":"%[1]s/authorize","token_endpoint":"%[1]s/token","jwks_uri":"%[1]s/keys","userinfo_endpoint":"%[1]s/info","end_session_endpoint":"%[1]s/end"}`, i.url)
+	}
+}
+
+func (i *issuer) signIn(token, info claims) testserver.Page {
+	i.token, i.info = token, info
+	browser := testserver.NewBrowser(i)
+	asked := i.leave(browser).Query()
+	return browser.Open(asked.Get("redirect_uri") + "?state=" + asked.Get("state") + "&code=" + asked.Get("nonce"))
+}
+
+func (i *issuer) who(token, info claims) string {
+	i.Helper()
+	return i.userInfo(i.tokenFor(i.signIn(token, info).Query().Get("code")))
+}
+
+func TestIDTokensThatAreRefused(t *testing.T) {
+	i := newIssuer(t, "function: authentication_and_roles\n      fields: {roles: groups}")
+	for cause, token := range map[string]claims{
+		"different provider": {"iss": `"https://other.test"`},
+		"expected audience":  {"aud": `"other"`}, "expired": {"exp": "1"},
+		"its nonce": {"nonce": ""}, "no sub": {"sub": ""},
+		"issued to the client": {"aud": `["gambridge","other"]`, "azp": `"other"`},
+		"there are too many": {
+			"_claim_names": `{"groups":"src1"}`, "_claim_sources": `{"src1":{"endpoint":"https://graph.example.test/"}}`,
+		},
+		"left the groups out": {"hasgroups": "true"},
+	} {
+		i.expectRefusal(i.signIn(token, nil), cause)
+	}
+	i.expectRefusal(i.signIn(nil, claims{"sub": `"8"`}), "another person")
+	i.signing = newKey(t, "first")
+	i.expectRefusal(i.signIn(nil, nil), "failed to verify")
+	i.signing.KeyID = "second"
+	i.published = i.signing
+	expectText(t, i.who(claims{"groups": `["sales"]`}, nil), `"roles":["sales"]`)
+}
+
+func TestClaimsComeFromTheTokenAndTheUserInfo(t *testing.T) {
+	i := newIssuer(t, "function: authentication_and_roles")
+	expectText(t,
+		i.who(claims{"roles": `["sales"]`}, claims{"email": `"a@x.test"`, "email_verified": "true", "roles": "[]"}),
+		`"email":"a@x.test","verified_email":true`, `"roles":["sales"]`)
+	expectText(t, i.who(claims{"email": `"b@x.test"`}, claims{"email": `"a@x.test"`, "email_verified": "true"}),
+		`"email":"b@x.test","verified_email":false`)
+	nested := newIssuer(t, "function: authentication_and_roles\n      fields: {roles: app.roles}")
+	expectText(t, nested.who(claims{"app": `{"roles":["sales"]}`, "hasgroups": "true"}, nil), `"roles":["sales"]`)
+	expectText(t, newIssuer(t, "skip_userinfo: true").who(nil, claims{"sub": `"8"`}), `"external_id":"7"`)
+}
+
+func TestOnlyThePersonsBrowserLearnsTheRemoteToken(t *testing.T) {
+	i := newIssuer(t, "sign_out: true")
+	token := i.tokenFor(i.signIn(nil, nil).Query().Get("code"))
+	if page := testserver.NewBrowser(t).Open(i.signOutURL(token)); page.Location != "" {
+		t.Errorf("the application's own call goes on to %s", page.Location)
+	}
+	expectText(t, i.userInfo(token), `"Code":102`)
+}
+
+func TestARemoteLoginKeepsItsAge(t *testing.T) {
+	i, browser := newIssuer(t, ""), testserver.NewBrowser(t)
+	i.start("oidc.yaml", "https://login.example.test/", i.url,
+		"client_id: shop", "client_id: shop\n      scopes: [openid, fullcontrol]")
+	i.token = claims{"auth_time": fmt.Sprint(time.Now().Add(-time.Hour).Unix())}
+	authorize := strings.Replace(i.signInURL(), "/signin?", "/oidc/authorize?scope=openid&", 1)
+	signIn := func(address string) testserver.Page {
+		asked := browser.Submit(browser.Open(address), "authentication_type_name", "company").Query()
+		return browser.Open(asked.Get("redirect_uri") + "?state=" + asked.Get("state") + "&code=" + asked.Get("nonce"))
+	}
+	expectText(t, signIn(authorize).Location, "code=")
+	expectText(t, browser.Open(authorize+"&max_age=60&prompt=none").Location, "login_required")
+	i.expectRefusal(signIn(authorize+"&max_age=60"), "a new login was asked for")
+	browser = testserver.NewBrowser(t)
+	expectText(t, signIn(authorize+"&max_age=86400").Location, "code=")
+	i.token = claims{"auth_time": fmt.Sprint(time.Now().Add(-10 * time.Minute).Unix())}
+	i.expectRefusal(signIn(authorize+"&max_age=86400&prompt=login"), "a new login was asked for")
+}
