@@ -19,9 +19,9 @@ const (
 //
 // For a login that comes through a repository, the count is the repository's. Otherwise it is in memory, for at most
 // 50,000 accounts. Past that, those with the fewest failures are forgotten, so a flood of names frees no throttled one.
-type Throttle struct {
-	counter lockout.Counter
-}
+type Throttle lockout.Counter
+
+func (t *Throttle) counter() *lockout.Counter { return (*lockout.Counter)(t) }
 
 // NewThrottle allows this many failures for an account within any window.
 func NewThrottle(failures int, window time.Duration) *Throttle {
@@ -38,7 +38,7 @@ func (t *Throttle) SetLimit(failures int, window time.Duration) {
 	if window < 1 {
 		window = DefaultWindow
 	}
-	t.counter.SetLimits(lockout.Limits{Throttle: lockout.Rule{Failures: failures, Window: window}})
+	t.counter().SetLimits(lockout.Limits{Throttle: lockout.Rule{Failures: failures, Window: window}})
 }
 
 // Limit returns the limit in force. A nil Throttle has 0 failures, which means none.
@@ -46,7 +46,7 @@ func (t *Throttle) Limit() (failures int, window time.Duration) {
 	if t == nil {
 		return 0, 0
 	}
-	limit := t.counter.Limits().Throttle
+	limit := t.counter().Limits().Throttle
 	return limit.Failures, limit.Window
 }
 
@@ -57,7 +57,7 @@ func (t *Throttle) Limit() (failures int, window time.Duration) {
 func (t *Throttle) Attempt(
 	ctx context.Context, account string, check func() (contract.Result, error),
 ) (contract.Result, error) {
-	return t.count(ctx, account, check, (*lockout.Attempt).ByID)
+	return t.counter().Join(ctx, account).ByID(ctx, account, check)
 }
 
 // AttemptName is Attempt for when only the typed name is known. All spellings that a directory or a collation may
@@ -66,28 +66,34 @@ func (t *Throttle) Attempt(
 func (t *Throttle) AttemptName(
 	ctx context.Context, name string, check func() (contract.Result, error),
 ) (contract.Result, error) {
-	return t.count(ctx, name, check, (*lockout.Attempt).ByName)
+	return t.counter().Join(ctx, name).ByName(ctx, name, check)
 }
 
-type countBy func(*lockout.Attempt, context.Context, string, lockout.Check) (contract.Result, error)
-
-func (t *Throttle) count(ctx context.Context, who string, check lockout.Check, by countBy) (contract.Result, error) {
-	if attempt := t.join(ctx); attempt != nil {
-		return by(attempt, ctx, who, check)
+// HideUnknownUsers answers [contract.StatusWrongPassword] wherever the answer
+// would tell a stranger that an account does or does not exist. All these
+// answers take as long as the slowest of the last 16 real password checks.
+//
+// Unknown names are counted too, and reach [contract.StatusThrottled] as real ones do. For a login that does not come
+// through a repository, throttle counts them: give it the backends' limit, but do not share it with them.
+func HideUnknownUsers(next contract.Authenticator, throttle *Throttle) contract.Authenticator {
+	hiding := &hider{next: next, throttle: throttle}
+	if source, can := next.(contract.Rechecker); can {
+		return struct {
+			*hider
+			contract.Rechecker
+		}{hiding, source}
 	}
-	if t == nil {
-		return check()
-	}
-	alone := &lockout.Attempt{Counter: &t.counter, Login: contract.Login{Name: who}, IsLastSource: true}
-	alone.Obey(t.counter.Limits().Throttle)
-	return by(alone, ctx, who, check)
+	return hiding
 }
 
-// join adds this limit to the login's attempt, if somebody has begun one.
-func (t *Throttle) join(ctx context.Context) *lockout.Attempt {
-	attempt := lockout.From(ctx)
-	if attempt != nil && t != nil {
-		attempt.Obey(t.counter.Limits().Throttle)
-	}
-	return attempt
+type hider struct {
+	next     contract.Authenticator
+	throttle *Throttle
+	answers  lockout.Hider
 }
+
+func (h *hider) Authenticate(ctx context.Context, login contract.Login) (contract.Result, error) {
+	return h.answers.Ask(ctx, h.next, h.throttle.counter(), login)
+}
+
+func (h *hider) CountsGuesses() bool { return lockout.IsCounting(h.next) }

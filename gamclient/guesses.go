@@ -7,6 +7,7 @@ import (
 
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/internal/base/audit"
+	"github.com/gambridge/gambridge/internal/identity"
 	"github.com/gambridge/gambridge/internal/identity/store"
 	"github.com/gambridge/gambridge/internal/lockout"
 )
@@ -52,7 +53,7 @@ func (g guessTable) Update(ctx context.Context, who lockout.Who, decide func([]l
 
 func (r *Repository) attempt(ctx context.Context, login contract.Login) *lockout.Attempt {
 	return &lockout.Attempt{
-		Counter: lockout.CounterOf(ctx, &r.counter), Login: login, Store: guessTable{r}, Now: r.config.Now,
+		Counter: identity.Of(r).Passwords, Login: login, Store: guessTable{r}, Now: r.config.Now,
 		Keep: lockout.Rule{Failures: r.config.LockAfter, Window: r.config.LockFor, Chained: true},
 	}
 }

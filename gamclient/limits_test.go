@@ -14,6 +14,7 @@ import (
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/custom"
 	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/internal/identity"
 	"github.com/gambridge/gambridge/internal/lockout"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
@@ -47,8 +48,9 @@ func TestABarredPasswordReachesNoService(t *testing.T) {
 	asked, counter := 0, &lockout.Counter{}
 	counter.SetLimits(lockout.Limits{SamePassword: lockout.Rule{Failures: 2, Window: time.Minute}})
 	f := overSource(t, answering(contract.Result{Status: contract.StatusWrongPassword}, &asked))
+	identity.Of(f.Repository).Passwords = counter
 	for i, want := range []gamclient.Code{11, 11, 10} {
-		_, err := f.Login(lockout.WithCounter(t.Context(), counter), credentials("staff", fmt.Sprint("user", i)))
+		_, err := f.Login(t.Context(), credentials("staff", fmt.Sprint("user", i)))
 		equal(t, fmt.Sprint("account ", i), codeOf(err), want)
 	}
 	equal(t, "questions", asked, 2)

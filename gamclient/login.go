@@ -106,7 +106,7 @@ func (r *Repository) logLogin(
 ) {
 	account := audit.AccountIn(ctx)
 	attrs := []slog.Attr{
-		slog.String("authentication_type", typeName), slog.String("login", names.ForLog(typed)),
+		slog.String("authentication_type", typeName), slog.String("login", audit.ShortName(typed)),
 		slog.Float64("ms", float64(took.Microseconds())/1000),
 	}
 	level, outcome := slog.LevelInfo, []slog.Attr{
@@ -125,7 +125,7 @@ func (r *Repository) logLogin(
 	attrs = append(attrs, outcome...)
 	for _, each := range known {
 		if each[1] != "" {
-			attrs = append(attrs, slog.String(each[0], names.ForLog(each[1])))
+			attrs = append(attrs, slog.String(each[0], audit.ShortName(each[1])))
 		}
 	}
 	r.config.Logger.LogAttrs(ctx, level, "repository login", attrs...)

@@ -34,5 +34,5 @@ func Rehearse(ctx context.Context, config Config) (*Repository, DatabaseState, e
 	} else if format < store.Format {
 		state = DatabaseOutdated
 	}
-	return &Repository{config: config, store: opened, stopSweeping: func() {}}, state, nil
+	return &Repository{handle: newHandle(), config: config, store: opened, stopSweeping: func() {}}, state, nil
 }

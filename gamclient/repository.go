@@ -20,6 +20,7 @@ import (
 	"golang.org/x/sync/singleflight"
 
 	"github.com/gambridge/gambridge/internal/base/repeat"
+	"github.com/gambridge/gambridge/internal/identity"
 	"github.com/gambridge/gambridge/internal/identity/store"
 	"github.com/gambridge/gambridge/internal/lockout"
 )
@@ -36,14 +37,20 @@ const (
 
 // Repository is safe for concurrent use, and several processes may share its database.
 type Repository struct {
+	handle
 	config       Config
 	store        *store.Store
-	counter      lockout.Counter
 	codeCounter  lockout.Counter
 	rechecks     singleflight.Group
 	downSources  sync.Map // the names of the types whose last recheck failed
 	stopSweeping context.CancelFunc
 	sweeping     sync.WaitGroup
+}
+
+type handle = identity.Handle
+
+func newHandle() handle {
+	return identity.NewHandle(&identity.Repository{Passwords: &lockout.Counter{}})
 }
 
 // Open creates or upgrades the database, and refuses one written by a newer version.
@@ -58,7 +65,7 @@ func Open(ctx context.Context, config Config) (*Repository, error) {
 		return nil, ErrStorage.Because("opening the repository's database: %w", err)
 	}
 	background, stop := context.WithCancel(context.Background())
-	r := &Repository{config: config, store: opened, stopSweeping: stop}
+	r := &Repository{handle: newHandle(), config: config, store: opened, stopSweeping: stop}
 	r.sweeping.Go(func() { repeat.Every(background, sweepEvery, sweepEvery, r.sweepQuietly) })
 	r.sweeping.Go(func() {
 		// A failure shows at the next login.

@@ -100,7 +100,7 @@ func (b *Backend) Authenticate(ctx context.Context, login contract.Login) (contr
 	defer cancel()
 	b.keepWarm(b.warmEvery)
 	name := names.Read(login.Name, b.config.Domains)
-	ctx = lockout.ReadAs(ctx, name.Name)
+	lockout.From(ctx).ReadAs(name.Name)
 	if !b.config.searchesFirst() {
 		return asMistake(b.bindDirectly(ctx, name, login))
 	}

@@ -45,7 +45,7 @@ func (b *Backend) ChangePassword(
 	defer cancel()
 	c := &change{Backend: b, typed: login.Name, old: login.Password, new: newPassword}
 	c.name = names.Read(login.Name, b.config.Domains)
-	ctx = lockout.ReadAs(ctx, c.name.Name)
+	lockout.From(ctx).ReadAs(c.name.Name)
 	defer func() {
 		if c.lease != nil {
 			c.lease.Destroy() // OpenLDAP may have restricted it.
@@ -69,8 +69,7 @@ func (c *change) prove(ctx context.Context) (verdict contract.Result, err error)
 		if !c.config.bindsByPrincipal() && !isWithin(c.bindName, c.config.BaseDN) {
 			return contract.Refuse(contract.StatusUnknownUser, "%s is outside base_dn", c.bindName), nil
 		}
-		return c.config.Throttle.AttemptName(ctx, c.countedName(c.name),
-			func() (contract.Result, error) { return c.bind(ctx) })
+		return c.countedDirectBind(ctx, c.name, func() (contract.Result, error) { return c.bind(ctx) })
 	}
 	if c.entry, verdict, err = c.findUser(ctx, c.typed); c.entry == nil {
 		return verdict, err

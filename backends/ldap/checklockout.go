@@ -55,8 +55,9 @@ func (p lockoutPolicy) isReachedUnder(throttle lockout.Rule) bool {
 
 func (l *checklist) compareLockout(ctx context.Context, b *Backend, c *conn) {
 	var throttle lockout.Rule
-	if throttle.Failures, throttle.Window = b.config.Throttle.Limit(); throttle.Failures == 0 {
-		throttle = lockout.CounterOf(ctx, &lockout.Counter{}).Limits().Throttle
+	throttle.Failures, throttle.Window = b.config.Throttle.Limit()
+	if attempt := lockout.From(ctx); attempt != nil && throttle.Failures == 0 {
+		throttle = attempt.Counter.Limits().Throttle
 	}
 	policies := readLockouts(ctx, b, c)
 	for _, policy := range policies {

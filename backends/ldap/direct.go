@@ -9,6 +9,7 @@ import (
 
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/internal/base/names"
+	"github.com/gambridge/gambridge/internal/lockout"
 )
 
 // bindDirectly works without a service account: the user binds first, and then reads their own entry.
@@ -18,7 +19,7 @@ func (b *Backend) bindDirectly(ctx context.Context, name names.Typed, login cont
 		return notOurDomain, nil
 	}
 	start := time.Now()
-	return b.config.Throttle.AttemptName(ctx, b.countedName(name), func() (contract.Result, error) {
+	return b.countedDirectBind(ctx, name, func() (contract.Result, error) {
 		return b.bindUser(ctx, bindName, login.Password, time.Now(), func(search searcher) (contract.Result, error) {
 			entry, refusal, err := b.ownEntry(ctx, search, bindName, name)
 			if entry == nil {
@@ -34,12 +35,16 @@ func (b *Backend) bindDirectly(ctx context.Context, name names.Typed, login cont
 	})
 }
 
-// countedName keeps the domain where the bind does, since pat at two domains may be two people.
-func (b *Backend) countedName(name names.Typed) string {
+// countedDirectBind counts a failure against the name. The count keeps the domain where the bind does, since pat at
+// two domains may be two people.
+func (b *Backend) countedDirectBind(ctx context.Context, name names.Typed, bind lockout.Check) (contract.Result, error) {
+	counted := name.Name
 	if b.config.bindsByPrincipal() {
-		return name.Address
+		counted = name.Address
 	}
-	return name.Name
+	attempt := (*lockout.Counter)(b.config.Throttle).Join(ctx, counted)
+	attempt.ReadAs(name.Name)
+	return attempt.ByName(ctx, counted, bind)
 }
 
 var notOurDomain = contract.Refuse(contract.StatusUnknownUser,

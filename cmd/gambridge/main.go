@@ -12,6 +12,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/gambridge/gambridge/internal/base/logging"
 	"github.com/gambridge/gambridge/internal/service/app"
 	"github.com/gambridge/gambridge/internal/service/config"
 	"github.com/gambridge/gambridge/internal/service/setup"
@@ -109,7 +110,7 @@ func (f *configFlag) withApp(log io.Writer, work func(*app.App) error) error {
 	if err != nil {
 		return err
 	}
-	c.Log.File = config.LogFile{} // That one is the server's.
+	c.Log.File = logging.File{} // That one is the server's.
 	a, err := app.New(c, app.NewShared(c), log)
 	if err != nil {
 		return err

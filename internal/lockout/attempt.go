@@ -73,17 +73,11 @@ func Asking(ctx context.Context, source string) {
 	a.source = source
 }
 
-type readingKey struct{}
-
-// ReadAs tells the context's attempt how a source reads the typed name, such as ana for CORP\ana. If there is none
-// yet, the returned context keeps that for the attempt that a throttle begins by itself.
-func ReadAs(ctx context.Context, name string) context.Context {
-	a := From(ctx)
-	if a == nil {
-		return context.WithValue(ctx, readingKey{}, name)
+// ReadAs notes how a source reads the typed name, such as ana for CORP\ana. The attempt may be nil.
+func (a *Attempt) ReadAs(name string) {
+	if a != nil {
+		a.readAs = cmp.Or(a.readAs, name)
 	}
-	a.readAs = cmp.Or(a.readAs, name)
-	return ctx
 }
 
 // Obey adds rules.
@@ -105,8 +99,6 @@ func (a *Attempt) ByID(ctx context.Context, id string, check Check) (contract.Re
 // ByName is ByID for a source that tells the id only after a right password. Spellings that it may take for one
 // share a count. They may also be different people, so a right password clears only its own spelling's failures.
 func (a *Attempt) ByName(ctx context.Context, name string, check Check) (contract.Result, error) {
-	reading, _ := ctx.Value(readingKey{}).(string)
-	a.readAs = cmp.Or(a.readAs, reading)
 	return a.run(ctx, a.byName(name), check)
 }
 

@@ -3,6 +3,8 @@ package lockout
 import (
 	"context"
 	"sync/atomic"
+
+	"github.com/gambridge/gambridge/contract"
 )
 
 // Limits are the settings of a [Counter].
@@ -37,17 +39,16 @@ func (c *Counter) Limits() Limits {
 	return Limits{}
 }
 
-type counterKey struct{}
-
-// WithCounter returns a context whose logins share this counter.
-func WithCounter(ctx context.Context, counter *Counter) context.Context {
-	return context.WithValue(ctx, counterKey{}, counter)
-}
-
-// CounterOf returns the counter of [WithCounter], or else own.
-func CounterOf(ctx context.Context, own *Counter) *Counter {
-	if shared, has := ctx.Value(counterKey{}).(*Counter); has {
-		return shared
+// Join adds this counter's throttle to the login's attempt. If nobody has begun an attempt, Join begins one for this
+// name, which counts in the counter's memory. A nil Counter adds no limit.
+func (c *Counter) Join(ctx context.Context, name string) *Attempt {
+	if c == nil {
+		c = &Counter{}
 	}
-	return own
+	attempt := From(ctx)
+	if attempt == nil {
+		attempt = &Attempt{Counter: c, Login: contract.Login{Name: name}, IsLastSource: true}
+	}
+	attempt.Obey(c.Limits().Throttle)
+	return attempt
 }

@@ -1,7 +1,6 @@
 package certs
 
 import (
-	"bytes"
 	"crypto/x509"
 	"encoding/base64"
 	"encoding/pem"
@@ -11,7 +10,7 @@ import (
 
 	"github.com/smallstep/pkcs7"
 
-	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/base/charset"
 )
 
 // Parse reads certificates in each form that Windows exports them in: PEM, DER and .p7b.
@@ -50,7 +49,7 @@ func parseBinary(raw []byte) ([]*x509.Certificate, error) {
 
 // blocksOf takes Base64 without labels for a certificate.
 func blocksOf(file []byte) (blocks []*pem.Block) {
-	text, _ := contract.ReadText(bytes.NewReader(file), len(file), "") // Notepad may have saved it as UTF-16.
+	text, _ := charset.ToUTF8(file, "") // Notepad may have saved it as UTF-16.
 	for block, rest := pem.Decode(text); block != nil; block, rest = pem.Decode(rest) {
 		blocks = append(blocks, block)
 	}

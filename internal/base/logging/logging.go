@@ -10,12 +10,27 @@ import (
 	"sync/atomic"
 
 	"github.com/gambridge/gambridge/internal/base/audit"
-	"github.com/gambridge/gambridge/internal/service/config"
 )
+
+// Settings say where events go.
+type Settings struct {
+	JSON  bool
+	Level slog.Level
+	// File is written by the server alone, and Audit by every command that changes something.
+	File, Audit File
+}
+
+// File is not written if Path is empty.
+type File struct {
+	Path string
+	// MaxBytes is the size at which a new file is begun, and Keep the number of old ones. Zero sets no limit.
+	MaxBytes int64
+	Keep     int
+}
 
 // Open returns a logger that writes to out, and also to the files that the settings name.
 // The audit file gets every event as JSON, whatever the log's level.
-func Open(settings config.Log, out io.Writer) (logger *slog.Logger, closeFiles func() error, err error) {
+func Open(settings Settings, out io.Writer) (logger *slog.Logger, closeFiles func() error, err error) {
 	format := func(out io.Writer) slog.Handler {
 		if settings.JSON {
 			return slog.NewJSONHandler(out, &slog.HandlerOptions{Level: settings.Level})
@@ -32,7 +47,7 @@ func Open(settings config.Log, out io.Writer) (logger *slog.Logger, closeFiles f
 	}
 	for _, each := range []struct {
 		key, name string
-		settings  config.LogFile
+		settings  File
 		format    func(io.Writer) slog.Handler
 	}{
 		{"log: file", "the log file", settings.File, format},

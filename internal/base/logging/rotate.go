@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"github.com/gambridge/gambridge/internal/base/private"
-	"github.com/gambridge/gambridge/internal/service/config"
 )
 
 // stamp sorts as time does, and has no colon, which Windows refuses.
@@ -19,14 +18,14 @@ const stamp = "20060102T150405.000000000Z"
 // rotatingFile is a log that several processes may add to, as a server and a command do. The usual libraries assume
 // one writer, and would overwrite the other's lines.
 type rotatingFile struct {
-	config.LogFile
+	File
 	mu   sync.Mutex
 	file *os.File
 }
 
-func openRotating(settings config.LogFile) (*rotatingFile, error) {
+func openRotating(settings File) (*rotatingFile, error) {
 	file, err := private.Append(settings.Path)
-	return &rotatingFile{LogFile: settings, file: file}, err
+	return &rotatingFile{File: settings, file: file}, err
 }
 
 func (r *rotatingFile) Write(line []byte) (n int, err error) {

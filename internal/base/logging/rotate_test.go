@@ -8,7 +8,6 @@ import (
 	"sync"
 	"testing"
 
-	"github.com/gambridge/gambridge/internal/service/config"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
@@ -16,7 +15,7 @@ func TestTwoWritersLoseNoLine(t *testing.T) {
 	dir := t.TempDir()
 	var writers sync.WaitGroup
 	for writer := range 2 {
-		file, err := openRotating(config.LogFile{Path: filepath.Join(dir, "audit.log"), MaxBytes: 500})
+		file, err := openRotating(File{Path: filepath.Join(dir, "audit.log"), MaxBytes: 500})
 		testserver.Check(t, err)
 		writers.Go(func() {
 			defer file.Close()
@@ -44,7 +43,7 @@ func TestTwoWritersLoseNoLine(t *testing.T) {
 func TestOnlyTheOldestOfItsOwnFilesAreRemoved(t *testing.T) {
 	dir := t.TempDir()
 	testserver.WriteFile(t, dir, "audit-2019.log", "the administrator's own")
-	file, err := openRotating(config.LogFile{Path: filepath.Join(dir, "audit.log"), MaxBytes: 1, Keep: 2})
+	file, err := openRotating(File{Path: filepath.Join(dir, "audit.log"), MaxBytes: 1, Keep: 2})
 	testserver.Check(t, err)
 	defer file.Close()
 	for line := range 6 {

@@ -11,8 +11,6 @@ import (
 	"golang.org/x/text/cases"
 	"golang.org/x/text/unicode/norm"
 	"golang.org/x/text/width"
-
-	"github.com/gambridge/gambridge/contract"
 )
 
 // Typed is a login name, split from its domain.
@@ -77,11 +75,6 @@ func Fold(name string) string {
 		}
 		return r
 	}, cases.Fold().String(norm.NFKD.String(name)))
-}
-
-// ForLog cuts a name that was refused for its length.
-func ForLog(name string) string {
-	return strings.ToValidUTF8(name[:min(len(name), contract.MaxNameLength)], "")
 }
 
 func isASCII(text string) bool {

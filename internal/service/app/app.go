@@ -16,6 +16,7 @@ import (
 	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/idp"
 	"github.com/gambridge/gambridge/internal/base/logging"
+	"github.com/gambridge/gambridge/internal/identity"
 	"github.com/gambridge/gambridge/internal/lockout"
 	"github.com/gambridge/gambridge/internal/service/config"
 )
@@ -156,6 +157,7 @@ func (a *App) openRepository(
 	if a.Repository, err = open(ctx, settings); err != nil {
 		return err
 	}
+	identity.Of(a.Repository).Passwords = &a.shared.guesses
 	a.closers = append(a.closers, a.Repository.Close)
 	if a.Config.IDP != nil {
 		provider := *a.Config.IDP

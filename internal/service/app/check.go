@@ -19,6 +19,7 @@ import (
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/internal/base/certs"
 	"github.com/gambridge/gambridge/internal/base/private"
+	"github.com/gambridge/gambridge/internal/lockout"
 	"github.com/gambridge/gambridge/internal/service/config"
 )
 
@@ -67,7 +68,7 @@ func (report Report) about(subject string) Tell {
 // checkBackends returns the census of each backend that has one.
 func (r *Rehearsal) checkBackends(ctx context.Context, report Report) (censuses []census) {
 	for _, backend := range r.Backends {
-		steps := backend.Check(r.shared.Counting(ctx))
+		steps := backend.Check((&lockout.Attempt{Counter: &r.shared.guesses}).Into(ctx))
 		for _, step := range steps {
 			report(backend.Name, step)
 		}

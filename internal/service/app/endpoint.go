@@ -11,7 +11,6 @@ import (
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/internal/base/audit"
 	"github.com/gambridge/gambridge/internal/base/gamlimit"
-	"github.com/gambridge/gambridge/internal/base/names"
 	"github.com/gambridge/gambridge/internal/lockout"
 	"github.com/gambridge/gambridge/internal/service/config"
 )
@@ -77,7 +76,7 @@ func (a *App) ask(ctx context.Context, chain contract.Authenticator, login contr
 	}
 	ctx, cancel := context.WithTimeout(ctx, LoginTimeout)
 	defer cancel()
-	return chain.Authenticate(a.shared.Counting(ctx), login)
+	return chain.Authenticate(ctx, login)
 }
 
 func (e *Endpoint) record(
@@ -86,13 +85,13 @@ func (e *Endpoint) record(
 	e.app.shared.Metrics.login(e.settings.Name, result, took)
 	attrs := append(make([]slog.Attr, 0, 12),
 		slog.String("endpoint", e.settings.Name), slog.String("form", form), slog.String("version", string(version)),
-		slog.String("login", names.ForLog(name)),
+		slog.String("login", audit.ShortName(name)),
 		slog.Int("status", int(result.Status)), slog.String("outcome",
 			result.Status.String()), slog.Float64("ms", float64(took.Microseconds())/1000))
 	account := audit.AccountIn(ctx)
 	for _, optional := range [][2]string{
-		{"backend", result.Backend}, {"code", cmp.Or(result.User.Code, names.ForLog(account.ID))},
-		{"account", names.ForLog(account.Name)},
+		{"backend", result.Backend}, {"code", cmp.Or(result.User.Code, audit.ShortName(account.ID))},
+		{"account", audit.ShortName(account.Name)},
 		{"cause", result.Cause}, {"notes", strings.Join(result.Notes, "; ")},
 	} {
 		if optional[1] != "" {

@@ -27,7 +27,7 @@ func (tell Tell) warn(name, format string, args ...any) {
 
 // CheckUser follows a name through every endpoint and through the repository, as far as that goes without a password.
 func (r *Rehearsal) CheckUser(ctx context.Context, name string, tell Tell) {
-	traced := backends.WithTrace(r.shared.Counting(ctx), func(step, detail string) {
+	traced := backends.WithTrace(ctx, func(step, detail string) {
 		if step == "note" {
 			tell.warn(step, "%s", detail)
 		} else if step != "backend" {
@@ -134,7 +134,7 @@ func (r *Rehearsal) FollowRepository(ctx context.Context, only string, login con
 func (r *Rehearsal) followType(
 	ctx context.Context, name string, login contract.Login, tell Tell, wasAskedFor bool,
 ) (isKnown bool) {
-	session, err := r.Repository.Login(r.shared.Counting(ctx), gamclient.Credentials{
+	session, err := r.Repository.Login(ctx, gamclient.Credentials{
 		AuthenticationType: name, Name: login.Name, Password: login.Password, Parameters: login.Parameters,
 	})
 	source := r.answerIn(r.Config.Repository.Chains[name].Backends)

@@ -14,13 +14,12 @@ import (
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/internal/base/audit"
-	"github.com/gambridge/gambridge/internal/base/names"
 	"github.com/gambridge/gambridge/internal/lockout"
 	"github.com/gambridge/gambridge/internal/web/password"
 	"github.com/gambridge/gambridge/internal/web/ui"
 )
 
-// passwordChange travels in the context, so that a change is chained, counted and hidden just as a login is.
+// passwordChange is one request of the password page. It is chained, counted and hidden just as a login is.
 type passwordChange struct {
 	password.Request
 	// source and code say whose password was, or may have been, changed, as that source spells it.
@@ -28,84 +27,72 @@ type passwordChange struct {
 	isConfirmed  bool
 }
 
-type passwordChangeKey struct{}
-
-// changer stands where a source's login would.
-type changer struct {
-	name   string
-	change func(context.Context, contract.Login, string) (contract.Result, error)
-}
-
-func (c changer) Authenticate(ctx context.Context, _ contract.Login) (contract.Result, error) {
-	asked, _ := ctx.Value(passwordChangeKey{}).(*passwordChange)
-	result, err := c.change(ctx, asked.Login, asked.New)
-	asked.isConfirmed = err == nil && result.Status == contract.StatusOK
-	if asked.isConfirmed || errors.Is(err, backends.ErrChangeUnknown) {
-		asked.source, asked.code = c.name, result.User.Code
+// at returns an authenticator that changes the password at one source, in place of logging in there.
+func (c *passwordChange) at(
+	source string, change func(context.Context, contract.Login, string) (contract.Result, error),
+) contract.AuthenticatorFunc {
+	return func(ctx context.Context, _ contract.Login) (contract.Result, error) {
+		result, err := change(ctx, c.Login, c.New)
+		c.isConfirmed = err == nil && result.Status == contract.StatusOK
+		if c.isConfirmed || errors.Is(err, backends.ErrChangeUnknown) {
+			c.source, c.code = source, result.User.Code
+		}
+		return result, err
 	}
-	return result, err
 }
 
 // PasswordPage builds the page, or returns nil if the configuration has none.
-func (a *App) PasswordPage() (http.Handler, error) {
+func (a *App) PasswordPage() http.Handler {
 	settings := a.Config.PasswordPage
 	if settings == nil {
-		return nil, nil //nolint:nilnil // There is none.
-	}
-	// The repository counts the failures of its own users.
-	var local contract.Authenticator = changer{"(local)", a.changeLocalPassword}
-	usual := local
-	if len(settings.Backends) > 0 {
-		directories, err := a.changerChain(settings.Backends)
-		if err != nil {
-			return nil, err
-		}
-		usual = a.counted(locking(backends.HideUnknownUsers(directories, nil)))
+		return nil
 	}
 	page := &password.Page{
 		Path: settings.Path, Language: a.Config.Language, OffersLocal: a.Repository != nil && len(settings.Backends) > 0,
 	}
+	var hider lockout.Hider
 	page.Change = func(ctx context.Context, request password.Request) (contract.Result, error) {
-		source := usual
-		if request.IsLocal && page.OffersLocal {
-			source = local
+		c := &passwordChange{Request: request}
+		if len(settings.Backends) == 0 || request.IsLocal && page.OffersLocal {
+			// The repository counts the failures of its own users.
+			return a.changePassword(ctx, c.at("(local)", a.changeLocalPassword), c)
 		}
-		return a.changePassword(ctx, source, &passwordChange{Request: request})
+		return a.changePassword(ctx, a.counted(a.atDirectories(c, &hider)), c)
 	}
 	if a.Provider != nil {
 		page.SignInURL = strings.TrimSuffix(a.Config.IDP.URL, "/") + "/oauth/gam/signin"
 		page.HidesLocal = a.Config.IDP.LoginPage.HideLocal
 		page.Logo, _ = ui.Picture(a.Config.IDP.LoginPage.Logo) // The provider has passed it.
 	}
-	return page, nil
+	return page
 }
 
-// locking adds the repository's lock_after, if there is one, or the page would give more guesses than the login page.
-func locking(next contract.Authenticator) contract.Authenticator {
-	return contract.AuthenticatorFunc(func(ctx context.Context, login contract.Login) (contract.Result, error) {
+// atDirectories returns an authenticator that changes the password at the directory that has the name.
+func (a *App) atDirectories(c *passwordChange, hider *lockout.Hider) contract.AuthenticatorFunc {
+	return func(ctx context.Context, login contract.Login) (contract.Result, error) {
+		var links []backends.Link
+		for _, name := range a.Config.PasswordPage.Backends { // The configuration admits only directories here.
+			backend := a.Backends[slices.IndexFunc(a.Backends, func(b Backend) bool { return b.Name == name })]
+			links = append(links, backend.link(backends.Link{Name: name}, c.at(name, backend.directory.ChangePassword)))
+		}
+		chain, err := backends.NewChain(links...)
+		if err != nil {
+			return contract.Result{}, err
+		}
+		// The repository's lock_after applies too, or this page would allow more guesses than the login page.
 		attempt := lockout.From(ctx)
 		attempt.Obey(attempt.Keep)
-		return next.Authenticate(ctx, login)
-	})
-}
-
-func (a *App) changerChain(directories []string) (*backends.Chain, error) {
-	var links []backends.Link
-	for _, name := range directories {
-		// The configuration admits only directories here.
-		backend := a.Backends[slices.IndexFunc(a.Backends, func(b Backend) bool { return b.Name == name })]
-		links = append(links, backend.link(backends.Link{Name: name}, changer{name, backend.directory.ChangePassword}))
+		return hider.Ask(ctx, chain, nil, login)
 	}
-	return backends.NewChain(links...)
 }
 
 func (a *App) changePassword(
 	ctx context.Context, source contract.Authenticator, c *passwordChange,
 ) (contract.Result, error) {
 	ctx, account := audit.Watch(ctx)
-	result, err := a.ask(context.WithValue(ctx, passwordChangeKey{}, c), source, c.Login)
-	logger := a.Logger.With("login", names.ForLog(c.Login.Name),
-		"backend", cmp.Or(c.source, result.Backend), "account", names.ForLog(account.Name))
+	result, err := a.ask(ctx, source, c.Login)
+	logger := a.Logger.With("login", audit.ShortName(c.Login.Name),
+		"backend", cmp.Or(c.source, result.Backend), "account", audit.ShortName(account.Name))
 	if c.source == "" {
 		logger.WarnContext(ctx, "password not changed", "cause", cmp.Or(result.Cause, fmt.Sprint(err)))
 		return result, err

@@ -10,6 +10,7 @@ import (
 	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/internal/base/logging"
 	"github.com/gambridge/gambridge/internal/lockout"
 	"github.com/gambridge/gambridge/internal/service/config"
 )
@@ -28,7 +29,7 @@ type Rehearsal struct {
 // Rehearse connects to nothing yet. Unless checksPasswords, backends answer as they would to the right password.
 func Rehearse(c *config.Config, checksPasswords bool) (*Rehearsal, error) {
 	quiet := *c
-	quiet.Log = config.Log{}
+	quiet.Log = logging.Settings{}
 	a, err := New(&quiet, NewShared(c), io.Discard)
 	if err != nil {
 		return nil, err

@@ -31,11 +31,6 @@ func (s *Shared) Adopt(c *config.Config) {
 	s.guesses.SetLimits(limits)
 }
 
-// Counting returns a context whose logins share this process's count of guesses.
-func (s *Shared) Counting(ctx context.Context) context.Context {
-	return lockout.WithCounter(ctx, &s.guesses)
-}
-
 // ForgetFailures lifts the count under a name, which is kept without a domain that a directory strips.
 func (a *App) ForgetFailures(ctx context.Context, typed string) (forgotten int, err error) {
 	spellings := []string{typed}

@@ -14,6 +14,7 @@ import (
 	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/idp"
+	"github.com/gambridge/gambridge/internal/base/logging"
 	"github.com/gambridge/gambridge/internal/base/loopback"
 	"github.com/gambridge/gambridge/internal/base/suggest"
 	"github.com/gambridge/gambridge/internal/lockout"
@@ -29,7 +30,7 @@ type Config struct {
 	TrustedProxies Networks
 	MetricsListen  string
 	MaxLogins      int
-	Log            Log
+	Log            logging.Settings
 	Throttle       lockout.Limits
 	Language       contract.Language
 
@@ -151,7 +152,7 @@ func (r *reader) read(tree *node) *Config {
 	if s := top.child("password_page"); top.has("password_page") {
 		c.readPasswordPage(s)
 	}
-	c.Log.refuseOtherUses(top)
+	refuseOtherUses(top, c.Log)
 	r.refuseUnknownKeys()
 	return c
 }

@@ -37,10 +37,7 @@ func (s *server) build(ctx context.Context, c *config.Config) (*generation, erro
 	if err := a.OpenRepository(ctx); err != nil {
 		return nil, errors.Join(err, a.Close())
 	}
-	g := &generation{App: a}
-	if g.passwordPage, err = a.PasswordPage(); err != nil {
-		return nil, errors.Join(err, a.Close())
-	}
+	g := &generation{App: a, passwordPage: a.PasswordPage()}
 	for _, settings := range c.Endpoints {
 		endpoint, err := a.Endpoint(settings)
 		if err != nil {

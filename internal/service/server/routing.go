@@ -44,7 +44,7 @@ func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	case g.passwordPage != nil && asked == g.Config.PasswordPage.Path:
 		g.passwordPage.ServeHTTP(w, r)
 	case g.Provider != nil && g.Provider.Serves(asked):
-		g.Provider.ServeHTTP(w, r.WithContext(s.shared.Counting(r.Context())))
+		g.Provider.ServeHTTP(w, r)
 	case endpoint != nil && len(endpoint.AllowFrom) > 0 && !endpoint.AllowFrom.Contain(caller):
 		g.Logger.WarnContext(r.Context(), "request refused",
 			"endpoint", endpoint.Name, "cause", "the caller is not in allow_from")

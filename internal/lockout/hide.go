@@ -1,4 +1,4 @@
-package backends
+package lockout
 
 import (
 	"context"
@@ -8,7 +8,6 @@ import (
 
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/internal/base/names"
-	"github.com/gambridge/gambridge/internal/lockout"
 )
 
 const (
@@ -17,40 +16,24 @@ const (
 	maxPace   = 3 * time.Second
 )
 
-// HideUnknownUsers answers [contract.StatusWrongPassword] wherever the answer
-// would tell a stranger that an account does or does not exist. All these
-// answers take as long as the slowest of the last 16 real password checks.
-//
-// Unknown names are counted too, and reach [contract.StatusThrottled] as real ones do. For a login that does not come
-// through a repository, throttle counts them: give it the backends' limit, but do not share it with them.
-func HideUnknownUsers(next contract.Authenticator, throttle *Throttle) contract.Authenticator {
-	hiding := &hider{next: next, throttle: throttle}
-	if source, can := next.(contract.Rechecker); can {
-		return struct {
-			*hider
-			contract.Rechecker
-		}{hiding, source}
-	}
-	return hiding
-}
-
-type hider struct {
-	next     contract.Authenticator
-	throttle *Throttle
-
+// Hider gives the same answer, after the same time, whether or not an account exists. Its zero value is ready.
+type Hider struct {
 	mu     sync.Mutex
 	recent [16]time.Duration
 	checks int
 }
 
-func (h *hider) Authenticate(ctx context.Context, login contract.Login) (contract.Result, error) {
+// Ask hides the answer of source. throttle, which may be nil, limits the failures of unknown names.
+func (h *Hider) Ask(
+	ctx context.Context, source contract.Authenticator, throttle *Counter, login contract.Login,
+) (contract.Result, error) {
 	// These are refused before any look-up, and must not pull the pace down.
 	if refusal, refused := login.Screen(); refused {
 		refusal.Status = contract.StatusWrongPassword
 		return refusal, nil
 	}
 	start := time.Now()
-	result, err := h.askCounting(ctx, login)
+	result, err := h.askCounting(ctx, source, throttle, login)
 	// A real name is throttled sooner than an invented one is found to be, so that answer waits too.
 	if err == nil && (result.Status == contract.StatusWrongPassword || result.Status == contract.StatusThrottled) {
 		// A table checks each form of a password that has accents, so a real account takes that many times as long.
@@ -63,24 +46,24 @@ func (h *hider) Authenticate(ctx context.Context, login contract.Login) (contrac
 	return result, err
 }
 
-func (h *hider) CountsGuesses() bool { return lockout.IsCounting(h.next) }
-
-func (h *hider) askCounting(ctx context.Context, login contract.Login) (contract.Result, error) {
-	attempt := h.throttle.join(ctx)
-	if attempt == nil {
-		return h.throttle.AttemptName(ctx, login.Name, func() (contract.Result, error) { return h.ask(ctx, login) })
+func (h *Hider) askCounting(
+	ctx context.Context, source contract.Authenticator, throttle *Counter, login contract.Login,
+) (contract.Result, error) {
+	attempt := throttle.Join(ctx, login.Name)
+	if From(ctx) == nil {
+		return attempt.ByName(ctx, login.Name, func() (contract.Result, error) { return h.ask(ctx, source, login) })
 	}
 	attempt.Hides = true
-	result, err := h.ask(ctx, login)
+	result, err := h.ask(ctx, source, login)
 	if err != nil {
 		return result, err
 	}
 	return attempt.Settle(ctx, result)
 }
 
-func (h *hider) ask(ctx context.Context, login contract.Login) (contract.Result, error) {
+func (h *Hider) ask(ctx context.Context, source contract.Authenticator, login contract.Login) (contract.Result, error) {
 	asked := time.Now()
-	result, err := h.next.Authenticate(ctx, login)
+	result, err := source.Authenticate(ctx, login)
 	switch {
 	case err != nil:
 	case result.Status == contract.StatusUnknownUser, result.Status == contract.StatusLocked, result.BeforePassword:
@@ -97,14 +80,14 @@ func disguise(result contract.Result) contract.Result {
 	return hidden
 }
 
-func (h *hider) record(took time.Duration) {
+func (h *Hider) record(took time.Duration) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	h.recent[h.checks%len(h.recent)] = min(took, maxPace)
 	h.checks++
 }
 
-func (h *hider) pace() time.Duration {
+func (h *Hider) pace() time.Duration {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if h.checks == 0 {
