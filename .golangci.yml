@@ -97,6 +97,9 @@ linters:
       ignore-rules: [administrador, momento, inactivo, portugues, activacion]
   exclusions:
     rules:
+      # Our own packages may use what is deprecated for other programs.
+      - linters: [staticcheck]
+        text: '^SA1019: .*(serves only|gambridge)'
       - linters: [errcheck]
         source: '^\s*defer .*(Close|RemoveAll)\('
 formatters:

@@ -10,9 +10,11 @@ import (
 	"time"
 
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/internal/base/names"
+	"github.com/gambridge/gambridge/internal/base/generic"
 	"github.com/gambridge/gambridge/internal/base/secrets"
+	"github.com/gambridge/gambridge/internal/identity"
 	"github.com/gambridge/gambridge/internal/identity/store"
+	"github.com/gambridge/gambridge/internal/lockout"
 )
 
 // Local is the authentication type of users whose password the repository keeps. It always exists.
@@ -146,16 +148,7 @@ func (t AuthenticationType) Redirects() bool {
 	return t.RedirectProvider != nil || t.VisitProvider != nil
 }
 
-// target is the type that this type's users belong to.
-func (t AuthenticationType) target() string { return cmp.Or(t.Impersonate, t.Name) }
-
 func (t AuthenticationType) isExternal() bool { return t.Authenticator != nil }
-
-// isDirect tells our own backends from somebody's service, which is trusted only as far as GAM trusts it.
-func (t AuthenticationType) isDirect() bool {
-	_, is := t.Authenticator.(contract.Rechecker)
-	return is
-}
 
 var typeName = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9_.-]{0,59}$`)
 
@@ -186,7 +179,7 @@ func (c Config) Validate() error {
 			return other.Name == role.Name || role.ExternalID != "" && other.ExternalID == role.ExternalID
 		}), "roles: the name or the external id of %q is used twice", role.Name)
 	}
-	_, hasRole := c.role(c.DefaultRole)
+	_, hasRole := c.rules().Roles.ByName(c.DefaultRole)
 	need(c.DefaultRole == "" || hasRole, "default_role: %q is not the name of a role", c.DefaultRole)
 	_, hasType := c.authenticationType(c.DefaultAuthenticationType)
 	need(c.DefaultAuthenticationType == "" || hasType, "default_authentication_type: there is no type %q",
@@ -232,49 +225,53 @@ func (c Config) authenticationType(name string) (AuthenticationType, bool) {
 	if name == Local {
 		return AuthenticationType{Name: Local}, true
 	}
-	return find(c.AuthenticationTypes, func(t AuthenticationType) bool { return t.Name == name })
+	return generic.Find(c.AuthenticationTypes, func(t AuthenticationType) bool { return t.Name == name })
 }
 
-// targetOf leaves a type that is no longer configured as it is.
-func (c Config) targetOf(name string) string {
-	t, _ := c.authenticationType(name)
-	return cmp.Or(t.Impersonate, name)
-}
-
-// mayEnter reports whether logins through a type may become this user. It is how taking impersonate away takes effect.
-func (c Config) mayEnter(t AuthenticationType, user store.User) bool {
-	return c.targetOf(user.Type) == t.target()
-}
-
-// roleNames skips unknown ids.
-func (c Config) roleNames(externalIDs []string) (names []string) {
-	for _, id := range externalIDs {
-		if role, known := c.roleByExternalID(id); known && !slices.Contains(names, role.Name) {
-			names = append(names, role.Name)
-		}
+// completed checks a configuration, and fills in the defaults.
+func (c Config) completed() (Config, error) {
+	if err := c.Validate(); err != nil {
+		return c, coded(err, ErrInvalidInput)
 	}
-	return names
-}
-
-func (c Config) role(name string) (Role, bool) {
-	return c.findRole(name, func(role Role) string { return role.Name })
-}
-
-func (c Config) roleByExternalID(id string) (Role, bool) {
-	return c.findRole(id, func(role Role) string { return role.ExternalID })
-}
-
-// findRole finds the role whose field is this text. Composed and decomposed accents match.
-func (c Config) findRole(text string, field func(Role) string) (Role, bool) {
-	if role, found := find(c.Roles, func(role Role) bool { return field(role) == text }); found {
-		return role, text != ""
+	c.DefaultAuthenticationType = cmp.Or(c.DefaultAuthenticationType, Local)
+	c.SessionLifetime = cmp.Or(c.SessionLifetime, defaultSessionLifetime)
+	c.LockAfter, c.LockFor = cmp.Or(c.LockAfter, defaultLockAfter), cmp.Or(c.LockFor, defaultLockFor)
+	c.RecheckAfter = cmp.Or(c.RecheckAfter, defaultRecheckAfter)
+	c.Logger = cmp.Or(c.Logger, slog.New(slog.DiscardHandler))
+	if c.Now == nil {
+		c.Now = time.Now
 	}
-	return find(c.Roles, func(role Role) bool { return names.Composed(field(role)) == names.Composed(text) })
+	return c, nil
 }
 
-func find[Item any](items []Item, matches func(Item) bool) (item Item, found bool) {
-	if at := slices.IndexFunc(items, matches); at >= 0 {
-		return items[at], true
+func (c Config) storeSettings() store.Settings {
+	return store.Settings{Target: new(c.rules()).TargetOf, LockFor: c.LockFor}
+}
+
+func (d Database) location() store.Location {
+	return store.Location{DSN: d.DSN, PostgreSQL: d.Driver == PostgreSQL}
+}
+
+// rules returns the settings as the identity layer reads them.
+func (c Config) rules() identity.Rules {
+	rules := identity.Rules{
+		DefaultRole: c.DefaultRole, FindsByName: c.Identification != ByEmail, FindsByEmail: c.Identification != ByName,
+		SecondFactorRoles: c.SecondFactorRoles, Secret: c.Secret, SessionLifetime: c.SessionLifetime,
+		Lockout: lockout.Rule{Failures: c.LockAfter, Window: c.LockFor, Chained: true}, Logger: c.Logger, Now: c.Now,
 	}
-	return item, false
+	for _, role := range c.Roles {
+		rules.Roles = append(rules.Roles, identity.Role(role))
+	}
+	for _, t := range append([]AuthenticationType{{Name: Local}}, c.AuthenticationTypes...) {
+		_, isDirect := t.Authenticator.(contract.Rechecker)
+		secondFactor := cmp.Or(t.SecondFactor, c.SecondFactor)
+		rules.Types = append(rules.Types, identity.Type{
+			Name: t.Name, Target: cmp.Or(t.Impersonate, t.Name), Kind: string(t.Kind),
+			IsExternal: t.isExternal(), IsDirect: isDirect, TakesPassword: t.TakesPassword(),
+			TakesRoles: t.Function == AuthenticationAndRoles, MatchIDOnly: t.MatchIDOnly,
+			OffersSecondFactor:   t.TakesPassword() && secondFactor.isOn(),
+			RequiresSecondFactor: secondFactor == SecondFactorRequired,
+		})
+	}
+	return rules
 }

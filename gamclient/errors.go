@@ -3,6 +3,8 @@ package gamclient
 import (
 	"errors"
 	"fmt"
+
+	"github.com/gambridge/gambridge/internal/identity"
 )
 
 // Code is one of GAM's error codes. It is also an error, to compare with:
@@ -144,16 +146,11 @@ func coded(err error, fallback Code) error {
 	if _, has := errors.AsType[*Error](err); has || err == nil {
 		return err
 	}
+	if inner, has := errors.AsType[*identity.Error](err); has {
+		return &Error{Code: Code(inner.Code), Cause: inner.Cause}
+	}
 	if code, has := errors.AsType[Code](err); has {
 		fallback = code
 	}
 	return &Error{Code: fallback, Cause: err}
-}
-
-// unlessRefusal keeps only the errors of the database itself, which have no code inside a transaction.
-func unlessRefusal(err error) error {
-	if _, isRefusal := errors.AsType[*Error](err); isRefusal {
-		return nil
-	}
-	return err
 }

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/internal/base/gamlimit"
+	"github.com/gambridge/gambridge/internal/base/generic"
 	"github.com/gambridge/gambridge/internal/identity/store"
 )
 
@@ -67,8 +67,8 @@ func withholdShared(tx store.Tx, info *UserInfo, user User) (notes []string, err
 
 // rivalOf returns a holder of the same value who is at least as old as the user, or has had it as long.
 func rivalOf(guid string, holders []store.User, index store.UserIndex) (store.User, bool) {
-	user, _ := find(holders, func(holder store.User) bool { return holder.GUID == guid })
-	return find(holders, func(other store.User) bool {
+	user, _ := generic.Find(holders, func(holder store.User) bool { return holder.GUID == guid })
+	return generic.Find(holders, func(other store.User) bool {
 		isYounger := user.GUID != "" && other.Created.After(user.Created)
 		cameLater := other.HasSince(index).After(user.HasSince(index))
 		return other.GUID != guid && (!isYounger || !cameLater)
@@ -92,7 +92,7 @@ func fitForGAM(info *UserInfo, user User) (notes []string) {
 			withhold(info.Email, "email", "GAM gives such addresses to users who have none")
 		}
 	}
-	if id := valueOr(info.ExternalID, ""); !gamlimit.Fits(id, gamlimit.Code) || strings.TrimSpace(id) != id {
+	if id := generic.ValueOr(info.ExternalID, ""); !gamlimit.Fits(id, gamlimit.Code) || strings.TrimSpace(id) != id {
 		withhold(info.ExternalID, "external id", "GAM would cut or trim it")
 	}
 	if info.Username != nil && !gamlimit.Fits(*info.Username, gamlimit.Login) {
@@ -111,12 +111,7 @@ func fitForGAM(info *UserInfo, user User) (notes []string) {
 // identifyToGAM adds the application's own id for the user if nothing else is left, since GAM would refuse the login.
 func (a Application) identifyToGAM(info *UserInfo, user User) {
 	ids := []*string{info.GUID, info.ExternalID, info.Email, info.Username}
-	if !slices.ContainsFunc(ids, func(id *string) bool { return valueOr(id, "") != "" }) {
+	if !slices.ContainsFunc(ids, func(id *string) bool { return generic.ValueOr(id, "") != "" }) {
 		info.ExternalID = new(a.pseudonym(user))
 	}
-}
-
-// isCleared reports an attribute that is there only so that GAM forgets its old value.
-func isCleared(attribute contract.Attribute) bool {
-	return attribute.Value == "" && len(attribute.MultiValues) == 0
 }

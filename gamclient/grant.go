@@ -5,11 +5,15 @@ import (
 	"errors"
 	"time"
 
+	"github.com/gambridge/gambridge/internal/identity/access"
+	"github.com/gambridge/gambridge/internal/identity/grant"
 	"github.com/gambridge/gambridge/internal/identity/store"
 )
 
 // Grant is one application's use of a session, as package idp keeps it. It holds no token:
 // the provider derives those from ID and Step with a secret that the database never sees.
+//
+// Deprecated: It serves only package idp. Use a provider, or [Repository.SignedIn] to see sessions.
 type Grant struct {
 	ID        string
 	SessionID string
@@ -62,11 +66,15 @@ func grantOf(row store.Grant) Grant {
 }
 
 // AddGrant stores a new grant. A session keeps its 100 newest unspent codes.
+//
+// Deprecated: It serves only package idp.
 func (r *Repository) AddGrant(ctx context.Context, grant Grant) error {
 	return r.write(ctx, func(tx store.Tx) error { return tx.InsertGrant(grant.row()) })
 }
 
 // Grant returns a grant with its session, or [ErrTokenNotFound].
+//
+// Deprecated: It serves only package idp.
 func (r *Repository) Grant(ctx context.Context, id string) (grant Grant, session Session, err error) {
 	err = r.read(ctx, func(tx store.Tx) error {
 		row, err := tx.Grant(id)
@@ -74,7 +82,7 @@ func (r *Repository) Grant(ctx context.Context, id string) (grant Grant, session
 			return err
 		}
 		sessionRow, user, err := tx.Session(row.SessionID)
-		row.Revoked = row.Revoked || r.isOver(sessionRow, user)
+		row.Revoked = row.Revoked || access.IsOver(r.inside, sessionRow, user)
 		grant, session = grantOf(row), r.sessionOf(sessionRow, user)
 		return err
 	})
@@ -86,6 +94,8 @@ func (r *Repository) Grant(ctx context.Context, id string) (grant Grant, session
 
 // AdvanceGrant stores a grant whose Step was raised by one. Of several calls that race, on any instances, one reports
 // true.
+//
+// Deprecated: It serves only package idp.
 func (r *Repository) AdvanceGrant(ctx context.Context, grant Grant) (advanced bool, err error) {
 	err = r.write(ctx, func(tx store.Tx) error {
 		advanced, err = tx.AdvanceGrant(grant.row())
@@ -95,6 +105,8 @@ func (r *Repository) AdvanceGrant(ctx context.Context, grant Grant) (advanced bo
 }
 
 // RevokeGrants revokes grants, and stores the sign-out fields of those that have any.
+//
+// Deprecated: It serves only package idp.
 func (r *Repository) RevokeGrants(ctx context.Context, grants ...Grant) error {
 	return r.write(ctx, func(tx store.Tx) error {
 		for _, grant := range grants {
@@ -113,6 +125,8 @@ func (r *Repository) RevokeGrants(ctx context.Context, grants ...Grant) error {
 }
 
 // AbandonGrant notes that the application's own session has ended. It revokes nothing.
+//
+// Deprecated: It serves only package idp.
 func (r *Repository) AbandonGrant(ctx context.Context, id string) error {
 	return r.write(ctx, func(tx store.Tx) error {
 		return changeGrant(tx, id, func(row *store.Grant) { row.Abandoned = true })
@@ -130,4 +144,118 @@ func changeGrant(tx store.Tx, id string, change func(*store.Grant)) error {
 	}
 	change(&row)
 	return tx.UpdateGrant(row)
+}
+
+// Memo is a text that all instances share, such as a step of a sign-in or a sealed key. Package idp keeps its own
+// under names that start with "idp:", and package remote under "remote:".
+type Memo struct {
+	Value   string
+	Expires time.Time
+}
+
+// Memos keeps them. [Repository] is one.
+type Memos interface {
+	Memo(ctx context.Context, name string) (Memo, error)
+	ChangeMemo(ctx context.Context, name string, change func(Memo) (Memo, error)) error
+}
+
+// Memo returns the zero Memo if there is none, or it has expired.
+//
+// Deprecated: It serves only the packages idp and remote.
+func (r *Repository) Memo(ctx context.Context, name string) (memo Memo, err error) {
+	err = r.read(ctx, func(tx store.Tx) error {
+		row, err := tx.Memo(name, r.config.Now())
+		memo = Memo(row)
+		return err
+	})
+	return memo, err
+}
+
+// ChangeMemo stores what change makes of a memo, in one step for all instances. change may run more than once.
+//
+// Deprecated: It serves only the packages idp and remote.
+func (r *Repository) ChangeMemo(ctx context.Context, name string, change func(Memo) (Memo, error)) error {
+	return r.write(ctx, func(tx store.Tx) error {
+		if err := tx.Lock("memo " + name); err != nil {
+			return err
+		}
+		old, err := tx.Memo(name, r.config.Now())
+		if err != nil {
+			return err
+		}
+		changed, err := change(Memo(old))
+		if err != nil {
+			return err
+		}
+		return tx.PutMemo(name, store.Memo(changed))
+	})
+}
+
+// SignOutMode says how far a sign-out reaches.
+type SignOutMode string
+
+// The zero SignOutMode means SignOutAll.
+const (
+	SignOutAll         SignOutMode = "all"         // every application in that browser
+	SignOutProvider    SignOutMode = "provider"    // the application, and the provider's session
+	SignOutApplication SignOutMode = "application" // the application alone
+)
+
+// SignOutRequest is a sign-out as it arrives from a browser.
+//
+// Deprecated: It serves only package idp.
+type SignOutRequest struct {
+	// From is the grant of the token that the application sent. If that is spent or gone, only ClientID is set.
+	From Grant
+	Mode SignOutMode
+	// Browser and SessionToken are those of the browser that asks. They may be newer than the token's, because an
+	// application's cookie can outlive the provider's.
+	Browser, SessionToken string
+	// Agreed says that the person at that browser has asked to be signed out, whoever the token belongs to.
+	Agreed bool
+}
+
+// SignOutResult says what a sign-out did.
+//
+// Deprecated: It serves only package idp.
+type SignOutResult struct {
+	// Grants were signed out. The newest is first.
+	Grants []Grant
+	// Sessions are those of the asking browser that the sign-out has closed. Nobody else may learn their hints.
+	Sessions []Session
+	// User is whose sign-out it was, if that is known.
+	User User
+	// IsSignedIn says that the session of SessionToken goes on.
+	IsSignedIn bool
+}
+
+// SignOut ends, in one transaction, all that a sign-out from this grant reaches.
+// It returns the grants that it signed out, the newest first.
+//
+// Deprecated: It serves only package idp. Use [Repository.Logout] or [Repository.EndSessions].
+func (r *Repository) SignOut(ctx context.Context, from Grant, mode SignOutMode) (signedOut []Grant, err error) {
+	result, err := r.SignOutBrowser(ctx, SignOutRequest{From: from, Mode: mode, Browser: from.Browser})
+	return result.Grants, err
+}
+
+// SignOutBrowser is SignOut that also reaches what the token's user has in the browser that asks. It asks no source.
+//
+// Deprecated: It serves only package idp. Use [Repository.Logout] or [Repository.EndSessions].
+func (r *Repository) SignOutBrowser(ctx context.Context, request SignOutRequest) (SignOutResult, error) {
+	reachesAll := request.Mode == "" || request.Mode == SignOutAll
+	done, err := grant.SignOut(ctx, r.inside, grant.SignOutRequest{
+		From: request.From.row(), Browser: request.Browser, SessionToken: request.SessionToken, Agreed: request.Agreed,
+		KeepsSession: !reachesAll && request.Mode != SignOutProvider, KeepsOthers: !reachesAll,
+	})
+	if err != nil {
+		return SignOutResult{}, coded(err, ErrStorage)
+	}
+	result := SignOutResult{User: r.userOf(done.User), IsSignedIn: done.IsSignedIn}
+	for _, row := range done.Grants {
+		result.Grants = append(result.Grants, grantOf(row))
+	}
+	for _, session := range done.Sessions {
+		result.Sessions = append(result.Sessions, r.sessionOf(session.Row, session.User))
+	}
+	return result, nil
 }

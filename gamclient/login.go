@@ -12,6 +12,8 @@ import (
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/internal/base/audit"
 	"github.com/gambridge/gambridge/internal/base/names"
+	"github.com/gambridge/gambridge/internal/identity"
+	"github.com/gambridge/gambridge/internal/identity/match"
 	"github.com/gambridge/gambridge/internal/identity/store"
 	"github.com/gambridge/gambridge/internal/lockout"
 )
@@ -45,7 +47,7 @@ func (r *Repository) Login(ctx context.Context, credentials Credentials) (Sessio
 			if refusal, refused := login.Screen(); refused {
 				return Session{}, errorOf(refusal)
 			}
-			if r.config.Identification == ByEmail && !isEmail(name) {
+			if r.config.Identification == ByEmail && !identity.IsEmail(name) {
 				return Session{}, ErrUserUnknown.Because("users are identified by email, and this is none")
 			}
 			if t.Name == Local {
@@ -58,19 +60,15 @@ func (r *Repository) Login(ctx context.Context, credentials Credentials) (Sessio
 // LoginVerified stores the user and starts a session for an identity that a remote
 // provider has verified. It checks no secret: that is the caller's part.
 func (r *Repository) LoginVerified(
-	ctx context.Context, authenticationType string, identity Identity, options SessionOptions,
+	ctx context.Context, authenticationType string, person Identity, options SessionOptions,
 ) (Session, error) {
-	name := cmp.Or(identity.Name, identity.Email, identity.ExternalID)
+	name := cmp.Or(person.Name, person.Email, person.ExternalID)
 	return r.logged(ctx, authenticationType, name, options,
 		func(ctx context.Context, t AuthenticationType) (Session, error) {
 			if t.Name == Local || t.isExternal() {
 				return Session{}, ErrAuthenticationTypeNotFound.Because("the type %s has no remote provider", t.Name)
 			}
-			a, err := r.config.arrive(t, identity, contract.Login{})
-			if err != nil {
-				return Session{}, err
-			}
-			return r.enter(ctx, a, options)
+			return r.enter(ctx, t, person, &lockout.Attempt{}, options)
 		})
 }
 
@@ -135,20 +133,33 @@ func (r *Repository) logLogin(
 func (r *Repository) loginExternal(
 	ctx context.Context, t AuthenticationType, login contract.Login, options SessionOptions,
 ) (Session, error) {
-	attempt, identify := r.lockingAttempt(ctx, t, login), r.askService
+	attempt, identify := r.lockingAttempt(t, login), r.askService
 	if lockout.IsCounting(t.Authenticator) {
 		identify = r.askBackends
 	}
-	identity, err := identify(ctx, t, attempt)
+	person, err := identify(ctx, t, attempt)
 	if err != nil {
 		return Session{}, coded(err, ErrServiceNotResponding)
 	}
-	a, err := r.config.arrive(t, identity, login)
+	return r.enter(ctx, t, person, attempt, options)
+}
+
+// enter finds or makes the user of a person whom a source has vouched for, and starts their session.
+func (r *Repository) enter(
+	ctx context.Context, t AuthenticationType, person Identity, attempt *lockout.Attempt, options SessionOptions,
+) (Session, error) {
+	arrival, err := r.arrive(t, person, attempt.Login)
 	if err != nil {
 		return Session{}, err
 	}
-	a.account = attempt.Account()
-	return r.enter(ctx, a, options)
+	arrival.Account = attempt.Account()
+	return r.startSession(ctx, store.Session{Type: t.Name, ApplicationData: person.ApplicationData}, options,
+		func(tx store.Tx) (store.User, error) { return arrival.Enter(tx, options.DeviceID) })
+}
+
+func (r *Repository) arrive(t AuthenticationType, person Identity, login contract.Login) (match.Arrival, error) {
+	through, _ := r.inside.Type(t.Name)
+	return match.Arrive(&r.inside.Rules, through, match.Person(person), login)
 }
 
 // askBackends lets the backends count the guess, against their own id.
@@ -165,20 +176,20 @@ func (r *Repository) askBackends(ctx context.Context, t AuthenticationType, atte
 
 func (r *Repository) askService(
 	ctx context.Context, t AuthenticationType, attempt *lockout.Attempt,
-) (identity Identity, err error) {
+) (person Identity, err error) {
 	login := attempt.Login
 	err = guarded(ctx, attempt, func() (err error) {
 		if t.PasswordProvider != nil {
-			identity, err = t.PasswordProvider.IdentifyPassword(ctx, login)
+			person, err = t.PasswordProvider.IdentifyPassword(ctx, login)
 			return err
 		}
 		result, err := t.Authenticator.Authenticate(ctx, login)
 		if err == nil {
-			identity, err = r.identified(ctx, login, result)
+			person, err = r.identified(ctx, login, result)
 		}
 		return err
 	})
-	return identity, err
+	return person, err
 }
 
 func (r *Repository) identified(ctx context.Context, login contract.Login, result contract.Result) (Identity, error) {
@@ -194,36 +205,14 @@ func (r *Repository) identified(ctx context.Context, login contract.Login, resul
 // typedAs returns the users of a type whom this text could mean.
 func (r *Repository) typedAs(ctx context.Context, typed, usersType string) ([]store.User, error) {
 	var indexes []store.UserIndex
-	if r.config.Identification != ByEmail {
+	if r.inside.FindsByName {
 		indexes = append(indexes, store.ByName)
 	}
-	if r.config.Identification != ByName && names.HasAtSign(typed) {
+	if r.inside.FindsByEmail && names.HasAtSign(typed) {
 		indexes = append(indexes, store.ByEmail)
 	}
-	return r.usersBySpelling(ctx, typed, usersType, indexes...)
-}
-
-// usersBySpelling returns the users who have the first spelling of a text that any user has in these indexes.
-func (r *Repository) usersBySpelling(
-	ctx context.Context, text, usersType string, indexes ...store.UserIndex,
-) (users []store.User, err error) {
-	err = r.read(ctx, func(tx store.Tx) error {
-		users = nil
-		for _, spelling := range names.Spellings(text) {
-			for _, index := range indexes {
-				found, err := tx.Users(index, spelling, usersType)
-				if err != nil {
-					return err
-				}
-				users = append(users, found...)
-			}
-			if len(users) > 0 {
-				break
-			}
-		}
-		return nil
-	})
-	return slices.CompactFunc(users, func(a, b store.User) bool { return a.GUID == b.GUID }), err
+	users, err := r.inside.UsersBySpelling(ctx, typed, usersType, indexes...)
+	return users, coded(err, ErrStorage)
 }
 
 var statusCodes = map[contract.Status]Code{

@@ -4,9 +4,42 @@ import (
 	"context"
 	"log/slog"
 	"net/url"
+	"time"
 
 	"github.com/gambridge/gambridge/contract"
 )
+
+// Identity is a person as a provider describes them.
+type Identity struct {
+	// GUID is used only by KindGAMRemote.
+	GUID       string
+	ExternalID string
+	// Name is empty if the provider's user name is not mapped.
+	Name  string
+	Email string
+	// EmailUnverified is set if the provider says so. Such an email never matches a user.
+	EmailUnverified bool
+	FirstName       string
+	LastName        string
+	Properties      []contract.Property
+	Attributes      []contract.Attribute
+	// Roles holds external ids.
+	Roles           []string
+	ApplicationData string
+	// Authenticated is when the provider last checked the person, if it says.
+	Authenticated time.Time
+	// SignOutHint is what a [SignOutForwarder] needs to end this session at the provider. It may be a token.
+	SignOutHint string
+}
+
+func identityOf(result contract.Result) Identity {
+	user := result.User
+	return Identity{
+		ExternalID: user.Code, Name: user.Property(contract.PropertyName), Email: user.Email,
+		FirstName: user.FirstName, LastName: user.LastName, Properties: user.Properties, Attributes: user.Attributes,
+		Roles: user.Roles, ApplicationData: result.ApplicationData,
+	}
+}
 
 // PasswordProvider is a remote provider that is given the password. It refuses with a [Code].
 type PasswordProvider interface {

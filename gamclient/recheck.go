@@ -1,13 +1,15 @@
 package gamclient
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"slices"
 	"time"
 
 	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/base/generic"
+	"github.com/gambridge/gambridge/internal/identity/access"
+	"github.com/gambridge/gambridge/internal/identity/grant"
 	"github.com/gambridge/gambridge/internal/identity/store"
 )
 
@@ -23,7 +25,7 @@ func (r *Repository) Confirm(ctx context.Context, session Session) (Session, err
 
 func (r *Repository) confirm(ctx context.Context, session Session, patience <-chan time.Time) (Session, error) {
 	t, _ := r.config.authenticationType(session.AuthenticationType)
-	link, _ := find(session.User.Links, func(link Link) bool { return link.AuthenticationType == t.Name })
+	link, _ := generic.Find(session.User.Links, func(link Link) bool { return link.AuthenticationType == t.Name })
 	source, isDirect := t.Authenticator.(contract.Rechecker)
 	switch {
 	case t.Name == Local:
@@ -57,6 +59,8 @@ func (r *Repository) confirm(ctx context.Context, session Session, patience <-ch
 
 // ConfirmUnlessDown is Confirm for a caller that goes on without the source. If the last question to that source
 // failed, it waits a second at most. The question runs on, and its answer holds for the next call.
+//
+// Deprecated: It serves only package idp. Use [Repository.Confirm].
 func (r *Repository) ConfirmUnlessDown(ctx context.Context, session Session) (Session, error) {
 	var patience <-chan time.Time
 	if _, isDown := r.downSources.Load(session.AuthenticationType); isDown {
@@ -73,13 +77,13 @@ func (r *Repository) unlessTooOld(session Session) (Session, error) {
 	return session, nil
 }
 
-func (r *Repository) reread(ctx context.Context, id string) (session Session, err error) {
-	err = r.read(ctx, func(tx store.Tx) error {
-		row, user, err := r.sessionInForce(tx, id)
-		session = r.sessionOf(row, user)
+func (r *Repository) reread(ctx context.Context, id string) (Session, error) {
+	var session grant.Session
+	err := r.read(ctx, func(tx store.Tx) (err error) {
+		session.Row, session.User, err = access.SessionInForce(r.inside, tx, id)
 		return err
 	})
-	return sessionIf(session, err)
+	return r.sessionOr(session, err)
 }
 
 func (r *Repository) recheck(ctx context.Context, t AuthenticationType, source contract.Rechecker, guid string) error {
@@ -106,9 +110,13 @@ func (r *Repository) recheck(ctx context.Context, t AuthenticationType, source c
 		return ErrServiceNotResponding.Because("asking %s again: %w", t.Name, err)
 	}
 	r.downSources.Delete(t.Name)
+	arrival, refusal := r.arrive(t, identityOf(result), login)
+	if result.Status != contract.StatusOK {
+		refusal = errorOf(result)
+	}
 	var ended, kept error
 	if err := r.write(ctx, func(tx store.Tx) (err error) {
-		ended, kept, err = r.applyAnswer(tx, t, guid, link, result, login)
+		ended, kept, err = arrival.Refresh(tx, guid, link, refusal)
 		return err
 	}); err != nil {
 		return err
@@ -154,55 +162,4 @@ func askAgain(
 		}
 	}
 	return result, login, doubt
-}
-
-// applyAnswer returns why it ended the user's sessions, or why it kept their old name and email.
-func (r *Repository) applyAnswer(
-	tx store.Tx, t AuthenticationType, guid string, asked store.Link, result contract.Result, login contract.Login,
-) (ended, kept, err error) {
-	a, ended := r.config.arrive(t, identityOf(result), login)
-	if err := tx.Lock(a.spellings()...); err != nil {
-		return nil, nil, err
-	}
-	users, err := tx.Users(store.ByGUID, guid, "")
-	if err != nil || len(users) == 0 {
-		return nil, nil, err
-	}
-	user := users[0]
-	link, _ := user.Link(t.Name)
-	if link.ID != asked.ID {
-		return nil, nil, nil // An administrator has moved the link, which has ended the sessions.
-	}
-	if result.Status != contract.StatusOK {
-		ended = errorOf(result)
-	}
-	if ended = cmp.Or(ended, a.check()); a.says(contract.PropertyIsBlocked) {
-		user, err = r.storeBlock(tx, user, a)
-		return keptOut(user), nil, err
-	}
-	if ended != nil {
-		_, err = tx.EndSessions(guid)
-		return ended, nil, err
-	}
-	if !link.Confirmed.Equal(asked.Confirmed) {
-		return nil, nil, nil // A login or another instance has had an answer meanwhile, which this one must not undo.
-	}
-	kept, err = r.refreshUser(tx, user, a)
-	return nil, kept, err
-}
-
-// refreshUser updates the roles and the profile even if the new name or email belongs to someone else.
-func (r *Repository) refreshUser(tx store.Tx, before store.User, a arrival) (clash, err error) {
-	after := r.overwrite(before, before.Name, a)
-	after.Type = before.Type
-	err = checkUnique(tx, after)
-	if errors.Is(err, ErrNameExists) || errors.Is(err, ErrEmailExists) {
-		after.Name, after.NameWriter, after.NameIsTyped = before.Name, before.NameWriter, before.NameIsTyped
-		after.Email, after.EmailUnverified, after.EmailSince = before.Email, before.EmailUnverified, before.EmailSince
-		clash, err = err, nil
-	}
-	if err != nil {
-		return nil, err
-	}
-	return clash, tx.UpdateUser(before, after)
 }

@@ -9,10 +9,8 @@
 package gamclient
 
 import (
-	"cmp"
 	"context"
 	"database/sql"
-	"log/slog"
 	"slices"
 	"sync"
 	"time"
@@ -38,9 +36,8 @@ const (
 // Repository is safe for concurrent use, and several processes may share its database.
 type Repository struct {
 	handle
+	inside       *identity.Repository
 	config       Config
-	store        *store.Store
-	codeCounter  lockout.Counter
 	rechecks     singleflight.Group
 	downSources  sync.Map // the names of the types whose last recheck failed
 	stopSweeping context.CancelFunc
@@ -49,8 +46,9 @@ type Repository struct {
 
 type handle = identity.Handle
 
-func newHandle() handle {
-	return identity.NewHandle(&identity.Repository{Passwords: &lockout.Counter{}})
+func newRepository(config Config, opened *store.Store) *Repository {
+	inside := &identity.Repository{Rules: config.rules(), Store: opened, Passwords: &lockout.Counter{}}
+	return &Repository{handle: identity.NewHandle(inside), inside: inside, config: config, stopSweeping: func() {}}
 }
 
 // Open creates or upgrades the database, and refuses one written by a newer version.
@@ -64,8 +62,9 @@ func Open(ctx context.Context, config Config) (*Repository, error) {
 	if err != nil {
 		return nil, ErrStorage.Because("opening the repository's database: %w", err)
 	}
+	r := newRepository(config, opened)
 	background, stop := context.WithCancel(context.Background())
-	r := &Repository{handle: newHandle(), config: config, store: opened, stopSweeping: stop}
+	r.stopSweeping = stop
 	r.sweeping.Go(func() { repeat.Every(background, sweepEvery, sweepEvery, r.sweepQuietly) })
 	r.sweeping.Go(func() {
 		// A failure shows at the next login.
@@ -76,39 +75,15 @@ func Open(ctx context.Context, config Config) (*Repository, error) {
 	return r, nil
 }
 
-// completed checks a configuration, and fills in the defaults.
-func (c Config) completed() (Config, error) {
-	if err := c.Validate(); err != nil {
-		return c, coded(err, ErrInvalidInput)
-	}
-	c.DefaultAuthenticationType = cmp.Or(c.DefaultAuthenticationType, Local)
-	c.SessionLifetime = cmp.Or(c.SessionLifetime, defaultSessionLifetime)
-	c.LockAfter, c.LockFor = cmp.Or(c.LockAfter, defaultLockAfter), cmp.Or(c.LockFor, defaultLockFor)
-	c.RecheckAfter = cmp.Or(c.RecheckAfter, defaultRecheckAfter)
-	c.Logger = cmp.Or(c.Logger, slog.New(slog.DiscardHandler))
-	if c.Now == nil {
-		c.Now = time.Now
-	}
-	return c, nil
-}
-
-func (c Config) storeSettings() store.Settings {
-	return store.Settings{Target: c.targetOf, LockFor: c.LockFor}
-}
-
-func (d Database) location() store.Location {
-	return store.Location{DSN: d.DSN, PostgreSQL: d.Driver == PostgreSQL}
-}
-
 // Close closes the database. It leaves the authentication types' backends open.
 func (r *Repository) Close() error {
 	r.stopSweeping()
 	r.sweeping.Wait()
-	return coded(r.store.Close(), ErrStorage)
+	return coded(r.inside.Close(), ErrStorage)
 }
 
 // GUID names the repository. It is made with the database.
-func (r *Repository) GUID() string { return r.store.GUID }
+func (r *Repository) GUID() string { return r.inside.GUID }
 
 // AuthenticationTypes lists every type, the default one first.
 func (r *Repository) AuthenticationTypes() []AuthenticationType {
@@ -122,7 +97,7 @@ func (r *Repository) AuthenticationTypes() []AuthenticationType {
 func (r *Repository) Ping(ctx context.Context) error { return r.read(ctx, store.Tx.Ping) }
 
 // Stats describes the database's connections.
-func (r *Repository) Stats() sql.DBStats { return r.store.Stats() }
+func (r *Repository) Stats() sql.DBStats { return r.inside.Stats() }
 
 // Sweep deletes expired sessions, grants and counts of failures now.
 func (r *Repository) Sweep(ctx context.Context) error {
@@ -144,9 +119,74 @@ func (r *Repository) sweepQuietly(ctx context.Context) {
 }
 
 func (r *Repository) read(ctx context.Context, work func(store.Tx) error) error {
-	return coded(r.store.Read(ctx, work), ErrStorage)
+	return coded(r.inside.Read(ctx, work), ErrStorage)
 }
 
 func (r *Repository) write(ctx context.Context, work func(store.Tx) error) error {
-	return coded(r.store.Write(ctx, work), ErrStorage)
+	return coded(r.inside.Write(ctx, work), ErrStorage)
+}
+
+// Backup copies a repository to a new file that only its owner can read, and returns the number of users.
+// It is safe while others use the database, and upgrades nothing. The copy is a SQLite file without sessions.
+func Backup(ctx context.Context, database Database, path string) (users int, err error) {
+	if users, err = store.Backup(ctx, database.location(), path); err != nil {
+		return 0, ErrStorage.Because("backing up the repository's database: %w", err)
+	}
+	return users, nil
+}
+
+// Restored says what [Restore] did.
+type Restored struct {
+	Users int
+	// SetAside is the new name of the SQLite file that was replaced, if there was one.
+	SetAside string
+}
+
+// Restore replaces a repository with the contents of a backup, of either engine and any earlier format. No session or
+// token survives. It refuses a database that is in use, and changes nothing unless the whole backup can be read.
+func Restore(ctx context.Context, config Config, path string) (Restored, error) {
+	config, err := config.completed()
+	if err != nil {
+		return Restored{}, err
+	}
+	users, setAside, err := store.Restore(ctx, config.Database.location(), path, config.storeSettings())
+	if err != nil {
+		return Restored{}, ErrStorage.Because("restoring: %w", err)
+	}
+	return Restored{users, setAside}, nil
+}
+
+// DatabaseState says what [Open] would have to do to a database.
+//
+// Deprecated: It serves only the commands check and login.
+type DatabaseState int
+
+// The states.
+const (
+	DatabaseCurrent  DatabaseState = iota
+	DatabaseNew                    // Open would create it.
+	DatabaseOutdated               // Open would upgrade it.
+)
+
+// Rehearse opens a repository to see what a login would do. It is for diagnosis alone: it creates and stores nothing,
+// so no failed login is counted, and a session has no token. In place of asking for a code, a login sets
+// [Session].SecondFactor. A database that is not current looks empty. One that could not be written is an error.
+//
+// Deprecated: It serves only the commands check and login.
+func Rehearse(ctx context.Context, config Config) (*Repository, DatabaseState, error) {
+	config, err := config.completed()
+	if err != nil {
+		return nil, 0, err
+	}
+	opened, format, err := store.Rehearse(ctx, config.Database.location(), config.storeSettings())
+	if err != nil {
+		return nil, 0, ErrStorage.Because("opening the repository's database: %w", err)
+	}
+	state := DatabaseCurrent
+	if format == 0 {
+		state = DatabaseNew
+	} else if format < store.Format {
+		state = DatabaseOutdated
+	}
+	return newRepository(config, opened), state, nil
 }

@@ -7,6 +7,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/base/generic"
 )
 
 // The scopes that release a whole part of the user info. user_KEY releases
@@ -70,7 +71,7 @@ func (s Scopes) Check(wanted Scopes) error {
 	held := s.expand()
 	for _, scope := range wanted.expand() {
 		whole := wholeOf(scope)
-		asked, known := find(parts, func(p part) bool { return p.scope == whole })
+		asked, known := generic.Find(parts, func(p part) bool { return p.scope == whole })
 		if !known {
 			return ErrScopeInvalid.Because("there is no scope %.60q", scope)
 		}

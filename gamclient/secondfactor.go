@@ -1,13 +1,12 @@
 package gamclient
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"slices"
 
-	"github.com/gambridge/gambridge/internal/identity/store"
+	"github.com/gambridge/gambridge/internal/identity/factor"
 )
 
 // SecondFactor says whether a password needs a time-based code (TOTP) beside it.
@@ -39,7 +38,7 @@ func (c Config) validateSecondFactor() error {
 		problems = append(problems, errors.New("second_factor: it needs the section idp, with its secret"))
 	}
 	for _, name := range c.SecondFactorRoles {
-		if _, known := c.role(name); !known {
+		if _, known := c.rules().Roles.ByName(name); !known {
 			problems = append(problems, fmt.Errorf("second_factor_roles: %q is not the name of a role", name))
 		}
 	}
@@ -52,42 +51,42 @@ func (c Config) validateSecondFactor() error {
 	return errors.Join(problems...)
 }
 
-// needsSecondFactor asks an enrolled user through every type that takes a password, or the weakest would decide.
-func (r *Repository) needsSecondFactor(authenticationType string, user store.User) bool {
-	t, _ := r.config.authenticationType(authenticationType)
-	if r.config.Secret == "" || !t.TakesPassword() || user.DeviceHash != "" {
-		return false
-	}
-	hasNamedRole := slices.ContainsFunc(r.config.SecondFactorRoles, func(name string) bool {
-		role, _ := r.config.role(name)
-		return slices.Contains(r.userOf(user).Roles, role)
-	})
-	return !user.SecondFactor.Since.IsZero() || hasNamedRole ||
-		cmp.Or(t.SecondFactor, r.config.SecondFactor) == SecondFactorRequired
-}
-
 // MayEnrol reports whether a session's user may choose to set up a second factor.
 func (r *Repository) MayEnrol(session Session) bool {
-	t, _ := r.config.authenticationType(session.AuthenticationType)
-	isOffered := t.TakesPassword() && cmp.Or(t.SecondFactor, r.config.SecondFactor).isOn()
-	return isOffered && session.User.Enrolled.IsZero() && !session.User.Anonymous
+	t, _ := r.inside.Type(session.AuthenticationType)
+	return t.OffersSecondFactor && session.User.Enrolled.IsZero() && !session.User.Anonymous
 }
 
-// ResetSecondFactor forgets a user's second factor and their wrong codes, and ends their sessions.
-func (r *Repository) ResetSecondFactor(ctx context.Context, guid string) (User, error) {
-	return r.changeAndShow(ctx, guid, func(tx store.Tx) error {
-		before, err := existingUser(tx, guid)
-		if err != nil {
-			return err
-		}
-		after := before
-		after.SecondFactor = store.SecondFactor{}
-		if _, err := tx.EndSessions(guid); err != nil {
-			return err
-		}
-		if err := tx.ClearGuesses(codeAccount(guid)); err != nil {
-			return err
-		}
-		return tx.UpdateUser(before, after)
-	})
+func (r *Repository) steps() factor.Steps { return factor.Steps{Repository: r.inside} }
+
+// BeginEnrolment lets a person who is signed in set up a second factor, under a handle of the caller's choice.
+func (r *Repository) BeginEnrolment(ctx context.Context, session Session, handle string) error {
+	return coded(r.steps().BeginEnrolment(ctx, session.ID, handle), ErrStorage)
+}
+
+// Enrolment returns what to show after [ErrMustEnrol] or BeginEnrolment: the secret, and its otpauth:// address.
+// issuer is the name that the person's app will show.
+func (r *Repository) Enrolment(ctx context.Context, handle, issuer string) (secret, address string, err error) {
+	secret, address, err = r.steps().Enrolment(ctx, handle, issuer)
+	return secret, address, coded(err, ErrStorage)
+}
+
+// SecondStep finishes a login that got [ErrSecondFactorNeeded], with a code or a recovery code. handle is that
+// login's [SessionOptions].SecondStep.
+func (r *Repository) SecondStep(ctx context.Context, handle, code string) (Session, error) {
+	ctx, cancel := context.WithTimeout(ctx, loginTimeout)
+	defer cancel()
+	return r.sessionOr(r.steps().SecondStep(ctx, handle, code))
+}
+
+// Enrol takes the first code of the secret from Enrolment. The recovery codes cannot be read again. The user's other
+// sessions end.
+func (r *Repository) Enrol(
+	ctx context.Context, handle, code string,
+) (session Session, recoveryCodes []string, err error) {
+	ctx, cancel := context.WithTimeout(ctx, loginTimeout)
+	defer cancel()
+	started, recoveryCodes, err := r.steps().Enrol(ctx, handle, code)
+	session, err = r.sessionOr(started, err)
+	return session, recoveryCodes, err
 }

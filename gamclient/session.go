@@ -1,18 +1,16 @@
 package gamclient
 
 import (
-	"cmp"
 	"context"
-	"crypto/rand"
-	"crypto/sha256"
-	"encoding/base64"
-	"errors"
 	"log/slog"
 	"time"
 	"unicode/utf8"
 
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/internal/base/audit"
+	"github.com/gambridge/gambridge/internal/identity"
+	"github.com/gambridge/gambridge/internal/identity/access"
+	"github.com/gambridge/gambridge/internal/identity/grant"
 	"github.com/gambridge/gambridge/internal/identity/store"
 )
 
@@ -84,51 +82,38 @@ func (o SessionOptions) Validate() error {
 	return nil
 }
 
-func digest(secret string) string {
-	sum := sha256.Sum256([]byte(secret))
-	return base64.RawURLEncoding.EncodeToString(sum[:])
-}
-
-// startSession is the one way to a session. If a second factor is due, it stores the login as pending and refuses, so
-// its caller must commit even then.
+// startSession is the one way to a session. In one transaction, admit returns the user who may enter. If a second
+// factor is due, startSession stores the login as pending and refuses.
 func (r *Repository) startSession(
-	tx store.Tx, user store.User, authenticationType, applicationData string, options SessionOptions,
+	ctx context.Context, row store.Session, options SessionOptions, admit func(store.Tx) (store.User, error),
 ) (Session, error) {
-	row := store.Session{
-		Type: authenticationType, ApplicationData: applicationData,
-		InitialProperties: propertyRows(options.InitialProperties), SignOutHint: options.SignOutHint,
-		Authenticated: options.Authenticated, Address: audit.Remote(tx.Context()),
-	}
-	if r.store.IsRehearsal {
-		row.SecondFactor = r.needsSecondFactor(authenticationType, user)
-		return r.sessionOf(row, user), nil
-	}
-	if r.needsSecondFactor(authenticationType, user) {
-		return Session{}, r.awaitSecondStep(tx, user, store.Pending{Session: row}, options.SecondStep)
-	}
-	return r.insertSession(tx, user, row)
+	row.InitialProperties, row.SignOutHint = propertyRows(options.InitialProperties), options.SignOutHint
+	row.Authenticated, row.Address = options.Authenticated, audit.Remote(ctx)
+	var session grant.Session
+	err := r.inside.Decide(ctx, func(tx store.Tx) error {
+		user, err := admit(tx)
+		switch needsCode := access.NeedsSecondFactor(r.inside, row.Type, user); {
+		case err != nil:
+		case r.inside.IsRehearsal:
+			row.SecondFactor = needsCode
+			session = grant.Session{Row: row, User: user}
+		case needsCode:
+			err = r.steps().Await(tx, user, store.Pending{Session: row}, options.SecondStep)
+		default:
+			session, err = grant.StartSession(r.inside, tx, user, row)
+		}
+		return err
+	})
+	return r.sessionOr(session, err)
 }
 
-// insertSession takes the user as this transaction has locked and stored them.
-func (r *Repository) insertSession(tx store.Tx, user store.User, row store.Session) (Session, error) {
-	token, now := rand.Text()+rand.Text(), r.config.Now()
-	row.TokenHash, row.UserGUID = digest(token), user.GUID
-	row.Started, row.Expires = now.UnixMilli(), now.Add(r.config.SessionLifetime).UnixMilli()
-	after := user
-	after.LastLogin = now.UTC().Truncate(time.Second)
-	if err := tx.UpdateUser(user, after); err != nil {
-		return Session{}, err
-	}
-	session := r.sessionOf(row, after)
-	session.Token = token
-	return session, tx.InsertSession(row)
-}
-
-// sessionIf withholds a session whose transaction did not commit.
-func sessionIf(session Session, err error) (Session, error) {
+// sessionOr withholds a session whose transaction did not commit.
+func (r *Repository) sessionOr(started grant.Session, err error) (Session, error) {
 	if err != nil {
-		return Session{}, err
+		return Session{}, coded(err, ErrStorage)
 	}
+	session := r.sessionOf(started.Row, started.User)
+	session.Token = started.Token
 	return session, nil
 }
 
@@ -138,8 +123,7 @@ func (r *Repository) sessionOf(row store.Session, user store.User) Session {
 		ApplicationData:   row.ApplicationData,
 		InitialProperties: propertiesOf(row.InitialProperties), SignOutHint: row.SignOutHint,
 		SecondFactor: row.SecondFactor, authenticated: row.Authenticated,
-		// Format 1 lacks it.
-		started: time.UnixMilli(cmp.Or(row.Started, row.Expires-r.config.SessionLifetime.Milliseconds())),
+		started: grant.Started(r.inside, row),
 	}
 }
 
@@ -157,35 +141,11 @@ func propertiesOf(rows []store.Property) (properties []InitialProperty) {
 	return properties
 }
 
-// isOver also covers a type that was taken out of the configuration, which is how a provider is distrusted.
-func (r *Repository) isOver(row store.Session, user store.User) bool {
-	_, configured := r.config.authenticationType(row.Type)
-	lacksSecondFactor := !row.SecondFactor && r.needsSecondFactor(row.Type, user)
-	return row.Ended || !configured || lacksSecondFactor || keptOut(user) != nil
-}
-
-// sessionInForce returns a session whose grants still work, even if it has expired.
-func (r *Repository) sessionInForce(tx store.Tx, id string) (store.Session, store.User, error) {
-	row, user, err := tx.Session(id)
-	if errors.Is(err, store.ErrNotFound) || err == nil && r.isOver(row, user) {
-		err = ErrSessionNotFound.Because("the session does not exist or was ended")
-	}
-	return row, user, err
-}
-
-func (r *Repository) liveSession(tx store.Tx, token string) (store.Session, store.User, error) {
-	row, user, err := r.sessionInForce(tx, digest(token))
-	if err == nil && r.config.Now().UnixMilli() >= row.Expires {
-		err = ErrSessionExpired.Because("the session has expired")
-	}
-	return row, user, err
-}
-
 // Session returns the live session of a token, with its user as stored now. It may ask the user's source again, and
 // can then fail as [Repository.Confirm] does.
 func (r *Repository) Session(ctx context.Context, token string) (session Session, err error) {
 	if err := r.read(ctx, func(tx store.Tx) error {
-		row, user, err := r.liveSession(tx, token)
+		row, user, err := access.LiveSession(r.inside, tx, token)
 		session = r.sessionOf(row, user)
 		return err
 	}); err != nil {
@@ -201,7 +161,7 @@ func (r *Repository) SetApplicationData(ctx context.Context, token, data string)
 			contract.MaxApplicationDataBytes)
 	}
 	return r.write(ctx, func(tx store.Tx) error {
-		row, _, err := r.liveSession(tx, token)
+		row, _, err := access.LiveSession(r.inside, tx, token)
 		if err != nil {
 			return err
 		}
@@ -212,5 +172,5 @@ func (r *Repository) SetApplicationData(ctx context.Context, token, data string)
 
 // Logout ends a session and every token that applications got from it. An unknown token is no error.
 func (r *Repository) Logout(ctx context.Context, token string) error {
-	return r.write(ctx, func(tx store.Tx) error { return tx.EndSession(digest(token)) })
+	return r.write(ctx, func(tx store.Tx) error { return tx.EndSession(identity.Digest(token)) })
 }

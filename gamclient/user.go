@@ -1,14 +1,7 @@
 package gamclient
 
 import (
-	"crypto/rand"
-	"slices"
-	"strings"
 	"time"
-	"unicode"
-	"unicode/utf8"
-
-	"github.com/google/uuid"
 
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/internal/identity/store"
@@ -45,13 +38,20 @@ type User struct {
 	cleared       []contract.Attribute
 }
 
+// Link is how one authentication type knows a user. A login with that id leads to that user and to no other.
+type Link struct {
+	AuthenticationType string
+	// ID is the source's id, or a remote GAM's GUID. It is empty if the source sends none.
+	ID string
+	// Blocked says that the source has sent IsBlocked.
+	Blocked bool
+	// Confirmed is when the source last vouched for the person. It is zero if that is not known.
+	Confirmed time.Time
+}
+
 // Property returns the value of one property, or "".
 func (u User) Property(id contract.PropertyID) string {
 	return contract.User{Properties: u.Properties}.Property(id)
-}
-
-func (r *Repository) newRow() store.User {
-	return store.User{GUID: uuid.NewString(), PseudonymSeed: rand.Text(), Created: r.config.Now().UTC()}
 }
 
 func (r *Repository) userOf(row store.User) User {
@@ -70,58 +70,8 @@ func (r *Repository) userOf(row store.User) User {
 		})
 		user.Blocked = user.Blocked || link.Blocked
 	}
-	for _, name := range row.Roles {
-		if role, configured := r.config.role(name); configured {
-			user.Roles = append(user.Roles, role)
-		}
-	}
-	if role, configured := r.config.role(r.config.DefaultRole); configured && len(user.Roles) == 0 {
-		user.Roles = []Role{role}
+	for _, role := range r.inside.RolesOf(row) {
+		user.Roles = append(user.Roles, Role(role))
 	}
 	return user
-}
-
-// keptOut says why the repository refuses a user whatever the password.
-func keptOut(row store.User) error {
-	switch {
-	case row.Blocked:
-		return ErrUserBlocked.Because("an administrator has blocked the user %s; see gambridge user unblock", row.GUID)
-	case row.Inactive:
-		return ErrUserInactive.Because("an administrator has deactivated the user %s; see gambridge user activate", row.GUID)
-	}
-	if link, found := find(row.Links, func(link store.Link) bool { return link.Blocked }); found {
-		return ErrUserBlocked.Because("the type %s has sent IsBlocked for the user %s", link.Type, row.GUID)
-	}
-	return nil
-}
-
-// checkUnique refuses a row that would share its name or email with another user of its type.
-func checkUnique(tx store.Tx, row store.User) error {
-	for _, unique := range []struct {
-		index       store.UserIndex
-		what, value string
-		code        Code
-	}{{store.ByName, "name", row.Name, ErrNameExists}, {store.ByEmail, "email", row.Email, ErrEmailExists}} {
-		others, err := tx.Users(unique.index, unique.value, row.Type)
-		if err != nil {
-			return err
-		}
-		if other, found := find(others, func(other store.User) bool { return other.GUID != row.GUID }); found {
-			return unique.code.Because("the %s %q belongs to the %s user %s (%s)",
-				unique.what, unique.value, row.Type, other.Name, other.GUID)
-		}
-	}
-	return nil
-}
-
-// checkKeys bounds what is indexed, and keeps control characters out of it.
-func checkKeys(keys ...string) error {
-	if at := slices.IndexFunc(keys, func(key string) bool {
-		return utf8.RuneCountInString(key) > contract.MaxValueLength ||
-			!utf8.ValidString(key) || strings.ContainsFunc(key, unicode.IsControl)
-	}); at >= 0 {
-		return ErrIdentificationNotValid.Because("%.60q is longer than %d characters, or holds control characters",
-			keys[at], contract.MaxValueLength)
-	}
-	return nil
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/base/generic"
 )
 
 // Application is what the repository needs to know of an application to decide what it may read.
@@ -220,13 +221,13 @@ func profile(user User, granted expanded) UserInfo {
 // Identity reads another GAM's user info as an identity for [KindGAMRemote].
 func (i UserInfo) Identity() Identity {
 	identity := Identity{
-		GUID: valueOr(i.GUID, ""), ExternalID: valueOr(i.ExternalID, ""), Name: valueOr(i.Username, ""),
-		Email: valueOr(i.Email, ""), EmailUnverified: !valueOr(i.VerifiedEmail, true),
-		FirstName: valueOr(i.FirstName, ""), LastName: valueOr(i.LastName, ""),
-		Attributes: i.Attributes, Roles: i.Roles, ApplicationData: valueOr(i.ApplicationData, ""),
+		GUID: generic.ValueOr(i.GUID, ""), ExternalID: generic.ValueOr(i.ExternalID, ""), Name: generic.ValueOr(i.Username, ""),
+		Email: generic.ValueOr(i.Email, ""), EmailUnverified: !generic.ValueOr(i.VerifiedEmail, true),
+		FirstName: generic.ValueOr(i.FirstName, ""), LastName: generic.ValueOr(i.LastName, ""),
+		Attributes: i.Attributes, Roles: i.Roles, ApplicationData: generic.ValueOr(i.ApplicationData, ""),
 	}
 	for _, key := range profileKeys {
-		if value := valueOr(*key.field(&i), ""); key.property != "" && value != "" {
+		if value := generic.ValueOr(*key.field(&i), ""); key.property != "" && value != "" {
 			identity.Properties = append(identity.Properties, contract.Property{ID: key.property, Value: value})
 		}
 	}

@@ -6,10 +6,13 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/internal/identity/admin"
+	"github.com/gambridge/gambridge/internal/identity/store"
 	"github.com/gambridge/gambridge/internal/service/app"
 )
 
@@ -32,30 +35,52 @@ func userCommand() *cobra.Command {
 	command.PersistentFlags().BoolVar(&u.asJSON, "json", false, "print JSON")
 	command.AddCommand(
 		u.add(), u.list(), u.sessions(),
-		u.onUser("show", "Show a user, with their links", false,
-			func(_ context.Context, _ *gamclient.Repository, user gamclient.User) (gamclient.User, error) {
-				return user, nil
-			}),
-		u.set(), u.setPassword(), u.link(), u.unlink(),
-		u.keepOut("block", "Keep a user out, and end their sessions", gamclient.UserChange{Blocked: new(true)}),
+		u.onUser("show USER", "Show a user, with their links", func(c userCall) (store.User, error) { return c.user, nil }),
+		u.set(), u.setPassword(), u.link(),
+		u.onUser("unlink USER TYPE", "Forget how a type knows a user; its next login is matched anew",
+			func(c userCall) (store.User, error) { return c.RemoveLink(c.ctx, c.user.GUID, c.args[1]) }),
+		u.keepOut("block", "Keep a user out, and end their sessions", admin.Change{Blocked: new(true)}),
 		u.unblock(),
-		u.keepOut("deactivate", "Mark a user inactive, and end their sessions", gamclient.UserChange{Inactive: new(true)}),
-		u.fixedChange("activate", "Mark a user active", gamclient.UserChange{Inactive: new(false)}),
-		u.onUser("end-sessions", "End a user's sessions and tokens", true,
-			func(ctx context.Context, repository *gamclient.Repository, user gamclient.User) (gamclient.User, error) {
-				_, err := repository.EndSessions(ctx, user.GUID)
-				return user, err
-			}),
-		u.onUser("reset-second-factor", "Forget a user's second factor, and end their sessions", true,
-			func(ctx context.Context, repository *gamclient.Repository, user gamclient.User) (gamclient.User, error) {
-				return repository.ResetSecondFactor(ctx, user.GUID)
-			}),
-		u.onUser("delete", "Delete a user; an external one returns with their next login", true,
-			func(ctx context.Context, repository *gamclient.Repository, user gamclient.User) (gamclient.User, error) {
-				return user, repository.DeleteUser(ctx, user.GUID)
-			}),
+		u.keepOut("deactivate", "Mark a user inactive, and end their sessions", admin.Change{Inactive: new(true)}),
+		u.fixedChange("activate", "Mark a user active", admin.Change{Inactive: new(false)}),
+		u.onUser("end-sessions USER", "End a user's sessions and tokens", func(c userCall) (store.User, error) {
+			_, err := c.EndSessions(c.ctx, c.user.GUID)
+			return c.user, err
+		}),
+		u.onUser("reset-second-factor USER", "Forget a user's second factor, and end their sessions",
+			func(c userCall) (store.User, error) { return c.ResetSecondFactor(c.ctx, c.user.GUID) }),
+		u.onUser("delete USER", "Delete a user; an external one returns with their next login",
+			func(c userCall) (store.User, error) { return c.Delete(c.ctx, c.user.GUID) }),
 	)
 	return command
+}
+
+// userCall is one run of a subcommand.
+type userCall struct {
+	admin.Admin
+	ctx     context.Context
+	command *cobra.Command
+	args    []string
+	// user is the one whom the first argument names, for a subcommand that acts on a user.
+	user store.User
+}
+
+// subcommand opens the repository for run. use names the arguments after the first word, and each is required.
+func (u *userCommands) subcommand(use, short string, run func(userCall) error) *cobra.Command {
+	return &cobra.Command{
+		Use: use, Short: short,
+		Args: func(command *cobra.Command, args []string) error {
+			if len(args) != strings.Count(use, " ") {
+				return fmt.Errorf("usage: %s", command.UseLine())
+			}
+			return nil
+		},
+		RunE: func(command *cobra.Command, args []string) error {
+			return u.withRepository(command, func(a *app.App) error {
+				return run(userCall{Admin: a.Admin(), ctx: command.Context(), command: command, args: args})
+			})
+		},
+	}
 }
 
 func (u *userCommands) withRepository(command *cobra.Command, work func(*app.App) error) error {
@@ -76,60 +101,43 @@ func (u *userCommands) withRepository(command *cobra.Command, work func(*app.App
 	})
 }
 
-// finish logs a change for the audit trail, and prints the user.
-func (u *userCommands) finish(command *cobra.Command, a *app.App, user gamclient.User, changed bool) error {
-	if changed {
-		a.Logger.Info("user changed", "action", command.Name(), "guid", user.GUID, "user", user.Name)
-	}
+func (u *userCommands) print(c userCall, user store.User) error {
+	out := c.command.OutOrStdout()
 	if u.asJSON {
-		return printJSON(command.OutOrStdout(), viewOf(user))
+		return printJSON(out, viewOf(c.Admin, user))
 	}
-	done := map[string]string{"delete": "Deleted", "end-sessions": "Ended the sessions of"}[command.Name()]
+	done := map[string]string{"delete": "Deleted", "end-sessions": "Ended the sessions of"}[c.command.Name()]
 	if done != "" {
-		_, err := fmt.Fprintf(command.OutOrStdout(), "%s %s (%s).\n", done, oneLine(user.Name), user.GUID)
+		_, err := fmt.Fprintf(out, "%s %s (%s).\n", done, oneLine(user.Name), user.GUID)
 		return err
 	}
-	return printUser(command.OutOrStdout(), viewOf(user))
+	return printUser(out, viewOf(c.Admin, user))
 }
 
-type userAction func(ctx context.Context, repository *gamclient.Repository, user gamclient.User) (gamclient.User, error)
-
-func (u *userCommands) onUser(name, short string, changes bool, act userAction) *cobra.Command {
-	return &cobra.Command{Use: name +
-		" USER", Short: short, Args: oneArgument, RunE: func(command *cobra.Command, args []string) error {
-		return u.withRepository(command, func(a *app.App) error {
-			user, err := a.Repository.FindUser(command.Context(), args[0], u.authenticationType)
-			if err == nil {
-				user, err = act(command.Context(), a.Repository, user)
-			}
-			if err != nil {
-				return err
-			}
-			return u.finish(command, a, user, changes)
-		})
-	}}
+// onUser is a subcommand that acts on the user whom its first argument names, and then prints the user.
+func (u *userCommands) onUser(use, short string, act func(userCall) (store.User, error)) *cobra.Command {
+	return u.subcommand(use, short, func(c userCall) (err error) {
+		if c.user, err = c.Find(c.ctx, c.args[0], u.authenticationType); err != nil {
+			return err
+		}
+		user, err := act(c)
+		if err != nil {
+			return err
+		}
+		return u.print(c, user)
+	})
 }
 
-func (u *userCommands) change(name, short string, build func() (gamclient.UserChange, error)) *cobra.Command {
-	return u.onUser(name, short, true,
-		func(ctx context.Context, repository *gamclient.Repository, user gamclient.User) (gamclient.User, error) {
-			change, err := build()
-			if err != nil {
-				return user, err
-			}
-			return repository.UpdateUser(ctx, user.GUID, change)
-		})
-}
-
-func (u *userCommands) fixedChange(name, short string, change gamclient.UserChange) *cobra.Command {
-	return u.change(name, short, func() (gamclient.UserChange, error) { return change, nil })
+func (u *userCommands) fixedChange(name, short string, change admin.Change) *cobra.Command {
+	return u.onUser(name+" USER", short,
+		func(c userCall) (store.User, error) { return c.Update(c.ctx, c.user.GUID, change) })
 }
 
 const notCovered = `This covers the repository and its provider. It does not cover:
   - a GAM that calls an endpoint, or anything else that uses the directory or the table: disable the account there too;
   - an application's own session, which lasts until that application next asks for the user or refreshes its token.`
 
-func (u *userCommands) keepOut(name, short string, change gamclient.UserChange) *cobra.Command {
+func (u *userCommands) keepOut(name, short string, change admin.Change) *cobra.Command {
 	command := u.fixedChange(name, short, change)
 	command.Long = short + ".\n\n" + notCovered
 	command.PostRun = func(command *cobra.Command, _ []string) {
@@ -140,59 +148,48 @@ func (u *userCommands) keepOut(name, short string, change gamclient.UserChange) 
 	return command
 }
 
-func addProfileFlags(command *cobra.Command, user *gamclient.NewUser) {
+func addProfileFlags(command *cobra.Command, user *admin.NewUser) {
 	command.Flags().StringVar(&user.Email, "email", "", "the email `ADDRESS`")
 	command.Flags().StringVar(&user.ExternalID, "external-id", "", "the `ID` by which a remote provider knows the user")
 	command.Flags().StringSliceVar(&user.Roles, "roles", nil, "the role `NAMES`, with commas between, the main role first")
 }
 
 func (u *userCommands) add() *cobra.Command {
-	command := &cobra.Command{Use: "add NAME", Short: "Add a user, a local one unless --type is given", Args: oneArgument}
-	var user gamclient.NewUser
-	password := addPasswordFlag(command)
+	var user admin.NewUser
+	var password *passwordFlag
+	var noPassword bool
+	command := u.subcommand("add NAME", "Add a user, a local one unless --type is given", func(c userCall) (err error) {
+		user.Name, user.AuthenticationType = c.args[0], u.authenticationType
+		isLocal := user.AuthenticationType == "" || user.AuthenticationType == gamclient.Local
+		if isLocal && !noPassword || password.fromStdin {
+			if user.Password, err = password.readNew(c.command); err != nil {
+				return err
+			}
+		}
+		added, err := c.Add(c.ctx, user)
+		if err != nil {
+			return err
+		}
+		return u.print(c, added)
+	})
+	password = addPasswordFlag(command)
 	addProfileFlags(command, &user)
 	command.Flags().StringVar(&user.FirstName, "first-name", "", "the first `NAME`")
 	command.Flags().StringVar(&user.LastName, "last-name", "", "the last `NAME`")
-	noPassword := command.Flags().Bool("no-password", false, "add a local user who logs in only through impersonation")
+	command.Flags().BoolVar(&noPassword, "no-password", false, "add a local user who logs in only through impersonation")
 	command.MarkFlagsMutuallyExclusive("no-password", "password-stdin")
-	command.RunE = func(command *cobra.Command, args []string) error {
-		return u.withRepository(command, func(a *app.App) (err error) {
-			user.Name, user.AuthenticationType = args[0], u.authenticationType
-			isLocal := user.AuthenticationType == "" || user.AuthenticationType == gamclient.Local
-			if isLocal && !*noPassword || password.fromStdin {
-				if user.Password, err = password.readNew(command); err != nil {
-					return err
-				}
-			}
-			added, err := a.Repository.AddUser(command.Context(), user)
-			if err != nil {
-				return err
-			}
-			return u.finish(command, a, added, true)
-		})
-	}
 	return command
 }
 
 func (u *userCommands) set() *cobra.Command {
-	var command *cobra.Command
-	var given gamclient.NewUser
-	command = u.change("set", "Set a user's name, email, external id or roles; an empty value clears",
-		func() (gamclient.UserChange, error) {
-			ifGiven := func(flag string, value *string) *string {
-				if command.Flags().Changed(flag) {
-					return value
-				}
-				return nil
-			}
-			change := gamclient.UserChange{
-				Name: ifGiven("name", &given.Name), Email: ifGiven("email", &given.Email),
-				ExternalID: ifGiven("external-id", &given.ExternalID),
-			}
-			if command.Flags().Changed("roles") {
-				change.Roles = &given.Roles
-			}
-			return change, nil
+	var given admin.NewUser
+	command := u.onUser("set USER", "Set a user's name, email, external id or roles; an empty value clears",
+		func(c userCall) (store.User, error) {
+			return c.Update(c.ctx, c.user.GUID, admin.Change{
+				Name: ifGiven(c.command, "name", &given.Name), Email: ifGiven(c.command, "email", &given.Email),
+				ExternalID: ifGiven(c.command, "external-id", &given.ExternalID),
+				Roles:      ifGiven(c.command, "roles", &given.Roles),
+			})
 		})
 	command.Flags().StringVar(&given.Name, "name", "", "the new user `NAME`")
 	addProfileFlags(command, &given)
@@ -200,31 +197,62 @@ func (u *userCommands) set() *cobra.Command {
 	return command
 }
 
+func ifGiven[Value string | []string](command *cobra.Command, flag string, value *Value) *Value {
+	if command.Flags().Changed(flag) {
+		return value
+	}
+	return nil
+}
+
 func (u *userCommands) setPassword() *cobra.Command {
-	var command *cobra.Command
 	var flag *passwordFlag
-	command = u.change("set-password", "Set a local user's password, and end their sessions",
-		func() (gamclient.UserChange, error) {
-			password, err := flag.readNew(command)
-			return gamclient.UserChange{Password: &password}, err
+	command := u.onUser("set-password USER", "Set a local user's password, and end their sessions",
+		func(c userCall) (store.User, error) {
+			password, err := flag.readNew(c.command)
+			if err != nil {
+				return c.user, err
+			}
+			return c.Update(c.ctx, c.user.GUID, admin.Change{Password: &password})
 		})
 	flag = addPasswordFlag(command)
 	return command
 }
 
+func (u *userCommands) link() *cobra.Command {
+	command := u.onUser("link USER TYPE ID", "Make a type's id lead to a user; it moves from whoever has it",
+		func(c userCall) (store.User, error) { return c.SetLink(c.ctx, c.user.GUID, c.args[1], c.args[2]) })
+	command.Example = "  gambridge user show ana           # lists her links\n  gambridge user link ana staff 731"
+	return command
+}
+
+func (u *userCommands) unblock() *cobra.Command {
+	return u.subcommand("unblock USER", "Undo a block, and lift a lock after failed logins", func(c userCall) error {
+		user, forgotten, err := c.Unblock(c.ctx, c.args[0], u.authenticationType)
+		switch out := c.command.OutOrStdout(); {
+		case err != nil:
+		case user.GUID != "":
+			err = u.print(c, user)
+		case u.asJSON:
+			fmt.Fprintf(out, "{\"failures_forgotten\": %d}\n", forgotten)
+		default:
+			fmt.Fprintf(out, "Done. The failed logins of %s (%d) are cleared. That name is no user here yet.\n",
+				oneLine(c.args[0]), forgotten)
+		}
+		return err
+	})
+}
+
 func (u *userCommands) list() *cobra.Command {
-	return &cobra.Command{Use: "list", Short: "List the users", Args: cobra.NoArgs, RunE: func(command *cobra.Command, _ []string) error {
-		return u.withRepository(command, func(a *app.App) error {
-			list := newUserList(command.OutOrStdout(), u.asJSON)
-			for user, err := range a.Repository.Users(command.Context()) {
-				if err == nil && (u.authenticationType == "" || user.AuthenticationType == u.authenticationType) {
-					err = list.add(viewOf(user))
-				}
-				if err != nil {
-					return err
-				}
+	return u.subcommand("list", "List the users", func(c userCall) error {
+		list := newUserList(c.command.OutOrStdout(), u.asJSON)
+		for user, err := range c.Users(c.ctx) {
+			if err == nil && (u.authenticationType == "" || user.Type == u.authenticationType) {
+				err = list.add(viewOf(c.Admin, user))
 			}
-			return list.end()
-		})
-	}}
+			if err != nil {
+				return err
+			}
+		}
+		return list.end()
+	})
 }

@@ -10,8 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/gambridge/gambridge/gamclient"
-	"github.com/gambridge/gambridge/internal/service/app"
+	"github.com/gambridge/gambridge/internal/identity/grant"
 )
 
 // sessionView is a session as --json prints it. Scripts rely on its keys.
@@ -26,39 +25,34 @@ type sessionView struct {
 }
 
 func (u *userCommands) sessions() *cobra.Command {
-	command := &cobra.Command{
-		Use: "sessions [USER]", Short: "List who is signed in, where, and since when", Args: cobra.MaximumNArgs(1),
-	}
-	command.RunE = func(command *cobra.Command, args []string) error {
-		return u.withRepository(command, func(a *app.App) (err error) {
-			var only gamclient.User
-			if len(args) == 1 {
-				if only, err = a.Repository.FindUser(command.Context(), args[0], u.authenticationType); err != nil {
-					return err
-				}
+	command := u.subcommand("sessions [USER]", "List who is signed in, where, and since when", func(c userCall) (err error) {
+		if len(c.args) == 1 {
+			if c.user, err = c.Find(c.ctx, c.args[0], u.authenticationType); err != nil {
+				return err
 			}
-			views := []sessionView{}
-			for signIn, err := range a.Repository.SignedIn(command.Context(), only.GUID) {
-				if err != nil {
-					return err
-				}
-				if u.authenticationType == "" || signIn.User.AuthenticationType == u.authenticationType {
-					views = append(views, viewOfSession(signIn))
-				}
+		}
+		views := []sessionView{}
+		for signIn, err := range grant.SignedIn(c.ctx, c.Repository, c.user.GUID) {
+			if err != nil {
+				return err
 			}
-			slices.SortFunc(views, func(a, b sessionView) int {
-				return cmp.Or(strings.Compare(a.User, b.User), a.Since.Compare(b.Since))
-			})
-			if u.asJSON {
-				return printJSON(command.OutOrStdout(), views)
+			if u.authenticationType == "" || signIn.User.Type == u.authenticationType {
+				views = append(views, viewOfSession(signIn))
 			}
-			return printSessions(command.OutOrStdout(), views)
+		}
+		slices.SortFunc(views, func(a, b sessionView) int {
+			return cmp.Or(strings.Compare(a.User, b.User), a.Since.Compare(b.Since))
 		})
-	}
+		if u.asJSON {
+			return printJSON(c.command.OutOrStdout(), views)
+		}
+		return printSessions(c.command.OutOrStdout(), views)
+	})
+	command.Args = cobra.MaximumNArgs(1)
 	return command
 }
 
-func viewOfSession(s gamclient.SignIn) sessionView {
+func viewOfSession(s grant.SignIn) sessionView {
 	return sessionView{
 		User: s.User.Name, GUID: s.User.GUID, AuthenticationType: s.AuthenticationType,
 		Applications: append([]string{}, s.Applications...), Address: s.Address,

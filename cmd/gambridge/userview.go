@@ -11,7 +11,8 @@ import (
 	"time"
 
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/internal/identity/admin"
+	"github.com/gambridge/gambridge/internal/identity/store"
 )
 
 // userView is a user as --json prints it. Scripts rely on its keys.
@@ -54,23 +55,23 @@ func (v linkView) String() string {
 	return text
 }
 
-func viewOf(user gamclient.User) userView {
+func viewOf(a admin.Admin, user store.User) userView {
 	view := userView{
 		GUID: user.GUID, Name: user.Name, Email: user.Email,
-		ExternalID: user.ExternalID, AuthenticationType: user.AuthenticationType,
+		ExternalID: user.ExternalID, AuthenticationType: user.Type,
 		FirstName: user.FirstName, LastName: user.LastName, Roles: []string{}, Links: []linkView{},
 		Properties: append([]contract.Property{}, user.Properties...),
 		Attributes: append([]contract.Attribute{}, user.Attributes...),
-		Blocked:    user.Blocked, Active: !user.Inactive, Anonymous: user.Anonymous,
-		HasPassword: user.HasPassword, Created: user.Created,
-		SecondFactor: !user.Enrolled.IsZero(), LastLogin: user.LastLogin,
+		Blocked:    user.Blocked, Active: !user.Inactive, Anonymous: user.DeviceHash != "",
+		HasPassword: user.PasswordHash != "", Created: user.Created.Truncate(time.Second),
+		SecondFactor: !user.SecondFactor.Since.IsZero(), LastLogin: user.LastLogin,
 	}
-	for _, role := range user.Roles {
+	for _, role := range a.RolesOf(user) {
 		view.Roles = append(view.Roles, role.Name)
 	}
 	for _, link := range user.Links {
-		link.Confirmed = link.Confirmed.Truncate(time.Second)
-		view.Links = append(view.Links, linkView(link))
+		view.Blocked = view.Blocked || link.Blocked
+		view.Links = append(view.Links, linkView{link.Type, link.ID, link.Blocked, link.Confirmed.Truncate(time.Second)})
 	}
 	return view
 }

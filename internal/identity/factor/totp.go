@@ -1,4 +1,4 @@
-package gamclient
+package factor
 
 import (
 	"crypto/rand"
@@ -9,6 +9,7 @@ import (
 
 	"github.com/pquerna/otp/hotp"
 
+	"github.com/gambridge/gambridge/internal/identity"
 	"github.com/gambridge/gambridge/internal/identity/store"
 )
 
@@ -40,7 +41,7 @@ func spendCode(
 	factor store.SecondFactor, secret, typed string, now time.Time,
 ) (after store.SecondFactor, isRight bool) {
 	code := plainCode(typed)
-	if at := slices.Index(factor.RecoveryCodes, digest(code)); at >= 0 {
+	if at := slices.Index(factor.RecoveryCodes, identity.Digest(code)); at >= 0 {
 		factor.RecoveryCodes = slices.Delete(slices.Clone(factor.RecoveryCodes), at, at+1)
 		return factor, true
 	}
@@ -59,7 +60,7 @@ func newRecoveryCodes() (shown, digests []string) {
 	for range recoveryCodes {
 		code := strings.ToLower(rand.Text()[:recoveryLetters])
 		shown = append(shown, code[:4]+"-"+code[4:8]+"-"+code[8:12]+"-"+code[12:])
-		digests = append(digests, digest(code))
+		digests = append(digests, identity.Digest(code))
 	}
 	return shown, digests
 }

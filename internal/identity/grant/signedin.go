@@ -1,4 +1,4 @@
-package gamclient
+package grant
 
 import (
 	"context"
@@ -6,31 +6,28 @@ import (
 	"slices"
 	"time"
 
+	"github.com/gambridge/gambridge/internal/identity"
+	"github.com/gambridge/gambridge/internal/identity/access"
 	"github.com/gambridge/gambridge/internal/identity/store"
 )
 
 const sessionsPerPage = 200
 
-// SignIn is a session as an administrator sees it.
+// SignIn is gamclient.SignIn, which explains the fields.
 type SignIn struct {
-	User               User
-	AuthenticationType string
-	Since              time.Time
-	// Until is when it ends unless a token is refreshed.
-	Until time.Time
-	// Address is the one that the login came from, if that is known.
-	Address string
-	// Applications holds the client ids of those that have a token that works, or can be refreshed.
-	Applications []string
+	User                        store.User
+	AuthenticationType, Address string
+	Since, Until                time.Time
+	Applications                []string
 }
 
 // SignedIn yields the sessions that still let someone in: one user's, or everybody's if guid is empty.
 // They come in no useful order. An error ends the sequence.
-func (r *Repository) SignedIn(ctx context.Context, guid string) iter.Seq2[SignIn, error] {
+func SignedIn(ctx context.Context, r *identity.Repository, guid string) iter.Seq2[SignIn, error] {
 	return func(yield func(SignIn, error) bool) {
 		for last, more := "", true; more; {
 			var page []SignIn
-			err := r.read(ctx, func(tx store.Tx) error {
+			err := r.Read(ctx, func(tx store.Tx) error {
 				rows, err := tx.SessionsAfter(last, guid, sessionsPerPage)
 				more = len(rows) == sessionsPerPage
 				for _, row := range rows {
@@ -38,7 +35,7 @@ func (r *Repository) SignedIn(ctx context.Context, guid string) iter.Seq2[SignIn
 					if err != nil {
 						return err
 					}
-					if signIn, isLive := r.signInOf(row, grants); isLive {
+					if signIn, isLive := signInOf(r, row, grants); isLive {
 						page = append(page, signIn)
 					}
 					last = row.Session.TokenHash
@@ -58,15 +55,14 @@ func (r *Repository) SignedIn(ctx context.Context, guid string) iter.Seq2[SignIn
 	}
 }
 
-func (r *Repository) signInOf(row store.UsersSession, grants []store.Grant) (signIn SignIn, isLive bool) {
-	session, now := r.sessionOf(row.Session, row.User), r.config.Now()
+func signInOf(r *identity.Repository, row store.UsersSession, grants []store.Grant) (signIn SignIn, isLive bool) {
+	now := r.Now()
 	signIn = SignIn{
-		User: session.User, AuthenticationType: session.AuthenticationType,
-		Since: session.started, Address: row.Session.Address,
+		User: row.User, AuthenticationType: row.Session.Type, Since: Started(r, row.Session), Address: row.Session.Address,
 	}
 	// The session of a password grant was given to no browser, so it lives by its tokens alone.
 	if len(grants) == 0 || grants[0].Browser != "" {
-		signIn.Until = session.Expires
+		signIn.Until = time.UnixMilli(row.Session.Expires)
 	}
 	for _, grant := range grants {
 		ends := slices.MaxFunc([]time.Time{grant.Expires, grant.RefreshExpires}, time.Time.Compare)
@@ -80,5 +76,5 @@ func (r *Repository) signInOf(row store.UsersSession, grants []store.Grant) (sig
 	}
 	slices.Sort(signIn.Applications)
 	signIn.Applications = slices.Compact(signIn.Applications)
-	return signIn, signIn.Until.After(now) && !r.isOver(row.Session, row.User)
+	return signIn, signIn.Until.After(now) && !access.IsOver(r, row.Session, row.User)
 }

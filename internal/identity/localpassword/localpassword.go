@@ -1,4 +1,5 @@
-package gamclient
+// Package localpassword hashes and checks the passwords of local users.
+package localpassword
 
 import (
 	"context"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/internal/base/names"
+	"github.com/gambridge/gambridge/internal/identity"
 )
 
 // OWASP's setting for Argon2id.
@@ -24,11 +26,12 @@ const (
 var hashing = semaphore.NewWeighted(int64(runtime.GOMAXPROCS(0)))
 
 // nobodysHash is checked for a user who has no password, so that the answer takes the usual time.
-var nobodysHash = sync.OnceValues(func() (string, error) { return hashPassword(context.Background(), rand.Text()) })
+var nobodysHash = sync.OnceValues(func() (string, error) { return Hash(context.Background(), rand.Text()) })
 
-func hashPassword(ctx context.Context, password string) (string, error) {
-	if refusal, refused := (contract.Login{Name: Local, Password: password}).Screen(); refused {
-		return "", ErrInvalidInput.Because("%s", refusal.Cause)
+// Hash returns what is stored of a new password.
+func Hash(ctx context.Context, password string) (string, error) {
+	if refusal, refused := (contract.Login{Name: identity.Local, Password: password}).Screen(); refused {
+		return "", identity.ErrInvalidInput.Because("%s", refusal.Cause)
 	}
 	hasher, err := argon2.New(argon2.WithVariantID(), argon2.WithM(argon2KiB), argon2.WithT(argon2Passes), argon2.WithP(1))
 	if err != nil {
@@ -45,17 +48,18 @@ func hashPassword(ctx context.Context, password string) (string, error) {
 	return digest.Encode(), nil
 }
 
-func passwordMatches(ctx context.Context, password, hash string) (bool, error) {
+// Matches checks a password. With an empty hash it takes the usual time, and reports false.
+func Matches(ctx context.Context, password, hash string) (bool, error) {
 	if hash == "" {
 		decoy, err := nobodysHash()
 		if err == nil {
-			_, err = passwordMatches(ctx, password, decoy)
+			_, err = Matches(ctx, password, decoy)
 		}
 		return false, err
 	}
 	digest, err := argon2.Decode(hash)
 	if err != nil {
-		return false, ErrStorage.Because("the stored password hash is damaged; set a new password")
+		return false, identity.ErrStorage.Because("the stored password hash is damaged; set a new password")
 	}
 	if err := hashing.Acquire(ctx, 1); err != nil {
 		return false, fmt.Errorf("waiting for room to check the password: %w", err)

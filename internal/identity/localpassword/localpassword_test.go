@@ -1,4 +1,4 @@
-package gamclient
+package localpassword
 
 import (
 	"context"
@@ -13,7 +13,7 @@ import (
 )
 
 func TestLocalPasswordsAreArgon2idAndWaitForACore(t *testing.T) {
-	hash, err := hashPassword(t.Context(), "secret")
+	hash, err := Hash(t.Context(), "secret")
 	if err != nil || !strings.HasPrefix(hash, "$argon2id$v=19$m=19456,t=2,p=1$") {
 		t.Fatalf("got %s, %v", hash, err)
 	}
@@ -23,7 +23,7 @@ func TestLocalPasswordsAreArgon2idAndWaitForACore(t *testing.T) {
 		defer hashing.Release(cores)
 		ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
 		defer cancel()
-		if _, err := passwordMatches(ctx, "secret", hash); !errors.Is(err, context.DeadlineExceeded) {
+		if _, err := Matches(ctx, "secret", hash); !errors.Is(err, context.DeadlineExceeded) {
 			t.Errorf("got %v, want a wait", err)
 		}
 	})

@@ -1,4 +1,4 @@
-package gamclient
+package match
 
 import (
 	"cmp"
@@ -8,6 +8,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/identity"
 	"github.com/gambridge/gambridge/internal/identity/store"
 )
 
@@ -15,31 +16,31 @@ import (
 var facebookNames = uuid.NewSHA1(uuid.NameSpaceDNS, []byte("facebook.com"))
 
 // userName applies the type's naming rule. current is the matched user's name, if there is one.
-func (a arrival) userName(current string) string {
+func (a Arrival) userName(current string) string {
 	t := a.through
 	switch {
-	case t.isDirect():
+	case t.IsDirect:
 		return cmp.Or(a.Name, a.typedName, a.Email, a.typedEmail)
-	case t.isExternal():
+	case t.IsExternal:
 		if _, account, _ := strings.Cut(a.typedName, `\`); account != "" && sameKey(account, a.Name) {
 			return account // The domain of CORP\ana is no part of her name.
 		}
 		return cmp.Or(a.typedName, a.Name, a.typedEmail)
-	case t.Kind == KindGoogle:
+	case t.Kind == identity.KindGoogle:
 		return cmp.Or(a.matchingEmail(), a.ExternalID)
-	case t.Kind == KindFacebook:
+	case t.Kind == identity.KindFacebook:
 		return uuid.NewSHA1(facebookNames, []byte(a.ExternalID)).String()
-	case t.Kind == KindGAMRemote:
+	case t.Kind == identity.KindGAMRemote:
 		return cmp.Or(a.Name, current, a.matchingEmail(), a.ExternalID, a.GUID)
-	case t.target() == Local:
+	case t.Target == identity.Local:
 		return cmp.Or(a.Name, current, a.ExternalID)
 	}
 	return cmp.Or(a.Name, a.ExternalID)
 }
 
 // email is the address to store. In GAM, what was typed wins; unless the source bears it out, it is not verified.
-func (a arrival) email() (address string, unverified bool) {
-	if a.through.isDirect() {
+func (a Arrival) email() (address string, unverified bool) {
+	if a.through.IsDirect {
 		return a.matchingEmail(), false
 	}
 	address = cmp.Or(a.typedEmail, a.Email)
@@ -47,18 +48,18 @@ func (a arrival) email() (address string, unverified bool) {
 }
 
 // overwrite returns the user with what the source says now. current is empty for a new user.
-func (r *Repository) overwrite(row store.User, current string, a arrival) store.User {
-	t, now := a.through, r.config.Now()
-	row.Type, row.DeviceHash = t.target(), ""
+func (a Arrival) overwrite(row store.User, current string) store.User {
+	t, now := a.through, a.rules.Now()
+	row.Type, row.DeviceHash = t.Target, ""
 	row.SetExternalID(a.ExternalID, t.Name, now)
 	row.FirstName, row.LastName = a.FirstName, a.LastName
-	if row.Name = a.userName(current); t.isExternal() {
+	if row.Name = a.userName(current); t.IsExternal {
 		row.NameWriter, row.NameIsTyped = "", !sameKey(row.Name, a.matchingName())
 	} else if !sameKey(row.Name, current) {
 		row.NameWriter, row.NameIsTyped = t.Name, false
 	}
 	// A remote provider's silence about the email means a scope that was not granted, not an address that is gone.
-	if address, unverified := a.email(); address != "" || t.isExternal() {
+	if address, unverified := a.email(); address != "" || t.IsExternal {
 		row.SetEmail(address, unverified, now)
 	}
 	accepted := contract.PropertyIDs()
@@ -67,16 +68,31 @@ func (r *Repository) overwrite(row store.User, current string, a arrival) store.
 	})
 	row.Attributes, row.ClearedAttributes = nil, nil
 	for _, attribute := range a.Attributes {
-		if t.isDirect() && isCleared(attribute) {
+		if t.IsDirect && isCleared(attribute) {
 			row.ClearedAttributes = append(row.ClearedAttributes, attribute)
 		} else {
 			row.Attributes = append(row.Attributes, attribute)
 		}
 	}
-	if t.Function == AuthenticationAndRoles {
-		row.Roles = r.config.roleNames(a.Roles)
+	if t.TakesRoles {
+		row.Roles = a.roleNames()
 	}
 	return row.WithLink(a.link(row, now))
 }
 
+// roleNames skips the ids that the repository does not know.
+func (a Arrival) roleNames() (names []string) {
+	for _, id := range a.Roles {
+		if role, known := a.rules.Roles.ByExternalID(id); known && !slices.Contains(names, role.Name) {
+			names = append(names, role.Name)
+		}
+	}
+	return names
+}
+
 func sameKey(a, b string) bool { return store.Key(a) == store.Key(b) }
+
+// isCleared reports an attribute that is there only so that GAM forgets its old value.
+func isCleared(attribute contract.Attribute) bool {
+	return attribute.Value == "" && len(attribute.MultiValues) == 0
+}

@@ -1,46 +1,35 @@
-package gamclient
+package match
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"fmt"
 	"testing"
 
 	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/identity"
 	"github.com/gambridge/gambridge/internal/identity/store"
 )
-
-type service struct{}
-
-func (service) Authenticate(context.Context, contract.Login) (contract.Result, error) {
-	return contract.Result{}, errors.ErrUnsupported
-}
-
-type backend struct {
-	service
-	contract.Rechecker
-}
 
 func TestMatchingRules(t *testing.T) {
 	const mail, guid = "ana@example.test", "139f4332-3f40-47b0-8fb4-ee7b3dbddc4f"
 	type users = []store.User
 	var (
-		ws     = AuthenticationType{Authenticator: service{}}
-		staff  = AuthenticationType{Authenticator: backend{}}
-		idOnly = AuthenticationType{Authenticator: backend{}, MatchIDOnly: true}
-		web    = AuthenticationType{Kind: KindOAuth2}
-		hq     = AuthenticationType{Kind: KindGAMRemote}
+		ws     = identity.Type{IsExternal: true}
+		staff  = identity.Type{IsExternal: true, IsDirect: true}
+		idOnly = identity.Type{IsExternal: true, IsDirect: true, MatchIDOnly: true}
+		web    = identity.Type{Kind: "oauth2"}
+		hq     = identity.Type{Kind: identity.KindGAMRemote}
 
-		ana     = Identity{GUID: guid, ExternalID: "500", Name: "ana", Email: mail}
-		idAlone = Identity{ExternalID: "500"}
+		ana     = Person{GUID: guid, ExternalID: "500", Name: "ana", Email: mail}
+		idAlone = Person{ExternalID: "500"}
 
 		byName, byEmail = store.User{Name: "ANA"}, store.User{Email: "ANA@example.test"}
 		another         = []store.Link{{Type: "x", ID: "2"}}
 	)
 	for name, c := range map[string]struct {
-		through AuthenticationType
-		sent    Identity
+		through identity.Type
+		sent    Person
 		typed   string
 		// among are users of y unless they say otherwise. want is the place of the match, "none", or an error.
 		among users
@@ -62,24 +51,24 @@ func TestMatchingRules(t *testing.T) {
 
 		"a typed name alone":             {staff, idAlone, "ana", users{byName}, "0"},
 		"a typed email alone":            {ws, idAlone, mail, users{byEmail}, "0"},
-		"a typed name, and another sent": {ws, Identity{ExternalID: "500", Name: "aña"}, "ana", users{byName}, "none"},
+		"a typed name, and another sent": {ws, Person{ExternalID: "500", Name: "aña"}, "ana", users{byName}, "none"},
 		"a typed email, and another sent": {
-			ws, Identity{ExternalID: "500", Email: "aña@example.test"}, mail, users{byEmail, {Name: mail}}, "none",
+			ws, Person{ExternalID: "500", Email: "aña@example.test"}, mail, users{byEmail, {Name: mail}}, "none",
 		},
 		"a typed email, sent as a name": {
-			ws, Identity{ExternalID: "500", Name: "aña@example.test"}, mail, users{byEmail, {Name: mail}}, "none",
+			ws, Person{ExternalID: "500", Name: "aña@example.test"}, mail, users{byEmail, {Name: mail}}, "none",
 		},
-		"a typed email beside a name":   {ws, Identity{ExternalID: "500", Name: "am"}, mail, users{byEmail}, "0"},
-		"the same at a backend":         {staff, Identity{ExternalID: "500", Name: "am"}, mail, users{byEmail}, "none"},
+		"a typed email beside a name":   {ws, Person{ExternalID: "500", Name: "am"}, mail, users{byEmail}, "0"},
+		"the same at a backend":         {staff, Person{ExternalID: "500", Name: "am"}, mail, users{byEmail}, "none"},
 		"a name that was only typed":    {staff, ana, "ana", users{{Name: "ana", NameIsTyped: true}}, "none"},
 		"a name chosen at a third type": {staff, ana, "ana", users{{Name: "ana", NameWriter: "z"}}, "none"},
 		"an unverified email, stored":   {staff, ana, "ana", users{{Email: mail, EmailUnverified: true}}, "none"},
 		"no id, and its own user": {
-			ws, Identity{Name: "Ana M"}, "ana",
+			ws, Person{Name: "Ana M"}, "ana",
 			users{{Name: "ana", NameIsTyped: true, Links: []store.Link{{Type: "x", Name: "Ana M"}}}}, "0",
 		},
 		"no id, and its other user": {
-			ws, Identity{Name: "Aña"}, "ana", users{{Name: "ana", Links: []store.Link{{Type: "x", Name: "Ana M"}}}}, "none",
+			ws, Person{Name: "Aña"}, "ana", users{{Name: "ana", Links: []store.Link{{Type: "x", Name: "Ana M"}}}}, "none",
 		},
 
 		"y's id, which is no longer visible": {
@@ -89,7 +78,7 @@ func TestMatchingRules(t *testing.T) {
 		"x's id before y's email": {web, ana, "", users{byEmail, {Type: "x", ExternalID: "500"}}, "1"},
 		"never the name":          {web, ana, "", users{byName}, "none"},
 		"an unverified email, sent": {
-			web, Identity{ExternalID: "1", Email: mail, EmailUnverified: true}, "", users{byEmail}, "none",
+			web, Person{ExternalID: "1", Email: mail, EmailUnverified: true}, "", users{byEmail}, "none",
 		},
 		"two with the id": {web, ana, "", users{{ExternalID: "500"}, {ExternalID: "500"}}, "error 5"},
 		"another GUID": {
@@ -107,18 +96,18 @@ func TestMatchingRules(t *testing.T) {
 			staff, ana, "ana", users{{Type: "x", Name: "ana", Blocked: true, Links: another}}, "none",
 		},
 	} {
-		c.through.Name, c.through.Impersonate = "x", "y"
+		c.through.Name, c.through.Target = "x", "y"
 		for i := range c.among {
 			c.among[i].GUID, c.among[i].Type = fmt.Sprint(i), cmp.Or(c.among[i].Type, "y")
 			c.among[i].Name = cmp.Or(c.among[i].Name, "user")
 		}
-		a, err := Config{}.arrive(c.through, c.sent, contract.Login{Name: c.typed})
+		a, err := Arrive(&identity.Rules{FindsByEmail: true}, c.through, c.sent, contract.Login{Name: c.typed})
 		if err != nil {
 			t.Fatalf("%s: %v", name, err)
 		}
 		user, err := a.match(c.among)
 		got := cmp.Or(user.GUID, "none")
-		if code, refused := errors.AsType[Code](cmp.Or(err, a.blockAmong(c.among, user.GUID))); refused {
+		if code, refused := errors.AsType[identity.Code](cmp.Or(err, a.blockAmong(c.among, user.GUID))); refused {
 			got = fmt.Sprint("error ", int(code))
 		}
 		if got != c.want {

@@ -1,10 +1,12 @@
 package app
 
 import (
-	"context"
+	"maps"
+	"slices"
 	"sync/atomic"
 
-	"github.com/gambridge/gambridge/internal/base/names"
+	"github.com/gambridge/gambridge/internal/identity"
+	"github.com/gambridge/gambridge/internal/identity/admin"
 	"github.com/gambridge/gambridge/internal/lockout"
 	"github.com/gambridge/gambridge/internal/service/config"
 )
@@ -31,17 +33,8 @@ func (s *Shared) Adopt(c *config.Config) {
 	s.guesses.SetLimits(limits)
 }
 
-// ForgetFailures lifts the count under a name, which is kept without a domain that a directory strips.
-func (a *App) ForgetFailures(ctx context.Context, typed string) (forgotten int, err error) {
-	spellings := []string{typed}
-	for _, domains := range a.Config.FamilyDomains() {
-		spellings = append(spellings, names.Read(typed, domains).Name)
-	}
-	for _, name := range spellings {
-		count, err := a.Repository.ForgetFailures(ctx, name)
-		if forgotten += count; err != nil {
-			return forgotten, err
-		}
-	}
-	return forgotten, nil
+// Admin acts on the open repository, and writes to the audit trail.
+func (a *App) Admin() admin.Admin {
+	domains := slices.Concat(slices.Collect(maps.Values(a.Config.FamilyDomains()))...)
+	return admin.Admin{Repository: identity.Of(a.Repository), Audit: a.Logger, Domains: domains}
 }

@@ -1,0 +1,110 @@
+// Package admin is what an administrator can do to a user. Each change writes its own audit event.
+package admin
+
+import (
+	"context"
+	"errors"
+	"iter"
+	"log/slog"
+
+	"github.com/gambridge/gambridge/internal/base/generic"
+	"github.com/gambridge/gambridge/internal/identity"
+	"github.com/gambridge/gambridge/internal/identity/store"
+)
+
+const usersPerPage = 1000
+
+// Admin acts on one repository.
+type Admin struct {
+	*identity.Repository
+	// Audit gets an event for each change.
+	Audit *slog.Logger
+	// Domains lists those that directories strip from a typed name.
+	Domains []string
+}
+
+// change runs work in one transaction, which holds the locks of keys, and then writes the audit event.
+func (a Admin) change(
+	ctx context.Context, action string, keys []string, work func(store.Tx) (store.User, error),
+) (user store.User, err error) {
+	if err := a.Write(ctx, func(tx store.Tx) (err error) {
+		if err = tx.Lock(keys...); err == nil {
+			user, err = work(tx)
+		}
+		return err
+	}); err != nil {
+		return store.User{}, identity.Coded(err)
+	}
+	a.Audit.InfoContext(ctx, "user changed", "action", action, "guid", user.GUID, "user", user.Name)
+	return user, nil
+}
+
+// changeUser is change for a user who exists. It returns the user as work has left them.
+func (a Admin) changeUser(
+	ctx context.Context, action, guid string, keys []string, work func(store.Tx, store.User) error,
+) (store.User, error) {
+	return a.change(ctx, action, keys, func(tx store.Tx) (store.User, error) {
+		user, err := existingUser(tx, guid)
+		if err == nil {
+			err = work(tx, user)
+		}
+		if err != nil {
+			return user, err
+		}
+		return tx.User(guid)
+	})
+}
+
+func existingUser(tx store.Tx, guid string) (store.User, error) {
+	row, err := tx.User(guid)
+	if errors.Is(err, store.ErrNotFound) {
+		return row, identity.ErrUserUnknown.Because("there is no user with the GUID %q", guid)
+	}
+	return row, err
+}
+
+// Find returns the one user with this GUID, name or email.
+// authenticationType narrows the search; empty means every type.
+func (a Admin) Find(ctx context.Context, reference, authenticationType string) (store.User, error) {
+	// A GUID is the way out of any ambiguity, even if someone is named like it.
+	found, err := a.UsersBySpelling(ctx, reference, authenticationType, store.ByGUID)
+	if err == nil && len(found) == 0 {
+		found, err = a.UsersBySpelling(ctx, reference, authenticationType, store.ByName, store.ByEmail)
+	}
+	if err != nil {
+		return store.User{}, err
+	}
+	if len(found) == 0 {
+		return store.User{}, identity.ErrUserUnknown.Because("there is no user %q", reference)
+	}
+	if other, several := generic.Find(found, func(row store.User) bool { return row.GUID != found[0].GUID }); several {
+		return store.User{}, identity.ErrIdentificationNotValid.Because(
+			"%q is both the %s user %s and the %s user %s; name the type, or use the GUID",
+			reference, found[0].Type, found[0].GUID, other.Type, other.GUID)
+	}
+	return found[0], nil
+}
+
+// Users yields every user in order of name, a page at a time. An error ends the sequence.
+func (a Admin) Users(ctx context.Context) iter.Seq2[store.User, error] {
+	return func(yield func(store.User, error) bool) {
+		for last := (store.User{}); ; {
+			var page []store.User
+			if err := a.Read(ctx, func(tx store.Tx) (err error) {
+				page, err = tx.UsersAfter(last, usersPerPage)
+				return err
+			}); err != nil {
+				yield(store.User{}, err)
+				return
+			}
+			for _, last = range page {
+				if !yield(last, nil) {
+					return
+				}
+			}
+			if len(page) < usersPerPage {
+				return
+			}
+		}
+	}
+}
