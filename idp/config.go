@@ -1,6 +1,7 @@
 package idp
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/idp/internal/flow"
 	"github.com/gambridge/gambridge/internal/base/loopback"
 	"github.com/gambridge/gambridge/internal/web/ui"
 )
@@ -121,7 +123,7 @@ func (c Config) checkApplication(app Application) (problems []error) {
 	}, app.SignOutMode) {
 		problems = append(problems, errors.New("sign_out_mode: it is all, provider or application"))
 	}
-	if err := app.checkScopes(); err != nil {
+	if err := checkScopes(flow.Application(app)); err != nil {
 		problems = append(problems, fmt.Errorf("scopes: %w", err))
 	}
 	addresses := slices.Concat(app.RedirectURIs, app.AfterSignOutURIs)
@@ -138,14 +140,14 @@ func (c Config) checkApplication(app Application) (problems []error) {
 	return problems
 }
 
-func (app Application) checkScopes() error {
+func checkScopes(app flow.Application) error {
 	switch {
-	case !app.usesOpenID() && (len(app.gam().Scopes) < len(app.Scopes) || app.BackChannelLogoutURI != ""):
+	case !app.UsesOpenID() && (len(app.ForGAM().Scopes) < len(app.Scopes) || app.BackChannelLogoutURI != ""):
 		return errors.New("add openid, which the rest of OpenID Connect needs")
-	case len(app.gam().Scopes) > 0:
-		_, err := app.gam().GrantScopes(app.gam().Scopes)
+	case len(app.ForGAM().Scopes) > 0:
+		_, err := app.ForGAM().GrantScopes(app.ForGAM().Scopes)
 		return err
-	case app.usesOpenID() && !app.PasswordGrant:
+	case app.UsesOpenID() && !app.PasswordGrant:
 		return nil
 	}
 	return errors.New("name at least one, such as " + gamclient.ScopeUserData)
@@ -166,4 +168,48 @@ func (c Config) checkURL(address string) error {
 		return fmt.Errorf("%s would carry credentials in the clear; use https://, or set allow_plaintext", address)
 	}
 	return nil
+}
+
+// settings returns a valid configuration as the flow reads it, with its defaults filled in.
+func (c Config) settings() flow.Settings {
+	s := flow.Settings{
+		URL: c.URL, Secret: c.Secret, TokenLifetime: cmp.Or(c.TokenLifetime, defaultTokenLifetime),
+		MaxRenewals: c.MaxRenewals, Texts: c.LoginPage.texts(c.Language), HideLocal: c.LoginPage.HideLocal,
+		PasswordURL: c.PasswordURL, PasswordTypes: c.PasswordTypes, HTTPClient: c.HTTPClient,
+		Logger: cmp.Or(c.Logger, slog.New(slog.DiscardHandler)), Now: c.Now,
+	}
+	if s.Now == nil {
+		s.Now = time.Now
+	}
+	for _, app := range c.Applications {
+		s.Applications = append(s.Applications, flow.Application(app))
+	}
+	return s
+}
+
+// LoginPage makes the pages a site's own.
+type LoginPage struct {
+	// HideLocal leaves the local type out of the form, unless it is the only type or a request names it.
+	// Local users can still log in.
+	HideLocal bool
+	// Logo stands on every page. It is a PNG, JPEG, GIF, WebP or SVG file of at most 256 KiB.
+	Logo     []byte
+	Messages map[contract.Language]Messages
+}
+
+// Messages are plain text. An empty one leaves the usual text.
+type Messages struct {
+	// Heading, Notice and Username are the form's title, a paragraph below it, and the label of its first field.
+	Heading, Notice, Username string
+	// These say why a login was refused.
+	WrongPassword, Inactive, Locked, PasswordExpired, Unavailable, Misconfigured string
+}
+
+func (l LoginPage) texts(fallback contract.Language) ui.Catalog {
+	own := map[contract.Language]ui.Messages{}
+	for language, messages := range l.Messages {
+		own[language] = ui.Messages(messages)
+	}
+	logo, _ := ui.Picture(l.Logo) // Validate has passed it.
+	return ui.NewCatalog(fallback, logo, own)
 }

@@ -11,46 +11,29 @@
 package idp
 
 import (
-	"cmp"
-	"errors"
-	"log/slog"
+	"context"
 	"net/http"
-	"net/url"
 	"path"
-	"slices"
 	"strings"
-	"sync/atomic"
 	"time"
 
-	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/idp/internal/flow"
+	"github.com/gambridge/gambridge/idp/internal/gam"
+	"github.com/gambridge/gambridge/idp/internal/logout"
+	"github.com/gambridge/gambridge/idp/internal/oidc"
 	"github.com/gambridge/gambridge/internal/web/ui"
 )
 
-const (
-	defaultTokenLifetime = 30 * time.Minute
-	codeLifetime         = 180 * time.Second
-	refreshLifetime      = 30 * 24 * time.Hour
-	// stepLifetime is the time that a person has at a remote provider, and an application in a chain of sign-outs.
-	stepLifetime = 10 * time.Minute
-	maxFormBytes = 64 << 10
-	// maxAssertionFormBytes holds the largest SAML response, encoded.
-	maxAssertionFormBytes = 384 << 10
-)
+const defaultTokenLifetime = 30 * time.Minute
 
 // Provider is an [http.Handler] for the routes below /oauth/gam/.
 type Provider struct {
-	config     Config
-	repository *gamclient.Repository
-	// base is Config.URL with /oauth/gam, and basePath its path.
-	base, basePath string
-	signer         signer
-	cookies        cookies
-	origins        *http.CrossOriginProtection
-	routes         *http.ServeMux
-	discoveryPath  string
-	translations   map[contract.Language]*texts
-	keys           atomic.Pointer[keyRing]
+	flow          *flow.Flow
+	gam           gam.Dialect
+	oidc          *oidc.Dialect
+	routes        *http.ServeMux
+	discoveryPath string
 }
 
 // New checks the configuration and returns a provider.
@@ -58,46 +41,65 @@ func New(repository *gamclient.Repository, config Config) (*Provider, error) {
 	if err := config.Validate(); err != nil {
 		return nil, err
 	}
-	config.TokenLifetime = cmp.Or(config.TokenLifetime, defaultTokenLifetime)
-	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
-	if config.Now == nil {
-		config.Now = time.Now
-	}
-	public, err := url.Parse(config.URL)
+	f, err := flow.New(repository, config.settings())
 	if err != nil {
 		return nil, err
 	}
-	base := public.JoinPath("/oauth/gam")
+	signOut := &logout.Service{Flow: f}
 	p := &Provider{
-		config: config, repository: repository, base: base.String(), basePath: "/" + strings.TrimPrefix(base.Path, "/"),
-		signer: signer{[]byte(config.Secret)}, cookies: newCookies(repository.GUID(), public.Scheme == "https"),
-		origins: http.NewCrossOriginProtection(), routes: http.NewServeMux(), translations: config.LoginPage.ownTexts(),
+		flow: f, gam: gam.Dialect{Flow: f, Logout: signOut}, oidc: &oidc.Dialect{Flow: f, Logout: signOut},
+		routes: http.NewServeMux(), discoveryPath: path.Join("/", f.Public.Path, ".well-known/openid-configuration"),
 	}
-	if err := p.origins.AddTrustedOrigin(public.Scheme + "://" + public.Host); err != nil {
-		return nil, err
-	}
-	p.route("GET", "/signin", p.showSignIn, p.sendErrorPage)
-	p.route("POST", "/signin", p.submitSignIn, p.sendErrorPage)
-	p.route("GET", "/account", p.showAccount, p.sendErrorPage)
-	p.route("GET", "/callback", p.finishRemoteSignIn, p.sendErrorPage)
-	p.route("GET", "/callback/{type}", p.finishRemoteSignIn, p.sendErrorPage)
-	p.route("POST", "/callback/{type}", p.receiveAssertion, p.sendErrorPage)
-	p.route("GET", "/saml/{type}/metadata", p.serveSAMLMetadata, p.sendErrorPage)
-	p.route("POST", "/access_token", p.serveToken, sendErrorJSON)
-	p.route("POST", "/v2.0/access_token", p.serveTokenV2, sendErrorJSON)
-	for _, method := range []string{"GET", "POST"} {
-		p.route(method, "/userinfo", p.serveUserInfo, sendErrorJSON)
-		p.route(method, "/v2.0/userinfo", p.serveUserInfo, sendErrorJSON)
-		p.route(method, "/signout", p.serveSignOut, p.sendSignOutError)
-		p.route(method, "/signedout", p.serveSignedOut, p.sendErrorPage)
-	}
-	p.discoveryPath = path.Join("/", public.Path, ".well-known/openid-configuration")
-	p.routeOpenID()
+	f.GAM, f.OpenID, signOut.Notify = p.gam, p.oidc, p.oidc.NotifySignOut
+	p.addRoutes(signOut)
 	return p, nil
 }
 
+func (p *Provider) addRoutes(signOut *logout.Service) {
+	f := p.flow
+	p.route("GET", "/signin", f.ShowSignIn, f.SendErrorPage)
+	p.route("POST", "/signin", f.SubmitSignIn, f.SendErrorPage)
+	p.route("GET", "/account", f.ShowAccount, f.SendErrorPage)
+	p.route("GET", "/callback", f.FinishRemoteSignIn, f.SendErrorPage)
+	p.route("GET", "/callback/{type}", f.FinishRemoteSignIn, f.SendErrorPage)
+	p.route("POST", "/callback/{type}", f.ReceiveAssertion, f.SendErrorPage)
+	p.route("GET", "/saml/{type}/metadata", f.ServeSAMLMetadata, f.SendErrorPage)
+	p.route("GET POST", "/signedout", signOut.ServeSignedOut, f.SendErrorPage)
+
+	p.route("POST", "/access_token", p.gam.ServeToken, gam.SendError)
+	p.route("POST", "/v2.0/access_token", p.gam.ServeTokenV2, gam.SendError)
+	p.route("GET POST", "/userinfo", p.gam.ServeUserInfo, gam.SendError)
+	p.route("GET POST", "/v2.0/userinfo", p.gam.ServeUserInfo, gam.SendError)
+	p.route("GET POST", "/signout", p.gam.ServeSignOut, p.gam.SendSignOutError)
+
+	p.routes.HandleFunc("GET "+p.discoveryPath, p.oidc.ServeDiscovery)
+	p.route("GET POST", "/oidc/authorize", p.oidc.ServeAuthorize, f.SendErrorPage)
+	p.route("POST", "/oidc/token", p.oidc.ServeToken, oidc.SendError)
+	p.route("GET POST", "/oidc/userinfo", p.oidc.ServeUserInfo, oidc.SendError)
+	p.route("GET", "/oidc/keys", p.oidc.ServeKeys, oidc.SendError)
+	p.route("GET POST", "/oidc/logout", p.oidc.ServeEndSession, f.SendErrorPage)
+}
+
+// route adds one route. refuse writes the reply to an error of serve.
+func (p *Provider) route(
+	methods, name string, serve func(http.ResponseWriter, *http.Request) error, refuse flow.ErrorWriter,
+) {
+	for method := range strings.FieldsSeq(methods) {
+		p.routes.HandleFunc(method+" "+p.flow.BasePath+name, func(w http.ResponseWriter, r *http.Request) {
+			err := flow.ParseForm(w, r)
+			if err == nil {
+				p.gam.WarnOfUndeclaredGAM(r, name)
+				err = serve(w, r)
+			}
+			if err != nil {
+				p.flow.Fail(w, r, name, err, refuse)
+			}
+		})
+	}
+}
+
 // Path is the prefix of all routes but discovery, such as /oauth/gam/.
-func (p *Provider) Path() string { return p.basePath + "/" }
+func (p *Provider) Path() string { return p.flow.BasePath + "/" }
 
 // Serves reports whether a clean path is the provider's: below Path, or OpenID Connect's discovery.
 func (p *Provider) Serves(path string) bool {
@@ -114,110 +116,21 @@ func (p *Provider) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	p.routes.ServeHTTP(w, r)
 }
 
-// route is the one place where a refusal is logged and turned into a response.
-func (p *Provider) route(
-	method, name string, serve func(http.ResponseWriter, *http.Request) error,
-	refuse func(http.ResponseWriter, *http.Request, *gamclient.Error),
-) {
-	p.routes.HandleFunc(method+" "+p.basePath+name, func(w http.ResponseWriter, r *http.Request) {
-		err := parseForm(w, r)
-		if err == nil {
-			p.noticeGAM(r, name)
-			err = serve(w, r)
-		}
-		if err == nil {
-			return
-		}
-		failure := asFailure(err)
-		if _, logged := errors.AsType[loggedError](err); !logged {
-			p.config.Logger.WarnContext(r.Context(), "request refused",
-				"route", name, "code", int(failure.Code), "cause", failure.Cause)
-		}
-		if back, goesBack := errors.AsType[callbackError](err); goesBack {
-			p.sendErrorToCallback(w, r, back, failure)
-			return
-		}
-		refuse(w, r, failure)
-	})
+// CallbackURL is the address to register at the remote provider of an authentication type.
+//
+// Each type has its own, so that one provider cannot have another's code sent to it. A repository's
+// only GAMRemote type has the plain /oauth/gam/callback, which GAM expects.
+func (p *Provider) CallbackURL(authenticationType string) string {
+	return p.Addresses(authenticationType).Callback
 }
 
-// loggedError is a failed login, which has its line from the repository.
-type loggedError struct{ error }
-
-func (e loggedError) Unwrap() error { return e.error }
-
-// asFailure also hides from the caller that a user is unknown.
-func asFailure(err error) *gamclient.Error {
-	failure, coded := errors.AsType[*gamclient.Error](err)
-	switch {
-	case !coded:
-		return gamclient.ErrServiceFailed.Because("%w", err)
-	case failure.Code == gamclient.ErrUserUnknown:
-		return &gamclient.Error{Code: gamclient.ErrWrongCredentials, Cause: failure.Cause}
-	}
-	return failure
+// Addresses returns those of ours that the remote provider of an authentication type must be told.
+func (p *Provider) Addresses(authenticationType string) gamclient.Visit {
+	return p.flow.Addresses(authenticationType)
 }
 
-func parseForm(w http.ResponseWriter, r *http.Request) error {
-	limit := int64(maxFormBytes)
-	if r.PathValue("type") != "" {
-		limit = maxAssertionFormBytes
-	}
-	r.Body = http.MaxBytesReader(w, r.Body, limit)
-	if r.ParseForm() != nil { // The error may quote part of a password.
-		return gamclient.ErrInvalidInput.Because("the parameters are not URL-encoded, or are larger than %d KiB", limit>>10)
-	}
-	return errors.Join(refuseRepeats(r.URL.Query()), refuseRepeats(r.PostForm))
-}
-
-func refuseRepeats(values url.Values) error {
-	for name, given := range values {
-		if len(given) > 1 {
-			return gamclient.ErrInvalidInput.Because("the parameter %.40q is given twice", name)
-		}
-	}
-	return nil
-}
-
-func httpStatus(code gamclient.Code) int {
-	switch code {
-	case gamclient.ErrStorage, gamclient.ErrServiceNotResponding:
-		return http.StatusServiceUnavailable
-	case gamclient.ErrServiceFailed:
-		return http.StatusBadGateway
-	case gamclient.ErrTokenExpired, gamclient.ErrTokenRevoked, gamclient.ErrTokenNotFound,
-		gamclient.ErrWrongClientSecret, gamclient.ErrWrongCredentials,
-		gamclient.ErrUserInactive, gamclient.ErrUserBlocked, gamclient.ErrPasswordMustChange, gamclient.ErrPasswordExpired,
-		gamclient.ErrSecondFactorNeeded, gamclient.ErrNoFirstFactor,
-		gamclient.ErrCodesLocked, gamclient.ErrWrongCode, gamclient.ErrMustEnrol:
-		return http.StatusUnauthorized
-	}
-	return http.StatusBadRequest
-}
-
-func (p *Provider) application(clientID string) (*Application, error) {
-	at := slices.IndexFunc(p.config.Applications, func(app Application) bool { return app.ClientID == clientID })
-	if at < 0 {
-		return nil, gamclient.ErrClientNotFound.Because("no application has the client_id %.60q", clientID)
-	}
-	return &p.config.Applications[at], nil
-}
-
-// withQuery adds to an address that may have a query of its own, and leaves that as it is.
-func withQuery(address string, values url.Values) string {
-	if strings.Contains(address, "?") {
-		return address + "&" + values.Encode()
-	}
-	return address + "?" + values.Encode()
-}
-
-// redirect answers a POST with 303, so that the browser does not post the password on. It sends no body, which would
-// repeat the address.
-func redirect(w http.ResponseWriter, r *http.Request, address string) {
-	w.Header().Set("Location", address)
-	if r.Method == http.MethodPost {
-		w.WriteHeader(http.StatusSeeOther)
-		return
-	}
-	w.WriteHeader(http.StatusFound)
+// RotateKey publishes a new key for ID tokens, and returns when it starts to sign: a day later, so that no
+// application is surprised. atOnce is for a key that has leaked: it withdraws every other key now.
+func (p *Provider) RotateKey(ctx context.Context, atOnce bool) (signsFrom time.Time, err error) {
+	return p.oidc.RotateKey(ctx, atOnce)
 }

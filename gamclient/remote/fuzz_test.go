@@ -46,7 +46,7 @@ func FuzzSAMLResponse(f *testing.F) {
 	plain := strings.NewReplacer(
 		"$NOW", time.Now().UTC().Format(time.RFC3339), "$LATER", "2999-01-01T00:00:00Z",
 		"$REQUEST", "_s", "$CALLBACK", visit.Callback, "$AUDIENCE", visit.MetadataURL,
-	).Replace(testserver.ReadFile(f, filepath.Join(testserver.Root(), "internal/peers/testdata/entra.xml")))
+	).Replace(testserver.ReadFile(f, filepath.Join(testserver.Root(), "internal/testing/peers/testdata/entra.xml")))
 	sign := func(text string) string {
 		document, signer := etree.NewDocument(), dsig.NewDefaultSigningContext(dsig.TLSCertKeyStore(key.Pair))
 		signer.Canonicalizer = dsig.MakeC14N10ExclusiveCanonicalizerWithPrefixList("")

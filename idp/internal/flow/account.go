@@ -1,4 +1,4 @@
-package idp
+package flow
 
 import (
 	"crypto/rand"
@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/internal/web/ui"
 )
 
 const (
@@ -16,51 +17,53 @@ const (
 	enrolWithin = 15 * time.Minute
 )
 
-func (a authorization) isForAccount() bool { return a.app.ClientID == "" }
+func (a Request) isForAccount() bool { return a.App.ClientID == "" }
 
-func (p *Provider) browserSession(r *http.Request) (gamclient.Session, error) {
-	session, err := p.repository.Session(r.Context(), cookieValue(r, p.cookies.session))
+func (f *Flow) browserSession(r *http.Request) (gamclient.Session, error) {
+	session, err := f.Repository.Session(r.Context(), CookieValue(r, f.Cookies.Session))
 	if err == nil && session.User.Anonymous {
 		err = gamclient.ErrSessionNotFound.Because("the session is anonymous")
 	}
 	return session, err
 }
 
-func (p *Provider) showAccount(w http.ResponseWriter, r *http.Request) error {
-	a, err := p.readAuthorization(accountRequest)
+// ShowAccount shows the account page, or the login form that leads to it.
+func (f *Flow) ShowAccount(w http.ResponseWriter, r *http.Request) error {
+	a, err := f.readRequest(accountRequest)
 	if err != nil {
 		return err
 	}
-	session, err := p.browserSession(r)
+	session, err := f.browserSession(r)
 	if errors.Is(err, gamclient.ErrSessionNotFound) || errors.Is(err, gamclient.ErrSessionExpired) {
-		p.sendLoginPage(w, r, http.StatusOK, a, loginForm{})
+		f.loginPage(w, r, a, ui.LoginForm{}).Send(w, http.StatusOK)
 		return nil
 	}
 	if err != nil {
 		return err
 	}
-	t := p.texts(r)
-	form, message := stepForm{PasswordURL: p.passwordURL(a,
-		session.AuthenticationType)}, t.SignedInAs+" "+session.User.Name+". "
+	t := f.Texts.For(r)
+	form, message := ui.StepForm{}, t.SignedInAs+" "+session.User.Name+". "
 	switch {
 	case !session.User.Enrolled.IsZero():
 		message += t.IsOn
-	case p.repository.MayEnrol(session):
+	case f.Repository.MayEnrol(session):
 		form.Name, form.Button, message = stepBegin, t.SetUp, message+t.IsOff
 	}
-	p.sendStep(w, r, a, t.Account, message, form)
+	page := f.stepPage(w, r, a, t.Account, message, form)
+	page.PasswordURL = f.passwordURL(a, session.AuthenticationType)
+	page.Send(w, http.StatusOK)
 	return nil
 }
 
-func (p *Provider) beginEnrolment(w http.ResponseWriter, r *http.Request, a authorization) error {
-	session, err := p.browserSession(r)
-	if err != nil || p.config.Now().Sub(session.Authenticated()) >= enrolWithin {
-		p.sendLoginPage(w, r, http.StatusOK, a, loginForm{Type: session.AuthenticationType})
+func (f *Flow) beginEnrolment(w http.ResponseWriter, r *http.Request, a Request) error {
+	session, err := f.browserSession(r)
+	if err != nil || f.Now().Sub(session.Authenticated()) >= enrolWithin {
+		f.loginPage(w, r, a, ui.LoginForm{Type: session.AuthenticationType}).Send(w, http.StatusOK)
 		return nil //nolint:nilerr // A new login is the answer to any of them.
 	}
 	ticket := rand.Text()
-	if err := p.repository.BeginEnrolment(r.Context(), session, p.stepHandle(r, ticket)); err != nil {
+	if err := f.Repository.BeginEnrolment(r.Context(), session, f.stepHandle(r, ticket)); err != nil {
 		return err
 	}
-	return p.askForCode(w, r, a, stepForm{Name: stepEnrol, Ticket: ticket})
+	return f.askForCode(w, r, a, ui.StepForm{Name: stepEnrol, Ticket: ticket}, "")
 }

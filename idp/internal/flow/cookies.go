@@ -1,4 +1,4 @@
-package idp
+package flow
 
 import (
 	"cmp"
@@ -8,22 +8,22 @@ import (
 	"net/http"
 )
 
-// cookies names the provider's cookies. Browsers share cookies between the ports of a host, so each repository has its
+// Cookies names the provider's cookies. Browsers share cookies between the ports of a host, so each repository has its
 // own names.
-type cookies struct {
-	// session is new at each login. browser lasts across logins, and ties forms and grants to one browser.
-	session, browser, remote, leaving string
+type Cookies struct {
+	// Session is new at each login. Browser lasts across logins, and ties forms and grants to one browser.
+	Session, Browser, remote, Leaving string
 	secure                            bool
 }
 
-func newCookies(repositoryGUID string, secure bool) cookies {
+func newCookies(repositoryGUID string, secure bool) Cookies {
 	sum := sha256.Sum256([]byte(repositoryGUID))
 	prefix := "gambridge_" + hex.EncodeToString(sum[:4])
 	if secure {
 		prefix = "__Host-" + prefix // No sibling domain can set these.
 	}
-	return cookies{
-		session: prefix + "_session", browser: prefix + "_browser", remote: prefix + "_remote", leaving: prefix + "_leaving",
+	return Cookies{
+		Session: prefix + "_session", Browser: prefix + "_browser", remote: prefix + "_remote", Leaving: prefix + "_leaving",
 		secure: secure,
 	}
 }
@@ -32,20 +32,21 @@ func newCookies(repositoryGUID string, secure bool) cookies {
 // and a later sign-out must still find them. This cookie lets nobody in.
 const browserCookieSeconds = 400 * 24 * 60 * 60
 
-// set gives a cookie that lasts until the browser closes, but for the browser's own. An empty value deletes it.
-func (c cookies) set(w http.ResponseWriter, name, value string) {
+// Set gives a cookie that lasts until the browser closes, but for the browser's own. An empty value deletes it.
+func (c Cookies) Set(w http.ResponseWriter, name, value string) {
 	cookie := &http.Cookie{
 		Name: name, Value: value, Path: "/", HttpOnly: true, Secure: c.secure, SameSite: http.SameSiteLaxMode,
 	}
 	if value == "" {
 		cookie.MaxAge = -1
-	} else if name == c.browser {
+	} else if name == c.Browser {
 		cookie.MaxAge = browserCookieSeconds
 	}
 	http.SetCookie(w, cookie)
 }
 
-func cookieValue(r *http.Request, name string) string {
+// CookieValue returns a cookie of the request, or "".
+func CookieValue(r *http.Request, name string) string {
 	if cookie, err := r.Cookie(name); err == nil {
 		return cookie.Value
 	}
@@ -53,8 +54,11 @@ func cookieValue(r *http.Request, name string) string {
 }
 
 // knowBrowser returns the browser's cookie, which it makes or prolongs.
-func (c cookies) knowBrowser(w http.ResponseWriter, r *http.Request) string {
-	value := cmp.Or(cookieValue(r, c.browser), rand.Text())
-	c.set(w, c.browser, value)
+func (c Cookies) knowBrowser(w http.ResponseWriter, r *http.Request) string {
+	value := cmp.Or(CookieValue(r, c.Browser), rand.Text())
+	c.Set(w, c.Browser, value)
 	return value
 }
+
+// BrowserID is what is stored of a browser's cookie.
+func (f *Flow) BrowserID(cookie string) string { return f.Signer.signText(forBrowser, cookie) }

@@ -1,8 +1,7 @@
-package idp
+package flow
 
 import (
 	"cmp"
-	_ "embed"
 	"net/http"
 	"net/url"
 	"slices"
@@ -11,45 +10,16 @@ import (
 	"github.com/gambridge/gambridge/internal/web/ui"
 )
 
-//go:embed page.html
-var pageText string
-
-var pageTemplate = ui.Parse(pageText)
-
-// page is the login form, or else a notice.
-type page struct {
-	Texts   *texts
-	Title   string
-	Message string
-	Code    int
-	Next    string
-	// PasswordURL is the link to the password page.
-	PasswordURL string
-	Form        *loginForm
-	Confirm     *confirmation
-	Step        *stepForm
+func (f *Flow) carried(w http.ResponseWriter, r *http.Request, a Request) ui.Carried {
+	return ui.Carried{Action: f.BasePath + "/signin", Request: a.Query.Encode(), CSRFToken: f.FormToken(w, r)}
 }
 
-type confirmation struct {
-	Action string
-	Fields url.Values
-}
-
-type loginForm struct {
-	Type, Username, Problem    string
-	Action, Request, CSRFToken string
-	PasswordTypes, RemoteTypes []choice
-}
-
-type choice struct{ Name, Title string }
-
-func (p *Provider) sendLoginPage(w http.ResponseWriter, r *http.Request, status int, a authorization, form loginForm) {
-	t := p.texts(r)
-	form.Action, form.Request = p.basePath+"/signin", a.query.Encode()
-	form.CSRFToken = p.formToken(w, r)
+func (f *Flow) loginPage(w http.ResponseWriter, r *http.Request, a Request, form ui.LoginForm) ui.Page {
+	t := f.Texts.For(r)
+	form.Carried = f.carried(w, r, a)
 	var likelyTypes []string
-	for _, kind := range p.offeredTypes(form.Type) {
-		option := choice{kind.Name, cmp.Or(kind.Title, kind.Name)}
+	for _, kind := range f.offeredTypes(form.Type) {
+		option := ui.Choice{Name: kind.Name, Title: cmp.Or(kind.Title, kind.Name)}
 		if kind.Name == gamclient.Local {
 			option.Title = t.LocalAccount
 		}
@@ -62,53 +32,51 @@ func (p *Provider) sendLoginPage(w http.ResponseWriter, r *http.Request, status 
 			form.RemoteTypes = append(form.RemoteTypes, option)
 		}
 	}
-	destination := cmp.Or(a.app.Title, a.app.ClientID, t.YourAccount)
-	sendPage(w, status, page{
+	destination := cmp.Or(a.App.Title, a.App.ClientID, t.YourAccount)
+	return ui.Page{
 		Texts: t, Title: t.Heading, Message: t.ToContinueTo + " " + destination,
-		Form: &form, PasswordURL: p.passwordURL(a, likelyTypes...),
-	})
+		Login: &form, PasswordURL: f.passwordURL(a, likelyTypes...),
+	}
 }
 
 // offeredTypes are those on the form of a request that names this type, or none.
-func (p *Provider) offeredTypes(asked string) []gamclient.AuthenticationType {
-	all := p.repository.AuthenticationTypes()
+func (f *Flow) offeredTypes(asked string) []gamclient.AuthenticationType {
+	all := f.Repository.AuthenticationTypes()
 	others := slices.DeleteFunc(slices.Clone(all), func(t gamclient.AuthenticationType) bool {
 		return t.Name == gamclient.Local || !t.TakesPassword() && !t.Redirects()
 	})
-	if p.config.LoginPage.HideLocal && asked != gamclient.Local && len(others) > 0 {
+	if f.HideLocal && asked != gamclient.Local && len(others) > 0 {
 		return others
 	}
 	return all
 }
 
-func (p *Provider) changesPasswordsOf(authenticationType string) bool {
-	return p.config.PasswordURL != "" &&
-		(authenticationType == gamclient.Local || slices.Contains(p.config.PasswordTypes, authenticationType))
+// ChangesPasswordsOf reports whether the password page serves an authentication type.
+func (f *Flow) ChangesPasswordsOf(authenticationType string) bool {
+	return f.PasswordURL != "" &&
+		(authenticationType == gamclient.Local || slices.Contains(f.PasswordTypes, authenticationType))
 }
 
 // passwordURL leads to the password page if that serves one of these types, and tells it the way back to this sign-in.
-func (p *Provider) passwordURL(a authorization, types ...string) string {
-	served := slices.DeleteFunc(types, func(name string) bool { return !p.changesPasswordsOf(name) })
+func (f *Flow) passwordURL(a Request, types ...string) string {
+	served := slices.DeleteFunc(types, func(name string) bool { return !f.ChangesPasswordsOf(name) })
 	if len(served) == 0 {
 		return ""
 	}
-	query := url.Values{"back": {p.base + "/signin?" + a.query.Encode()}}
+	query := url.Values{"back": {f.Base + "/signin?" + a.Query.Encode()}}
 	if slices.Equal(served, []string{gamclient.Local}) {
 		query.Set("account", gamclient.Local)
 	}
-	return withQuery(p.config.PasswordURL, query)
+	return WithQuery(f.PasswordURL, query)
 }
 
-func (p *Provider) sendErrorPage(w http.ResponseWriter, r *http.Request, failure *gamclient.Error) {
-	t := p.texts(r)
+// SendErrorPage is the [ErrorWriter] of the routes that a browser visits.
+func (f *Flow) SendErrorPage(w http.ResponseWriter, r *http.Request, failure *gamclient.Error) {
+	t := f.Texts.For(r)
 	// A 401 would have to carry a challenge, which a page has none of.
-	status := httpStatus(failure.Code)
+	status := HttpStatus(failure.Code)
 	if status == http.StatusUnauthorized {
 		status = http.StatusBadRequest
 	}
-	sendPage(w, status, page{Texts: t, Title: t.CannotContinue, Message: t.explain(failure.Code), Code: int(failure.Code)})
-}
-
-func sendPage(w http.ResponseWriter, status int, content page) {
-	ui.Send(w, status, pageTemplate, content)
+	ui.Page{Texts: t, Title: t.CannotContinue, Message: t.Explain(failure.Code), Code: int(failure.Code)}.Send(w, status)
 }

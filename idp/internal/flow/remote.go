@@ -1,4 +1,4 @@
-package idp
+package flow
 
 import (
 	"context"
@@ -10,10 +10,12 @@ import (
 	"time"
 
 	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/internal/web/ui"
 )
 
-func (p *Provider) redirectType(name string) (gamclient.AuthenticationType, bool) {
-	for _, t := range p.repository.AuthenticationTypes() {
+// RedirectType returns the authentication type with this name, if it sends the browser to a remote provider.
+func (f *Flow) RedirectType(name string) (gamclient.AuthenticationType, bool) {
+	for _, t := range f.Repository.AuthenticationTypes() {
 		if t.Name == name && t.Redirects() {
 			return t, true
 		}
@@ -21,60 +23,57 @@ func (p *Provider) redirectType(name string) (gamclient.AuthenticationType, bool
 	return gamclient.AuthenticationType{}, false
 }
 
-// CallbackURL is the address to register at the remote provider of an authentication type.
-//
-// Each type has its own, so that one provider cannot have another's code sent to it. A repository's
-// only GAMRemote type has the plain /oauth/gam/callback, which GAM expects.
-func (p *Provider) CallbackURL(authenticationType string) string {
+// callbackURL gives each type its own address. A repository's only GAMRemote type has the one that GAM expects.
+func (f *Flow) callbackURL(authenticationType string) string {
 	var gamRemotes []string
-	for _, t := range p.repository.AuthenticationTypes() {
+	for _, t := range f.Repository.AuthenticationTypes() {
 		if t.Kind == gamclient.KindGAMRemote && t.RedirectProvider != nil {
 			gamRemotes = append(gamRemotes, t.Name)
 		}
 	}
 	if len(gamRemotes) == 1 && gamRemotes[0] == authenticationType {
-		return p.base + "/callback"
+		return f.Base + "/callback"
 	}
-	return p.base + "/callback/" + authenticationType
+	return f.Base + "/callback/" + authenticationType
 }
 
 // Addresses returns those of ours that the remote provider of an authentication type must be told.
-func (p *Provider) Addresses(authenticationType string) gamclient.Visit {
+func (f *Flow) Addresses(authenticationType string) gamclient.Visit {
 	return gamclient.Visit{
-		Callback: p.CallbackURL(authenticationType), SignedOutURL: p.base + "/signedout",
-		MetadataURL: p.base + "/saml/" + authenticationType + "/metadata", Memos: p.repository, Logger: p.config.Logger,
+		Callback: f.callbackURL(authenticationType), SignedOutURL: f.Base + "/signedout",
+		MetadataURL: f.Base + "/saml/" + authenticationType + "/metadata", Memos: f.Repository, Logger: f.Logger,
 	}
 }
 
 // visitOf completes the addresses with what a visit's cookie stands for.
-func (p *Provider) visitOf(t gamclient.AuthenticationType, cookie string) gamclient.Visit {
-	visit := p.Addresses(t.Name)
-	visit.State, visit.Verifier = p.remoteState(cookie), p.signer.signText(forVerifier, cookie)
+func (f *Flow) visitOf(t gamclient.AuthenticationType, cookie string) gamclient.Visit {
+	visit := f.Addresses(t.Name)
+	visit.State, visit.Verifier = f.remoteState(cookie), f.Signer.signText(forVerifier, cookie)
 	return visit
 }
 
 // startRemoteSignIn keeps the visit in a cookie, which the state signs. So only this browser can finish it, on any
 // instance.
-func (p *Provider) startRemoteSignIn(
-	w http.ResponseWriter, r *http.Request, a authorization, t gamclient.AuthenticationType,
+func (f *Flow) startRemoteSignIn(
+	w http.ResponseWriter, r *http.Request, a Request, t gamclient.AuthenticationType,
 ) error {
-	if len(a.query.Encode()) > maxCarriedBytes {
+	if len(a.Query.Encode()) > MaxCarriedBytes {
 		return a.refuse(gamclient.ErrInvalidInput.Because("a request that goes on to %s must fit in a cookie, "+
-			"and this one is longer than %d bytes", t.Name, maxCarriedBytes))
+			"and this one is longer than %d bytes", t.Name, MaxCarriedBytes))
 	}
 	visit := strings.Join([]string{
-		encoding.EncodeToString([]byte(t.Name)), strconv.FormatInt(p.config.Now().Add(stepLifetime).Unix(), 10),
-		rand.Text(), encoding.EncodeToString([]byte(a.query.Encode())),
+		encoding.EncodeToString([]byte(t.Name)), strconv.FormatInt(f.Now().Add(StepLifetime).Unix(), 10),
+		rand.Text(), encoding.EncodeToString([]byte(a.Query.Encode())),
 	}, ".")
-	next := p.visitOf(t, visit)
+	next := f.visitOf(t, visit)
 	next.Fresh = a.wantsFreshLogin()
 	address, err := beginVisit(r.Context(), t, next)
 	if err != nil {
-		p.refuseRemote(w, r, a, t, err)
+		f.refuseRemote(w, r, a, t, err)
 		return nil
 	}
-	p.cookies.set(w, p.cookies.remote, visit)
-	redirect(w, r, address)
+	f.Cookies.Set(w, f.Cookies.remote, visit)
+	Redirect(w, r, address)
 	return nil
 }
 
@@ -85,68 +84,69 @@ func beginVisit(ctx context.Context, t gamclient.AuthenticationType, visit gamcl
 	return t.RedirectProvider.AuthorizationURL(visit.Callback, visit.State, visit.Verifier), nil
 }
 
-func (p *Provider) refuseRemote(
-	w http.ResponseWriter, r *http.Request, a authorization, t gamclient.AuthenticationType, err error,
+func (f *Flow) refuseRemote(
+	w http.ResponseWriter, r *http.Request, a Request, t gamclient.AuthenticationType, err error,
 ) {
-	p.config.Logger.WarnContext(r.Context(), "request refused",
+	f.Logger.WarnContext(r.Context(), "request refused",
 		"route", "/callback", "authentication_type", t.Name, "cause", err)
-	p.retrySignIn(w, r, a, loginForm{}, err)
+	f.retrySignIn(w, r, a, ui.LoginForm{}, err)
 }
 
 // remoteState is cut to the 40 characters that GAM holds.
-func (p *Provider) remoteState(visit string) string { return p.signer.signText(forRemote, visit)[:40] }
+func (f *Flow) remoteState(visit string) string { return f.Signer.signText(forRemote, visit)[:40] }
 
-func (p *Provider) finishRemoteSignIn(w http.ResponseWriter, r *http.Request) error {
-	visit := cookieValue(r, p.cookies.remote)
+// FinishRemoteSignIn takes the browser back from a remote provider.
+func (f *Flow) FinishRemoteSignIn(w http.ResponseWriter, r *http.Request) error {
+	visit := CookieValue(r, f.Cookies.remote)
 	parts := strings.Split(visit, ".")
-	if len(parts) != 4 || !sameSecret(r.Form.Get("state"), p.remoteState(visit)) {
+	if len(parts) != 4 || !SameSecret(r.Form.Get("state"), f.remoteState(visit)) {
 		return gamclient.ErrStateNotFound.Because("this browser did not start a sign-in with that state")
 	}
-	p.cookies.set(w, p.cookies.remote, "")
+	f.Cookies.Set(w, f.Cookies.remote, "")
 	// The state has shown that these are as startRemoteSignIn wrote them.
 	typeName, _ := encoding.DecodeString(parts[0])
 	expires, _ := strconv.ParseInt(parts[1], 10, 64)
 	request, _ := encoding.DecodeString(parts[3])
-	if p.config.Now().Unix() >= expires {
-		return gamclient.ErrStateExpired.Because("the visit to %s took longer than %s", typeName, stepLifetime)
+	if f.Now().Unix() >= expires {
+		return gamclient.ErrStateExpired.Because("the visit to %s took longer than %s", typeName, StepLifetime)
 	}
-	t, known := p.redirectType(string(typeName))
-	callback := p.CallbackURL(t.Name)
+	t, known := f.RedirectType(string(typeName))
+	callback := f.callbackURL(t.Name)
 	if expected, err := url.Parse(callback); err != nil || !known || expected.Path != r.URL.Path {
 		return gamclient.ErrCallbackMismatch.Because("the sign-in with %s came back to another type's address", typeName)
 	}
-	a, err := p.readAuthorization(string(request))
+	a, err := f.readRequest(string(request))
 	if err != nil {
 		return err
 	}
-	identity, err := p.identify(r, t, p.visitOf(t, visit))
-	if left := time.Unix(expires, 0).Add(-stepLifetime); err == nil && a.isTooOld(identity.Authenticated, left) {
+	identity, err := f.identify(r, t, f.visitOf(t, visit))
+	if left := time.Unix(expires, 0).Add(-StepLifetime); err == nil && a.isTooOld(identity.Authenticated, left) {
 		err = gamclient.ErrServiceFailed.Because("a new login was asked for, and the provider relied on one of %s",
 			identity.Authenticated.Format(time.RFC3339))
 	}
 	if err != nil {
-		p.refuseRemote(w, r, a, t, err)
+		f.refuseRemote(w, r, a, t, err)
 		return nil
 	}
 	options := gamclient.SessionOptions{Authenticated: identity.Authenticated}
 	if t.ForwardSignOut && identity.SignOutHint != "" {
-		options.SignOutHint = p.signer.seal(t.Name, identity.SignOutHint)
+		options.SignOutHint = f.Signer.Seal(t.Name, identity.SignOutHint)
 	}
-	session, err := p.repository.LoginVerified(r.Context(), t.Name, identity, options)
+	session, err := f.Repository.LoginVerified(r.Context(), t.Name, identity, options)
 	if err != nil {
-		p.retrySignIn(w, r, a, loginForm{}, err)
+		f.retrySignIn(w, r, a, ui.LoginForm{}, err)
 		return nil
 	}
-	return p.sendCode(w, r, a, session)
+	return f.sendCode(w, r, a, session)
 }
 
-func (p *Provider) identify(
+func (f *Flow) identify(
 	r *http.Request, t gamclient.AuthenticationType, visit gamclient.Visit,
 ) (gamclient.Identity, error) {
 	reader, readsItself := t.RedirectProvider.(gamclient.CallbackProvider)
 	switch code := r.Form.Get("code"); {
 	case t.VisitProvider != nil:
-		return p.finishVisit(r, t, visit)
+		return f.finishVisit(r, t, visit)
 	case readsItself:
 		return reader.IdentifyCallback(r.Context(), visit.Callback, r.Form, visit.Verifier)
 	case code == "":
@@ -157,16 +157,16 @@ func (p *Provider) identify(
 	}
 }
 
-func (p *Provider) finishVisit(
+func (f *Flow) finishVisit(
 	r *http.Request, t gamclient.AuthenticationType, visit gamclient.Visit,
 ) (identity gamclient.Identity, err error) {
 	if t.Kind == gamclient.KindSAML2 {
-		identity, err = p.postedIdentity(r.Context(), t, visit.State, r.Form.Get("code"))
+		identity, err = f.postedIdentity(r.Context(), t, visit.State, r.Form.Get("code"))
 	} else {
 		identity, err = t.VisitProvider.Finish(r.Context(), visit, r.Form)
 	}
 	if err != nil {
 		return identity, err
 	}
-	return identity, p.spend(r.Context(), "answer of the provider", visit.State)
+	return identity, f.spend(r.Context(), "answer of the provider", visit.State)
 }

@@ -1,72 +1,82 @@
-package idp
+package flow
 
 import (
 	"maps"
-	"net/http"
 	"net/url"
 	"regexp"
 	"slices"
+	"time"
 
 	"github.com/gambridge/gambridge/gamclient"
-	"github.com/gambridge/gambridge/internal/gam/gamoauth"
 )
 
 const (
 	maxRequestBytes = 16 << 10
-	// maxCarriedBytes lets a request fit in a cookie during a visit to a remote provider. Only a request that
+	// MaxCarriedBytes lets a request fit in a cookie during a visit to a remote provider. Only a request that
 	// makes no such visit may pass it, and only by its initial properties.
-	maxCarriedBytes = 2500
+	MaxCarriedBytes = 2500
 )
 
-// authorization is an application's request to sign a person in, checked.
-type authorization struct {
-	app                               *Application
-	redirectURI, state, codeChallenge string
-	scopes                            gamclient.Scopes
-	properties                        []gamclient.InitialProperty
-	// openID is nil for a request in GAM's protocol.
-	openID *openIDRequest
-	// query is the request as it came, to be carried through the login and checked again.
-	query url.Values
+// OpenIDMark is a parameter that marks a request of OpenID Connect on its way through the login page.
+const OpenIDMark = "gambridge_openid"
+
+// Request is an application's request to sign a person in, checked.
+type Request struct {
+	App                                      *Application
+	RedirectURI, State, CodeChallenge, Nonce string
+	Scopes                                   gamclient.Scopes
+	Properties                               []gamclient.InitialProperty
+	// Subject is the user whom the application expects, by the id that it knows. It is empty if anyone will do.
+	Subject string
+	// IsSilent forbids any page. AsksForForm demands the login form, and AsksForLogin also a new login elsewhere.
+	IsSilent, AsksForForm, AsksForLogin bool
+	// MaxAge is the oldest login that will do. It is nil if any will.
+	MaxAge *time.Duration
+	// Query is the request as it came, to be carried through the login and checked again.
+	Query url.Values
+
+	// dialect is nil for a sign-in to the account page.
+	dialect Dialect
 }
 
 var s256Challenge = regexp.MustCompile(`^[A-Za-z0-9_-]{43}$`)
 
-func (p *Provider) readAuthorization(rawQuery string) (authorization, error) {
+func (f *Flow) readRequest(rawQuery string) (Request, error) {
 	query, err := url.ParseQuery(rawQuery)
 	if err != nil || len(query.Encode()) > maxRequestBytes {
-		return authorization{}, gamclient.ErrInvalidInput.Because("the request is not URL-encoded, or is longer than %d KiB",
+		return Request{}, gamclient.ErrInvalidInput.Because("the request is not URL-encoded, or is longer than %d KiB",
 			maxRequestBytes>>10)
 	}
-	if err := refuseRepeats(query); err != nil {
-		return authorization{}, err
+	if err := RefuseRepeats(query); err != nil {
+		return Request{}, err
 	}
 	if query.Encode() == accountRequest {
-		return authorization{app: &Application{}, query: query}, nil
+		return Request{App: &Application{}, Query: query}, nil
 	}
-	app, err := p.application(query.Get("client_id"))
+	app, err := f.Application(query.Get("client_id"))
 	if err != nil {
-		return authorization{}, err
+		return Request{}, err
 	}
-	fields, err := app.unpack(query, func(string) gamoauth.Layout { return gamoauth.SignIn })
+	dialect := f.GAM
+	if query.Has(OpenIDMark) {
+		dialect = f.OpenID
+	}
+	fields, err := dialect.SignInFields(app, query)
 	if err != nil {
-		return authorization{}, err
+		return Request{}, err
 	}
-	a := authorization{app: app, query: query, redirectURI: fields.Get("redirect_uri"), state: fields.Get("state")}
+	a := Request{
+		App: app, Query: query, RedirectURI: fields.Get("redirect_uri"), State: fields.Get("state"), dialect: dialect,
+	}
 	switch {
-	case sizeWithoutProperties(fields) > maxCarriedBytes:
+	case sizeWithoutProperties(fields) > MaxCarriedBytes:
 		return a, gamclient.ErrInvalidInput.Because("without its initial properties, the request is longer than %d bytes",
-			maxCarriedBytes)
-	case !slices.Contains(app.RedirectURIs, a.redirectURI):
+			MaxCarriedBytes)
+	case !slices.Contains(app.RedirectURIs, a.RedirectURI):
 		return a, gamclient.ErrCallbackMismatch.Because("%.200q is not among the redirect_uris of %s",
-			a.redirectURI, app.ClientID)
-	case query.Has(openIDMark):
-		err = a.readOpenIDWishes(fields)
-		return a, a.refuse(err)
-	case a.state == "":
-		return a, gamclient.ErrStateNotFound.Because("the request has no state")
+			a.RedirectURI, app.ClientID)
 	}
-	err = a.readWishes(fields)
+	err = dialect.ReadSignIn(&a, fields)
 	return a, a.refuse(err)
 }
 
@@ -77,109 +87,50 @@ func sizeWithoutProperties(fields url.Values) int {
 	return len(fields.Encode())
 }
 
-// readWishes reads what is asked for, once it is known who asks.
-func (a *authorization) readWishes(fields url.Values) (err error) {
-	fromGAM, responseType := fields.Get("oauth") == "auth", fields.Get("response_type")
-	if responseType != "code" && (responseType != "" || !fromGAM) {
-		return gamclient.ErrBadGrantType.Because("the request needs response_type=code or oauth=auth")
-	}
-	if err := a.readPKCE(fields); err != nil {
-		return err
-	}
-	if len(a.app.gam().Scopes) == 0 {
-		return gamclient.ErrScopeInvalid.Because(
-			"%s has only OpenID Connect's scopes, so it must use the routes that discovery names", a.app.ClientID)
-	}
-	if a.properties, err = readInitialProperties(fields); err != nil {
-		return err
-	}
-	rules := a.app.gam()
-	rules.GAMRemote = rules.GAMRemote || fromGAM
-	a.scopes, err = rules.GrantScopes(gamclient.ParseScopes(fields.Get("scope")))
-	return err
-}
-
-func (a *authorization) readPKCE(fields url.Values) error {
-	a.codeChallenge = fields.Get("code_challenge")
+// ReadPKCE reads the code challenge of RFC 7636.
+func (a *Request) ReadPKCE(fields url.Values) error {
+	a.CodeChallenge = fields.Get("code_challenge")
 	method := fields.Get("code_challenge_method")
-	usesPKCE := a.app.RequirePKCE || method != "" || a.codeChallenge != ""
-	if usesPKCE && (method != "S256" || !s256Challenge.MatchString(a.codeChallenge)) {
+	usesPKCE := a.App.RequirePKCE || method != "" || a.CodeChallenge != ""
+	if usesPKCE && (method != "S256" || !s256Challenge.MatchString(a.CodeChallenge)) {
 		return gamclient.ErrInvalidInput.Because("PKCE needs a code_challenge with code_challenge_method=S256")
 	}
 	return nil
 }
 
-// callbackError is a refusal that the application shows itself.
-type callbackError struct {
+// requestError is the refusal of a request whose redirect address is checked, so the application may be told.
+type requestError struct {
 	error
-	request authorization
+	request Request
 }
 
-func (e callbackError) Unwrap() error { return e.error }
+func (e requestError) Unwrap() error { return e.error }
 
-// refuse sends an error back to a GAM, and where OpenID Connect demands it. Any other application's stays on our page,
-// as RFC 9700 advises.
-func (a authorization) refuse(err error) error {
-	if err == nil || !a.app.GAMRemote && a.openID == nil {
-		return err
-	}
-	return callbackError{err, a}
-}
-
-func (p *Provider) withState(a authorization, answer url.Values) url.Values {
-	if a.state != "" {
-		answer.Set("state", a.state)
-	}
-	if a.openID != nil {
-		answer.Set("iss", p.config.URL)
-	}
-	return answer
-}
-
-// browserID is what is stored of a browser's cookie.
-func (p *Provider) browserID(cookie string) string { return p.signer.signText(forBrowser, cookie) }
-
-// sendCode ends a sign-in.
-func (p *Provider) sendCode(w http.ResponseWriter, r *http.Request, a authorization, session gamclient.Session) error {
-	if a.isForAccount() {
-		p.rememberSession(w, session)
-		redirect(w, r, p.base+"/account")
+func (a Request) refuse(err error) error {
+	if err == nil {
 		return nil
 	}
-	if a.expectsSomeoneElse(session) {
-		p.rememberSession(w, session)
-		return a.refuse(gamclient.ErrSessionNotFound.Because("another person has signed in than id_token_hint names"))
-	}
-	now := p.config.Now()
-	grant := gamclient.Grant{
-		ID: newGrantID(), SessionID: session.ID, Browser: p.browserID(p.cookies.knowBrowser(w, r)),
-		ClientID: a.app.ClientID, Scopes: a.scopes, RedirectURI: a.redirectURI, CodeChallenge: a.codeChallenge,
-		InitialProperties: a.properties, Created: now, Expires: now.Add(codeLifetime),
-	}
-	if a.openID != nil {
-		grant.Nonce = a.openID.nonce
-	}
-	answer := p.withState(a, url.Values{"code": {p.signer.token(forCode, grant.ID, 0)}})
-	var err error
-	if a.app.encrypts(a.query) {
-		answer, err = gamoauth.Callback.Pack(a.app.Key, answer)
-	}
-	if err == nil {
-		err = p.repository.AddGrant(r.Context(), grant)
-	}
-	if err != nil {
-		return a.refuse(err)
-	}
-	p.rememberSession(w, session)
-	p.config.Logger.InfoContext(r.Context(), "sign-in",
-		"client_id", grant.ClientID, "guid", session.User.GUID, "user", session.User.Name, "scope", a.scopes.String())
-	redirect(w, r, withQuery(a.redirectURI, answer))
-	return nil
+	return requestError{err, a}
 }
 
-// rememberSession does nothing for a session that the browser has already.
-func (p *Provider) rememberSession(w http.ResponseWriter, session gamclient.Session) {
-	if session.Token != "" {
-		p.cookies.set(w, p.cookies.session, session.Token)
+// wantsFreshLogin is for a remote provider, whose own session may be of any age.
+func (a Request) wantsFreshLogin() bool { return a.MaxAge != nil || a.AsksForLogin }
+
+// isTooOld judges a remote provider's login by the time at which the browser left for it. Zero means it did not say.
+func (a Request) isTooOld(authenticated, left time.Time) bool {
+	allowed := 3 * time.Minute // The two clocks may differ.
+	if a.MaxAge != nil && !a.AsksForLogin {
+		allowed += *a.MaxAge
 	}
+	return a.wantsFreshLogin() && !authenticated.IsZero() && left.Sub(authenticated) > allowed
+}
+
+// isSatisfiedBy reports whether a session spares the login that the request would otherwise need.
+func (a Request) isSatisfiedBy(session gamclient.Session, now time.Time) bool {
+	isTooOld := a.MaxAge != nil && now.Sub(session.Authenticated()) >= *a.MaxAge
+	return !a.AsksForForm && !isTooOld && !a.expectsSomeoneElse(session)
+}
+
+func (a Request) expectsSomeoneElse(session gamclient.Session) bool {
+	return a.Subject != "" && a.Subject != a.App.UserID(session.User)
 }

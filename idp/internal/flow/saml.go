@@ -1,4 +1,4 @@
-package idp
+package flow
 
 import (
 	"context"
@@ -9,14 +9,14 @@ import (
 	"github.com/gambridge/gambridge/gamclient"
 )
 
-// receiveAssertion takes a POST from another site, which brings no cookie. So it keeps the person under a code, and
+// ReceiveAssertion takes a POST from another site, which brings no cookie. So it keeps the person under a code, and
 // sends the browser to fetch them with a GET, which does. Only a browser that both asked and posted has the two.
-func (p *Provider) receiveAssertion(w http.ResponseWriter, r *http.Request) error {
-	t, known := p.redirectType(r.PathValue("type"))
+func (f *Flow) ReceiveAssertion(w http.ResponseWriter, r *http.Request) error {
+	t, known := f.RedirectType(r.PathValue("type"))
 	if !known || t.Kind != gamclient.KindSAML2 || t.VisitProvider == nil {
 		return gamclient.ErrAuthenticationTypeNotFound.Because("there is no SAML type %.60q", r.PathValue("type"))
 	}
-	visit := p.Addresses(t.Name)
+	visit := f.Addresses(t.Name)
 	visit.State = r.PostForm.Get("RelayState")
 	identity, err := t.VisitProvider.Finish(r.Context(), visit, r.PostForm)
 	if err != nil {
@@ -27,26 +27,27 @@ func (p *Provider) receiveAssertion(w http.ResponseWriter, r *http.Request) erro
 		return err
 	}
 	// Derived, so that posting a response again and again fills no table.
-	code := p.signer.signText(forAssertion, t.Name+" "+visit.State+" "+string(text))
-	if err := p.keep(r.Context(), "assertion", t.Name+" "+visit.State+" "+code, string(text)); err != nil {
+	code := f.Signer.signText(forAssertion, t.Name+" "+visit.State+" "+string(text))
+	if err := f.Keep(r.Context(), "assertion", t.Name+" "+visit.State+" "+code, string(text)); err != nil {
 		return err
 	}
-	redirect(w, r, withQuery(visit.Callback, url.Values{"state": {visit.State}, "code": {code}}))
+	Redirect(w, r, WithQuery(visit.Callback, url.Values{"state": {visit.State}, "code": {code}}))
 	return nil
 }
 
-func (p *Provider) postedIdentity(
+func (f *Flow) postedIdentity(
 	ctx context.Context, t gamclient.AuthenticationType, state, code string,
 ) (identity gamclient.Identity, err error) {
-	text, err := p.kept(ctx, "assertion", t.Name+" "+state+" "+code)
+	text, err := f.Kept(ctx, "assertion", t.Name+" "+state+" "+code)
 	if err == nil {
 		err = json.Unmarshal([]byte(text), &identity)
 	}
 	return identity, err
 }
 
-func (p *Provider) serveSAMLMetadata(w http.ResponseWriter, r *http.Request) error {
-	t, _ := p.redirectType(r.PathValue("type"))
+// ServeSAMLMetadata describes us to a SAML provider.
+func (f *Flow) ServeSAMLMetadata(w http.ResponseWriter, r *http.Request) error {
+	t, _ := f.RedirectType(r.PathValue("type"))
 	publisher, publishes := t.VisitProvider.(interface {
 		OwnMetadata(visit gamclient.Visit, withSignOut bool) ([]byte, error)
 	})
@@ -54,7 +55,7 @@ func (p *Provider) serveSAMLMetadata(w http.ResponseWriter, r *http.Request) err
 		http.NotFound(w, r)
 		return nil
 	}
-	text, err := publisher.OwnMetadata(p.Addresses(t.Name), t.ForwardSignOut)
+	text, err := publisher.OwnMetadata(f.Addresses(t.Name), t.ForwardSignOut)
 	if err == nil {
 		w.Header().Set("Content-Type", "application/samlmetadata+xml")
 		_, _ = w.Write(text) // A caller that hung up cannot be told.

@@ -1,4 +1,4 @@
-package idp
+package flow
 
 import (
 	"crypto/hmac"
@@ -14,11 +14,12 @@ import (
 // purpose keeps a value signed for one use from passing for another.
 type purpose byte
 
+// The purposes.
 const (
 	forCode      purpose = 'c'
-	forAccess    purpose = 'a'
+	ForAccess    purpose = 'a'
 	forRefresh   purpose = 'r'
-	forSignOut   purpose = 's'
+	ForSignOut   purpose = 's'
 	forForm      purpose = 'f'
 	forBrowser   purpose = 'b'
 	forRemote    purpose = 'o'
@@ -26,7 +27,7 @@ const (
 	forContinue  purpose = 'n'
 	forAssertion purpose = 'x'
 	forMemo      purpose = 'm'
-	forSessionID purpose = 'i'
+	ForSessionID purpose = 'i'
 )
 
 // A token is a grant's id, its step and a signature: 40 characters, the most that GAM holds of a refresh token or a
@@ -39,27 +40,21 @@ const (
 
 var encoding = base64.RawURLEncoding.Strict()
 
-// signer derives tokens instead of storing them. So the database alone yields none,
+// Signer derives tokens instead of storing them. So the database alone yields none,
 // and yet a sign-out can hand each application its own.
-type signer struct {
-	secret []byte
+type Signer struct {
+	seal.Secret
 }
 
-func (s signer) sign(use purpose, message []byte) []byte {
-	mac := hmac.New(sha256.New, s.secret)
+func (s Signer) sign(use purpose, message []byte) []byte {
+	mac := hmac.New(sha256.New, []byte(s.Secret))
 	mac.Write([]byte{byte(use)})
 	mac.Write(message)
 	return mac.Sum(nil)
 }
 
-func (s signer) signText(use purpose, message string) string {
+func (s Signer) signText(use purpose, message string) string {
 	return encoding.EncodeToString(s.sign(use, []byte(message)))
-}
-
-func (s signer) seal(label, text string) string { return seal.Secret(s.secret).Seal(label, text) }
-
-func (s signer) unseal(label, sealed string) (text string, opened bool) {
-	return seal.Secret(s.secret).Open(label, sealed)
 }
 
 func newGrantID() string {
@@ -68,26 +63,28 @@ func newGrantID() string {
 	return encoding.EncodeToString(id)
 }
 
-func (s signer) token(use purpose, grantID string, step int) string {
+// Token returns the code or token of a grant at one step.
+func (s Signer) Token(use purpose, grantID string, step int) string {
 	id, _ := encoding.DecodeString(grantID) // It comes from newGrantID.
 	claim := binary.BigEndian.AppendUint16(id, uint16(step))
 	return encoding.EncodeToString(slices.Concat(claim, s.sign(use, claim)[:signatureBytes]))
 }
 
-func (s signer) readToken(use purpose, token string) (grantID string, step int, genuine bool) {
+// ReadToken undoes [Signer.Token].
+func (s Signer) ReadToken(use purpose, token string) (grantID string, step int, genuine bool) {
 	raw, err := encoding.DecodeString(token)
 	if err != nil || len(raw) != grantIDBytes+stepBytes+signatureBytes {
 		return "", 0, false
 	}
 	grantID, step = encoding.EncodeToString(raw[:grantIDBytes]), int(binary.BigEndian.Uint16(raw[grantIDBytes:]))
-	if !sameSecret(token, s.token(use, grantID, step)) {
+	if !SameSecret(token, s.Token(use, grantID, step)) {
 		return "", 0, false
 	}
 	return grantID, step, true
 }
 
-// sameSecret takes a time that tells neither content nor length.
-func sameSecret(given, want string) bool {
+// SameSecret compares in a time that tells neither content nor length.
+func SameSecret(given, want string) bool {
 	a, b := sha256.Sum256([]byte(given)), sha256.Sum256([]byte(want))
 	return hmac.Equal(a[:], b[:])
 }

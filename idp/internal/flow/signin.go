@@ -1,4 +1,4 @@
-package idp
+package flow
 
 import (
 	"cmp"
@@ -6,94 +6,151 @@ import (
 	"errors"
 	"net/http"
 
+	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/internal/web/ui"
 )
 
-const typeField = "authentication_type_name"
+// TypeField names the authentication type, in a request and on the login form.
+const TypeField = "authentication_type_name"
 
-func (p *Provider) showSignIn(w http.ResponseWriter, r *http.Request) error {
-	return p.authorize(w, r, r.URL.RawQuery)
+// ShowSignIn starts a sign-in.
+func (f *Flow) ShowSignIn(w http.ResponseWriter, r *http.Request) error {
+	return f.Authorize(w, r, r.URL.RawQuery)
 }
 
-func (p *Provider) authorize(w http.ResponseWriter, r *http.Request, request string) error {
-	a, err := p.readAuthorization(request)
+// Authorize sends a code if the browser is signed in, and else shows the login form. request is a query string.
+func (f *Flow) Authorize(w http.ResponseWriter, r *http.Request, request string) error {
+	a, err := f.readRequest(request)
 	if err != nil {
 		return err
 	}
-	if cookieValue(r, p.cookies.session) != "" {
-		session, err := p.browserSession(r)
-		if err == nil && p.satisfies(session, a) {
-			return p.sendCode(w, r, a, session)
+	if CookieValue(r, f.Cookies.Session) != "" {
+		session, err := f.browserSession(r)
+		if err == nil && a.isSatisfiedBy(session, f.Now()) {
+			return f.sendCode(w, r, a, session)
 		}
-		if errors.Is(err, gamclient.ErrStorage) || errors.Is(err, gamclient.ErrServiceNotResponding) && a.isSilent() {
+		if errors.Is(err, gamclient.ErrStorage) || errors.Is(err, gamclient.ErrServiceNotResponding) && a.IsSilent {
 			return a.refuse(err)
 		}
 		if errors.Is(err, gamclient.ErrServiceNotResponding) {
-			p.retrySignIn(w, r, a, loginForm{}, err)
+			f.retrySignIn(w, r, a, ui.LoginForm{}, err)
 			return nil
 		}
 	}
-	if a.isSilent() {
+	if a.IsSilent {
 		return a.refuse(gamclient.ErrSessionNotFound.Because("prompt=none, and nobody fitting is signed in"))
 	}
-	p.sendLoginPage(w, r, http.StatusOK, a, loginForm{Type: a.query.Get(typeField), Username: a.query.Get("login_hint")})
+	f.loginPage(w, r, a, ui.LoginForm{Type: a.Query.Get(TypeField), Username: a.Query.Get("login_hint")}).
+		Send(w, http.StatusOK)
 	return nil
 }
 
-func (p *Provider) submitSignIn(w http.ResponseWriter, r *http.Request) error {
-	a, err := p.readAuthorization(cmp.Or(r.PostForm.Get("request"), r.URL.RawQuery))
+// SubmitSignIn takes the login form, and the form of each later step.
+func (f *Flow) SubmitSignIn(w http.ResponseWriter, r *http.Request) error {
+	a, err := f.readRequest(cmp.Or(r.PostForm.Get("request"), r.URL.RawQuery))
 	if err != nil {
 		return err
 	}
-	form := loginForm{Type: r.PostForm.Get(typeField), Username: r.PostForm.Get("username")}
-	if !p.isOwnForm(r) {
-		p.config.Logger.WarnContext(r.Context(), "request refused",
+	form := ui.LoginForm{Type: r.PostForm.Get(TypeField), Username: r.PostForm.Get("username")}
+	if !f.IsOwnForm(r) {
+		f.Logger.WarnContext(r.Context(), "request refused",
 			"route", "/signin", "cause", "the form did not come from this browser's login page, or cookies are off")
-		p.sendLoginPage(w, r, http.StatusForbidden, a, loginForm{Problem: p.texts(r).FormExpired})
+		page := f.loginPage(w, r, a, ui.LoginForm{})
+		page.Problem = page.Texts.FormExpired
+		page.Send(w, http.StatusForbidden)
 		return nil
 	}
 	if r.PostForm.Has("step") {
-		return p.submitStep(w, r, a)
+		return f.submitStep(w, r, a)
 	}
-	if t, known := p.redirectType(form.Type); known {
-		return p.startRemoteSignIn(w, r, a, t)
+	if t, known := f.RedirectType(form.Type); known {
+		return f.startRemoteSignIn(w, r, a, t)
 	}
 	ticket := rand.Text()
-	session, err := p.repository.Login(r.Context(), gamclient.Credentials{
+	session, err := f.Repository.Login(r.Context(), gamclient.Credentials{
 		AuthenticationType: form.Type, Name: form.Username, Password: r.PostForm.Get("password"),
-		Parameters:     customParameters(a.properties),
-		SessionOptions: gamclient.SessionOptions{SecondStep: p.stepHandle(r, ticket)},
+		Parameters:     CustomParameters(a.Properties),
+		SessionOptions: gamclient.SessionOptions{SecondStep: f.stepHandle(r, ticket)},
 	})
 	if errors.Is(err, gamclient.ErrSecondFactorNeeded) {
-		return p.askForCode(w, r, a, stepForm{Name: stepCode, Ticket: ticket})
+		return f.askForCode(w, r, a, ui.StepForm{Name: stepCode, Ticket: ticket}, "")
 	}
 	if errors.Is(err, gamclient.ErrMustEnrol) {
-		return p.askForCode(w, r, a, stepForm{Name: stepEnrol, Ticket: ticket})
+		return f.askForCode(w, r, a, ui.StepForm{Name: stepEnrol, Ticket: ticket}, "")
 	}
 	if err != nil {
-		p.retrySignIn(w, r, a, form, err)
+		f.retrySignIn(w, r, a, form, err)
 		return nil
 	}
-	return p.sendCode(w, r, a, session)
+	return f.sendCode(w, r, a, session)
 }
 
-func (p *Provider) isOwnForm(r *http.Request) bool {
-	browser := cookieValue(r, p.cookies.browser)
-	return browser != "" && sameSecret(r.PostForm.Get("csrf_token"), p.signer.signText(forForm, browser)) &&
-		p.origins.Check(r) == nil
+// IsOwnForm reports whether a form came from one of our pages in this browser.
+func (f *Flow) IsOwnForm(r *http.Request) bool {
+	browser := CookieValue(r, f.Cookies.Browser)
+	return browser != "" && SameSecret(r.PostForm.Get("csrf_token"), f.Signer.signText(forForm, browser)) &&
+		f.origins.Check(r) == nil
 }
 
-// formToken is the csrf_token that isOwnForm expects from this browser.
-func (p *Provider) formToken(w http.ResponseWriter, r *http.Request) string {
-	return p.signer.signText(forForm, p.cookies.knowBrowser(w, r))
+// FormToken is the csrf_token that isOwnForm expects from this browser.
+func (f *Flow) FormToken(w http.ResponseWriter, r *http.Request) string {
+	return f.Signer.signText(forForm, f.Cookies.knowBrowser(w, r))
 }
 
 // retrySignIn shows the form again with the reason. A refusal is not an HTTP error: the page is what was asked for.
-func (p *Provider) retrySignIn(w http.ResponseWriter, r *http.Request, a authorization, form loginForm, err error) {
-	failure, status := asFailure(err), http.StatusOK
-	form.Problem = cmp.Or(failure.ServiceMessage, p.texts(r).explain(failure.Code))
-	if httpStatus(failure.Code) >= http.StatusInternalServerError {
-		status = httpStatus(failure.Code)
+func (f *Flow) retrySignIn(w http.ResponseWriter, r *http.Request, a Request, form ui.LoginForm, err error) {
+	failure, status := AsFailure(err), http.StatusOK
+	page := f.loginPage(w, r, a, form)
+	page.Problem = cmp.Or(failure.ServiceMessage, page.Texts.Explain(failure.Code))
+	if HttpStatus(failure.Code) >= http.StatusInternalServerError {
+		status = HttpStatus(failure.Code)
 	}
-	p.sendLoginPage(w, r, status, a, form)
+	page.Send(w, status)
+}
+
+// sendCode ends a sign-in.
+func (f *Flow) sendCode(w http.ResponseWriter, r *http.Request, a Request, session gamclient.Session) error {
+	if a.isForAccount() {
+		f.rememberSession(w, session)
+		Redirect(w, r, f.Base+"/account")
+		return nil
+	}
+	if a.expectsSomeoneElse(session) {
+		f.rememberSession(w, session)
+		return a.refuse(gamclient.ErrSessionNotFound.Because("another person has signed in than id_token_hint names"))
+	}
+	now := f.Now()
+	grant := gamclient.Grant{
+		ID: newGrantID(), SessionID: session.ID, Browser: f.BrowserID(f.Cookies.knowBrowser(w, r)),
+		ClientID: a.App.ClientID, Scopes: a.Scopes, RedirectURI: a.RedirectURI, CodeChallenge: a.CodeChallenge,
+		Nonce: a.Nonce, InitialProperties: a.Properties, Created: now, Expires: now.Add(codeLifetime),
+	}
+	answer, err := a.dialect.CodeReply(a, f.Signer.Token(forCode, grant.ID, 0))
+	if err == nil {
+		err = f.Repository.AddGrant(r.Context(), grant)
+	}
+	if err != nil {
+		return a.refuse(err)
+	}
+	f.rememberSession(w, session)
+	f.Logger.InfoContext(r.Context(), "sign-in",
+		"client_id", grant.ClientID, "guid", session.User.GUID, "user", session.User.Name, "scope", a.Scopes.String())
+	Redirect(w, r, WithQuery(a.RedirectURI, answer))
+	return nil
+}
+
+// rememberSession does nothing for a session that the browser has already.
+func (f *Flow) rememberSession(w http.ResponseWriter, session gamclient.Session) {
+	if session.Token != "" {
+		f.Cookies.Set(w, f.Cookies.Session, session.Token)
+	}
+}
+
+// CustomParameters hands initial properties to the authentication service, as GAM does.
+func CustomParameters(properties []gamclient.InitialProperty) (parameters []contract.Parameter) {
+	for _, property := range properties {
+		parameters = append(parameters, contract.Parameter(property))
+	}
+	return parameters
 }

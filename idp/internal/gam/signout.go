@@ -1,20 +1,103 @@
-package idp
+package gam
 
 import (
 	"context"
 	"errors"
+	"maps"
 	"net/http"
+	"net/url"
+	"regexp"
 
 	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/idp/internal/flow"
+	"github.com/gambridge/gambridge/internal/gam/gamoauth"
 )
+
+// ServeSignOut starts a sign-out, or continues one when an application comes back with the state that it was given.
+func (d Dialect) ServeSignOut(w http.ResponseWriter, r *http.Request) error {
+	if isExpiry(r) {
+		return d.expireToken(w, r)
+	}
+	parameters, err := d.signOutParameters(r.Form)
+	if err != nil {
+		return err
+	}
+	if id, _, genuine := d.Signer.ReadToken(flow.ForSignOut, parameters.Get("state")); genuine {
+		return d.Logout.ContinueSignOut(w, r, id)
+	}
+	if parameters.Get("first_call") == "0" || parameters.Get("client_id") == "" && parameters.Has("state") {
+		return gamclient.ErrStateNotFound.Because("the application came back with another state than it was given")
+	}
+	return d.startSignOut(w, r, parameters)
+}
+
+var escapedScheme = regexp.MustCompile(`^[^:]*%3[Aa]`)
+
+// signOutParameters unpacks key=, in which the older form may carry some of them.
+func (d Dialect) signOutParameters(form url.Values) (url.Values, error) {
+	if !form.Has("key") {
+		return form, nil
+	}
+	app, err := d.Application(form.Get("client_id"))
+	if err != nil {
+		return nil, err
+	}
+	if app.Key == nil {
+		return nil, gamclient.ErrInvalidInput.Because("the sign-out is encrypted, but %s has no encryption_key", app.ClientID)
+	}
+	plain, err := gamoauth.Decrypt(app.Key, form)
+	if err != nil {
+		return nil, gamclient.ErrInvalidInput.Because("key= of %s cannot be read: %w", app.ClientID, err)
+	}
+	// A GAM escapes nothing and keeps its order. GeneXus's sample for other applications escapes the address.
+	literal, err := gamoauth.SignOut.Unpack(form, plain)
+	if app.GAMRemote && err == nil && !escapedScheme.MatchString(literal.Get("redirect_uri")) {
+		return literal, nil
+	}
+	packed, err := url.ParseQuery(plain)
+	if err != nil || packed.Has("client_id") && packed.Get("client_id") != app.ClientID {
+		return nil, gamclient.ErrInvalidInput.Because("key= of %s does not hold a query string for that client", app.ClientID)
+	}
+	parameters := maps.Clone(form)
+	maps.Copy(parameters, packed)
+	return parameters, flow.RefuseRepeats(packed)
+}
+
+func (d Dialect) startSignOut(w http.ResponseWriter, r *http.Request, parameters url.Values) error {
+	app, err := d.Application(parameters.Get("client_id"))
+	if err != nil {
+		return err
+	}
+	if secret := parameters.Get("client_secret"); secret != "" {
+		if err := d.CheckSecret(r.Context(), app, secret); err != nil {
+			return err
+		}
+	}
+	from, err := d.signingOut(context.WithoutCancel(r.Context()), app, parameters.Get("token"))
+	if err != nil {
+		return err
+	}
+	return d.Logout.SignOut(w, r, app, from, parameters)
+}
+
+// signingOut returns the token's grant, even if it has expired or been renewed: people sign out of tabs that were
+// left open. A token that was swept or has been through a sign-out, and so through URLs and logs, proves nothing.
+func (d Dialect) signingOut(ctx context.Context, app *flow.Application, token string) (gamclient.Grant, error) {
+	id, _, genuine := d.Signer.ReadToken(flow.ForAccess, token)
+	if !genuine {
+		return gamclient.Grant{}, gamclient.ErrTokenNotFound.Because("the sign-out of %s has no token that was issued here",
+			app.ClientID)
+	}
+	return d.Logout.GrantToSignOut(ctx, app, id)
+}
 
 // isExpiry tells an application's own call to /signout, which says that it is done with a token, from a browser's.
 func isExpiry(r *http.Request) bool { return r.Form.Get("oauth") == "expire" }
 
 // expireToken ends one token and nothing else. As in GAM, an unknown one gets the same empty answer.
-func (p *Provider) expireToken(w http.ResponseWriter, r *http.Request) error {
-	if id, step, genuine := p.signer.readToken(forAccess, accessToken(r)); genuine {
-		err := p.endGrant(context.WithoutCancel(r.Context()), id, step)
+func (d Dialect) expireToken(w http.ResponseWriter, r *http.Request) error {
+	if id, step, genuine := d.Signer.ReadToken(flow.ForAccess, flow.AccessToken(r)); genuine {
+		err := d.endGrant(context.WithoutCancel(r.Context()), id, step)
 		if err != nil && !errors.Is(err, gamclient.ErrTokenNotFound) {
 			return err
 		}
@@ -23,23 +106,24 @@ func (p *Provider) expireToken(w http.ResponseWriter, r *http.Request) error {
 	return nil
 }
 
-func (p *Provider) endGrant(ctx context.Context, id string, step int) error {
-	grant, session, err := p.repository.Grant(ctx, id)
+func (d Dialect) endGrant(ctx context.Context, id string, step int) error {
+	grant, session, err := d.Repository.Grant(ctx, id)
 	if err != nil || step != grant.Step { // A token from before a refresh has ended already.
 		return err
 	}
-	if err := p.repository.RevokeGrants(ctx, gamclient.Grant{ID: id}); err != nil {
+	if err := d.Repository.RevokeGrants(ctx, gamclient.Grant{ID: id}); err != nil {
 		return err
 	}
-	p.config.Logger.InfoContext(ctx, "token ended",
+	d.Logger.InfoContext(ctx, "token ended",
 		"client_id", grant.ClientID, "guid", session.User.GUID, "user", session.User.Name)
-	return p.repository.AbandonGrant(ctx, id)
+	return d.Repository.AbandonGrant(ctx, id)
 }
 
-func (p *Provider) sendSignOutError(w http.ResponseWriter, r *http.Request, failure *gamclient.Error) {
+// SendSignOutError answers an application with JSON, and a browser with a page.
+func (d Dialect) SendSignOutError(w http.ResponseWriter, r *http.Request, failure *gamclient.Error) {
 	if isExpiry(r) {
-		sendErrorJSON(w, r, failure)
+		SendError(w, r, failure)
 		return
 	}
-	p.sendErrorPage(w, r, failure)
+	d.SendErrorPage(w, r, failure)
 }

@@ -1,4 +1,4 @@
-package idp
+package oidc
 
 import (
 	"context"
@@ -7,6 +7,8 @@ import (
 	"strings"
 
 	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/idp/internal/flow"
+	"github.com/gambridge/gambridge/internal/base/generic"
 )
 
 // personClaims leave out what is empty, and what is outside the scopes.
@@ -38,23 +40,18 @@ type postalAddress struct {
 	PostCode string `json:"postal_code,omitempty"`
 }
 
-func textOf(value *string) string {
-	if value == nil {
-		return ""
-	}
-	return *value
-}
+func textOf(value *string) string { return generic.ValueOr(value, "") }
 
 // claimsOf starts from GAM's user info, so that what is withheld there is withheld here.
-func (p *Provider) claimsOf(ctx context.Context, i issued) (personClaims, error) {
-	rules := i.app.Application
+func (d *Dialect) claimsOf(ctx context.Context, i flow.Issued) (personClaims, error) {
+	rules := i.App.Application
 	rules.Scopes = gamclient.Scopes{gamclient.ScopeUserData, gamclient.ScopeRoles}
-	info, err := p.repository.UserInfo(ctx, rules, i.session, rules.Scopes)
+	info, err := d.Repository.UserInfo(ctx, rules, i.Session, rules.Scopes)
 	// A scope that has left the application's settings releases nothing more.
 	has := func(scope string) bool {
-		return slices.Contains(i.grant.Scopes, scope) && slices.Contains(i.app.Scopes, scope)
+		return slices.Contains(i.Grant.Scopes, scope) && slices.Contains(i.App.Scopes, scope)
 	}
-	claims := personClaims{Subject: i.app.UserID(i.session.User)}
+	claims := personClaims{Subject: i.App.UserID(i.Session.User)}
 	if has("profile") {
 		claims.GivenName, claims.FamilyName = textOf(info.FirstName), textOf(info.LastName)
 		claims.Name = strings.TrimSpace(claims.GivenName + " " + claims.FamilyName)
@@ -81,15 +78,16 @@ func (p *Provider) claimsOf(ctx context.Context, i issued) (personClaims, error)
 	return claims, err
 }
 
-func (p *Provider) serveClaims(w http.ResponseWriter, r *http.Request) error {
-	held, err := p.holderOf(r, accessToken(r), nil)
+// ServeUserInfo sends the claims of a token's user (OpenID Connect Core, section 5.3).
+func (d *Dialect) ServeUserInfo(w http.ResponseWriter, r *http.Request) error {
+	held, err := d.HolderOf(r, flow.AccessToken(r), nil)
 	if err != nil {
 		return err
 	}
-	if !isOpenID(held.grant) || !held.app.usesOpenID() {
+	if !flow.IsOpenID(held.Grant) || !held.App.UsesOpenID() {
 		return gamclient.ErrScopeInvalid.Because("%w", namedError{"insufficient_scope", "the token lacks the scope openid"})
 	}
-	claims, err := p.claimsOf(r.Context(), held)
+	claims, err := d.claimsOf(r.Context(), held)
 	if err == nil {
 		sendJSON(w, http.StatusOK, claims)
 	}

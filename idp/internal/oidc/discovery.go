@@ -1,43 +1,11 @@
-package idp
+package oidc
 
 import (
-	"encoding/json"
-	"errors"
 	"net/http"
-	"slices"
 	"strings"
 
-	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/idp/internal/flow"
 )
-
-const scopeOpenID = "openid"
-
-// openIDScopes are those that an application's settings may hold. offline_access changes nothing.
-var openIDScopes = []string{scopeOpenID, "profile", "email", "roles", "phone", "address", "offline_access"}
-
-// gam returns the application as GAM's routes see it, without OpenID Connect's scopes.
-func (app Application) gam() gamclient.Application {
-	rules := app.Application
-	rules.Scopes = slices.DeleteFunc(slices.Clone(app.Scopes), func(scope string) bool {
-		return slices.Contains(openIDScopes, scope)
-	})
-	return rules
-}
-
-func (app Application) usesOpenID() bool { return slices.Contains(app.Scopes, scopeOpenID) }
-
-func isOpenID(grant gamclient.Grant) bool { return slices.Contains(grant.Scopes, scopeOpenID) }
-
-func (p *Provider) routeOpenID() {
-	p.routes.HandleFunc("GET "+p.discoveryPath, p.serveDiscovery)
-	p.route("GET", "/oidc/keys", p.serveKeys, sendStandardError)
-	p.route("POST", "/oidc/token", p.serveOpenIDToken, sendStandardError)
-	for _, method := range []string{"GET", "POST"} {
-		p.route(method, "/oidc/authorize", p.serveAuthorize, p.sendErrorPage)
-		p.route(method, "/oidc/userinfo", p.serveClaims, sendStandardError)
-		p.route(method, "/oidc/logout", p.serveEndSession, p.sendErrorPage)
-	}
-}
 
 type discovery struct {
 	Issuer           string   `json:"issuer"`
@@ -61,11 +29,12 @@ type discovery struct {
 	BackChannelSID   bool     `json:"backchannel_logout_session_supported"`
 }
 
-func (p *Provider) serveDiscovery(w http.ResponseWriter, _ *http.Request) {
-	at, words := p.base+"/oidc/", strings.Fields
+// ServeDiscovery describes the provider (OpenID Connect Discovery, section 3).
+func (d *Dialect) ServeDiscovery(w http.ResponseWriter, _ *http.Request) {
+	at, words := d.Base+"/oidc/", strings.Fields
 	sendJSON(w, http.StatusOK, discovery{
-		Issuer: p.config.URL, Authorization: at + "authorize", Token: at + "token", UserInfo: at + "userinfo",
-		Keys: at + "keys", EndSession: at + "logout", Scopes: openIDScopes,
+		Issuer: d.URL, Authorization: at + "authorize", Token: at + "token", UserInfo: at + "userinfo",
+		Keys: at + "keys", EndSession: at + "logout", Scopes: flow.OpenIDScopes,
 		ResponseTypes: words("code"), ResponseModes: words("query"), GrantTypes: words("authorization_code refresh_token"),
 		SubjectTypes: words("public pairwise"), Algorithms: words("RS256"),
 		ClientAuth: words("client_secret_basic client_secret_post"), ChallengeMethods: words("S256"),
@@ -73,59 +42,4 @@ func (p *Provider) serveDiscovery(w http.ResponseWriter, _ *http.Request) {
 			"picture profile locale zoneinfo email email_verified phone_number address roles"),
 		SendsIssuer: true, BackChannel: true, BackChannelSID: true,
 	})
-}
-
-func sendJSON[Reply any](w http.ResponseWriter, status int, reply Reply) {
-	w.Header().Set("Content-Type", "application/json")
-	w.WriteHeader(status)
-	_ = json.NewEncoder(w).Encode(reply) // A caller that hung up cannot be told.
-}
-
-// namedError is a refusal for which the standard has a name, and GAM no code.
-type namedError struct{ name, cause string }
-
-func (e namedError) Error() string { return e.cause }
-
-func standardError(failure *gamclient.Error) string {
-	if named, is := errors.AsType[namedError](failure); is {
-		return named.name
-	}
-	switch failure.Code {
-	case gamclient.ErrClientNotFound, gamclient.ErrWrongClientSecret:
-		return "invalid_client"
-	case gamclient.ErrCodeNotFound, gamclient.ErrCallbackMismatch,
-		gamclient.ErrBadRefreshToken, gamclient.ErrTokenNotRenewable:
-		return "invalid_grant"
-	case gamclient.ErrTokenNotFound, gamclient.ErrTokenExpired, gamclient.ErrTokenRevoked:
-		return "invalid_token"
-	case gamclient.ErrBadGrantType:
-		return "unsupported_grant_type"
-	case gamclient.ErrScopeInvalid:
-		return "invalid_scope"
-	case gamclient.ErrSessionNotFound:
-		return "login_required"
-	case gamclient.ErrStorage, gamclient.ErrServiceNotResponding:
-		return "temporarily_unavailable"
-	case gamclient.ErrServiceFailed:
-		return "server_error"
-	}
-	return "invalid_request"
-}
-
-func sendStandardError(w http.ResponseWriter, _ *http.Request, failure *gamclient.Error) {
-	name, status := standardError(failure), httpStatus(failure.Code)
-	switch name {
-	case "invalid_client":
-		status = http.StatusUnauthorized
-		w.Header().Set("WWW-Authenticate", `Basic realm="gambridge"`)
-	case "insufficient_scope":
-		status = http.StatusForbidden
-		fallthrough
-	case "invalid_token":
-		w.Header().Set("WWW-Authenticate", `Bearer error="`+name+`"`)
-	}
-	sendJSON(w, status, struct {
-		Error       string `json:"error"`
-		Description string `json:"error_description"`
-	}{name, failure.Code.Error()})
 }

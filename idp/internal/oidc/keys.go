@@ -1,4 +1,4 @@
-package idp
+package oidc
 
 import (
 	"context"
@@ -12,6 +12,7 @@ import (
 	"github.com/go-jose/go-jose/v4"
 
 	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/idp/internal/flow"
 )
 
 const (
@@ -19,7 +20,7 @@ const (
 	// announceFor lets applications that cache the key set meet a new key before it signs.
 	announceFor = 24 * time.Hour
 	// A replaced key stays published while its ID tokens can still serve to sign out.
-	retiredFor  = refreshLifetime + 24*time.Hour
+	retiredFor  = flow.RefreshLifetime + 24*time.Hour
 	keepKeysFor = 100 * 365 * 24 * time.Hour
 )
 
@@ -61,33 +62,33 @@ func (ring *keyRing) public(now time.Time) (set jose.JSONWebKeySet) {
 	return set
 }
 
-func (p *Provider) keysName() string { return p.memoName("keys", "") }
+func (d *Dialect) keysName() string { return d.MemoName("keys", "") }
 
-func (p *Provider) openKeys(sealed string) (*keyRing, error) {
-	if known := p.keys.Load(); known != nil && known.sealed == sealed {
+func (d *Dialect) openKeys(sealed string) (*keyRing, error) {
+	if known := d.keys.Load(); known != nil && known.sealed == sealed {
 		return known, nil
 	}
 	ring := &keyRing{sealed: sealed}
-	text, opened := p.signer.unseal(p.keysName(), sealed)
+	text, opened := d.Signer.Open(d.keysName(), sealed)
 	if !opened || json.Unmarshal([]byte(text), ring) != nil || len(ring.Keys) == 0 {
 		return nil, gamclient.ErrStorage.Because("the signing keys are damaged; run gambridge rotate-key --now")
 	}
-	p.keys.Store(ring)
+	d.keys.Store(ring)
 	return ring, nil
 }
 
 // keyRing reads the database each time, so that all instances change keys together. It makes the first key.
-func (p *Provider) keyRing(ctx context.Context) (*keyRing, error) {
-	memo, err := p.repository.Memo(ctx, p.keysName())
+func (d *Dialect) keyRing(ctx context.Context) (*keyRing, error) {
+	memo, err := d.Repository.Memo(ctx, d.keysName())
 	if err != nil {
 		return nil, err
 	}
 	if memo.Value == "" {
-		memo, err = p.changeKeys(ctx, func(sealed string, fresh ringKey) ([]ringKey, error) {
+		memo, err = d.changeKeys(ctx, func(sealed string, fresh ringKey) ([]ringKey, error) {
 			if sealed == "" {
 				return []ringKey{fresh}, nil
 			}
-			ring, err := p.openKeys(sealed) // Another instance was quicker.
+			ring, err := d.openKeys(sealed) // Another instance was quicker.
 			if err != nil {
 				return nil, err
 			}
@@ -97,38 +98,37 @@ func (p *Provider) keyRing(ctx context.Context) (*keyRing, error) {
 	if err != nil {
 		return nil, err
 	}
-	return p.openKeys(memo.Value)
+	return d.openKeys(memo.Value)
 }
 
-func (p *Provider) changeKeys(
+func (d *Dialect) changeKeys(
 	ctx context.Context, change func(sealed string, fresh ringKey) ([]ringKey, error),
 ) (stored gamclient.Memo, err error) {
 	private, err := rsa.GenerateKey(rand.Reader, keyBits)
 	if err != nil {
 		return stored, err
 	}
-	now := p.config.Now()
+	now := d.Now()
 	fresh := ringKey{jose.JSONWebKey{Key: private, KeyID: rand.Text(), Algorithm: string(jose.RS256), Use: "sig"}, now}
-	err = p.repository.ChangeMemo(ctx, p.keysName(), func(old gamclient.Memo) (gamclient.Memo, error) {
+	err = d.Repository.ChangeMemo(ctx, d.keysName(), func(old gamclient.Memo) (gamclient.Memo, error) {
 		keys, err := change(old.Value, fresh)
 		if err != nil {
 			return old, err
 		}
 		text, err := json.Marshal(keyRing{Keys: keys})
-		stored = gamclient.Memo{Value: p.signer.seal(p.keysName(), string(text)), Expires: now.Add(keepKeysFor)}
+		stored = gamclient.Memo{Value: d.Signer.Seal(d.keysName(), string(text)), Expires: now.Add(keepKeysFor)}
 		return stored, err
 	})
 	return stored, err
 }
 
-// RotateKey publishes a new key for ID tokens, and returns when it starts to sign: a day later, so that no
-// application is surprised. atOnce is for a key that has leaked: it withdraws every other key now.
-func (p *Provider) RotateKey(ctx context.Context, atOnce bool) (signsFrom time.Time, err error) {
-	_, err = p.changeKeys(ctx, func(sealed string, fresh ringKey) ([]ringKey, error) {
+// RotateKey is that of idp.Provider, which explains it.
+func (d *Dialect) RotateKey(ctx context.Context, atOnce bool) (signsFrom time.Time, err error) {
+	_, err = d.changeKeys(ctx, func(sealed string, fresh ringKey) ([]ringKey, error) {
 		if signsFrom = fresh.SignsFrom; atOnce || sealed == "" {
 			return []ringKey{fresh}, nil
 		}
-		ring, err := p.openKeys(sealed)
+		ring, err := d.openKeys(sealed)
 		if err != nil {
 			return nil, err
 		}
@@ -138,10 +138,11 @@ func (p *Provider) RotateKey(ctx context.Context, atOnce bool) (signsFrom time.T
 	return signsFrom, err
 }
 
-func (p *Provider) serveKeys(w http.ResponseWriter, r *http.Request) error {
-	keys, err := p.keyRing(r.Context())
+// ServeKeys publishes the public keys.
+func (d *Dialect) ServeKeys(w http.ResponseWriter, r *http.Request) error {
+	keys, err := d.keyRing(r.Context())
 	if err == nil {
-		sendJSON(w, http.StatusOK, keys.public(p.config.Now()))
+		sendJSON(w, http.StatusOK, keys.public(d.Now()))
 	}
 	return err
 }

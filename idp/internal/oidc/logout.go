@@ -1,4 +1,4 @@
-package idp
+package oidc
 
 import (
 	"cmp"
@@ -15,6 +15,7 @@ import (
 
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/idp/internal/flow"
 )
 
 const (
@@ -24,10 +25,10 @@ const (
 	logoutExpires = 2 * time.Minute
 )
 
-// serveEndSession is OpenID Connect's sign-out. Without an ID token of ours, the person is asked.
-func (p *Provider) serveEndSession(w http.ResponseWriter, r *http.Request) error {
-	if r.Method == http.MethodPost && !p.isOwnForm(r) { // It comes from another site, so without cookies.
-		redirect(w, r, withQuery(p.base+"/oidc/logout", r.Form))
+// ServeEndSession is OpenID Connect's sign-out. Without an ID token of ours, the person is asked.
+func (d *Dialect) ServeEndSession(w http.ResponseWriter, r *http.Request) error {
+	if r.Method == http.MethodPost && !d.IsOwnForm(r) { // It comes from another site, so without cookies.
+		flow.Redirect(w, r, flow.WithQuery(d.Base+"/oidc/logout", r.Form))
 		return nil
 	}
 	ctx := context.WithoutCancel(r.Context())
@@ -35,27 +36,27 @@ func (p *Provider) serveEndSession(w http.ResponseWriter, r *http.Request) error
 	var err error
 	if hint := r.Form.Get("id_token_hint"); hint != "" {
 		// It may be signed with a key that has been withdrawn, and then merely proves nothing.
-		if claims, err = p.readIDToken(ctx, hint); errors.Is(err, gamclient.ErrStorage) {
+		if claims, err = d.readIDToken(ctx, hint); errors.Is(err, gamclient.ErrStorage) {
 			return err
 		}
 	}
-	clientID, app := cmp.Or(r.Form.Get("client_id"), claims.Audience), &Application{}
+	clientID, app := cmp.Or(r.Form.Get("client_id"), claims.Audience), &flow.Application{}
 	if clientID != "" {
-		if app, err = p.application(clientID); err != nil {
+		if app, err = d.Application(clientID); err != nil {
 			return err
 		}
 	}
 	from := gamclient.Grant{ClientID: clientID}
-	if id, _, genuine := p.signer.readToken(forSessionID, claims.SessionID); genuine {
-		if from, err = p.grantToSignOut(ctx, app, id); err != nil {
+	if id, _, genuine := d.Signer.ReadToken(flow.ForSessionID, claims.SessionID); genuine {
+		if from, err = d.Logout.GrantToSignOut(ctx, app, id); err != nil {
 			return err
 		}
 	}
 	// ID tokens pass through URLs and logs, so an expired one counts only in the browser that it was issued to.
-	if p.config.Now().Unix() >= claims.Expires && from.Browser != p.browserID(cookieValue(r, p.cookies.browser)) {
+	if d.Now().Unix() >= claims.Expires && from.Browser != d.BrowserID(flow.CookieValue(r, d.Cookies.Browser)) {
 		from = gamclient.Grant{ClientID: clientID}
 	}
-	return p.signOut(w, r, app, from, url.Values{
+	return d.Logout.SignOut(w, r, app, from, url.Values{
 		"redirect_uri": {r.Form.Get("post_logout_redirect_uri")}, "state": {r.Form.Get("state")},
 	})
 }
@@ -68,21 +69,21 @@ type logoutClaims struct {
 	} `json:"events"`
 }
 
-// notifySignOut tells standard applications, which a chain of redirects cannot visit. A failure is only logged, since
+// NotifySignOut tells standard applications, which a chain of redirects cannot visit. A failure is only logged, since
 // their tokens have ended already.
-func (p *Provider) notifySignOut(ctx context.Context, signedOut []gamclient.Grant) {
+func (d *Dialect) NotifySignOut(ctx context.Context, signedOut []gamclient.Grant) {
 	ctx, cancel := context.WithTimeout(ctx, notifyWithin)
 	defer cancel()
 	var all errgroup.Group
 	all.SetLimit(notifyAtOnce)
 	for _, grant := range signedOut {
-		app, err := p.application(grant.ClientID)
-		if err != nil || app.BackChannelLogoutURI == "" || !isOpenID(grant) || grant.Step == 0 {
+		app, err := d.Application(grant.ClientID)
+		if err != nil || app.BackChannelLogoutURI == "" || !flow.IsOpenID(grant) || grant.Step == 0 {
 			continue
 		}
 		all.Go(func() error {
-			if err := p.postLogoutToken(ctx, app.BackChannelLogoutURI, grant); err != nil {
-				p.config.Logger.WarnContext(ctx, "sign-out not delivered", "client_id", app.ClientID, "cause", err)
+			if err := d.postLogoutToken(ctx, app.BackChannelLogoutURI, grant); err != nil {
+				d.Logger.WarnContext(ctx, "sign-out not delivered", "client_id", app.ClientID, "cause", err)
 			}
 			return nil
 		})
@@ -90,14 +91,14 @@ func (p *Provider) notifySignOut(ctx context.Context, signedOut []gamclient.Gran
 	_ = all.Wait() // None returns an error.
 }
 
-func (p *Provider) postLogoutToken(ctx context.Context, address string, grant gamclient.Grant) error {
-	keys, err := p.keyRing(ctx)
+func (d *Dialect) postLogoutToken(ctx context.Context, address string, grant gamclient.Grant) error {
+	keys, err := d.keyRing(ctx)
 	if err != nil {
 		return err
 	}
-	claims := logoutClaims{tokenClaims: p.tokenClaimsOf(grant), ID: rand.Text()}
-	claims.Expires = p.config.Now().Add(logoutExpires).Unix()
-	token, err := signClaims(keys.signingKey(p.config.Now()), "logout+jwt", claims)
+	claims := logoutClaims{tokenClaims: d.tokenClaimsOf(grant), ID: rand.Text()}
+	claims.Expires = d.Now().Add(logoutExpires).Unix()
+	token, err := signClaims(keys.signingKey(d.Now()), "logout+jwt", claims)
 	if err != nil {
 		return err
 	}
@@ -107,7 +108,7 @@ func (p *Provider) postLogoutToken(ctx context.Context, address string, grant ga
 		return err
 	}
 	request.Header.Set("Content-Type", "application/x-www-form-urlencoded")
-	status, _, err := contract.Call(p.config.HTTPClient, request)
+	status, _, err := contract.Call(d.HTTPClient, request)
 	if err == nil && status != http.StatusOK && status != http.StatusNoContent {
 		err = fmt.Errorf("backchannel_logout_uri answered HTTP %d", status)
 	}

@@ -1,4 +1,5 @@
-package idp
+// Package oidc reads requests and writes replies as OpenID Connect defines them.
+package oidc
 
 import (
 	"net/http"
@@ -6,51 +7,61 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/idp/internal/flow"
+	"github.com/gambridge/gambridge/idp/internal/logout"
 )
 
-// openIDMark goes with a request through the login page, which both protocols share.
-const openIDMark = "gambridge_openid"
-
-type openIDRequest struct {
-	nonce string
-	// subject is that of id_token_hint.
-	subject string
-	prompt  []string
-	// maxAge is negative if any age will do.
-	maxAge time.Duration
+// Dialect is the [flow.Dialect] of OpenID Connect, and serves its routes.
+type Dialect struct {
+	*flow.Flow
+	Logout *logout.Service
+	keys   atomic.Pointer[keyRing]
 }
 
-func (p *Provider) serveAuthorize(w http.ResponseWriter, r *http.Request) error {
+// SignInFields implements [flow.Dialect].
+func (*Dialect) SignInFields(_ *flow.Application, query url.Values) (url.Values, error) {
+	return query, nil
+}
+
+// TokenFields implements [flow.Dialect].
+func (*Dialect) TokenFields(_ *flow.Application, form url.Values) (url.Values, error) {
+	return form, nil
+}
+
+// ServeAuthorize starts a sign-in (OpenID Connect Core, section 3.1.2).
+func (d *Dialect) ServeAuthorize(w http.ResponseWriter, r *http.Request) error {
 	if r.Method == http.MethodPost { // It comes from another site, so without the session's cookie.
-		redirect(w, r, withQuery(p.base+"/oidc/authorize", r.PostForm))
+		flow.Redirect(w, r, flow.WithQuery(d.Base+"/oidc/authorize", r.PostForm))
 		return nil
 	}
 	query := r.URL.Query()
-	query.Set(openIDMark, "1")
+	query.Set(flow.OpenIDMark, "1")
 	// An ID token would not fit the cookie of a visit to a remote provider, and only its subject matters.
 	if hint := query.Get("id_token_hint"); hint != "" {
-		claims, err := p.readIDToken(r.Context(), hint)
+		claims, err := d.readIDToken(r.Context(), hint)
 		if query.Set("id_token_hint", claims.Subject); err != nil {
 			query.Set("max_age", "0") // Its key may have been withdrawn. A new login settles who is there.
 		}
 	}
-	return p.authorize(w, r, query.Encode())
+	return d.Authorize(w, r, query.Encode())
 }
 
-func (a *authorization) readOpenIDWishes(fields url.Values) (err error) {
-	a.openID = &openIDRequest{
-		nonce: fields.Get("nonce"), subject: fields.Get("id_token_hint"),
-		prompt: strings.Fields(fields.Get("prompt")), maxAge: -1,
-	}
+// ReadSignIn implements [flow.Dialect].
+func (*Dialect) ReadSignIn(a *flow.Request, fields url.Values) (err error) {
+	prompt := strings.Fields(fields.Get("prompt"))
+	a.Nonce, a.Subject = fields.Get("nonce"), fields.Get("id_token_hint")
+	a.IsSilent, a.AsksForLogin = slices.Contains(prompt, "none"), slices.Contains(prompt, "login")
+	a.AsksForForm = a.AsksForLogin || slices.Contains(prompt, "select_account")
 	refuse := func(name, cause string) error {
 		return gamclient.ErrInvalidInput.Because("%w", namedError{name, cause})
 	}
 	switch mode := fields.Get("response_mode"); {
-	case !a.app.usesOpenID():
-		return refuse("unauthorized_client", "add openid to the scopes of "+a.app.ClientID)
+	case !a.App.UsesOpenID():
+		return refuse("unauthorized_client", "add openid to the scopes of "+a.App.ClientID)
 	case fields.Get("request") != "":
 		return refuse("request_not_supported", "request objects are not supported")
 	case fields.Get("request_uri") != "":
@@ -61,7 +72,7 @@ func (a *authorization) readOpenIDWishes(fields url.Values) (err error) {
 		return refuse("unsupported_response_type", "only response_type=code is supported")
 	case mode != "" && mode != "query":
 		return refuse("invalid_request", "only response_mode=query is supported")
-	case a.isSilent() && len(a.openID.prompt) > 1:
+	case a.IsSilent && len(prompt) > 1:
 		return refuse("invalid_request", "prompt=none goes with no other value")
 	}
 	if text := fields.Get("max_age"); text != "" {
@@ -69,20 +80,20 @@ func (a *authorization) readOpenIDWishes(fields url.Values) (err error) {
 		if err != nil {
 			return refuse("invalid_request", "max_age is not a number of seconds")
 		}
-		a.openID.maxAge = time.Duration(seconds) * time.Second
+		a.MaxAge = new(time.Duration(seconds) * time.Second)
 	}
-	if a.scopes, err = a.app.grantOpenIDScopes(gamclient.ParseScopes(fields.Get("scope"))); err != nil {
+	if a.Scopes, err = grantScopes(a.App, gamclient.ParseScopes(fields.Get("scope"))); err != nil {
 		return err
 	}
-	return a.readPKCE(fields)
+	return a.ReadPKCE(fields)
 }
 
-// grantOpenIDScopes passes over scopes that it does not know, as the standard asks.
-func (app *Application) grantOpenIDScopes(requested gamclient.Scopes) (granted gamclient.Scopes, err error) {
-	if !slices.Contains(requested, scopeOpenID) {
+// grantScopes passes over scopes that it does not know, as the standard asks.
+func grantScopes(app *flow.Application, requested gamclient.Scopes) (granted gamclient.Scopes, err error) {
+	if !slices.Contains(requested, flow.ScopeOpenID) {
 		return nil, gamclient.ErrScopeInvalid.Because("the scope openid is missing")
 	}
-	for _, scope := range openIDScopes {
+	for _, scope := range flow.OpenIDScopes {
 		switch {
 		case !slices.Contains(requested, scope), scope == "offline_access":
 		case !slices.Contains(app.Scopes, scope):
@@ -94,39 +105,21 @@ func (app *Application) grantOpenIDScopes(requested gamclient.Scopes) (granted g
 	return granted, nil
 }
 
-func (a authorization) isSilent() bool {
-	return a.openID != nil && slices.Contains(a.openID.prompt, "none")
+// CodeReply implements [flow.Dialect].
+func (d *Dialect) CodeReply(a flow.Request, code string) (url.Values, error) {
+	return d.reply(a, url.Values{"code": {code}}), nil
 }
 
-// wantsFreshLogin is for a remote provider, whose own session may be of any age.
-func (a authorization) wantsFreshLogin() bool {
-	return a.openID != nil && (a.openID.maxAge >= 0 || slices.Contains(a.openID.prompt, "login"))
+// ErrorReply implements [flow.Dialect].
+func (d *Dialect) ErrorReply(a flow.Request, failure *gamclient.Error) url.Values {
+	return d.reply(a, url.Values{"error": {standardError(failure)}, "error_description": {failure.Code.Error()}})
 }
 
-// isTooOld judges a remote provider's login by the time at which the browser left for it. Zero means it did not say.
-func (a authorization) isTooOld(authenticated, left time.Time) bool {
-	const clockSkew = 3 * time.Minute
-	if authenticated.IsZero() || !a.wantsFreshLogin() {
-		return false
+// reply adds the state, and the issuer of RFC 9207.
+func (d *Dialect) reply(a flow.Request, fields url.Values) url.Values {
+	if a.State != "" {
+		fields.Set("state", a.State)
 	}
-	allowed := a.openID.maxAge
-	if slices.Contains(a.openID.prompt, "login") {
-		allowed = 0
-	}
-	return left.Sub(authenticated) > allowed+clockSkew
-}
-
-// satisfies reports whether a session spares the login that a request would otherwise need.
-func (p *Provider) satisfies(session gamclient.Session, a authorization) bool {
-	wish := a.openID
-	if wish == nil {
-		return true
-	}
-	asksForForm := slices.Contains(wish.prompt, "login") || slices.Contains(wish.prompt, "select_account")
-	isTooOld := wish.maxAge >= 0 && p.config.Now().Sub(session.Authenticated()) >= wish.maxAge
-	return !asksForForm && !isTooOld && !a.expectsSomeoneElse(session)
-}
-
-func (a authorization) expectsSomeoneElse(session gamclient.Session) bool {
-	return a.openID != nil && a.openID.subject != "" && a.openID.subject != a.app.UserID(session.User)
+	fields.Set("iss", d.URL)
+	return fields
 }

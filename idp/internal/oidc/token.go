@@ -1,4 +1,4 @@
-package idp
+package oidc
 
 import (
 	"context"
@@ -9,6 +9,7 @@ import (
 	"github.com/go-jose/go-jose/v4"
 
 	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/idp/internal/flow"
 )
 
 // tokenClaims are those that an ID token and a logout token share.
@@ -29,33 +30,36 @@ type idClaims struct {
 	Nonce    string   `json:"nonce,omitempty"`
 }
 
-func (p *Provider) tokenClaimsOf(grant gamclient.Grant) tokenClaims {
-	now := p.config.Now()
+func (d *Dialect) tokenClaimsOf(grant gamclient.Grant) tokenClaims {
+	now := d.Now()
 	return tokenClaims{
-		Issuer: p.config.URL, Audience: grant.ClientID, IssuedAt: now.Unix(), Expires: now.Add(p.config.TokenLifetime).Unix(),
-		SessionID: p.signer.token(forSessionID, grant.ID, 0),
+		Issuer: d.URL, Audience: grant.ClientID, IssuedAt: now.Unix(), Expires: now.Add(d.TokenLifetime).Unix(),
+		SessionID: d.Signer.Token(flow.ForSessionID, grant.ID, 0),
 	}
 }
 
-func (p *Provider) serveOpenIDToken(w http.ResponseWriter, r *http.Request) error {
+// ServeToken exchanges a code or a refresh token (OpenID Connect Core, section 3.1.3).
+func (d *Dialect) ServeToken(w http.ResponseWriter, r *http.Request) error {
 	// The key comes first, so that no code or refresh token is spent on a reply that cannot be signed.
-	keys, err := p.keyRing(r.Context())
+	keys, err := d.keyRing(r.Context())
 	if err != nil {
 		return err
 	}
-	return p.issue(w, r, "authorization_code", p.spendCode, func(w http.ResponseWriter, r *http.Request, i issued) error {
-		reply := openIDTokens{
-			AccessToken: p.signer.token(forAccess, i.grant.ID, i.grant.Step), RefreshToken: p.refreshToken(i.grant),
-			TokenType: "Bearer", ExpiresIn: int(p.config.TokenLifetime.Seconds()), Scope: strings.Join(i.grant.Scopes, " "),
+	i, err := d.Issue(r, d, "authorization_code", d.SpendCode)
+	if err != nil {
+		return err
+	}
+	reply := openIDTokens{
+		TokenType: "Bearer", ExpiresIn: int(d.TokenLifetime.Seconds()), Scope: strings.Join(i.Grant.Scopes, " "),
+	}
+	reply.AccessToken, reply.RefreshToken = d.Tokens(i.Grant)
+	if flow.IsOpenID(i.Grant) && i.App.UsesOpenID() {
+		if reply.IDToken, err = d.idToken(r.Context(), keys, i); err != nil {
+			return err
 		}
-		if isOpenID(i.grant) && i.app.usesOpenID() {
-			if reply.IDToken, err = p.idToken(r.Context(), keys, i); err != nil {
-				return err
-			}
-		}
-		sendJSON(w, http.StatusOK, reply)
-		return nil
-	})
+	}
+	sendJSON(w, http.StatusOK, reply)
+	return nil
 }
 
 type openIDTokens struct {
@@ -68,35 +72,35 @@ type openIDTokens struct {
 }
 
 // idToken repeats the user info, since GAM reads no more than the token when it checks that.
-func (p *Provider) idToken(ctx context.Context, keys *keyRing, i issued) (string, error) {
-	person, err := p.claimsOf(ctx, i)
+func (d *Dialect) idToken(ctx context.Context, keys *keyRing, i flow.Issued) (string, error) {
+	person, err := d.claimsOf(ctx, i)
 	if err != nil {
 		return "", err
 	}
 	claims := idClaims{
-		tokenClaims: p.tokenClaimsOf(i.grant), personClaims: person, AuthTime: i.session.Authenticated().Unix(),
+		tokenClaims: d.tokenClaimsOf(i.Grant), personClaims: person, AuthTime: i.Session.Authenticated().Unix(),
 	}
-	if _, isRemote := p.redirectType(i.session.AuthenticationType); !isRemote {
+	if _, isRemote := d.RedirectType(i.Session.AuthenticationType); !isRemote {
 		claims.Methods = []string{"pwd"}
 	}
-	if i.session.SecondFactor {
+	if i.Session.SecondFactor {
 		claims.Methods = append(claims.Methods, "otp", "mfa")
 	}
-	if i.grant.Step == 1 {
-		claims.Nonce = i.grant.Nonce
+	if i.Grant.Step == 1 {
+		claims.Nonce = i.Grant.Nonce
 	}
-	return signClaims(keys.signingKey(p.config.Now()), "JWT", claims)
+	return signClaims(keys.signingKey(d.Now()), "JWT", claims)
 }
 
 func signClaims[Claims idClaims | logoutClaims](
 	key jose.JSONWebKey, kind jose.ContentType, claims Claims,
 ) (string, error) {
-	signer, err := jose.NewSigner(jose.SigningKey{Algorithm: jose.RS256, Key: key}, new(jose.SignerOptions).WithType(kind))
+	Signer, err := jose.NewSigner(jose.SigningKey{Algorithm: jose.RS256, Key: key}, new(jose.SignerOptions).WithType(kind))
 	if err != nil {
 		return "", err
 	}
 	payload, _ := json.Marshal(claims) // These types hold nothing that can fail to encode.
-	signed, err := signer.Sign(payload)
+	signed, err := Signer.Sign(payload)
 	if err != nil {
 		return "", err
 	}
@@ -104,17 +108,17 @@ func signClaims[Claims idClaims | logoutClaims](
 }
 
 // readIDToken takes one of ours, even if it has expired.
-func (p *Provider) readIDToken(ctx context.Context, token string) (claims idClaims, err error) {
-	keys, err := p.keyRing(ctx)
+func (d *Dialect) readIDToken(ctx context.Context, token string) (claims idClaims, err error) {
+	keys, err := d.keyRing(ctx)
 	if err != nil {
 		return claims, err
 	}
 	signed, err := jose.ParseSignedCompact(token, []jose.SignatureAlgorithm{jose.RS256})
 	var payload []byte
 	if err == nil {
-		payload, err = signed.Verify(keys.public(p.config.Now()))
+		payload, err = signed.Verify(keys.public(d.Now()))
 	}
-	if err != nil || json.Unmarshal(payload, &claims) != nil || claims.Issuer != p.config.URL {
+	if err != nil || json.Unmarshal(payload, &claims) != nil || claims.Issuer != d.URL {
 		return idClaims{}, gamclient.ErrTokenNotFound.Because("id_token_hint was not issued here")
 	}
 	return claims, nil

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"html/template"
 	"log/slog"
 	"net/http"
 	"slices"
@@ -48,7 +49,7 @@ func (a *App) PasswordPage() http.Handler {
 		return nil
 	}
 	page := &password.Page{
-		Path: settings.Path, Language: a.Config.Language, OffersLocal: a.Repository != nil && len(settings.Backends) > 0,
+		Path: settings.Path, OffersLocal: a.Repository != nil && len(settings.Backends) > 0,
 	}
 	var hider lockout.Hider
 	page.Change = func(ctx context.Context, request password.Request) (contract.Result, error) {
@@ -59,11 +60,13 @@ func (a *App) PasswordPage() http.Handler {
 		}
 		return a.changePassword(ctx, a.counted(a.atDirectories(c, &hider)), c)
 	}
+	var logo template.URL
 	if a.Provider != nil {
 		page.SignInURL = strings.TrimSuffix(a.Config.IDP.URL, "/") + "/oauth/gam/signin"
 		page.HidesLocal = a.Config.IDP.LoginPage.HideLocal
-		page.Logo, _ = ui.Picture(a.Config.IDP.LoginPage.Logo) // The provider has passed it.
+		logo, _ = ui.Picture(a.Config.IDP.LoginPage.Logo) // The provider has passed it.
 	}
+	page.Texts = ui.NewCatalog(a.Config.Language, logo, nil)
 	return page
 }
 

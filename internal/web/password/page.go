@@ -5,9 +5,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/rand"
-	_ "embed"
 	"errors"
-	"html/template"
 	"net/http"
 	"strings"
 
@@ -17,11 +15,6 @@ import (
 )
 
 const maxFormBytes = 64 << 10
-
-//go:embed page.html
-var pageText string
-
-var pageTemplate = ui.Parse(pageText)
 
 // Request is what a person typed.
 type Request struct {
@@ -33,37 +26,28 @@ type Request struct {
 
 // Page is an [http.Handler]. It needs no token against forged forms, since each form proves the old password.
 type Page struct {
-	Path     string
-	Language contract.Language
+	Path  string
+	Texts ui.Catalog
 	// SignInURL is the only place that the page leads back to. It is empty without a provider.
 	SignInURL string
 	// OffersLocal shows the choice between a directory's account and a local one.
 	OffersLocal bool
 	// HidesLocal shows that choice only to someone who comes for a local account.
 	HidesLocal bool
-	Logo       template.URL
 	// Change returns status 1, a refusal that does not show who exists, or an error.
 	Change func(context.Context, Request) (contract.Result, error)
 
 	submissions submissions
 }
 
-type content struct {
-	Texts                          *texts
-	Title, Message, Problem        string
-	Action, Username, Back, Ticket string
-	IsDone, OffersLocal, IsLocal   bool
-}
-
 func (p *Page) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	ui.Protect(w.Header())
 	r.Body = http.MaxBytesReader(w, r.Body, maxFormBytes)
 	isRead := r.ParseForm() == nil && http.NewCrossOriginProtection().Check(r) == nil
-	t, status := new(*translations[ui.Language(r, p.Language)]), http.StatusOK
-	t.Logo = p.Logo
+	t, status := p.Texts.For(r), http.StatusOK
 	isLocal := r.Form.Get("account") == "local"
-	c := content{
-		Texts: t, Title: t.Change, Action: p.Path, Username: r.PostForm.Get("username"), Ticket: rand.Text(),
+	c := ui.PasswordForm{
+		Action: p.Path, Username: r.PostForm.Get("username"), Ticket: rand.Text(),
 		OffersLocal: p.OffersLocal && (isLocal || !p.HidesLocal), IsLocal: isLocal,
 	}
 	if back := r.Form.Get("back"); p.SignInURL != "" && strings.HasPrefix(back, p.SignInURL+"?") {
@@ -73,34 +57,35 @@ func (p *Page) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		Login: contract.Login{Name: c.Username, Password: r.PostForm.Get("password")},
 		New:   r.PostForm.Get("new_password"), IsLocal: c.IsLocal,
 	}
+	page := ui.Page{Texts: t, Title: t.ChangePassword, Password: &c}
 	switch {
 	case r.Method != http.MethodPost:
 	case !isRead:
-		c.Problem, status = t.reload, http.StatusBadRequest
+		page.Problem, status = t.FormUnreadable, http.StatusBadRequest
 	default:
-		if c.Problem, status = p.submit(r, t, request); c.Problem == "" {
-			c.Title, c.Message, c.IsDone = t.changed, t.useIt, true
+		if page.Problem, status = p.submit(r, t, request); page.Problem == "" {
+			page.Title, page.Message, c.IsDone = t.PasswordChanged, t.UseNewPassword, true
 		}
 	}
-	ui.Send(w, status, pageTemplate, c)
+	page.Send(w, status)
 }
 
 // submit returns what went wrong. A refusal is not an HTTP error: the page is what was asked for.
-func (p *Page) submit(r *http.Request, t *texts, request Request) (problem string, status int) {
+func (p *Page) submit(r *http.Request, t *ui.Texts, request Request) (problem string, status int) {
 	_, isUnusable := contract.Login{Name: "anyone", Password: request.New}.Screen()
 	switch {
 	case request.New != r.PostForm.Get("confirm_password"):
-		return t.differ, http.StatusOK
+		return t.PasswordsDiffer, http.StatusOK
 	case request.New == "":
-		return t.reasons[backends.ErrTooShort], http.StatusOK
+		return t.NotChanged[backends.ErrTooShort], http.StatusOK
 	case request.New == request.Login.Password:
-		return t.reasons[backends.ErrUsedBefore], http.StatusOK
+		return t.NotChanged[backends.ErrUsedBefore], http.StatusOK
 	case isUnusable:
-		return t.reasons[backends.ErrAgainstRules], http.StatusOK
+		return t.NotChanged[backends.ErrAgainstRules], http.StatusOK
 	}
 	result, err := p.changeOnce(r.Context(), r.PostForm.Get("ticket"), request)
 	if reason, isRefusal := errors.AsType[backends.ChangeError](err); isRefusal {
-		return t.reasons[reason], http.StatusOK
+		return t.NotChanged[reason], http.StatusOK
 	}
 	switch {
 	case err != nil:
@@ -108,9 +93,9 @@ func (p *Page) submit(r *http.Request, t *texts, request Request) (problem strin
 	case result.Status == contract.StatusOK:
 		return "", http.StatusOK
 	case result.Status == contract.StatusWrongPassword:
-		return t.wrong, http.StatusOK
+		return t.WrongCurrentPassword, http.StatusOK
 	case result.Status == contract.StatusInactive:
-		return t.inactive, http.StatusOK
+		return t.Inactive, http.StatusOK
 	}
-	return cmp.Or(result.Status.Message(t.Language), t.wrong), http.StatusOK
+	return cmp.Or(result.Status.Message(t.Language), t.WrongCurrentPassword), http.StatusOK
 }

@@ -14,13 +14,16 @@ import (
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/internal/testing/chromium"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
+	"github.com/gambridge/gambridge/internal/web/ui"
 )
 
 var screenshots = flag.String("screenshots", "", "save the pages as pictures in this `folder`")
 
 func TestThePageOnAPhoneByKeyboard(t *testing.T) {
 	server := httptest.NewServer(
-		&Page{Path: "/", OffersLocal: true, Change: func(_ context.Context, request Request) (contract.Result, error) {
+		&Page{Path: "/", Texts: ui.NewCatalog("", "", nil), OffersLocal: true, Change: func(
+			_ context.Context, request Request,
+		) (contract.Result, error) {
 			if request.New == "short" {
 				return contract.Result{}, backends.ErrTooShort
 			}
@@ -54,14 +57,6 @@ func TestThePageOnAPhoneByKeyboard(t *testing.T) {
 			if testserver.Check(t, err); *screenshots != "" && i == 2 {
 				testserver.WriteFile(t, *screenshots, "password-"+language+".png", string(image))
 			}
-		}
-	}
-}
-
-func TestEveryLanguageHasEveryReason(t *testing.T) {
-	for language, texts := range translations {
-		if len(texts.reasons) != len(translations[contract.English].reasons) {
-			t.Errorf("%s has %d", language, len(texts.reasons))
 		}
 	}
 }

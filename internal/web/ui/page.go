@@ -1,24 +1,23 @@
-// Package ui is what all pages share: their look, their headers and the choice of language.
+// Package ui holds every page that people see: one layout, one set of texts, and their headers.
 package ui
 
 import (
 	"crypto/sha256"
-	_ "embed"
+	"embed"
 	"encoding/base64"
 	"html/template"
 	"net/http"
-	"slices"
-
-	"golang.org/x/text/language"
-
-	"github.com/gambridge/gambridge/contract"
+	"net/url"
 )
 
 var (
 	//go:embed page.css
 	style string
-	//go:embed frame.html
-	frame string
+	//go:embed *.html
+	files embed.FS
+
+	layout = template.Must(template.New("layout.html").
+		Funcs(template.FuncMap{"style": func() template.CSS { return template.CSS(style) }}).ParseFS(files, "*.html"))
 
 	styleSum = sha256.Sum256([]byte(style))
 	// There is no form-action, because browsers apply it to the redirect that follows the login.
@@ -26,10 +25,62 @@ var (
 		"'; img-src data:; base-uri 'none'; frame-ancestors 'none'"
 )
 
-// Parse puts the template "content" in the frame, which reads .Texts.Language, .Texts.Logo, .Title and .Message.
-func Parse(content string) *template.Template {
-	functions := template.FuncMap{"style": func() template.CSS { return template.CSS(style) }}
-	return template.Must(template.New("page").Funcs(functions).Parse(frame + content))
+// Page is a title and a message, with at most one form.
+type Page struct {
+	Texts          *Texts
+	Title, Message string
+	// Problem says why the form is shown again.
+	Problem string
+	// Code is the number of an error.
+	Code int
+	// Next is a link onward, and PasswordURL the link to the password page.
+	Next, PasswordURL string
+
+	Login    *LoginForm
+	Step     *StepForm
+	Confirm  *ConfirmForm
+	Password *PasswordForm
+}
+
+// Carried is what each form of a sign-in sends back: the application's request, and the token against forged forms.
+type Carried struct{ Action, Request, CSRFToken string }
+
+// LoginForm asks for a name and a password, and offers the remote providers.
+type LoginForm struct {
+	Carried
+	Type, Username             string
+	PasswordTypes, RemoteTypes []Choice
+}
+
+// Choice is an authentication type on the login form.
+type Choice struct{ Name, Title string }
+
+// StepForm is a step after the password. Without a Button, it shows no form.
+type StepForm struct {
+	Carried
+	Name, Ticket, Button string
+	AsksForCode          bool
+	Enrolment            *Enrolment
+	RecoveryCodes        []string
+}
+
+// ConfirmForm asks whether to sign out.
+type ConfirmForm struct {
+	Action string
+	Fields url.Values
+}
+
+// PasswordForm changes a password.
+type PasswordForm struct {
+	Action, Username, Back, Ticket string
+	IsDone, OffersLocal, IsLocal   bool
+}
+
+// Send writes the page.
+func (p Page) Send(w http.ResponseWriter, status int) {
+	w.Header().Set("Content-Type", "text/html; charset=utf-8")
+	w.WriteHeader(status)
+	_ = layout.Execute(w, p) // A browser that hung up cannot be told.
 }
 
 // Protect keeps an answer out of caches and frames.
@@ -41,31 +92,4 @@ func Protect(header http.Header) {
 	header.Set("Content-Security-Policy", contentSecurityPolicy)
 	// Not no-referrer, under which browsers hide the Origin of a form.
 	header.Set("Referrer-Policy", "same-origin")
-}
-
-// Send writes a page.
-func Send[Content any](w http.ResponseWriter, status int, page *template.Template, content Content) {
-	w.Header().Set("Content-Type", "text/html; charset=utf-8")
-	w.WriteHeader(status)
-	_ = page.Execute(w, content) // A browser that hung up cannot be told.
-}
-
-// Language picks the first one that the browser asks for and the pages have.
-func Language(r *http.Request, fallback contract.Language) contract.Language {
-	known, accepted := []contract.Language{
-		contract.English, contract.Spanish, contract.Portuguese,
-	}, r.Header.Get("Accept-Language")
-	if len(accepted) > 200 {
-		accepted = ""
-	}
-	tags, _, _ := language.ParseAcceptLanguage(accepted)
-	for _, tag := range tags {
-		if base, _, _ := tag.Raw(); slices.Contains(known, contract.Language(base.String())) {
-			return contract.Language(base.String())
-		}
-	}
-	if slices.Contains(known, fallback) {
-		return fallback
-	}
-	return contract.English
 }

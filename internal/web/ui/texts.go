@@ -1,18 +1,16 @@
-package idp
+package ui
 
 import (
 	"html/template"
-	"net/http"
 
+	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/gamclient"
-	"github.com/gambridge/gambridge/internal/web/ui"
 )
 
-// texts is what the pages say in one language.
-type texts struct {
+// Texts is what the pages say in one language.
+type Texts struct {
 	Language contract.Language
-	// These and the last three are filled in by ownTexts.
+	// NewCatalog fills in these, and the three after BadRequest.
 	Logo            template.URL
 	Heading, Notice string
 
@@ -22,11 +20,16 @@ type texts struct {
 	Account, ChangePassword, YourAccount, SignedInAs, SecondFactor, EnterCode, CodeLabel string
 	SetUp, ScanCode, QRCode, OrTypeKey, OpenInApp, RecoveryCodes, KeepCodes, IsOn, IsOff string
 
-	wrongCode, wrongCredentials, inactive, blocked, clash, startAgain, badRequest string
-	expired, unavailable, misconfigured                                           string
+	WrongCode, WrongCredentials, Inactive, Blocked, Clash, StartAgain, BadRequest string
+	Expired, Unavailable, Misconfigured                                           string
+
+	CurrentPassword, NewPassword, NewPasswordAgain, IsLocalAccount, BackToSignIn           string
+	PasswordChanged, UseNewPassword, WrongCurrentPassword, PasswordsDiffer, FormUnreadable string
+	// NotChanged says why a directory has refused a new password.
+	NotChanged map[backends.ChangeError]string
 }
 
-var translations = map[contract.Language]*texts{
+var translations = map[contract.Language]*Texts{
 	contract.English: {
 		Language: contract.English,
 		SignIn:   "Sign in", ToContinueTo: "to continue to", Username: "User name or email", Password: "Password",
@@ -46,13 +49,32 @@ var translations = map[contract.Language]*texts{
 		OrTypeKey: "Or type this key:", OpenInApp: "Open in an app on this device",
 		RecoveryCodes: "Your recovery codes", IsOn: "Two-step verification is on.", IsOff: "Two-step verification is off.",
 		KeepCodes:        "Keep them in a safe place. Each lets you in once without your phone. They are not shown again.",
-		wrongCode:        "That code is wrong, or has been used. Wait for the next one.",
-		wrongCredentials: "The user name or the password is wrong.",
-		inactive:         "Your account is not active. Contact your administrator.",
-		blocked:          "Your account is locked. If it still is in a few minutes, contact your administrator.",
-		clash:            "Your details conflict with another account. Contact your administrator.",
-		startAgain:       "This step was not completed or has expired. Go back to the application and start again.",
-		badRequest:       "The application sent a request that is not valid. Give its administrator the code below.",
+		WrongCode:        "That code is wrong, or has been used. Wait for the next one.",
+		WrongCredentials: "The user name or the password is wrong.",
+		Inactive:         "Your account is not active. Contact your administrator.",
+		Blocked:          "Your account is locked. If it still is in a few minutes, contact your administrator.",
+		Clash:            "Your details conflict with another account. Contact your administrator.",
+		StartAgain:       "This step was not completed or has expired. Go back to the application and start again.",
+		BadRequest:       "The application sent a request that is not valid. Give its administrator the code below.",
+
+		CurrentPassword: "Current password",
+		NewPassword:     "New password", NewPasswordAgain: "New password, once more",
+		IsLocalAccount: "This is a local account", BackToSignIn: "Back to the sign-in",
+		PasswordChanged: "Your password is changed", UseNewPassword: "Sign in with the new one from now on.",
+		WrongCurrentPassword: "The user name or the current password is wrong.",
+		PasswordsDiffer:      "The two new passwords are not the same.",
+		FormUnreadable:       "The form could not be read. Try again.",
+		NotChanged: map[backends.ChangeError]string{
+			backends.ErrTooShort:   "The new password is too short.",
+			backends.ErrUsedBefore: "You have used that password before. Choose another.",
+			backends.ErrTooRecent:  "Your password was changed too recently. Try again later.",
+			backends.ErrAgainstRules: "The new password does not meet the rules. " +
+				"Choose a longer one that you have not used before, with capitals, small letters and digits, " +
+				"and without your name.",
+			backends.ErrMayNotChange: "Your password cannot be changed here. Contact your administrator.",
+			backends.ErrChangeUnknown: "We do not know whether your password was changed. " +
+				"Try to sign in with the new one first, and then with the old one.",
+		},
 	},
 	contract.Spanish: {
 		Language: contract.Spanish,
@@ -76,13 +98,31 @@ var translations = map[contract.Language]*texts{
 		IsOff: "La verificación en dos pasos no está activada.",
 		KeepCodes: "Guárdelos en un lugar seguro. Cada uno le permite entrar una vez sin su teléfono. " +
 			"No se volverán a mostrar.",
-		wrongCode:        "El código no es correcto o ya se usó. Espere el siguiente.",
-		wrongCredentials: "El usuario o la contraseña no son correctos.",
-		inactive:         "Su cuenta no está activa. Comuníquese con su administrador.",
-		blocked:          "Su cuenta está bloqueada. Si sigue así en unos minutos, comuníquese con su administrador.",
-		clash:            "Sus datos coinciden con los de otra cuenta. Comuníquese con su administrador.",
-		startAgain:       "Este paso no se completó o venció. Vuelva a la aplicación y comience de nuevo.",
-		badRequest:       "La aplicación envió una solicitud no válida. Indique el siguiente código a su administrador.",
+		WrongCode:        "El código no es correcto o ya se usó. Espere el siguiente.",
+		WrongCredentials: "El usuario o la contraseña no son correctos.",
+		Inactive:         "Su cuenta no está activa. Comuníquese con su administrador.",
+		Blocked:          "Su cuenta está bloqueada. Si sigue así en unos minutos, comuníquese con su administrador.",
+		Clash:            "Sus datos coinciden con los de otra cuenta. Comuníquese con su administrador.",
+		StartAgain:       "Este paso no se completó o venció. Vuelva a la aplicación y comience de nuevo.",
+		BadRequest:       "La aplicación envió una solicitud no válida. Indique el siguiente código a su administrador.",
+
+		CurrentPassword: "Contraseña actual",
+		NewPassword:     "Contraseña nueva", NewPasswordAgain: "Repita la contraseña nueva",
+		IsLocalAccount: "Es una cuenta local", BackToSignIn: "Volver al inicio de sesión",
+		PasswordChanged: "Su contraseña se ha cambiado", UseNewPassword: "A partir de ahora, inicie sesión con la nueva.",
+		WrongCurrentPassword: "El usuario o la contraseña actual no son correctos.",
+		PasswordsDiffer:      "Las dos contraseñas nuevas no coinciden.",
+		FormUnreadable:       "No se pudo leer el formulario. Inténtelo de nuevo.",
+		NotChanged: map[backends.ChangeError]string{
+			backends.ErrTooShort:   "La contraseña nueva es demasiado corta.",
+			backends.ErrUsedBefore: "Ya usó esa contraseña antes. Elija otra.",
+			backends.ErrTooRecent:  "Su contraseña se cambió hace muy poco. Inténtelo más tarde.",
+			backends.ErrAgainstRules: "La contraseña nueva no cumple las reglas. " +
+				"Elija una más larga que no haya usado antes, con mayúsculas, minúsculas y números, y sin su nombre.",
+			backends.ErrMayNotChange: "Su contraseña no se puede cambiar aquí. Comuníquese con su administrador.",
+			backends.ErrChangeUnknown: "No sabemos si su contraseña se cambió. " +
+				"Intente iniciar sesión primero con la nueva y luego con la anterior.",
+		},
 	},
 	contract.Portuguese: {
 		Language: contract.Portuguese,
@@ -105,41 +145,31 @@ var translations = map[contract.Language]*texts{
 		IsOff: "A verificação em duas etapas não está ativada.",
 		KeepCodes: "Guarde-os em um lugar seguro. Cada um permite entrar uma vez sem o seu telefone. " +
 			"Não serão mostrados de novo.",
-		wrongCode:        "O código está incorreto ou já foi usado. Aguarde o próximo.",
-		wrongCredentials: "O usuário ou a senha estão incorretos.",
-		inactive:         "Sua conta não está ativa. Entre em contato com o administrador.",
-		blocked: "Sua conta está bloqueada. Se continuar assim em alguns minutos, " +
+		WrongCode:        "O código está incorreto ou já foi usado. Aguarde o próximo.",
+		WrongCredentials: "O usuário ou a senha estão incorretos.",
+		Inactive:         "Sua conta não está ativa. Entre em contato com o administrador.",
+		Blocked: "Sua conta está bloqueada. Se continuar assim em alguns minutos, " +
 			"entre em contato com o administrador.",
-		clash:      "Seus dados coincidem com os de outra conta. Entre em contato com o administrador.",
-		startAgain: "Esta etapa não foi concluída ou expirou. Volte ao aplicativo e comece de novo.",
-		badRequest: "O aplicativo enviou uma solicitação inválida. Informe o código abaixo ao administrador.",
+		Clash:      "Seus dados coincidem com os de outra conta. Entre em contato com o administrador.",
+		StartAgain: "Esta etapa não foi concluída ou expirou. Volte ao aplicativo e comece de novo.",
+		BadRequest: "O aplicativo enviou uma solicitação inválida. Informe o código abaixo ao administrador.",
+
+		CurrentPassword: "Senha atual",
+		NewPassword:     "Nova senha", NewPasswordAgain: "Repita a nova senha",
+		IsLocalAccount: "É uma conta local", BackToSignIn: "Voltar para entrar",
+		PasswordChanged: "Sua senha foi alterada", UseNewPassword: "De agora em diante, entre com a nova.",
+		WrongCurrentPassword: "O usuário ou a senha atual estão incorretos.",
+		PasswordsDiffer:      "As duas senhas novas não são iguais.",
+		FormUnreadable:       "Não foi possível ler o formulário. Tente novamente.",
+		NotChanged: map[backends.ChangeError]string{
+			backends.ErrTooShort:   "A nova senha é curta demais.",
+			backends.ErrUsedBefore: "Você já usou essa senha antes. Escolha outra.",
+			backends.ErrTooRecent:  "Sua senha foi alterada há muito pouco tempo. Tente mais tarde.",
+			backends.ErrAgainstRules: "A nova senha não atende às regras. " +
+				"Escolha uma mais longa que você não tenha usado antes, com maiúsculas, minúsculas e números, e sem o seu nome.",
+			backends.ErrMayNotChange: "Sua senha não pode ser alterada aqui. Entre em contato com o administrador.",
+			backends.ErrChangeUnknown: "Não sabemos se sua senha foi alterada. " +
+				"Tente entrar primeiro com a nova e depois com a antiga.",
+		},
 	},
-}
-
-func (p *Provider) texts(r *http.Request) *texts {
-	return p.translations[ui.Language(r, p.config.Language)]
-}
-
-func (t *texts) explain(code gamclient.Code) string {
-	switch code {
-	case gamclient.ErrWrongCredentials:
-		return t.wrongCredentials
-	case gamclient.ErrUserInactive:
-		return t.inactive
-	case gamclient.ErrWrongCode:
-		return t.wrongCode
-	case gamclient.ErrUserBlocked, gamclient.ErrCodesLocked:
-		return t.blocked
-	case gamclient.ErrNameExists, gamclient.ErrEmailExists:
-		return t.clash
-	case gamclient.ErrStateNotFound, gamclient.ErrStateExpired, gamclient.ErrCodeNotFound, gamclient.ErrNoFirstFactor:
-		return t.startAgain
-	case gamclient.ErrPasswordExpired, gamclient.ErrPasswordMustChange:
-		return t.expired
-	case gamclient.ErrServiceNotResponding, gamclient.ErrStorage:
-		return t.unavailable
-	case gamclient.ErrServiceFailed, gamclient.ErrIdentificationNotValid, gamclient.ErrAuthenticationTypeNotFound:
-		return t.misconfigured
-	}
-	return t.badRequest
 }
