@@ -220,14 +220,15 @@ func profile(user User, granted expanded) UserInfo {
 
 // Identity reads another GAM's user info as an identity for [KindGAMRemote].
 func (i UserInfo) Identity() Identity {
+	text := func(value *string) string { return generic.ValueOr(value, "") }
 	identity := Identity{
-		GUID: generic.ValueOr(i.GUID, ""), ExternalID: generic.ValueOr(i.ExternalID, ""), Name: generic.ValueOr(i.Username, ""),
-		Email: generic.ValueOr(i.Email, ""), EmailUnverified: !generic.ValueOr(i.VerifiedEmail, true),
-		FirstName: generic.ValueOr(i.FirstName, ""), LastName: generic.ValueOr(i.LastName, ""),
-		Attributes: i.Attributes, Roles: i.Roles, ApplicationData: generic.ValueOr(i.ApplicationData, ""),
+		GUID: text(i.GUID), ExternalID: text(i.ExternalID), Name: text(i.Username),
+		Email: text(i.Email), EmailUnverified: !generic.ValueOr(i.VerifiedEmail, true),
+		FirstName: text(i.FirstName), LastName: text(i.LastName),
+		Attributes: i.Attributes, Roles: i.Roles, ApplicationData: text(i.ApplicationData),
 	}
 	for _, key := range profileKeys {
-		if value := generic.ValueOr(*key.field(&i), ""); key.property != "" && value != "" {
+		if value := text(*key.field(&i)); key.property != "" && value != "" {
 			identity.Properties = append(identity.Properties, contract.Property{ID: key.property, Value: value})
 		}
 	}

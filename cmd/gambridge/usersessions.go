@@ -25,7 +25,8 @@ type sessionView struct {
 }
 
 func (u *userCommands) sessions() *cobra.Command {
-	command := u.subcommand("sessions [USER]", "List who is signed in, where, and since when", func(c userCall) (err error) {
+	const short = "List who is signed in, where, and since when"
+	command := u.subcommand("sessions [USER]", short, func(c userCall) (err error) {
 		if len(c.args) == 1 {
 			if c.user, err = c.Find(c.ctx, c.args[0], u.authenticationType); err != nil {
 				return err

@@ -75,8 +75,8 @@ func RefuseRepeats(values url.Values) error {
 	return nil
 }
 
-// HttpStatus returns the HTTP status of an error code.
-func HttpStatus(code gamclient.Code) int {
+// HTTPStatus returns the HTTP status of an error code.
+func HTTPStatus(code gamclient.Code) int {
 	switch code {
 	case gamclient.ErrStorage, gamclient.ErrServiceNotResponding:
 		return http.StatusServiceUnavailable

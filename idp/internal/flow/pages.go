@@ -74,7 +74,7 @@ func (f *Flow) passwordURL(a Request, types ...string) string {
 func (f *Flow) SendErrorPage(w http.ResponseWriter, r *http.Request, failure *gamclient.Error) {
 	t := f.Texts.For(r)
 	// A 401 would have to carry a challenge, which a page has none of.
-	status := HttpStatus(failure.Code)
+	status := HTTPStatus(failure.Code)
 	if status == http.StatusUnauthorized {
 		status = http.StatusBadRequest
 	}

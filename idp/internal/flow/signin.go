@@ -93,7 +93,7 @@ func (f *Flow) IsOwnForm(r *http.Request) bool {
 		f.origins.Check(r) == nil
 }
 
-// FormToken is the csrf_token that isOwnForm expects from this browser.
+// FormToken is the csrf_token that IsOwnForm expects from this browser.
 func (f *Flow) FormToken(w http.ResponseWriter, r *http.Request) string {
 	return f.Signer.signText(forForm, f.Cookies.knowBrowser(w, r))
 }
@@ -103,8 +103,8 @@ func (f *Flow) retrySignIn(w http.ResponseWriter, r *http.Request, a Request, fo
 	failure, status := AsFailure(err), http.StatusOK
 	page := f.loginPage(w, r, a, form)
 	page.Problem = cmp.Or(failure.ServiceMessage, page.Texts.Explain(failure.Code))
-	if HttpStatus(failure.Code) >= http.StatusInternalServerError {
-		status = HttpStatus(failure.Code)
+	if HTTPStatus(failure.Code) >= http.StatusInternalServerError {
+		status = HTTPStatus(failure.Code)
 	}
 	page.Send(w, status)
 }

@@ -28,7 +28,7 @@ func sendReply[Reply tokenReply | gamclient.UserInfo](
 
 // SendError writes a refusal as GAM's JSON.
 func SendError(w http.ResponseWriter, r *http.Request, failure *gamclient.Error) {
-	status, challenge := flow.HttpStatus(failure.Code), "Bearer"
+	status, challenge := flow.HTTPStatus(failure.Code), "Bearer"
 	_, _, isBasic := r.BasicAuth()
 	if isBasic && (failure.Code == gamclient.ErrWrongClientSecret || failure.Code == gamclient.ErrClientNotFound) {
 		status, challenge = http.StatusUnauthorized, `Basic realm="gambridge", charset="UTF-8"`

@@ -104,7 +104,8 @@ func (s *Service) endSignOut(w http.ResponseWriter, r *http.Request, end string)
 	case "":
 		ui.Page{Texts: t, Title: t.SignedOut, Message: t.MayClose}.Send(w, http.StatusOK)
 	case refusedEnd:
-		ui.Page{Texts: t, Title: t.SignedOut, Message: t.NoWayBack, Code: int(gamclient.ErrBadSignOutURL)}.Send(w, http.StatusBadRequest)
+		ui.Page{Texts: t, Title: t.SignedOut, Message: t.NoWayBack, Code: int(gamclient.ErrBadSignOutURL)}.
+			Send(w, http.StatusBadRequest)
 	default:
 		flow.Redirect(w, r, end)
 	}

@@ -48,7 +48,7 @@ func standardError(failure *gamclient.Error) string {
 
 // SendError writes a refusal as the JSON of RFC 6749, section 5.2.
 func SendError(w http.ResponseWriter, _ *http.Request, failure *gamclient.Error) {
-	name, status := standardError(failure), flow.HttpStatus(failure.Code)
+	name, status := standardError(failure), flow.HTTPStatus(failure.Code)
 	switch name {
 	case "invalid_client":
 		status = http.StatusUnauthorized

@@ -14,9 +14,11 @@ import (
 func KeptOut(row store.User) error {
 	switch {
 	case row.Blocked:
-		return identity.ErrUserBlocked.Because("an administrator has blocked the user %s; see gambridge user unblock", row.GUID)
+		return identity.ErrUserBlocked.Because(
+			"an administrator has blocked the user %s; see gambridge user unblock", row.GUID)
 	case row.Inactive:
-		return identity.ErrUserInactive.Because("an administrator has deactivated the user %s; see gambridge user activate", row.GUID)
+		return identity.ErrUserInactive.Because(
+			"an administrator has deactivated the user %s; see gambridge user activate", row.GUID)
 	}
 	if link, found := generic.Find(row.Links, func(link store.Link) bool { return link.Blocked }); found {
 		return identity.ErrUserBlocked.Because("the type %s has sent IsBlocked for the user %s", link.Type, row.GUID)

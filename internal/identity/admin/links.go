@@ -30,7 +30,8 @@ func (a Admin) SetLink(ctx context.Context, guid, authenticationType, id string)
 	}
 	return a.changeUser(ctx, "link", guid, []string{link.ID}, func(tx store.Tx, user store.User) error {
 		if user.DeviceHash != "" || !a.MayBecome(t, user) {
-			return identity.ErrInvalidInput.Because("logins through %s become %s users, and %s is not one", t.Name, t.Target, user.Name)
+			return identity.ErrInvalidInput.Because("logins through %s become %s users, and %s is not one",
+				t.Name, t.Target, user.Name)
 		}
 		return moveLink(tx, user, link)
 	})

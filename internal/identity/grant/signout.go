@@ -40,7 +40,7 @@ func SignOut(
 			return err
 		}
 		result = SignOutResult{User: user}
-		if result.Sessions, err = askersSessions(r, tx, sessions, request); err != nil {
+		if result.Sessions, err = askersSessions(tx, sessions, request); err != nil {
 			return err
 		}
 		for _, session := range sessions {
@@ -93,9 +93,7 @@ func reach(r *identity.Repository, tx store.Tx, request SignOutRequest) (ids []s
 	return slices.Compact(ids), owner, nil
 }
 
-func askersSessions(
-	r *identity.Repository, tx store.Tx, reached []string, request SignOutRequest,
-) (sessions []Session, err error) {
+func askersSessions(tx store.Tx, reached []string, request SignOutRequest) (sessions []Session, err error) {
 	inBrowser, err := tx.BrowserSessions(request.Browser)
 	if err != nil || request.KeepsSession {
 		return nil, err

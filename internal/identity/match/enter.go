@@ -53,7 +53,8 @@ func (a Arrival) findUser(tx store.Tx) (user store.User, block, err error) {
 		return linked[0], nil, nil
 	}
 	if len(linked) > 0 {
-		block = access.KeptOut(linked[0]) // The type no longer impersonates this user's. The link will move, but not past a block.
+		// The type no longer impersonates this user's type. The link will move, but not past a block.
+		block = access.KeptOut(linked[0])
 	}
 	candidates, err := candidatesFor(tx, a)
 	if err == nil && block == nil {
