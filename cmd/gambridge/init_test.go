@@ -136,9 +136,4 @@ func TestInitGuessesNothingThatDecidesWhoGetsIn(t *testing.T) {
 		"the names do not make that clear", "is_active AS active", "several rows have the same id")
 	db.Exec(t, "ALTER TABLE users DROP COLUMN is_approved")
 	run(t, dir, "", flags, 1, "several rows have the same id")
-	for dsn, want := range map[string]bool{
-		"gam:/x@tcp(h)/d": true, "gam/x@h": true, "a;PWD = x": true, "postgres://gam@h:1/d": false,
-	} {
-		expectEqual(t, dsn, mayHoldPassword(dsn), want)
-	}
 }

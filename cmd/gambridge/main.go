@@ -5,31 +5,27 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"runtime"
 	"runtime/debug"
 
 	"github.com/spf13/cobra"
 
-	"github.com/gambridge/gambridge/internal/base/logging"
-	"github.com/gambridge/gambridge/internal/service/app"
 	"github.com/gambridge/gambridge/internal/service/config"
+	"github.com/gambridge/gambridge/internal/service/diagnose"
 	"github.com/gambridge/gambridge/internal/service/setup"
 )
 
 // version is set by the release build.
 var version string
 
-// errReported ends a command that has printed its own failure.
-var errReported = errors.New("failed")
+var errNoRepository = config.ErrNoRepository
 
-var errNoRepository = errors.New(
-	"the configuration has no repository; add, for example, repository: {database: {driver: sqlite, dsn: gam.db}}")
+func oneLine(text string) string { return diagnose.OneLine(text) }
 
 func main() {
 	if err := rootCommand().ExecuteContext(context.Background()); err != nil {
-		if !errors.Is(err, errReported) {
+		if !errors.Is(err, diagnose.ErrReported) {
 			fmt.Fprintln(os.Stderr, "gambridge:", err)
 		}
 		os.Exit(1)
@@ -72,48 +68,9 @@ func newSecretCommand() *cobra.Command {
 	}
 }
 
-// oneArgument names what is missing, which cobra.ExactArgs does not.
-func oneArgument(command *cobra.Command, args []string) error {
-	if len(args) != 1 {
-		return fmt.Errorf("usage: %s", command.UseLine())
-	}
-	return nil
-}
-
 func buildVersion() string {
 	if info, known := debug.ReadBuildInfo(); version == "" && known {
 		return info.Main.Version
 	}
 	return version
-}
-
-// configFlag is the --config of a command.
-type configFlag struct{ path string }
-
-func addConfigFlag(command *cobra.Command) *configFlag {
-	flag := &configFlag{}
-	command.PersistentFlags().StringVar(&flag.path, "config", "gambridge.yaml", "the configuration `FILE`")
-	return flag
-}
-
-func (f *configFlag) load() (*config.Config, error) {
-	c, err := config.Load(f.path)
-	if errors.Is(err, os.ErrNotExist) {
-		return nil, fmt.Errorf("%w; name the file with --config, or make one with gambridge init", err)
-	}
-	return c, err
-}
-
-// withApp runs work on the parts of the configuration, outside a server.
-func (f *configFlag) withApp(log io.Writer, work func(*app.App) error) error {
-	c, err := f.load()
-	if err != nil {
-		return err
-	}
-	c.Log.File = logging.File{} // That one is the server's.
-	a, err := app.New(c, app.NewShared(c), log)
-	if err != nil {
-		return err
-	}
-	return errors.Join(work(a), a.Close())
 }

@@ -28,16 +28,11 @@ func serveCommand() *cobra.Command {
 	}
 	file := addConfigFlag(command)
 	command.RunE = func(command *cobra.Command, _ []string) error {
-		defer tuneCollector()()
 		reload := make(chan os.Signal, 1)
 		signal.Notify(reload, syscall.SIGHUP)
 		ctx, stop := untilStopped(command.Context())
 		defer stop()
-		c, err := file.load()
-		if err != nil {
-			return err
-		}
-		return server.Run(ctx, server.Options{Config: c, Load: file.load, Reload: reload, Log: command.ErrOrStderr()})
+		return server.RunFile(ctx, server.Options{Load: file.load, Reload: reload, Log: command.ErrOrStderr()})
 	}
 	return command
 }

@@ -114,7 +114,10 @@ func (a *App) Close() error {
 	return errors.Join(problems...)
 }
 
-// chain has no throttles of its own: each login brings the shared count with it.
+// FailedLogins is the count of failed logins, which outlives a reload.
+func (a *App) FailedLogins() *lockout.Counter { return &a.shared.guesses }
+
+// plainChain has no throttles of its own: each login brings the shared count with it.
 func (a *App) plainChain(names []string) (*backends.Chain, error) {
 	var links []backends.Link
 	for _, name := range names {
@@ -136,9 +139,12 @@ func (a *App) chain(settings config.Chain) (contract.Authenticator, error) {
 }
 
 // OpenRepository opens the repository's database and builds the provider, if the configuration has them.
-func (a *App) OpenRepository(ctx context.Context) error { return a.openRepository(ctx, gamclient.Open) }
+func (a *App) OpenRepository(ctx context.Context) error {
+	return a.OpenRepositoryWith(ctx, gamclient.Open)
+}
 
-func (a *App) openRepository(
+// OpenRepositoryWith is like [App.OpenRepository], and calls open in place of [gamclient.Open].
+func (a *App) OpenRepositoryWith(
 	ctx context.Context, open func(context.Context, gamclient.Config) (*gamclient.Repository, error),
 ) (err error) {
 	if a.Config.Repository == nil {

@@ -22,13 +22,14 @@ const LoginTimeout = 60 * time.Second
 type Endpoint struct {
 	app      *App
 	settings config.Endpoint
-	chain    contract.Authenticator
+	// Chain asks the backends, and counts failures. It neither decrypts nor logs.
+	Chain contract.Authenticator
 }
 
 // Endpoint builds one endpoint. If the repository is open, that is where its failed logins are counted.
 func (a *App) Endpoint(settings config.Endpoint) (*Endpoint, error) {
 	chain, err := a.chain(settings.Chain)
-	return &Endpoint{app: a, settings: settings, chain: a.counted(chain)}, err
+	return &Endpoint{app: a, settings: settings, Chain: a.counted(chain)}, err
 }
 
 func (a *App) counted(chain contract.Authenticator) contract.Authenticator {
@@ -49,7 +50,7 @@ func (e *Endpoint) Authenticator(form string) contract.Authenticator {
 		var next contract.Authenticator = contract.AuthenticatorFunc(
 			func(ctx context.Context, plain contract.Login) (contract.Result, error) {
 				name = plain.Name
-				return e.app.ask(ctx, e.chain, plain)
+				return e.app.ask(ctx, e.Chain, plain)
 			})
 		if e.settings.PreviousKey != nil {
 			next = contract.Decrypting(next, e.settings.Key, e.settings.PreviousKey)

@@ -11,33 +11,32 @@ import (
 	"github.com/gambridge/gambridge/internal/base/certs"
 )
 
-// NamedCertificate is a certificate whose end would stop logins.
-type NamedCertificate struct {
+// namedCertificate is a certificate in a file that the configuration names.
+type namedCertificate struct {
 	*x509.Certificate
-	Path string
-	// IsSpare marks a CA or a link of a chain, in whose place another one may serve.
-	IsSpare bool
+	path string
+	// isSpare marks a CA or a link of a chain, in whose place another one may serve.
+	isSpare bool
 }
 
-// warnOfEnds passes over an old CA that has ended, if its file holds another that has not.
-func (c *Config) warnOfEnds() {
-	for _, each := range c.Certificates {
-		hasSuccessor := each.IsSpare && slices.ContainsFunc(c.Certificates, func(other NamedCertificate) bool {
-			return other.Path == each.Path && !other.HasEnded()
+// warnOfExpiry warns of certificates that expire soon. It passes over an expired CA whose file also has a valid one.
+func (c *Config) warnOfExpiry(certificates []namedCertificate) {
+	for _, each := range certificates {
+		hasSuccessor := each.isSpare && slices.ContainsFunc(certificates, func(other namedCertificate) bool {
+			return other.path == each.path && !other.hasExpired()
 		})
-		if !certs.EndsSoon(each.Certificate) || each.HasEnded() && hasSuccessor {
+		if !certs.EndsSoon(each.Certificate) || each.hasExpired() && hasSuccessor {
 			continue
 		}
 		warning := fmt.Sprintf("the certificate %q in %s is valid only until %s; renew it",
-			each.Subject.CommonName, each.Path, each.NotAfter.Format(time.DateOnly))
+			each.Subject.CommonName, each.path, each.NotAfter.Format(time.DateOnly))
 		if !slices.Contains(c.Warnings, warning) {
 			c.Warnings = append(c.Warnings, warning)
 		}
 	}
 }
 
-// HasEnded reports that its time is over.
-func (c NamedCertificate) HasEnded() bool { return time.Now().After(c.NotAfter) }
+func (c namedCertificate) hasExpired() bool { return time.Now().After(c.NotAfter) }
 
 // ReadCAs reads a file of certificates.
 func ReadCAs(path string) ([]*x509.Certificate, error) {
@@ -80,7 +79,7 @@ func (s *section) certificate() *tls.Certificate {
 	}
 	for i, raw := range certificate.Certificate {
 		if parsed, err := x509.ParseCertificate(raw); err == nil {
-			s.certificates = append(s.certificates, NamedCertificate{parsed, certPath, i > 0})
+			s.certificates = append(s.certificates, namedCertificate{parsed, certPath, i > 0})
 		}
 	}
 	return &certificate
@@ -105,7 +104,7 @@ func (s *section) clientTLS() (config *tls.Config, authorities []*x509.Certifica
 		}
 		config.RootCAs = certs.Pool(authorities)
 		for _, authority := range authorities {
-			s.certificates = append(s.certificates, NamedCertificate{authority, path, true})
+			s.certificates = append(s.certificates, namedCertificate{authority, path, true})
 		}
 	}
 	if certificate := s.certificate(); certificate != nil {

@@ -4,9 +4,12 @@ package config
 import (
 	"cmp"
 	"crypto/tls"
+	"errors"
 	"fmt"
+	"log/slog"
 	"net"
 	"net/netip"
+	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -46,8 +49,6 @@ type Config struct {
 	// Files and Variables are all that the file names outside itself.
 	Files     []File
 	Variables []string
-	// Certificates are those of tls, cert_file, pfx_file and ca_file.
-	Certificates []NamedCertificate
 
 	// Warnings are things that work but are unwise.
 	Warnings []string
@@ -73,6 +74,9 @@ func (p Problems) Error() string {
 // Load reads a file, and the secrets and certificates that it names.
 func Load(path string) (*Config, error) {
 	text, err := readText(path)
+	if errors.Is(err, os.ErrNotExist) {
+		err = fmt.Errorf("%w; name the file with --config, or make one with gambridge init", err)
+	}
 	if err != nil {
 		return nil, fmt.Errorf("reading the configuration: %w", err)
 	}
@@ -113,13 +117,12 @@ func readTree(tree *node, text, dir string) (*Config, Problems) {
 	r := &reader{source: text, dir: dir}
 	c := r.read(tree)
 	c.Warnings = append(c.Warnings, r.warnings...)
-	c.Files, c.Variables, c.Certificates = r.files, r.variables, r.certificates
+	c.Files, c.Variables, c.HoldsSecrets = r.files, r.variables, r.holdsSecrets
 	slices.SortFunc(c.Files, func(a, b File) int {
 		return cmp.Or(cmp.Compare(a.Use, b.Use), strings.Compare(a.Path, b.Path))
 	})
 	c.Files = slices.Compact(c.Files)
-	c.HoldsSecrets = r.holdsSecrets
-	c.warnOfEnds()
+	c.warnOfExpiry(r.certificates)
 	slices.SortStableFunc(r.problems, func(a, b Problem) int { return a.Line - b.Line })
 	return c, slices.Compact(r.problems)
 }
@@ -231,4 +234,35 @@ func (s *section) networks(key string) Networks {
 		networks = append(networks, network)
 	}
 	return networks
+}
+
+func readLog(top *section) logging.Settings {
+	const mebibyte, defaultLogMiB, defaultLogsKept = 1 << 20, 20, 10
+	s := top.child("log")
+	levels := map[string]slog.Level{"warn": slog.LevelWarn, "error": slog.LevelError}
+	return logging.Settings{
+		JSON:  choice(s, "format", "text", "json") == "json",
+		Level: levels[choice(s, "level", "info", "warn", "error")],
+		File: logging.File{
+			Path:     s.file("file", Written),
+			MaxBytes: int64(s.number("max_size_mb", defaultLogMiB, 0, 100_000)) * mebibyte,
+			Keep:     s.number("keep", defaultLogsKept, 0, 100_000),
+		},
+		// Nothing of an audit trail is thrown away unasked.
+		Audit: logging.File{
+			Path:     top.file("audit_file", Written),
+			MaxBytes: int64(top.number("audit_max_size_mb", 0, 0, 100_000)) * mebibyte,
+			Keep:     top.number("audit_keep", 0, 0, 100_000),
+		},
+	}
+}
+
+// refuseOtherUses keeps log lines out of a database or a key.
+func refuseOtherUses(top *section, l logging.Settings) {
+	for key, path := range map[string]string{"log": l.File.Path, "audit_file": l.Audit.Path} {
+		uses := slices.DeleteFunc(slices.Clone(top.files), func(file File) bool { return file.Path != path })
+		if len(uses) > 1 {
+			top.failAt(key, "another setting names the same file; give it one of its own")
+		}
+	}
 }

@@ -256,3 +256,23 @@ func FuzzParse(f *testing.F) {
 		}
 	})
 }
+
+func TestAFileMayHaveOneMiB(t *testing.T) {
+	for excess, want := range []string{"<nil>", "too large"} {
+		path := testserver.WriteFile(t, t.TempDir(), "file", small+strings.Repeat("#", 1<<20-len(small)+excess))
+		_, loadErr := Load(path)
+		_, secretErr := ReadSecret(path)
+		if !strings.Contains(fmt.Sprint(loadErr), want) || !strings.Contains(fmt.Sprint(secretErr), want) {
+			t.Errorf("%d over: %v, %v", excess, loadErr, secretErr)
+		}
+	}
+}
+
+func TestBracketsMayNest32Deep(t *testing.T) {
+	for depth, isRefused := range map[int]bool{32: false, 33: true} {
+		_, problem := parseTree(strings.Repeat("[", depth) + strings.Repeat("]", depth))
+		if strings.Contains(fmt.Sprint(problem), "deeper than 32") != isRefused {
+			t.Errorf("%d levels: %v", depth, problem)
+		}
+	}
+}

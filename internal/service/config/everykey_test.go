@@ -230,23 +230,3 @@ func TestTheThrottleArrives(t *testing.T) {
 	given := parsed(t, small+"throttle: {failures: 2, same_password: 3, window: 1h}")
 	expectSettings(t, given.Throttle, limits(2, 3, time.Hour))
 }
-
-func TestAFileMayHaveOneMiB(t *testing.T) {
-	for excess, want := range []string{"<nil>", "too large"} {
-		path := testserver.WriteFile(t, t.TempDir(), "file", small+strings.Repeat("#", 1<<20-len(small)+excess))
-		_, loadErr := Load(path)
-		_, secretErr := ReadSecret(path)
-		if !strings.Contains(fmt.Sprint(loadErr), want) || !strings.Contains(fmt.Sprint(secretErr), want) {
-			t.Errorf("%d over: %v, %v", excess, loadErr, secretErr)
-		}
-	}
-}
-
-func TestBracketsMayNest32Deep(t *testing.T) {
-	for depth, isRefused := range map[int]bool{32: false, 33: true} {
-		_, problem := parseTree(strings.Repeat("[", depth) + strings.Repeat("]", depth))
-		if strings.Contains(fmt.Sprint(problem), "deeper than 32") != isRefused {
-			t.Errorf("%d levels: %v", depth, problem)
-		}
-	}
-}

@@ -3,6 +3,7 @@ package config
 import (
 	"cmp"
 	"crypto/tls"
+	"errors"
 	"net/http"
 	"net/url"
 	"slices"
@@ -18,6 +19,10 @@ import (
 )
 
 const defaultCallTimeout = 20 * time.Second
+
+// ErrNoRepository is for a command that needs the section repository.
+var ErrNoRepository = errors.New(
+	"the configuration has no repository; add, for example, repository: {database: {driver: sqlite, dsn: gam.db}}")
 
 // Repository is the consumer side. A type that is in Chains still needs that chain as its Authenticator.
 type Repository struct {

@@ -20,6 +20,9 @@ import (
 var screenshots = flag.String("screenshots", "", "save the pages as pictures in this `folder`")
 
 func startDemo(t *testing.T) (base string) {
+	if testing.Short() {
+		t.Skip("it needs a browser")
+	}
 	ctx, stop := context.WithCancel(t.Context())
 	out, ended := &testserver.Log{}, make(chan error)
 	go func() { ended <- demo.Run(ctx, "127.0.0.1:0", out, io.Discard) }()

@@ -15,8 +15,6 @@ import (
 	"strings"
 	"text/template"
 
-	"golang.org/x/crypto/bcrypt"
-
 	"github.com/gambridge/gambridge/internal/base/loopback"
 	"github.com/gambridge/gambridge/internal/service/config"
 	"github.com/gambridge/gambridge/internal/service/server"
@@ -90,17 +88,6 @@ func createUsers(ctx context.Context, path string) error {
 		return err
 	}
 	defer db.Close()
-	if _, err := db.ExecContext(ctx, usersSQL); err != nil {
-		return err
-	}
-	for _, login := range []string{"ana", "sparse", "inactive"} {
-		hash, err := bcrypt.GenerateFromPassword([]byte(login+"-demo"), bcrypt.MinCost)
-		if err != nil {
-			return err
-		}
-		if _, err := db.ExecContext(ctx, "UPDATE users SET pass = ? WHERE login = ?", string(hash), login); err != nil {
-			return err
-		}
-	}
-	return nil
+	_, err = db.ExecContext(ctx, usersSQL)
+	return err
 }

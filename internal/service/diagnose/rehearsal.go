@@ -1,4 +1,6 @@
-package app
+// Package diagnose is the logic of the commands check and login. It runs the same code as a server, as a
+// [Rehearsal], and reports each step.
+package diagnose
 
 import (
 	"context"
@@ -12,61 +14,73 @@ import (
 	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/internal/base/logging"
 	"github.com/gambridge/gambridge/internal/lockout"
+	"github.com/gambridge/gambridge/internal/service/app"
 	"github.com/gambridge/gambridge/internal/service/config"
 )
 
 // Rehearsal is a configuration that is tried and not served: it writes no log, and stores nothing.
-// It follows one person, since each backend keeps its first answer.
+// A rehearsal can trace only one person, because each backend keeps its first answer.
 type Rehearsal struct {
-	*App
-	// State is that of the repository's database, once Open has worked.
-	State gamclient.DatabaseState
+	*app.App
+	// databaseState is known once openRepository has worked.
+	databaseState gamclient.DatabaseState
 	// checksPasswords is false where every password counts as right.
 	checksPasswords bool
-	sources         map[string]*askedOnce
+	sources         map[string]*cachedSource
 }
 
 // Rehearse connects to nothing yet. Unless checksPasswords, backends answer as they would to the right password.
 func Rehearse(c *config.Config, checksPasswords bool) (*Rehearsal, error) {
 	quiet := *c
 	quiet.Log = logging.Settings{}
-	a, err := New(&quiet, NewShared(c), io.Discard)
+	a, err := app.New(&quiet, app.NewShared(c), io.Discard)
 	if err != nil {
 		return nil, err
 	}
 	a.Config = c
-	r := &Rehearsal{App: a, checksPasswords: checksPasswords, sources: map[string]*askedOnce{}}
+	r := &Rehearsal{App: a, checksPasswords: checksPasswords, sources: map[string]*cachedSource{}}
 	for i, backend := range a.Backends {
-		once := &askedOnce{Source: backend.Source, ask: backend.Preview, rehearsal: r}
+		cached := &cachedSource{Source: backend.Source, ask: backend.Preview, rehearsal: r}
 		if checksPasswords {
-			once.ask = backend.Authenticate
+			cached.ask = backend.Authenticate
 		}
-		a.Backends[i].Source, r.sources[backend.Name] = once, once
+		a.Backends[i].Source, r.sources[backend.Name] = cached, cached
 	}
 	return r, nil
 }
 
-// Open looks at the repository's database, if the configuration has one.
-func (r *Rehearsal) Open(ctx context.Context) error {
-	return r.openRepository(ctx,
+// openRepository opens the repository's database, if the configuration has one, so that every change is dropped.
+func (r *Rehearsal) openRepository(ctx context.Context) error {
+	return r.OpenRepositoryWith(ctx,
 		func(ctx context.Context, settings gamclient.Config) (repository *gamclient.Repository, err error) {
-			repository, r.State, err = gamclient.Rehearse(ctx, settings)
+			repository, r.databaseState, err = gamclient.Rehearse(ctx, settings)
 			return repository, err
 		})
 }
 
-var errPasswordSpent = errors.New("another backend has had the password already")
+var errPasswordSent = errors.New("another backend has had the password already")
 
-// isPasswordSpent reports that a backend has had the password. It then goes to no other, where it might count against
-// a namesake.
-func (r *Rehearsal) isPasswordSpent() bool {
-	return r.checksPasswords && r.answerIn(slices.Collect(maps.Keys(r.sources))) != nil
+// wasPasswordSent reports whether a backend has had the password. No other backend may then get it, because there it
+// might count as a failed login of another person with the same name.
+func (r *Rehearsal) wasPasswordSent() bool {
+	return r.checksPasswords && r.answeredIn(slices.Collect(maps.Keys(r.sources))) != nil
 }
 
-// askedOnce keeps a password from being sent again when a login is followed along several ways.
-type askedOnce struct {
-	Source
-	ask       func(context.Context, contract.Login) (contract.Result, error)
+// answeredIn returns the backend of a chain that knew the name or failed, or nil.
+func (r *Rehearsal) answeredIn(chain []string) *cachedSource {
+	for _, name := range chain {
+		if source := r.sources[name]; source.name != "" && source.result.Status != contract.StatusUnknownUser {
+			return source
+		}
+	}
+	return nil
+}
+
+// cachedSource asks its backend once and repeats the answer. So a password is sent only once, although the login is
+// traced through several endpoints and authentication types.
+type cachedSource struct {
+	app.Source
+	ask       contract.AuthenticatorFunc
 	rehearsal *Rehearsal
 
 	name   string
@@ -74,19 +88,19 @@ type askedOnce struct {
 	err    error
 }
 
-func (o *askedOnce) Authenticate(ctx context.Context, login contract.Login) (contract.Result, error) {
-	if o.name == "" && o.rehearsal.isPasswordSpent() {
-		return contract.Result{}, errPasswordSpent
+func (s *cachedSource) Authenticate(ctx context.Context, login contract.Login) (contract.Result, error) {
+	if s.name == "" && s.rehearsal.wasPasswordSent() {
+		return contract.Result{}, errPasswordSent
 	}
-	isOtherSpelling := o.result.Status == contract.StatusUnknownUser && login.Name != o.name
-	if o.name == "" || isOtherSpelling {
-		o.name = login.Name
-		o.result, o.err = o.ask((*lockout.Attempt)(nil).Into(ctx), login)
+	isOtherSpelling := s.result.Status == contract.StatusUnknownUser && login.Name != s.name
+	if s.name == "" || isOtherSpelling {
+		s.name = login.Name
+		s.result, s.err = s.ask((*lockout.Attempt)(nil).Into(ctx), login)
 	}
-	if o.err != nil || o.result.Status != contract.StatusOK {
-		return o.result, o.err
+	if s.err != nil || s.result.Status != contract.StatusOK {
+		return s.result, s.err
 	}
-	// Each way has its own limit on failed logins, which may refuse the person all the same.
-	return (*backends.Throttle)(nil).Attempt(ctx, o.result.User.Code,
-		func() (contract.Result, error) { return o.result, nil })
+	// Each endpoint and type has its own limit on failed logins, which may still refuse the person.
+	return (*backends.Throttle)(nil).Attempt(ctx, s.result.User.Code,
+		func() (contract.Result, error) { return s.result, nil })
 }

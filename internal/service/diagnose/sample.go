@@ -1,8 +1,11 @@
-package app
+package diagnose
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -12,23 +15,28 @@ import (
 	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/internal/base/gamlimit"
+	"github.com/gambridge/gambridge/internal/service/app"
 )
 
 const (
 	// Where a look-up may be costly, as in a directory or a large table, fewer names are tried.
-	manyAtFirst, fewAtFirst = 200, 20
-	largeTable              = 5000
+	largeBatch, smallBatch = 200, 20
+	largeTable             = 5000
 	// mostBatches bounds the search for one person who could log in.
 	mostBatches = 10
 	triedAtOnce = 4
+
+	causesPrinted = 6
+	slowLookUp    = 500 * time.Millisecond
 )
 
-// census is what the right password would get some of a backend's people.
-type census struct {
-	backend Backend
+// sample is some users of a backend, each with the answer that the right password would get.
+type sample struct {
+	backend app.Backend
 	trials  []trial
-	// isWhole says that everybody was tried. isFair says that if none of those tried could log in, hardly anybody can.
-	isWhole, isFair bool
+	// isEverybody says that all users were tried. isRepresentative says that if none of those tried could log in,
+	// hardly anybody can.
+	isEverybody, isRepresentative bool
 }
 
 type trial struct {
@@ -41,12 +49,12 @@ type trial struct {
 
 func (t trial) isRefused() bool { return t.Status != contract.StatusOK }
 
-func (r *Rehearsal) takeCensus(ctx context.Context, backend Backend) (c census, err error) {
+func (r *Rehearsal) takeSample(ctx context.Context, backend app.Backend) (s sample, err error) {
 	names, areAll, err := backend.Names(ctx)
 	settings, _ := r.Config.Backend(backend.Name)
-	size, most := fewAtFirst, len(names)
+	size, most := smallBatch, len(names)
 	if settings.SQL != nil && len(names) <= largeTable {
-		size = manyAtFirst
+		size = largeBatch
 	}
 	if settings.SQL != nil {
 		most = size * mostBatches
@@ -57,7 +65,7 @@ func (r *Rehearsal) takeCensus(ctx context.Context, backend Backend) (c census, 
 		}
 	}
 	for batch := range slices.Chunk(spread(names, size), size) {
-		if len(c.trials) >= most || c.admitted() > 0 || err != nil {
+		if len(s.trials) >= most || s.admitted() > 0 || err != nil {
 			break
 		}
 		trials := make([]trial, len(batch))
@@ -70,11 +78,11 @@ func (r *Rehearsal) takeCensus(ctx context.Context, backend Backend) (c census, 
 			})
 		}
 		err = all.Wait()
-		c.trials = append(c.trials, trials...)
+		s.trials = append(s.trials, trials...)
 	}
-	c.backend, c.isWhole = backend, areAll && len(c.trials) == len(names)
-	c.isFair = settings.SQL != nil && settings.SQL.Mapping.RequiredGroup == ""
-	return c, err
+	s.backend, s.isEverybody = backend, areAll && len(s.trials) == len(names)
+	s.isRepresentative = settings.SQL != nil && settings.SQL.Mapping.RequiredGroup == ""
+	return s, err
 }
 
 // spread orders names so that the first ones come from all over the list.
@@ -88,7 +96,7 @@ func spread(names []string, count int) (ordered []string) {
 	return ordered
 }
 
-func try(ctx context.Context, source Source, name string) (t trial, err error) {
+func try(ctx context.Context, source app.Source, name string) (t trial, err error) {
 	if err := ctx.Err(); err != nil {
 		return t, err
 	}
@@ -106,8 +114,8 @@ func try(ctx context.Context, source Source, name string) (t trial, err error) {
 	return t, nil
 }
 
-func (c census) count(statuses ...contract.Status) (count int) {
-	for _, t := range c.trials {
+func (s sample) count(statuses ...contract.Status) (count int) {
+	for _, t := range s.trials {
 		if slices.Contains(statuses, t.Status) {
 			count++
 		}
@@ -115,11 +123,11 @@ func (c census) count(statuses ...contract.Status) (count int) {
 	return count
 }
 
-func (c census) admitted() int { return c.count(contract.StatusOK) }
+func (s sample) admitted() int { return s.count(contract.StatusOK) }
 
 // roles lists those that the people tried have.
-func (c census) roles() (roles []string) {
-	for _, t := range c.trials {
+func (s sample) roles() (roles []string) {
+	for _, t := range s.trials {
 		roles = append(roles, t.User.Roles...)
 	}
 	slices.Sort(roles)
@@ -127,19 +135,113 @@ func (c census) roles() (roles []string) {
 }
 
 // findsByEmail reports whether someone who could log in is also found by their email.
-func (c census) findsByEmail(ctx context.Context) bool {
+func (s sample) findsByEmail(ctx context.Context) bool {
 	asked := 0
-	for _, t := range c.trials {
+	for _, t := range s.trials {
 		switch {
 		case t.isRefused():
 		case strings.Contains(t.name, "@"):
 			return true
-		case t.User.Email != "" && asked < fewAtFirst:
+		case t.User.Email != "" && asked < smallBatch:
 			asked++
-			if again, err := try(ctx, c.backend, t.User.Email); err == nil && !again.isRefused() {
+			if again, err := try(ctx, s.backend, t.User.Email); err == nil && !again.isRefused() {
 				return true
 			}
 		}
 	}
 	return false
+}
+
+// summarize reports whether anybody in the sample could log in. If nobody could, that is a failure, unless nothing is
+// misconfigured and others can log in at another backend of the same chain.
+func (s sample) summarize(report reporter, othersCanLogIn bool) {
+	const tryOne = "try one with gambridge check --user NAME"
+	tried, faulty := len(s.trials), s.count(contract.StatusMisconfigured)
+	isConclusive := s.isEverybody || faulty > 0 || s.isRepresentative && s.count(contract.StatusUnknownUser) < tried
+	nobody := fmt.Sprintf("none of the %d names tried could log in: %s", tried, s.causes(trial.isRefused))
+	if tried == 0 {
+		nobody = "there are none, so nobody can log in here"
+	}
+	switch {
+	case s.admitted() > 0:
+		s.summarizeAdmitted(report)
+	case isConclusive && othersCanLogIn && faulty == 0:
+		report.warn("users", "%s", nobody)
+	case isConclusive:
+		report.fail("users", errors.New(nobody), "correct what this names, or check that these are the right users")
+	case tried == 0:
+		report.warn("users", "their names cannot be listed, so it is not known whether anybody can log in; %s", tryOne)
+	default:
+		report.warn("users", "%s; %s", nobody, tryOne)
+	}
+}
+
+func (s sample) summarizeAdmitted(report reporter) {
+	detail := fmt.Sprintf("%d of the %d names tried could log in with the right password", s.admitted(), len(s.trials))
+	if forms := s.forms(); len(forms) > 0 {
+		detail += "; passwords are " + strings.Join(forms, ", ")
+	}
+	report.ok("users", "%s", detail)
+	if faulty := s.count(contract.StatusMisconfigured); faulty > 0 {
+		report.warn("users", "%d would get status 9: %s",
+			faulty, s.causes(func(t trial) bool { return t.Status == contract.StatusMisconfigured }))
+	}
+	quickest := slices.MinFunc(s.trials, func(a, b trial) int { return cmp.Compare(a.took, b.took) }).took
+	if quickest > slowLookUp {
+		report.warn("users", "each look-up took %s or more; index what it compares, such as lower(login) and the email",
+			quickest.Round(100*time.Millisecond))
+	}
+	s.checkSharedCode(report)
+}
+
+// checkSharedCode finds two people who would be one user. One person may have two names, so names alone only warn.
+func (s sample) checkSharedCode(report reporter) {
+	const fix = "make code a column that is different for each person, such as the table's key"
+	first, doubt := map[string]trial{}, ""
+	for _, t := range s.trials {
+		other, isShared := first[t.User.Code]
+		if t.isRefused() || !isShared {
+			first[t.User.Code] = t
+			continue
+		}
+		a, b := other.User, t.User
+		shared := fmt.Sprintf("%s and %s both have the code %s, so they would be one user", other.name, t.name, a.Code)
+		if a.Email != b.Email || a.FirstName != b.FirstName || a.LastName != b.LastName {
+			report.fail("code", errors.New(shared), fix)
+			return
+		}
+		name := a.Property(contract.PropertyName)
+		if name != b.Property(contract.PropertyName) || name == "" && !strings.Contains(other.name+t.name, "@") {
+			doubt = cmp.Or(doubt, shared)
+		}
+	}
+	if doubt != "" {
+		report.warn("code", "%s; unless they are one person, %s", doubt, fix)
+	}
+}
+
+// causes lists why people were refused, the most common first, each with its count and one name.
+func (s sample) causes(counts func(trial) bool) string {
+	byCause := map[string][]string{}
+	for _, t := range s.trials {
+		if counts(t) {
+			byCause[t.Cause] = append(byCause[t.Cause], t.name)
+		}
+	}
+	var lines []string
+	for _, cause := range slices.SortedFunc(maps.Keys(byCause), func(a, b string) int {
+		return cmp.Or(len(byCause[b])-len(byCause[a]), strings.Compare(a, b))
+	}) {
+		lines = append(lines, fmt.Sprintf("%s (%d, such as %s)", cause, len(byCause[cause]), byCause[cause][0]))
+	}
+	return strings.Join(lines[:min(len(lines), causesPrinted)], " | ")
+}
+
+func (s sample) forms() (forms []string) {
+	for _, t := range s.trials {
+		if t.form != "" && !slices.Contains(forms, t.form) {
+			forms = append(forms, t.form)
+		}
+	}
+	return forms
 }

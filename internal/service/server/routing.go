@@ -38,16 +38,14 @@ func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	case asked == "/readyz":
 		g.serveReadiness(w, r)
 	case g.passwordPage != nil && asked == g.Config.PasswordPage.Path && !isPrivate(asReceived, g.Config.TrustedProxies):
-		g.Logger.WarnContext(r.Context(), "request refused",
-			"path", asked, "cause", "the password page needs TLS, or a proxy in trusted_proxies")
+		g.logRefusal(r, "path", asked, "the password page needs TLS, or a proxy in trusted_proxies")
 		http.Error(w, "Passwords are changed only over https.", http.StatusForbidden)
 	case g.passwordPage != nil && asked == g.Config.PasswordPage.Path:
 		g.passwordPage.ServeHTTP(w, r)
 	case g.Provider != nil && g.Provider.Serves(asked):
 		g.Provider.ServeHTTP(w, r)
 	case endpoint != nil && len(endpoint.AllowFrom) > 0 && !endpoint.AllowFrom.Contain(caller):
-		g.Logger.WarnContext(r.Context(), "request refused",
-			"endpoint", endpoint.Name, "cause", "the caller is not in allow_from")
+		g.logRefusal(r, "endpoint", endpoint.Name, "the caller is not in allow_from")
 		http.Error(w, "This address may not use this endpoint.", http.StatusForbidden)
 	case endpoint != nil:
 		s.serveEndpoint(w, r, g, endpoint)
@@ -55,11 +53,15 @@ func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		s.Extra.ServeHTTP(w, r)
 	default:
 		if r.Method == http.MethodPost {
-			g.Logger.WarnContext(r.Context(), "request refused", "path", config.ShortPath(asked),
-				"cause", "no endpoint has this path; GAM's base URL must be an endpoint's path, such as /gam")
+			g.logRefusal(r, "path", config.ShortPath(asked),
+				"no endpoint has this path; GAM's base URL must be an endpoint's path, such as /gam")
 		}
 		http.NotFound(w, r)
 	}
+}
+
+func (g *generation) logRefusal(r *http.Request, key, value, cause string) {
+	g.Logger.WarnContext(r.Context(), "request refused", key, value, "cause", cause)
 }
 
 func (g *generation) route(asked string) *route {
@@ -80,8 +82,7 @@ func (s *server) serveEndpoint(w http.ResponseWriter, r *http.Request, g *genera
 	var head bytes.Buffer
 	head.Grow(int(min(max(r.ContentLength, 0), smallBody)) + bytes.MinRead)
 	if _, err := head.ReadFrom(io.LimitReader(r.Body, smallBody)); err != nil {
-		g.Logger.WarnContext(r.Context(), "request refused",
-			"endpoint", endpoint.Name, "cause", "the body broke off: "+err.Error())
+		g.logRefusal(r, "endpoint", endpoint.Name, "the body broke off: "+err.Error())
 		http.Error(w, "The request's body broke off.", http.StatusBadRequest)
 		return
 	}
@@ -90,8 +91,7 @@ func (s *server) serveEndpoint(w http.ResponseWriter, r *http.Request, g *genera
 		case s.large <- struct{}{}:
 			defer func() { <-s.large }()
 		case <-time.After(largeBodyWait):
-			g.Logger.WarnContext(r.Context(), "request refused",
-				"endpoint", endpoint.Name, "cause", "too many large requests at once")
+			g.logRefusal(r, "endpoint", endpoint.Name, "too many large requests at once")
 			http.Error(w, "Too many large requests at once; try again.", http.StatusServiceUnavailable)
 			return
 		}

@@ -11,6 +11,8 @@ import (
 	"net"
 	"net/http"
 	"os"
+	"runtime"
+	"runtime/debug"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -22,8 +24,8 @@ import (
 
 const (
 	maxHeaderBytes = 32 << 10
-	// lastCall is the time in which a request that is already on its way is still served after a stop.
-	lastCall = 250 * time.Millisecond
+	// stopGrace is the time in which a request that is already on its way is still served after a stop.
+	stopGrace = 250 * time.Millisecond
 )
 
 // Options says what to serve.
@@ -51,6 +53,23 @@ type server struct {
 	mu       sync.RWMutex
 	current  *generation
 	retiring sync.WaitGroup
+}
+
+// RunFile is [Run] for a process that does nothing else. It gets the first configuration from Load too.
+//
+// It lets garbage grow to 5 MiB plus 40% of the live heap, where Go's default is 100%. That keeps a crowd of clients or
+// a burst of Argon2 from doubling the memory. Without the ballast, a small heap would then be collected so often that a
+// third of the logins a second were lost. The ballast is never touched, so it takes no memory. GOGC overrides all this.
+func RunFile(ctx context.Context, options Options) (err error) {
+	if os.Getenv("GOGC") == "" {
+		ballast := make([]byte, 12<<20)
+		defer runtime.KeepAlive(ballast)
+		debug.SetGCPercent(40)
+	}
+	if options.Config, err = options.Load(); err != nil {
+		return err
+	}
+	return Run(ctx, options)
 }
 
 // Run serves until ctx ends, and then finishes the requests in progress.
@@ -148,7 +167,7 @@ func (s *server) stop(ctx context.Context, web *http.Server, listener net.Listen
 	s.app().Logger.Info("stopping")
 	s.stopping.Store(true)
 	_ = listener.Close() // Serve ends with an error that nobody reads.
-	time.Sleep(lastCall)
+	time.Sleep(stopGrace)
 	ctx, cancel := context.WithTimeout(ctx, app.LoginTimeout+5*time.Second)
 	defer cancel()
 	if err := web.Shutdown(ctx); errors.Is(err, context.DeadlineExceeded) {

@@ -6,13 +6,14 @@ import (
 	"io"
 	"net"
 	"os"
+	"path/filepath"
 	"strings"
 
 	"github.com/gambridge/gambridge/internal/base/certs"
 )
 
-// Address returns the host and the port at which other machines reach this configuration.
-func (d Draft) Address() (host, port string) {
+// address returns the host and the port at which other machines reach this configuration.
+func (d draftFile) address() (host, port string) {
 	host, port, _ = net.SplitHostPort(d.Listen)
 	if ip := net.ParseIP(host); host == "" || ip.IsUnspecified() {
 		host, _ = os.Hostname()
@@ -25,16 +26,27 @@ func (d Draft) Address() (host, port string) {
 	return cmp.Or(d.Answers.CertificateFor, host), port
 }
 
-// PrintBackOffice says what to do on GAM's side, field by field.
-func (d Draft) PrintBackOffice(w io.Writer) {
-	d.printTrust(w)
+const howToTrust = `The new certificate is for %[2]s, and lasts %[3]d years. GAM's server must trust it, and so must browsers if they sign in here.
+Copy %[1]s there (never the .key file), run one of these as an administrator, and restart the application:
+
+  Windows, .NET   certutil -addstore Root %[1]s
+  Linux, .NET     cp %[1]s /usr/local/share/ca-certificates/ && update-ca-certificates
+  Java            keytool -importcert -cacerts -alias gambridge -file %[1]s
+
+`
+
+// printBackOffice says what to do on GAM's side, field by field.
+func (d draftFile) printBackOffice(w io.Writer) {
+	if d.Answers.CertificateFor != "" {
+		fmt.Fprintf(w, howToTrust, filepath.Base(d.Answers.CertFile), d.Answers.CertificateFor, certificateYears)
+	}
 	d.printWebService(w)
 	if d.Answers.SignOn != nil {
 		d.printRemote(w)
 	}
 }
 
-func (d Draft) printRemote(w io.Writer) {
+func (d draftFile) printRemote(w io.Writer) {
 	application := d.IDP.Applications[0]
 	fmt.Fprint(w, "\nFor single sign-on, add a second authentication type, of the kind GAMRemote. "+
 		"You can keep the first or leave it out.\n\n")
@@ -61,8 +73,8 @@ func printFields(w io.Writer, fields [][2]string) {
 	}
 }
 
-func (d Draft) printWebService(w io.Writer) {
-	host, port := d.Address()
+func (d draftFile) printWebService(w io.Writer) {
+	host, port := d.address()
 	secure := "No"
 	if d.Certificate != nil {
 		secure = "Yes"

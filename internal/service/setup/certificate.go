@@ -8,7 +8,6 @@ import (
 	"encoding/pem"
 	"errors"
 	"fmt"
-	"io"
 	"net"
 	"os"
 	"path/filepath"
@@ -27,8 +26,8 @@ const (
 
 var hostName = regexp.MustCompile(`^[A-Za-z0-9_]([A-Za-z0-9_.-]*[A-Za-z0-9])?$`)
 
-// CheckHost refuses what cannot be a certificate's name.
-func CheckHost(host string) error {
+// checkHost refuses what cannot be a certificate's name.
+func checkHost(host string) error {
 	if ip := net.ParseIP(host); ip.IsUnspecified() || ip == nil && !hostName.MatchString(host) {
 		return fmt.Errorf("%.80q is no host name or address; give one such as login.corp.example, without https:// or a port",
 			host)
@@ -49,7 +48,7 @@ func certificateFiles(configPath string) (certFile, keyFile string) {
 
 // writeCertificate signs it with its own key. It is no CA, so whoever trusts it trusts this one host.
 func writeCertificate(host, certFile, keyFile string) error {
-	if err := CheckHost(host); err != nil {
+	if err := checkHost(host); err != nil {
 		return err
 	}
 	key, err := rsa.GenerateKey(rand.Reader, keyBits)
@@ -80,19 +79,4 @@ func writeCertificate(host, certFile, keyFile string) error {
 		return errors.Join(err, os.Remove(keyFile))
 	}
 	return nil
-}
-
-const howToTrust = `The new certificate is for %[2]s, and lasts %[3]d years. GAM's server must trust it, and so must browsers if they sign in here.
-Copy %[1]s there (never the .key file), run one of these as an administrator, and restart the application:
-
-  Windows, .NET   certutil -addstore Root %[1]s
-  Linux, .NET     cp %[1]s /usr/local/share/ca-certificates/ && update-ca-certificates
-  Java            keytool -importcert -cacerts -alias gambridge -file %[1]s
-
-`
-
-func (d Draft) printTrust(w io.Writer) {
-	if d.Answers.CertificateFor != "" {
-		fmt.Fprintf(w, howToTrust, filepath.Base(d.Answers.CertFile), d.Answers.CertificateFor, certificateYears)
-	}
 }

@@ -1,4 +1,4 @@
-package main
+package setup
 
 import (
 	"cmp"
@@ -9,39 +9,39 @@ import (
 
 	"github.com/gambridge/gambridge/backends/password"
 	"github.com/gambridge/gambridge/backends/sql"
-	"github.com/gambridge/gambridge/internal/service/setup"
+	"github.com/gambridge/gambridge/internal/service/diagnose"
 )
 
 func (i *interview) askDatabase(driver sql.Driver) {
-	d := &i.database
+	d := &i.SQL
 	d.Driver = driver
 	example := cmp.Or(map[sql.Driver]string{
 		sql.SQLite: "users.db", sql.MySQL: "user@tcp(host:3306)/database",
 		sql.SQLServer: "sqlserver://user@host?database=name",
 	}[driver], string(driver)+"://user@host/database")
 	var dsn, dsnPassword string
-	i.part(func() {
-		if dsn = i.ask("The database, such as "+example, d.DSN); driver != sql.SQLite && !setup.HasPassword(driver, dsn) {
+	i.askAndTry(func() {
+		if dsn = i.ask("The database, such as "+example, d.DSN); driver != sql.SQLite && !hasPassword(driver, dsn) {
 			dsnPassword = cmp.Or(i.hidden("That user's password"), dsnPassword)
 		} else {
 			dsnPassword = ""
 		}
 	}, func() (err error) {
-		if d.DSN, err = setup.WithPassword(driver, dsn, dsnPassword); err != nil {
+		if d.DSN, err = withPassword(driver, dsn, dsnPassword); err != nil {
 			return err
 		}
-		if i.tables, err = sql.Tables(i.ctx, driver, setup.Secured(driver, d.DSN)); err != nil {
+		if i.tables, err = sql.Tables(i.ctx, driver, securedDSN(driver, d.DSN)); err != nil {
 			fmt.Fprintln(i.out, err)
-			return errReported // The answers may be for a database that this machine cannot reach yet.
+			return diagnose.ErrReported // The answers may be for a database that this machine cannot reach yet.
 		}
 		return nil
 	})
-	i.part(i.askTable, func() error {
-		fmt.Fprintf(i.results, "\nThe query:\n\n  %s\n\n", strings.ReplaceAll(d.UserQuery, "\n", "\n  "))
+	i.askAndTry(i.askTable, func() error {
+		fmt.Fprintf(i.Results, "\nThe query:\n\n  %s\n\n", strings.ReplaceAll(d.UserQuery, "\n", "\n  "))
 		i.printUnusedColumns()
 		if err := i.refuseRepeatedCodes(); err != nil {
-			fmt.Fprintln(i.results, "FAIL ", err)
-			return errReported
+			fmt.Fprintln(i.Results, "FAIL ", err)
+			return diagnose.ErrReported
 		}
 		_, err := i.checkSource()
 		return err
@@ -52,29 +52,29 @@ func (i *interview) askTable() {
 	if len(i.tables) > 0 {
 		fmt.Fprintln(i.out, "Its tables:", shortList(i.tables))
 	}
-	name := matching(i.tables, i.ask("The table of users", cmp.Or(i.table, setup.ProposeTable(i.tables), "users")))
+	name := asSpelledIn(i.tables, i.ask("The table of users", cmp.Or(i.Table, proposeTable(i.tables), "users")))
 	columns, err := i.columnsOf(name)
 	if err != nil && i.err == nil {
 		fmt.Fprintln(i.out, err)
 	} else if err == nil {
-		fmt.Fprintln(i.out, "Its columns:", shortList(setup.NamesOf(columns)))
+		fmt.Fprintln(i.out, "Its columns:", shortList(namesOf(columns)))
 	}
 	askColumn := func(what, proposal string) string {
 		return askUntil(i.prompter, "The column of "+name+" "+what, proposal, func(answer string) (string, error) {
-			if answer == setup.Unclear {
+			if answer == unclear {
 				return "", errors.New("the names do not make that clear; type a column's name, or - for none")
 			}
-			return matching(setup.NamesOf(columns), answer), nil
+			return asSpelledIn(namesOf(columns), answer), nil
 		})
 	}
-	t := setup.ProposeColumns(name, columns)
+	t := proposeColumns(name, columns)
 	if len(columns) == 0 {
 		t.Password = "password"
 	}
 	t.Code = askColumn("with the id", cmp.Or(t.Code, "id"))
 	t.Login = askColumn("with the login name", cmp.Or(t.Login, "login"))
 	t.Password = askColumn("with the password", t.Password)
-	proposal := t.ProposeFormat(columns)
+	proposal := t.proposeFormat(columns)
 	if proposal == password.Clear { // If they are hashes of an unknown kind, that would make each hash a password.
 		fmt.Fprintln(i.out, "Its values look like the passwords themselves. If you know that they are, answer clear.")
 		proposal = password.Auto
@@ -87,15 +87,15 @@ func (i *interview) askTable() {
 	t.Salt = i.askScheme(format, func(what string) string { return askColumn(what, t.Salt) })
 	t.Email = askColumn("with the email, if any", t.Email)
 	t.Active = askColumn("that says whether a user is active, if any", t.Active)
-	i.database.ActiveValues = nil
-	if odd := t.UnclearStates(columns); len(odd) > 0 {
+	i.SQL.ActiveValues = nil
+	if odd := t.unclearStates(columns); len(odd) > 0 {
 		likely := ""
 		if slices.Contains(odd, "A") {
 			likely = "A"
 		}
-		i.database.ActiveValues = splitList(i.ask(t.Active+" holds "+shortList(odd)+". Which mean active?", likely))
+		i.SQL.ActiveValues = splitList(i.ask(t.Active+" holds "+shortList(odd)+". Which mean active?", likely))
 	}
-	i.users, i.database.UserQuery = t, t.Query()
+	i.users, i.SQL.UserQuery = t, t.Query()
 }
 
 // askScheme asks for what a format needs beside the password, and returns the salt's column.
@@ -114,27 +114,27 @@ func (i *interview) askScheme(format password.Format, askColumn func(what string
 			key = cmp.Or(strings.TrimSpace(i.hidden("That key")), i.PasswordKey)
 		}
 	}
-	i.database.Password, i.PasswordKey = scheme, key
+	i.SQL.Password, i.PasswordKey = scheme, key
 	return salt
 }
 
 func (i *interview) askRolesQuery() {
-	proposal := cmp.Or(i.database.RolesQuery, i.proposeRolesQuery(i.tables))
-	i.part(func() {
+	proposal := cmp.Or(i.SQL.RolesQuery, i.proposeRolesQuery(i.tables))
+	i.askAndTry(func() {
 		query := i.ask("A query for a user's roles by :code, if any. Its first row is the main role", proposal)
 		if i.err == nil {
-			i.database.RolesQuery = query
+			i.SQL.RolesQuery = query
 		}
 	}, func() (err error) {
-		if i.database.RolesQuery != "" {
+		if i.SQL.RolesQuery != "" {
 			_, err = i.checkSource()
 		}
 		return err
 	})
 }
 
-// matching returns a name as the database spells it, with its quotes, or else what was typed.
-func matching(names []string, typed string) string {
+// asSpelledIn returns a name as the database spells it, with its quotes, or else what was typed.
+func asSpelledIn(names []string, typed string) string {
 	if slices.Contains(names, typed) {
 		return typed
 	}
@@ -151,7 +151,7 @@ func shortList(names []string) string {
 	if len(names) > most {
 		return fmt.Sprintf("%s, and %d more", shortList(names[:most]), len(names)-most)
 	}
-	return oneLine(strings.Join(names, ", "))
+	return diagnose.OneLine(strings.Join(names, ", "))
 }
 
 func splitList(text string) (items []string) {
@@ -161,4 +161,34 @@ func splitList(text string) (items []string) {
 		}
 	}
 	return items
+}
+
+func (o *Options) columnsOf(table string) ([]sql.Column, error) {
+	return sql.Columns(o.ctx, o.SQL.Driver, securedDSN(o.SQL.Driver, o.SQL.DSN), table)
+}
+
+func (o *Options) proposeRolesQuery(tables []string) string {
+	table := proposeRolesTable(tables)
+	if table == "" {
+		return ""
+	}
+	columns, _ := o.columnsOf(table) // Without columns there is no proposal.
+	return o.users.proposeRolesQuery(table, columns)
+}
+
+func (o *Options) printUnusedColumns() {
+	if unused := o.users.unusedColumns(); len(unused) > 0 {
+		fmt.Fprintf(o.Results,
+			"The query does not look at: %s.\nIf one of those keeps people out, add it to the query's WHERE.\n\n",
+			shortList(unused))
+	}
+}
+
+// refuseRepeatedCodes leaves a query that fails to the check of the whole backend.
+func (o *Options) refuseRepeatedCodes() error {
+	if repeated, _ := o.columnsOf(o.users.repeatedCodes()); len(repeated) > 0 && len(repeated[0].Values) > 0 {
+		return fmt.Errorf("several rows have the same %s, so those people would be one user; the id must differ for each",
+			o.users.Code)
+	}
+	return nil
 }

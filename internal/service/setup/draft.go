@@ -1,4 +1,3 @@
-// Package setup writes a first configuration, and says what to type in GAM's back office.
 package setup
 
 import (
@@ -25,7 +24,7 @@ var configText string
 var configTemplate = template.Must(
 	template.New("").Funcs(template.FuncMap{"quote": quote, "list": list, "query": block}).Parse(configText))
 
-// Answers is what a first configuration is made from. One of LDAP and SQL is set.
+// Answers is what a first configuration is made from. SQL is used if it has a driver, and else LDAP.
 type Answers struct {
 	Listen                     string
 	CertFile, KeyFile, PFXFile string
@@ -36,8 +35,8 @@ type Answers struct {
 	Language       contract.Language
 	ItemNames      string
 	CAFile         string
-	LDAP           *ldap.Config
-	SQL            *sql.Config
+	LDAP           ldap.Config
+	SQL            sql.Config
 	// PasswordKey is that of a table whose passwords are under Encrypt64.
 	PasswordKey string
 	SignOn      *SignOn
@@ -81,8 +80,8 @@ func list(texts []string) string {
 	return strings.Join(quoted, ", ")
 }
 
-// Draft is a configuration that loads, and is not yet written.
-type Draft struct {
+// draftFile is a configuration that loads, and is not yet written.
+type draftFile struct {
 	*config.Config
 	Answers Answers
 	// Key is the endpoint's new encryption key.
@@ -90,21 +89,18 @@ type Draft struct {
 	path, text string
 }
 
-// filling is what the template reads.
-type filling struct {
+// templateData is what the template reads.
+type templateData struct {
 	Answers
 	Key, ProviderSecret, ClientSecret string
 	AuditFile, Database               string
 }
 
-// NewDraft makes the text for a file at path.
-func NewDraft(path string, answers Answers) (Draft, error) {
-	if answers.SQL != nil {
-		secured := *answers.SQL
-		secured.DSN, answers.SQL = Secured(secured.Driver, secured.DSN), &secured
-	}
-	draft := Draft{Answers: answers, Key: NewSecret(), path: path}
-	fill := filling{answers, draft.Key, NewSecret() + NewSecret(), NewSecret(), "audit.log", "gam.db"}
+// newDraft makes the text for a file at path.
+func newDraft(path string, answers Answers) (draftFile, error) {
+	answers.SQL.DSN = securedDSN(answers.SQL.Driver, answers.SQL.DSN)
+	draft := draftFile{Answers: answers, Key: NewSecret(), path: path}
+	fill := templateData{answers, draft.Key, NewSecret() + NewSecret(), NewSecret(), "audit.log", "gam.db"}
 	folder, err := filepath.Abs(filepath.Dir(path))
 	if err != nil {
 		return draft, err
@@ -131,8 +127,9 @@ func NewDraft(path string, answers Answers) (Draft, error) {
 	return draft, err
 }
 
-// Write creates the file, and the certificate if one is asked for. It never overwrites, and a failure leaves nothing.
-func Write(path string, answers Answers) (draft Draft, err error) {
+// writeFiles creates the file, and the certificate if one is asked for. It never overwrites, and a failure leaves
+// nothing.
+func writeFiles(path string, answers Answers) (draft draftFile, err error) {
 	if answers.CertificateFor != "" {
 		certFile, keyFile := certificateFiles(path)
 		if err := writeCertificate(answers.CertificateFor, certFile, keyFile); err != nil {
@@ -145,7 +142,7 @@ func Write(path string, answers Answers) (draft Draft, err error) {
 		}()
 		answers.CertFile, answers.KeyFile = filepath.Base(certFile), filepath.Base(keyFile)
 	}
-	if draft, err = NewDraft(path, answers); err != nil {
+	if draft, err = newDraft(path, answers); err != nil {
 		return draft, err
 	}
 	return draft, private.WriteFile(path, []byte(draft.text))

@@ -11,8 +11,8 @@ import (
 	"github.com/gambridge/gambridge/backends/sql"
 )
 
-// HasPassword reports whether a DSN holds a password.
-func HasPassword(driver sql.Driver, dsn string) bool {
+// hasPassword reports whether a DSN holds a password.
+func hasPassword(driver sql.Driver, dsn string) bool {
 	if parsed, err := mysql.ParseDSN(dsn); driver == sql.MySQL && err == nil {
 		return parsed.Passwd != ""
 	}
@@ -24,8 +24,8 @@ func HasPassword(driver sql.Driver, dsn string) bool {
 	return strings.Contains(strings.ToLower(dsn), "password=")
 }
 
-// WithPassword puts a password into a DSN, escaped as that driver needs.
-func WithPassword(driver sql.Driver, dsn, password string) (string, error) {
+// withPassword puts a password into a DSN, escaped as that driver needs.
+func withPassword(driver sql.Driver, dsn, password string) (string, error) {
 	if password == "" {
 		return dsn, nil
 	}
@@ -45,9 +45,9 @@ func WithPassword(driver sql.Driver, dsn, password string) (string, error) {
 	return parsed.String(), nil
 }
 
-// Secured adds what SQL Server's driver needs to encrypt more than the login. Left to itself that driver
+// securedDSN adds what SQL Server's driver needs to encrypt more than the login. Left to itself that driver
 // checks no certificate, and most servers have none that could be checked, so that stays unless one is named.
-func Secured(driver sql.Driver, dsn string) string {
+func securedDSN(driver sql.Driver, dsn string) string {
 	lower, separator := strings.ToLower(dsn), ";"
 	if driver != sql.SQLServer || strings.Contains(lower, "encrypt=") {
 		return dsn

@@ -1,4 +1,4 @@
-package main
+package setup
 
 import (
 	"bufio"
@@ -9,12 +9,11 @@ import (
 	"os"
 	"strings"
 
-	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/internal/base/suggest"
 	"github.com/gambridge/gambridge/internal/base/yesno"
+	"github.com/gambridge/gambridge/internal/service/diagnose"
 )
 
 // prompter asks on stderr, so that stdout holds only results. It keeps the first error, and then asks nothing more.
@@ -28,11 +27,16 @@ type prompter struct {
 
 var errInputEnded = errors.New("the input ended before the questions did; --help lists the flags that answer them")
 
-func newPrompter(command *cobra.Command) *prompter {
-	return &prompter{in: bufio.NewReader(command.InOrStdin()), out: command.ErrOrStderr(), answers: map[string]string{}}
-}
+// OnTerminal reports whether the standard input is a terminal.
+func OnTerminal() bool { return term.IsTerminal(int(os.Stdin.Fd())) }
 
-func onTerminal() bool { return term.IsTerminal(int(os.Stdin.Fd())) }
+// AskHidden reads an answer from the terminal without showing it.
+func AskHidden(out io.Writer, question string) (string, error) {
+	fmt.Fprint(out, question, ": ")
+	answer, err := term.ReadPassword(int(os.Stdin.Fd()))
+	fmt.Fprintln(out)
+	return string(answer), err
+}
 
 func (p *prompter) line(question string) string {
 	if p.err != nil {
@@ -53,7 +57,7 @@ func (p *prompter) ask(question, fallback string) string {
 	}
 	shown := question
 	if fallback != "" {
-		shown += " [" + oneLine(fallback) + "]"
+		shown += " [" + diagnose.OneLine(fallback) + "]"
 	}
 	answer := strings.TrimSpace(p.line(shown))
 	// Explorer's "Copy as path" adds quotes.
@@ -106,50 +110,10 @@ func (p *prompter) confirm(question string, fallback bool) bool {
 	return askUntil(p, question+" (yes, no)", map[bool]string{true: "yes", false: "no"}[fallback], yesno.Parse)
 }
 
-func (p *prompter) hidden(question string) string {
-	if p.err != nil || !onTerminal() {
+func (p *prompter) hidden(question string) (answer string) {
+	if p.err != nil || !OnTerminal() {
 		return p.line(question)
 	}
-	fmt.Fprint(p.out, question, ": ")
-	answer, err := term.ReadPassword(int(os.Stdin.Fd()))
-	fmt.Fprintln(p.out)
-	p.err = err
-	return string(answer)
-}
-
-// passwordFlag is the --password-stdin of a command.
-type passwordFlag struct{ fromStdin bool }
-
-func addPasswordFlag(command *cobra.Command) *passwordFlag {
-	flag := &passwordFlag{}
-	command.Flags().BoolVar(&flag.fromStdin, "password-stdin", false, "read the password from stdin instead of asking")
-	return flag
-}
-
-func (f *passwordFlag) read(command *cobra.Command, question string) (string, error) {
-	if f.fromStdin {
-		text, err := contract.ReadText(command.InOrStdin(), 4*contract.MaxPasswordBytes, "")
-		return strings.TrimSuffix(strings.TrimSuffix(string(text), "\n"), "\r"), err
-	}
-	if !onTerminal() {
-		return "", errors.New("there is no terminal to ask for the password; pipe it in with --password-stdin")
-	}
-	p := newPrompter(command)
-	password := p.hidden(question)
-	return password, p.err
-}
-
-// readNew asks twice, since a typing mistake would lock the user out.
-func (f *passwordFlag) readNew(command *cobra.Command) (string, error) {
-	password, err := f.read(command, "New password")
-	if err == nil && password == "" {
-		return "", errors.New("the password is empty")
-	}
-	if err != nil || f.fromStdin {
-		return password, err
-	}
-	if again, err := f.read(command, "Once more"); err != nil || again != password {
-		return "", cmp.Or(err, errors.New("the two passwords differ"))
-	}
-	return password, nil
+	answer, p.err = AskHidden(p.out, question)
+	return answer
 }

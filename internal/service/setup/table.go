@@ -1,12 +1,16 @@
 package setup
 
 import (
+	"bytes"
 	"cmp"
+	"encoding/base64"
 	"regexp"
 	"slices"
 	"strings"
 	"unicode/utf8"
 
+	"github.com/gambridge/gambridge/backends"
+	"github.com/gambridge/gambridge/backends/password"
 	"github.com/gambridge/gambridge/backends/sql"
 )
 
@@ -26,38 +30,37 @@ func bare(name string) string {
 	return strings.ToLower(punctuation.Replace(name[strings.LastIndex(name, ".")+1:]))
 }
 
-// fitting returns the names that fit a pattern, but for those that fit unwanted.
-func fitting(names []string, unwanted, pattern string) []string {
-	fits, isUnwanted := regexp.MustCompile(pattern).MatchString, regexp.MustCompile(unwanted).MatchString
-	return slices.DeleteFunc(slices.Clone(names), func(name string) bool {
-		return !fits(bare(name)) || unwanted != "" && isUnwanted(bare(name))
-	})
+// fitting returns the names that fit the first pattern that any name fits. It leaves out those that fit unwanted.
+func fitting(names []string, unwanted string, patterns ...string) (found []string) {
+	isUnwanted := regexp.MustCompile(unwanted).MatchString
+	for _, pattern := range patterns {
+		fits := regexp.MustCompile(pattern).MatchString
+		found = slices.DeleteFunc(slices.Clone(names), func(name string) bool {
+			return !fits(bare(name)) || unwanted != "" && isUnwanted(bare(name))
+		})
+		if len(found) > 0 {
+			break
+		}
+	}
+	return found
 }
 
-// pick returns the first name that fits the first pattern that any fits.
+// pick returns the first fitting name, or "".
 func pick(names []string, unwanted string, patterns ...string) string {
-	for _, pattern := range patterns {
-		if found := fitting(names, unwanted, pattern); len(found) > 0 {
-			return found[0]
-		}
-	}
-	return ""
+	return cmp.Or(fitting(names, unwanted, patterns...)...)
 }
 
-// Unclear stands for a column that only the administrator can name.
-const Unclear = "?"
+// unclear stands for a column that only the administrator can name.
+const unclear = "?"
 
-// pickOnly is for a name where a wrong guess lets the wrong people in. It takes the one that fits the first pattern
-// that any fits, and is unclear if several do.
+// pickOnly is like pick, but returns unclear if several names fit. It is for where a wrong guess lets the wrong people
+// in.
 func pickOnly(names []string, unwanted string, patterns ...string) string {
-	for _, pattern := range patterns {
-		if found := fitting(names, unwanted, pattern); len(found) == 1 {
-			return found[0]
-		} else if len(found) > 1 {
-			return Unclear
-		}
+	found := fitting(names, unwanted, patterns...)
+	if len(found) > 1 {
+		return unclear
 	}
-	return ""
+	return cmp.Or(found...)
 }
 
 // pickState is unclear if any column but a plain "active" may say who is kept out.
@@ -76,7 +79,7 @@ func pickState(names []string, own string) string {
 	case len(found) == 1 && len(fitting(found, "", `^`+own+`?`+active+`$`)) == 1:
 		return found[0]
 	}
-	return Unclear
+	return unclear
 }
 
 // commonPrefix finds such as Emp, which GeneXus puts before each column of a table.
@@ -111,8 +114,8 @@ var (
 	maybeOthers = regexp.MustCompile(notUsers)
 )
 
-// ProposeTable picks the one that is most likely to hold users, by English, Spanish and Portuguese names.
-func ProposeTable(tables []string) string {
+// proposeTable picks the one that is most likely to hold users, by English, Spanish and Portuguese names.
+func proposeTable(tables []string) string {
 	if len(tables) == 1 {
 		return tables[0]
 	}
@@ -122,23 +125,23 @@ func ProposeTable(tables []string) string {
 	table := pickOnly(tables, "", `^`+userWords+`s?$`, userWords+`s?$`,
 		`(account|cuenta|conta|login|member|emplead|person)`, userWords)
 	// Inside a word, "old" cannot tell holding_users from appoldusers, so the administrator must.
-	if table == Unclear || maybeOthers.MatchString(bare(table)) {
+	if table == unclear || maybeOthers.MatchString(bare(table)) {
 		return ""
 	}
 	return table
 }
 
-// NamesOf lists the columns.
-func NamesOf(columns []sql.Column) (names []string) {
+// namesOf lists the columns.
+func namesOf(columns []sql.Column) (names []string) {
 	for _, column := range columns {
 		names = append(names, column.Name)
 	}
 	return names
 }
 
-// ProposeColumns goes by their names. Password and Active may be [Unclear].
-func ProposeColumns(table string, columns []sql.Column) Table {
-	names := NamesOf(columns)
+// proposeColumns goes by their names. Password and Active may be unclear.
+func proposeColumns(table string, columns []sql.Column) Table {
+	names := namesOf(columns)
 	own := `(` + userWords + `s?|account|` + regexp.QuoteMeta(strings.TrimSuffix(bare(table), "s")) +
 		`s?|` + regexp.QuoteMeta(commonPrefix(names)) + `)`
 	const (
@@ -147,9 +150,9 @@ func ProposeColumns(table string, columns []sql.Column) Table {
 	)
 	t := Table{
 		Name: table, Columns: slices.Clone(names),
-		Code: pick(NamesOf(slices.DeleteFunc(slices.Clone(columns), hasRepeats)),
+		Code: pick(namesOf(slices.DeleteFunc(slices.Clone(columns), hasRepeats)),
 			"", `^id$`, `^`+own+id+`$`, `^`+id+own+`?$`, `^u?uid$`),
-		Password:  cmp.Or(pickOnly(names, notPassword, `^`+own+`?`+password+`$`), Unclear),
+		Password:  cmp.Or(pickOnly(names, notPassword, `^`+own+`?`+password+`$`), unclear),
 		Salt:      pick(names, "", `salt$`, `^`+own+`?sal$`),
 		Key:       pick(names, "", `(key|llave|chave)$`, `salt$`),
 		Email:     pick(names, `confirm|verif|normalized`, `mail|correo`),
@@ -196,8 +199,8 @@ func (t Table) Query() string {
 	return "SELECT " + columns + "\nFROM " + t.Name + "\nWHERE lower(rtrim(" + t.Login + ")) = lower(:login)"
 }
 
-// RepeatedCodes is a table of the codes that several rows have.
-func (t Table) RepeatedCodes() string {
+// repeatedCodes is a table of the codes that several rows have.
+func (t Table) repeatedCodes() string {
 	return "(SELECT " + t.Code + " FROM " + t.Name + " GROUP BY " + t.Code + " HAVING count(*) > 1) repeated"
 }
 
@@ -209,15 +212,15 @@ func (t Table) emailIsShared() string {
 		"    WHERE address_in_use = " + address + ") > 1 THEN 1 ELSE 0 END AS email_is_shared"
 }
 
-// ProposeRolesTable picks one that joins users and roles, or returns "".
-func ProposeRolesTable(tables []string) string {
+// proposeRolesTable picks one that joins users and roles, or returns "".
+func proposeRolesTable(tables []string) string {
 	const users, roles = userWords + `s?`, roleWords + `e?s?`
-	return strings.TrimPrefix(pickOnly(tables, "", `(`+users+roles+`|`+roles+users+`)$`), Unclear)
+	return strings.TrimPrefix(pickOnly(tables, "", `(`+users+roles+`|`+roles+users+`)$`), unclear)
 }
 
-// ProposeRolesQuery returns "" unless that table has a column for the role, and one for the id that is the users' code.
-func (t Table) ProposeRolesQuery(table string, columns []sql.Column) string {
-	names := NamesOf(columns)
+// proposeRolesQuery returns "" unless that table has a column for the role, and one for the id that is the users' code.
+func (t Table) proposeRolesQuery(table string, columns []sql.Column) string {
+	names := namesOf(columns)
 	user := pick(names, "", `^`+userWords+`s?(id|cod|code|codigo)$`, `^(id|cod|codigo)`+userWords+`$`)
 	role := pick(names, "", `^`+roleWords+`e?(name|nombre|nome)?$`,
 		`^`+roleWords+`e?(id|cod|code|codigo)$`, `^(id|cod|codigo)`+roleWords+`e?$`)
@@ -230,8 +233,76 @@ func (t Table) ProposeRolesQuery(table string, columns []sql.Column) string {
 	return "SELECT " + role + " FROM " + table + " WHERE " + user + " = :code ORDER BY " + role
 }
 
-// Unused lists the columns that the query does not read, one of which may say who is kept out.
-func (t Table) Unused() []string {
+// unusedColumns lists the columns that the query does not read, one of which may say who is kept out.
+func (t Table) unusedColumns() []string {
 	used := []string{"", t.Code, t.Login, t.Password, t.Salt, t.Email, t.Active, t.FirstName, t.LastName}
 	return slices.DeleteFunc(slices.Clone(t.Columns), func(name string) bool { return slices.Contains(used, name) })
+}
+
+// valuesOf returns a column's first values, or nil if there is no such column.
+func valuesOf(columns []sql.Column, name string) [][]byte {
+	for _, column := range columns {
+		if name != "" && strings.EqualFold(punctuation.Replace(column.Name), punctuation.Replace(name)) {
+			return column.Values
+		}
+	}
+	return nil
+}
+
+// proposeFormat returns the format under which most of the table's first passwords can be read.
+func (t Table) proposeFormat(columns []sql.Column) password.Format {
+	stored, salts, keys := valuesOf(columns, t.Password), valuesOf(columns, t.Salt), valuesOf(columns, t.Key)
+	candidates := []password.Format{password.Auto, password.ASPNETIdentity, password.Encrypt64}
+	if len(salts) > 0 && isBase64Blocks(salts[0]) {
+		candidates = append(candidates, password.ASPNETMembership)
+	}
+	candidates = append(candidates, password.MD5, password.SHA1, password.SHA224,
+		password.SHA256, password.SHA384, password.SHA512, password.Clear)
+	best, most := password.Auto, 0
+	for _, format := range candidates {
+		readable := 0
+		for row, value := range stored {
+			var salt []byte
+			if format == password.Encrypt64 && row < len(keys) {
+				salt = keys[row]
+			} else if row < len(salts) {
+				salt = salts[row]
+			}
+			if _, err := (password.Scheme{Format: format}).Form(value, salt); err == nil {
+				readable++
+			}
+		}
+		if readable > most {
+			best, most = format, readable
+		}
+	}
+	// Under one key for all rows, Encrypt64 cannot be read here. Its length grows with the password, as no digest's does.
+	encrypted := slices.DeleteFunc(slices.Clone(stored), func(value []byte) bool { return !isBase64Blocks(value) })
+	if len(encrypted) > most {
+		return password.Encrypt64
+	}
+	return best
+}
+
+func isBase64Blocks(value []byte) bool {
+	const blockBytes = 16
+	raw, err := base64.StdEncoding.DecodeString(string(bytes.TrimSpace(value)))
+	return err == nil && len(raw) > 0 && len(raw)%blockBytes == 0
+}
+
+// unclearStates lists the different values of the column Active, unless it is plain which of them mean yes.
+func (t Table) unclearStates(columns []sql.Column) (different []string) {
+	// In a column called status, 0 is as likely to mean that all is well.
+	isOdd, values := regexp.MustCompile(stateWords).MatchString(bare(t.Active)), valuesOf(columns, t.Active)
+	for _, value := range values {
+		text := strings.TrimSpace(string(value))
+		if _, err := backends.ParseBool(text); text != "" && !slices.Contains(different, text) {
+			different, isOdd = append(different, text), isOdd || err != nil
+		}
+	}
+	if !isOdd {
+		return nil
+	}
+	slices.Sort(different)
+	return different[:min(len(different), 10)]
 }

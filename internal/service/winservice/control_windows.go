@@ -10,8 +10,8 @@ import (
 	"golang.org/x/sys/windows/svc/mgr"
 )
 
-// patience is longer than the slowest login, which a stop waits for.
-const patience = 2 * time.Minute
+// maxWait is longer than the slowest login, which a stop waits for.
+const maxWait = 2 * time.Minute
 
 var errNotInstalled = errors.New("the service is not installed; see gambridge service install")
 
@@ -40,15 +40,15 @@ func withService(work func(*mgr.Service) error) error {
 	return work(installed)
 }
 
-// settle waits until the service is running or has stopped.
-func settle(installed *mgr.Service) (svc.State, error) {
-	for deadline := time.Now().Add(patience); time.Now().Before(deadline); time.Sleep(100 * time.Millisecond) {
+// awaitSteadyState waits until the service is running or has stopped.
+func awaitSteadyState(installed *mgr.Service) (svc.State, error) {
+	for deadline := time.Now().Add(maxWait); time.Now().Before(deadline); time.Sleep(100 * time.Millisecond) {
 		status, err := installed.Query()
 		if err != nil || status.State == svc.Running || status.State == svc.Stopped {
 			return status.State, err
 		}
 	}
-	return 0, fmt.Errorf("the service is still starting or stopping after %s; see its log", patience)
+	return 0, fmt.Errorf("the service is still starting or stopping after %s; see its log", maxWait)
 }
 
 // Start returns once the service accepts requests.
@@ -57,7 +57,7 @@ func Start() error {
 		err := installed.Start()
 		if err == nil || errors.Is(err, windows.ERROR_SERVICE_ALREADY_RUNNING) {
 			var state svc.State
-			if state, err = settle(installed); state == svc.Running {
+			if state, err = awaitSteadyState(installed); state == svc.Running {
 				return nil
 			}
 		}
@@ -80,15 +80,15 @@ func Stop() error {
 }
 
 func stop(installed *mgr.Service) error {
-	state, err := settle(installed)
+	state, err := awaitSteadyState(installed)
 	if err != nil || state == svc.Stopped {
 		return err
 	}
 	if _, err := installed.Control(svc.Stop); err != nil {
 		return err
 	}
-	for deadline := time.Now().Add(patience); err == nil && state != svc.Stopped; time.Sleep(100 * time.Millisecond) {
-		if state, err = settle(installed); time.Now().After(deadline) {
+	for deadline := time.Now().Add(maxWait); err == nil && state != svc.Stopped; time.Sleep(100 * time.Millisecond) {
+		if state, err = awaitSteadyState(installed); time.Now().After(deadline) {
 			return errors.New("the service does not stop; see its log")
 		}
 	}

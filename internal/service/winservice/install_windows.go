@@ -19,9 +19,6 @@ import (
 
 const name = private.ServiceName
 
-// IsSupported is true on Windows.
-const IsSupported = true
-
 // CheckAvailable fails unless the caller may manage services.
 func CheckAvailable() error {
 	manager, err := connect()

@@ -7,9 +7,6 @@ import "errors"
 var errNotWindows = errors.New(
 	"this is for Windows; on Linux use systemd, with the Debian package or the archive's gambridge.service")
 
-// IsSupported is true on Windows.
-const IsSupported = false
-
 // CheckAvailable fails.
 func CheckAvailable() error { return errNotWindows }
 

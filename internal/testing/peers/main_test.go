@@ -18,6 +18,7 @@ import (
 	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/internal/service/app"
 	"github.com/gambridge/gambridge/internal/service/config"
+	"github.com/gambridge/gambridge/internal/service/diagnose"
 	"github.com/gambridge/gambridge/internal/testing/chromium"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
@@ -76,7 +77,7 @@ func (s *site) start(example string, changes ...string) *site {
 
 func (s *site) check() string {
 	var lines strings.Builder
-	rehearsal, err := app.Rehearse(s.instances[0].Config, false)
+	rehearsal, err := diagnose.Rehearse(s.instances[0].Config, false)
 	testserver.Check(s, err)
 	defer rehearsal.Close()
 	rehearsal.Check(s.Context(), func(_ string, step backends.Step) {

@@ -1,4 +1,6 @@
-package main
+// Package manage is the logic of the commands under gambridge service. It joins the configuration and the server to
+// package winservice, which imports neither, so that it can be checked for Windows without a C compiler.
+package manage
 
 import (
 	"context"
@@ -8,60 +10,14 @@ import (
 	"path/filepath"
 	"strings"
 
-	"github.com/spf13/cobra"
-
 	"github.com/gambridge/gambridge/internal/service/config"
 	"github.com/gambridge/gambridge/internal/service/server"
 	"github.com/gambridge/gambridge/internal/service/winservice"
 )
 
-func serviceCommand() *cobra.Command {
-	command := &cobra.Command{
-		Use: "service", Short: "Install and control the Windows service", Args: cobra.NoArgs,
-		Long: "Install and control the Windows service. Run these in a prompt that was opened with \"Run as administrator\".",
-		RunE: func(command *cobra.Command, _ []string) error { return command.Help() },
-	}
-	file := addConfigFlag(command)
-	add := func(use, short string, act func(out io.Writer) error) {
-		command.AddCommand(&cobra.Command{Use: use, Short: short, Args: cobra.NoArgs, RunE: func(sub *cobra.Command, _ []string) error {
-			if err := winservice.CheckAvailable(); err != nil {
-				return err
-			}
-			return act(sub.OutOrStdout())
-		}})
-	}
-	add("install", "Make the service, which starts now and at each boot", func(out io.Writer) error {
-		return installService(out, file)
-	})
-	add("remove", "Stop and remove the service; no file is deleted", telling(winservice.Remove, "The service is removed."))
-	add("start", "Start the service", func(out io.Writer) error {
-		return grantAnd(out, winservice.Start, "The service is running.")
-	})
-	add("stop", "Stop it, once the logins in progress are done", telling(winservice.Stop, "The service has stopped."))
-	add("reload", "Make it read its configuration and certificates again", func(out io.Writer) error {
-		return grantAnd(out, winservice.Reload,
-			`The service is reloading. Its log will say "configuration reloaded", or why not.`)
-	})
-	command.AddCommand(&cobra.Command{
-		Use: "run", Short: "What Windows starts", Hidden: true, Args: cobra.NoArgs,
-		RunE: func(*cobra.Command, []string) error { return runService(file) },
-	})
-	return command
-}
-
-func telling(act func() error, done string) func(io.Writer) error {
-	return func(out io.Writer) error {
-		err := act()
-		if err == nil {
-			fmt.Fprintln(out, done)
-		}
-		return err
-	}
-}
-
-// loadForService adds a log file, since nobody sees what a service prints.
-func (f *configFlag) loadForService() (*config.Config, error) {
-	c, err := f.load()
+// load reads a configuration and gives it a log file, since nobody sees what a service prints.
+func load(path string) (*config.Config, error) {
+	c, err := config.Load(path)
 	if err == nil && c.Log.File.Path == "" {
 		c.Log.File.Path = filepath.Join(filepath.Dir(c.Path), "gambridge.log")
 		c.Files = append(c.Files, config.File{Path: c.Log.File.Path, Use: config.Written})
@@ -84,8 +40,9 @@ func filesOf(c *config.Config) winservice.Files {
 	return files
 }
 
-func installService(out io.Writer, file *configFlag) error {
-	c, err := file.loadForService()
+// Install makes the service for a configuration, and starts it.
+func Install(out io.Writer, path string) error {
+	c, err := load(path)
 	if err != nil {
 		return err
 	}
@@ -112,32 +69,27 @@ func installService(out io.Writer, file *configFlag) error {
 	return nil
 }
 
-// grantAnd first checks the service's own configuration, and gives it any file that is new there.
-func grantAnd(out io.Writer, act func() error, done string) error {
+// GrantFiles checks the installed service's configuration, and gives the service any file that is new there.
+func GrantFiles(out io.Writer) error {
 	path, err := winservice.ConfigPath()
 	if err != nil {
 		return err
 	}
-	c, err := (&configFlag{path}).loadForService()
+	c, err := load(path)
 	if err == nil {
 		err = winservice.Grant(filesOf(c))
 	}
-	if err != nil {
-		return err
+	if err == nil {
+		fmt.Fprintf(out, "Its configuration is %s.\n", path)
 	}
-	fmt.Fprintf(out, "Its configuration is %s.\n", path)
-	return telling(act, done)(out)
+	return err
 }
 
-func runService(file *configFlag) error {
+// Run serves a configuration under Windows's service manager.
+func Run(path string) error {
 	return winservice.Run(func(ctx context.Context, reload <-chan os.Signal, started func()) error {
-		defer tuneCollector()()
-		c, err := file.loadForService()
-		if err != nil {
-			return err
-		}
-		return server.Run(ctx, server.Options{
-			Config: c, Load: file.loadForService, Reload: reload, Log: io.Discard, Started: started,
+		return server.RunFile(ctx, server.Options{
+			Load: func() (*config.Config, error) { return load(path) }, Reload: reload, Log: io.Discard, Started: started,
 		})
 	})
 }
