@@ -68,7 +68,8 @@ type RoleMapping struct {
 func (m Mapping) Validate() error {
 	var problems []error
 	check := func(kind, id string, value Value) {
-		if countSet(value.Field, value.Constant, value.Parameter) != 1 {
+		sources := []string{value.Field, value.Constant, value.Parameter}
+		if len(slices.DeleteFunc(sources, func(source string) bool { return source == "" })) != 1 {
 			problems = append(problems,
 				fmt.Errorf("%s: %s: it needs exactly one of a field, a constant and a parameter", kind, id))
 		}
@@ -137,8 +138,4 @@ func (m Mapping) Fields() []string {
 		add(entry.Value)
 	}
 	return fields
-}
-
-func countSet(values ...string) int {
-	return len(slices.DeleteFunc(values, func(value string) bool { return value == "" }))
 }

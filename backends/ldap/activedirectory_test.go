@@ -1,10 +1,15 @@
 package ldap_test
 
 import (
+	"encoding/hex"
+	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
+
+	goldap "github.com/go-ldap/ldap/v3"
 
 	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/backends/ldap"
@@ -131,5 +136,62 @@ func TestANameAtTwoDomainsSharesItsCountButClearsOnlyItsOwn(t *testing.T) {
 	expect(t, backend, "kim@other.test", "guess", contract.StatusWrongPassword)
 	for _, name := range []string{"kim@ad.example.test", "kim@óther.test", "kim@ｏther.test"} {
 		expect(t, backend, name, right, contract.StatusThrottled)
+	}
+}
+
+func TestRangedAttributesAndBinaryIDs(t *testing.T) {
+	guid, _ := hex.DecodeString("33221100554477668899aabbccddeeff")
+	var dns, want []string
+	for i := range 3200 {
+		want = append(want, fmt.Sprintf("g%04d", i))
+		dns = append(dns, "CN="+want[i]+",DC=x")
+	}
+	windows := func(stopAt int) script {
+		return script{search: func(_, _ string, attributes []string) *goldap.Entry {
+			if attributes[0] == "groupType" {
+				return nil
+			}
+			rest, _ := strings.CutPrefix(attributes[0], "memberOf;range=")
+			from, _ := strconv.Atoi(strings.TrimSuffix(rest, "-*"))
+			to, end := min(from+1500, len(dns)), "*"
+			if to < len(dns) {
+				end = strconv.Itoa(to - 1)
+			}
+			values := map[string][]string{"objectGUID": {string(guid)}, "memberOf": nil}
+			if from < stopAt {
+				values[fmt.Sprintf("memberOf;range=%d-%s", from, end)] = dns[from:to]
+			}
+			return goldap.NewEntry("CN=ana,DC=x", values)
+		}}
+	}
+	backend := windows(len(dns)).serve(t, ldap.ActiveDirectory)
+	expectRoles(t, backend, "ana", want...)
+	code := expect(t, backend, "ana", right, contract.StatusOK).User.Code
+	if code != "00112233-4455-6677-8899-aabbccddeeff" {
+		t.Errorf("Code is %s", code)
+	}
+	expect(t, windows(3000).serve(t, ldap.ActiveDirectory), "ana", right, contract.StatusUnavailable)
+	dns = slices.Repeat(dns, 8)
+	cause := expect(t, windows(len(dns)).serve(t, ldap.ActiveDirectory), "ana", right, contract.StatusUnavailable).Cause
+	if !strings.Contains(cause, "more than 20000") {
+		t.Errorf("an endless list gives %q", cause)
+	}
+}
+
+func TestWindowsRestrictions(t *testing.T) {
+	for reason, want := range map[string]contract.Status{"data 52f": 4, "data 52e": 3, "data 57b": 3} {
+		backend := script{bindCode: 49, bindMessage: "80090308: LdapErr: DSID-0C09044E, comment: " +
+			"AcceptSecurityContext error, " + reason + ", v4563",
+			search: func(string, string, []string) *goldap.Entry {
+				return goldap.NewEntry("CN=ana,DC=x", map[string][]string{"objectGUID": {"0123456789abcdef"}})
+			}}.serve(t, ldap.ActiveDirectory)
+		if cause := expect(t, backend, "ana", right, want).Cause; !strings.Contains(cause, reason) {
+			t.Errorf("the cause is %q, want %s in it", cause, reason)
+		}
+		if want == contract.StatusInactive {
+			for range backends.DefaultFailures {
+				expect(t, backend, "ana", right, want) // It is no guess.
+			}
+		}
 	}
 }

@@ -17,29 +17,31 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"sync"
 	"time"
 
-	"github.com/go-ldap/ldap/v3"
-	"github.com/jackc/puddle/v2"
-
 	"github.com/gambridge/gambridge/backends"
+	"github.com/gambridge/gambridge/backends/ldap/internal/directory"
+	"github.com/gambridge/gambridge/backends/ldap/internal/groups"
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/internal/base/audit"
 	"github.com/gambridge/gambridge/internal/base/names"
 	"github.com/gambridge/gambridge/internal/lockout"
 )
 
+// ErrWrongServicePassword is the directory's refusal of the service account's name or password.
+// Each try with it counts towards locking that account.
+var ErrWrongServicePassword = directory.ErrWrongPassword
+
 // Backend is a [contract.Authenticator] over a directory.
 type Backend struct {
 	config     Config
 	preset     preset
 	attributes []string
-	replicas   *replicas
-	groups     *groupFinder
+	tree       *directory.Tree
+	replicas   *directory.Replicas
+	search     directory.Searcher // as the service account
+	groups     *groups.Finder
 	emails     *emailGuard
-	warming    sync.Once
-	warmEvery  time.Duration
 }
 
 // New checks the configuration. It connects only when first used, so that a server can start during an outage.
@@ -48,8 +50,8 @@ func New(config Config) (*Backend, error) {
 		return nil, err
 	}
 	config = config.withDefaults()
-	config.Mapping = withCanonicalGroups(config.Mapping)
-	b := &Backend{config: config, preset: presets[config.Preset], warmEvery: warmEvery}
+	config.Mapping = groups.WithCanonicalNames(config.Mapping)
+	b := &Backend{config: config, preset: presets[config.Preset], tree: &directory.Tree{BaseDN: config.BaseDN}}
 	b.attributes = slices.Concat(b.preset.state, config.Mapping.Fields(), []string{
 		config.IDAttribute, config.NameAttribute, config.FirstNameAttribute,
 		config.LastNameAttribute, config.EmailAttribute, config.MemberOfAttribute,
@@ -57,38 +59,50 @@ func New(config Config) (*Backend, error) {
 	if config.ShadowAgeing {
 		b.attributes = append(b.attributes, "shadowLastChange", "shadowMax")
 	}
+	b.emails = newEmailGuard(&b.config, b.tree.Root)
+	b.groups = groups.NewFinder(groups.Config{
+		Schema: b.preset.groups, Tree: b.tree, Mapping: config.Mapping,
+		GroupBaseDN: config.GroupBaseDN, GroupFilter: config.GroupFilter, GroupCache: config.GroupCache,
+		NameAttribute: config.NameAttribute, MemberOfAttribute: config.MemberOfAttribute,
+		FromMemberOf: config.GroupsFrom == GroupsFromMemberOf, DirectGroupsOnly: config.DirectGroupsOnly,
+	})
+	addresses, _ := config.addresses() // Validate has reported their mistakes.
 	var err error
-	if b.groups, err = newGroupFinder(&b.config); err != nil {
+	if b.replicas, err = directory.NewReplicas(directory.Config{
+		Addresses: addresses, Tree: b.tree, Timeout: config.Timeout, MaxConnections: config.MaxConnections,
+		BindDN: config.BindDN, BindPassword: config.BindPassword, AnonymousSearch: config.AnonymousSearch,
+		IsFreeIPA: config.Preset == FreeIPA,
+	}); err != nil {
 		return nil, err
 	}
-	if b.emails, err = newEmailGuard(&b.config, b.groups.root); err != nil {
-		return nil, err
-	}
-	if b.replicas, err = newReplicas(&b.config); err != nil {
-		return nil, err
-	}
+	b.search = b.replicas.Search
 	return b, nil
 }
 
 // Close waits for running logins and closes the connections.
 func (b *Backend) Close() error {
-	b.replicas.close()
+	b.replicas.Close()
 	return nil
 }
 
 // Pools reports the connections in use, for each server.
-func (b *Backend) Pools() []backends.PoolStats {
-	var pools []backends.PoolStats
-	add := func(name string, stat *puddle.Stat) {
-		pools = append(pools, backends.PoolStats{
-			Name: name, InUse: int(stat.AcquiredResources()), Idle: int(stat.IdleResources()), Max: int(stat.MaxResources()),
-		})
+func (b *Backend) Pools() []backends.PoolStats { return b.replicas.Stats() }
+
+// KeepWarm opens a connection of each kind in the background, and keeps them alive until Close, so that no login
+// waits for one. It replaces them every few minutes. Without KeepWarm, all that begins with the first login.
+func (b *Backend) KeepWarm() { b.replicas.KeepWarm(0) }
+
+// ShareServiceAccount makes two backends heed each other's refusals, if they use one account on a common server.
+// Otherwise each would try a wrong password for itself. Call it before b is used.
+//
+// Deprecated: It serves gambridge's own server. Use one Backend for each directory.
+func (b *Backend) ShareServiceAccount(other *Backend) {
+	isSameAccount := strings.EqualFold(b.config.BindDN, other.config.BindDN) &&
+		b.config.BindPassword == other.config.BindPassword
+	if isSameAccount &&
+		slices.ContainsFunc(b.config.URLs, func(url string) bool { return slices.Contains(other.config.URLs, url) }) {
+		b.replicas.Account = other.replicas.Account
 	}
-	for _, s := range b.replicas.servers {
-		add("service "+s.hostPort, s.service.Stat())
-		add("users "+s.hostPort, s.users.Stat())
-	}
-	return pools
 }
 
 // Authenticate decides one login within the configured timeout.
@@ -98,7 +112,7 @@ func (b *Backend) Authenticate(ctx context.Context, login contract.Login) (contr
 	}
 	ctx, cancel := context.WithTimeout(ctx, b.config.Timeout)
 	defer cancel()
-	b.keepWarm(b.warmEvery)
+	b.replicas.KeepWarm(directory.WarmEvery)
 	name := names.Read(login.Name, b.config.Domains)
 	lockout.From(ctx).ReadAs(name.Name)
 	if !b.config.searchesFirst() {
@@ -107,9 +121,14 @@ func (b *Backend) Authenticate(ctx context.Context, login contract.Login) (contr
 	return asMistake(b.searchThenBind(ctx, login))
 }
 
+// CountsGuesses tells a repository that failed logins are counted here, against the account's own id.
+//
+// Deprecated: Only gambridge's own packages need to call it.
+func (b *Backend) CountsGuesses() bool { return true }
+
 // asMistake makes a refusal of an error that no other server and no retry would fix.
 func asMistake(result contract.Result, err error) (contract.Result, error) {
-	if err != nil && !isServerFailure(err) && !isLimit(err) {
+	if err != nil && !directory.IsServerFailure(err) && !directory.IsLimit(err) {
 		return contract.Refuse(contract.StatusMisconfigured, "%v", err), nil
 	}
 	return result, err
@@ -119,16 +138,16 @@ func asMistake(result contract.Result, err error) (contract.Result, error) {
 func (b *Backend) searchThenBind(ctx context.Context, login contract.Login) (contract.Result, error) {
 	start := time.Now()
 	// The search shows that the server is there, so a connection that worked a moment ago needs no proof.
-	awaitProof := b.replicas.proveMeanwhile(ctx, start.Add(-provedFor))
+	awaitProof := b.replicas.ProveMeanwhile(ctx, start.Add(-directory.ProvedFor))
 	entry, refusal, err := b.findUser(ctx, login.Name)
 	if entry == nil {
 		return refusal, err
 	}
-	var awaitReading func() searcher
+	var awaitReading func() directory.Searcher
 	verdict, err := b.countedBind(ctx, entry, func() (contract.Result, error) {
-		awaitReading = b.readAhead(ctx, b.replicas.search, entry, start)
+		awaitReading = b.readAhead(ctx, b.search, entry, start)
 		awaitProof()
-		return b.bindUser(ctx, entry.DN, login.Password, start.Add(-provedFor), nil)
+		return b.replicas.BindUser(ctx, entry.DN, login.Password, start.Add(-directory.ProvedFor), nil)
 	})
 	if err != nil {
 		return contract.Result{}, err
@@ -139,49 +158,73 @@ func (b *Backend) searchThenBind(ctx context.Context, login contract.Login) (con
 	return b.describe(ctx, awaitReading(), entry, login, start)
 }
 
+// readAhead sends, in the background and all at once, the searches that describing this person will probably need.
+// The function that it returns waits for them, and gives a searcher that has their answers at hand.
+//
+// What was learnt earlier only chooses which questions go early. Every answer is the server's, from this login, and
+// a wrong guess costs a round trip and changes nothing. Whoever does not wait has discarded them.
+func (b *Backend) readAhead(
+	ctx context.Context, search directory.Searcher, entry *directory.Entry, asked time.Time,
+) func() directory.Searcher {
+	var likely []directory.Query
+	if root := b.tree.KnownRoot(); root != nil {
+		likely = append(b.groups.LikelyQueries(entry, *root, asked), b.emails.likelyQueries(entry, *root)...)
+	}
+	if len(likely) == 0 {
+		return func() directory.Searcher { return search }
+	}
+	done := make(chan directory.Searcher, 1)
+	go func() {
+		if answers, err := search(ctx, likely...); err == nil {
+			search = directory.Knowing(likely, answers, search)
+		}
+		done <- search
+	}()
+	return func() directory.Searcher { return <-done }
+}
+
 // countedBind runs the bind of a person whom a search has found, under the count of their failures.
-func (b *Backend) countedBind(ctx context.Context, entry *ldap.Entry, bind lockout.Check) (contract.Result, error) {
-	b.noteAccount(ctx, entry)
-	verdict, err := b.config.Throttle.Attempt(ctx, cmp.Or(value(entry, b.config.IDAttribute), entry.DN), bind)
+func (b *Backend) countedBind(ctx context.Context, user *directory.Entry, bind lockout.Check) (contract.Result, error) {
+	b.noteAccount(ctx, user)
+	verdict, err := b.config.Throttle.Attempt(ctx, cmp.Or(user.Value(b.config.IDAttribute), user.DN), bind)
 	if verdict.Status == contract.StatusUnknownUser {
 		// The search found the person here, so a later backend must not be asked.
-		return contract.Result{}, fmt.Errorf("the server that was asked for the bind does not know %s yet", entry.DN)
+		return contract.Result{}, fmt.Errorf("the server that was asked for the bind does not know %s yet", user.DN)
 	}
 	return verdict, err
 }
 
-func (b *Backend) noteAccount(ctx context.Context, entry *ldap.Entry) {
-	audit.Found(ctx, cmp.Or(value(entry, b.config.NameAttribute), entry.DN), value(entry, b.config.IDAttribute))
+func (b *Backend) noteAccount(ctx context.Context, entry *directory.Entry) {
+	audit.Found(ctx, cmp.Or(entry.Value(b.config.NameAttribute), entry.DN), entry.Value(b.config.IDAttribute))
 }
 
-func (b *Backend) refuseUnreadID(entry *ldap.Entry) contract.Result {
+func (b *Backend) refuseUnreadID(entry *directory.Entry) contract.Result {
 	return contract.Refuse(contract.StatusMisconfigured, "%s shows no %s; check id_attribute and who may read it",
 		entry.DN, b.config.IDAttribute)
 }
 
 // describe makes the user of an entry that may log in.
 func (b *Backend) describe(
-	ctx context.Context, search searcher, entry *ldap.Entry, login contract.Login, asked time.Time,
+	ctx context.Context, search directory.Searcher, entry *directory.Entry, login contract.Login, asked time.Time,
 ) (contract.Result, error) {
-	code := value(entry, b.config.IDAttribute)
+	code := entry.Value(b.config.IDAttribute)
 	if code == "" {
 		return b.refuseUnreadID(entry), nil
 	}
-	groups, err := b.groups.of(ctx, search, entry, asked)
+	groups, err := b.groups.Of(ctx, search, entry, asked)
 	if err != nil {
 		return contract.Result{}, fmt.Errorf("reading the groups of %s: %w", entry.DN, err)
 	}
 	if backends.Tracing(ctx) {
 		for _, field := range b.config.Mapping.Fields() {
-			backends.Trace(ctx, "attribute", "%s: %s", field, strings.Join(values(entry, field), "; "))
+			backends.Trace(ctx, "attribute", "%s: %s", field, strings.Join(entry.Values(field), "; "))
 		}
 		b.config.Mapping.TraceGroups(ctx, groups)
 	}
 	result := b.config.Mapping.Apply(backends.Record{
-		Code: code, Name: value(entry, b.config.NameAttribute), Email: value(entry, b.config.EmailAttribute),
-		FirstName: value(entry, b.config.FirstNameAttribute), LastName: value(entry, b.config.LastNameAttribute),
-		Field:  func(name string) []string { return values(entry, name) },
-		Groups: groups,
+		Code: code, Name: entry.Value(b.config.NameAttribute), Email: entry.Value(b.config.EmailAttribute),
+		FirstName: entry.Value(b.config.FirstNameAttribute), LastName: entry.Value(b.config.LastNameAttribute),
+		Field: entry.Values, Groups: groups,
 	}, login)
 	objection, err := b.emails.objection(ctx, search, entry.DN, result.User.Email)
 	if err != nil {

@@ -16,6 +16,8 @@ import (
 	"github.com/go-ldap/ldap/v3"
 
 	"github.com/gambridge/gambridge/backends"
+	"github.com/gambridge/gambridge/backends/ldap/internal/directory"
+	"github.com/gambridge/gambridge/backends/ldap/internal/groups"
 	"github.com/gambridge/gambridge/internal/base/loopback"
 )
 
@@ -23,6 +25,17 @@ const (
 	defaultTimeout        = 8 * time.Second
 	defaultMaxConnections = 16
 	defaultGroupCache     = 10 * time.Second
+)
+
+// GroupSource says where a person's direct groups are read.
+type GroupSource string
+
+// The sources.
+const (
+	// GroupsFromSearch searches for the groups that list the person, and adds those of memberOf.
+	GroupsFromSearch GroupSource = "search"
+	// GroupsFromMemberOf reads memberOf alone. Choose it only if that is complete and readable.
+	GroupsFromMemberOf GroupSource = "member_of"
 )
 
 // Config describes a directory. The preset fills every field that is left empty.
@@ -122,9 +135,6 @@ func (c Config) Validate() error {
 // searchesFirst tells a search for the entry, and then a bind as it, from a direct bind.
 func (c *Config) searchesFirst() bool { return c.BindDN != "" || c.AnonymousSearch }
 
-// mapsGroups reports whether the mapping names any group.
-func (c *Config) mapsGroups() bool { return len(c.Mapping.Roles) > 0 || c.Mapping.RequiredGroup != "" }
-
 // bindsByPrincipal reports that a direct bind is as name@domain, and not as a DN.
 func (c *Config) bindsByPrincipal() bool { return strings.HasPrefix(c.UserDN, "{login}@") }
 
@@ -193,7 +203,7 @@ func (c Config) withDefaults() Config {
 	}
 	if !c.searchesFirst() {
 		c.GroupCache = -1 // Each user may see other groups.
-		if domain := dnsDomain(c.BaseDN); c.Preset == ActiveDirectory && domain != "" {
+		if domain := directory.DNSDomain(c.BaseDN); c.Preset == ActiveDirectory && domain != "" {
 			c.UserDN, c.Domains = cmp.Or(c.UserDN, "{login}@"+domain), append(slices.Clone(c.Domains), domain)
 		} else if c.Preset == FreeIPA {
 			c.UserDN = cmp.Or(c.UserDN, "uid={login},"+c.BaseDN)
@@ -208,17 +218,13 @@ func (c Config) UUIDCodes() bool {
 		strings.ToLower(c.withDefaults().IDAttribute))
 }
 
-// address is one server's URL, taken apart.
-type address struct {
-	url, host, hostPort string
-	secure, startTLS    bool
-}
-
-func (c Config) addresses() ([]address, error) {
+func (c Config) addresses() ([]directory.Address, error) {
 	if len(c.URLs) == 0 {
 		return nil, errors.New("urls: name at least one server, such as ldaps://dc1.corp.example")
 	}
-	var addresses []address
+	// Leave room in one login for a stale connection, and then for each server.
+	stepTimeout := cmp.Or(c.Timeout, defaultTimeout) / time.Duration(len(c.URLs)+2)
+	var addresses []directory.Address
 	var problems []error
 	for _, text := range c.URLs {
 		parsed, err := url.Parse(text)
@@ -228,13 +234,16 @@ func (c Config) addresses() ([]address, error) {
 				errors.New("urls: each is ldaps://host or ldap://host, with a port if needed and nothing else"))
 			continue
 		}
-		at := address{url: text, host: parsed.Hostname(), secure: true}
+		at := directory.Address{
+			URL: text, Host: parsed.Hostname(), Secure: true, StepTimeout: stepTimeout,
+			TLS: c.TLS, AllowLegacyTLS: c.AllowLegacyTLS, LegacyCAs: c.LegacyCAs,
+		}
 		port := "636"
 		if parsed.Scheme == "ldap" {
-			port, at.secure, at.startTLS = "389", c.StartTLS, c.StartTLS
+			port, at.Secure, at.StartTLS = "389", c.StartTLS, c.StartTLS
 		}
-		at.hostPort = net.JoinHostPort(at.host, cmp.Or(parsed.Port(), port))
-		if !at.secure && !c.AllowPlaintext && !loopback.Is(at.host) {
+		at.HostPort = net.JoinHostPort(at.Host, cmp.Or(parsed.Port(), port))
+		if !at.Secure && !c.AllowPlaintext && !loopback.Is(at.Host) {
 			problems = append(problems,
 				fmt.Errorf("urls: %s would carry passwords in the clear; use ldaps://, or set start_tls or allow_plaintext", text))
 		}
@@ -244,4 +253,57 @@ func (c Config) addresses() ([]address, error) {
 }
 
 // AllDomains returns Domains, with the one that a direct bind adds.
+//
+// Deprecated: Use [Backend.Domains].
 func (c Config) AllDomains() []string { return c.withDefaults().Domains }
+
+// Preset names a kind of directory.
+type Preset string
+
+// The presets.
+const (
+	ActiveDirectory Preset = "active-directory"
+	OpenLDAP        Preset = "openldap"
+	FreeIPA         Preset = "freeipa"
+)
+
+// Presets lists every preset.
+func Presets() []Preset { return []Preset{ActiveDirectory, OpenLDAP, FreeIPA} }
+
+type preset struct {
+	id, name string
+	// person selects the entries that can log in.
+	person string
+	// principal is an attribute that holds name@domain, beside the email.
+	principal string
+	// state lists what else a login reads.
+	state []string
+	// standing lists what tells, without a bind, that an account is disabled or has expired.
+	standing []string
+	groups   groups.Schema
+}
+
+var presets = map[Preset]preset{
+	ActiveDirectory: {
+		id: "objectGUID", name: "sAMAccountName", principal: "userPrincipalName",
+		person:   "(objectCategory=person)(objectClass=user)",
+		state:    []string{"objectSid", "primaryGroupID"},
+		standing: []string{"userAccountControl", "accountExpires"},
+		groups:   groups.ActiveDirectory,
+	},
+	OpenLDAP: {
+		id: "entryUUID", name: "uid",
+		// Negated twice, so that OpenLDAP tests the one entry and does not first read the index of all people.
+		person:   "(!(!(|(objectClass=person)(objectClass=posixAccount))))",
+		state:    []string{"pwdStartTime", "pwdEndTime", "shadowExpire", "gidNumber"},
+		standing: []string{"pwdAccountLockedTime", "nsAccountLock"},
+		groups:   groups.OpenLDAP,
+	},
+	FreeIPA: {
+		id: "ipaUniqueID", name: "uid", principal: "krbPrincipalName",
+		person:   "(objectClass=person)",
+		state:    []string{"krbPasswordExpiration"},
+		standing: []string{"nsAccountLock", "krbPrincipalExpiration"},
+		groups:   groups.FreeIPA,
+	},
+}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/go-ldap/ldap/v3"
 
+	"github.com/gambridge/gambridge/backends/ldap/internal/directory"
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/internal/base/names"
 	"github.com/gambridge/gambridge/internal/lockout"
@@ -19,25 +20,26 @@ func (b *Backend) bindDirectly(ctx context.Context, name names.Typed, login cont
 		return notOurDomain, nil
 	}
 	start := time.Now()
-	return b.countedDirectBind(ctx, name, func() (contract.Result, error) {
-		return b.bindUser(ctx, bindName, login.Password, time.Now(), func(search searcher) (contract.Result, error) {
-			entry, refusal, err := b.ownEntry(ctx, search, bindName, name)
-			if entry == nil {
-				return refusal, err
-			}
-			b.noteAccount(ctx, entry)
-			verdict := b.withAccountState(contract.Result{Status: contract.StatusOK}, entry, start)
-			if verdict.Status != contract.StatusOK {
-				return verdict, nil
-			}
-			return b.describe(ctx, b.readAhead(ctx, search, entry, start)(), entry, login, start)
-		})
+	readOwnEntry := func(search directory.Searcher) (contract.Result, error) {
+		entry, refusal, err := b.ownEntry(ctx, search, bindName, name)
+		if entry == nil {
+			return refusal, err
+		}
+		b.noteAccount(ctx, entry)
+		verdict := b.withAccountState(contract.Result{Status: contract.StatusOK}, entry, start)
+		if verdict.Status != contract.StatusOK {
+			return verdict, nil
+		}
+		return b.describe(ctx, b.readAhead(ctx, search, entry, start)(), entry, login, start)
+	}
+	return b.countedByName(ctx, name, func() (contract.Result, error) {
+		return b.replicas.BindUser(ctx, bindName, login.Password, time.Now(), readOwnEntry)
 	})
 }
 
-// countedDirectBind counts a failure against the name. The count keeps the domain where the bind does, since pat at
+// countedByName counts a failure against the name. The count keeps the domain where the bind does, since pat at
 // two domains may be two people.
-func (b *Backend) countedDirectBind(ctx context.Context, name names.Typed, bind lockout.Check) (contract.Result, error) {
+func (b *Backend) countedByName(ctx context.Context, name names.Typed, bind lockout.Check) (contract.Result, error) {
 	counted := name.Name
 	if b.config.bindsByPrincipal() {
 		counted = name.Address
@@ -65,8 +67,8 @@ func (b *Backend) directName(name names.Typed) (bindName string, completed names
 
 // ownEntry reads the entry of whoever has just bound.
 func (b *Backend) ownEntry(
-	ctx context.Context, search searcher, bindName string, name names.Typed,
-) (*ldap.Entry, contract.Result, error) {
+	ctx context.Context, search directory.Searcher, bindName string, name names.Typed,
+) (*directory.Entry, contract.Result, error) {
 	dn := bindName
 	if b.config.bindsByPrincipal() {
 		owner, refusal, err := b.findPrincipal(ctx, search, bindName)
@@ -75,27 +77,29 @@ func (b *Backend) ownEntry(
 		}
 		dn = owner.DN
 	}
-	if !isWithin(dn, b.config.BaseDN) {
+	if !directory.IsWithin(dn, b.config.BaseDN) {
 		return nil, contract.Refuse(contract.StatusInactive, "%s is outside base_dn", dn), nil
 	}
-	entry, refusal, err := findOne(ctx, search, query{dn, ldap.ScopeBaseObject, b.filterFor(name), b.attributes, 2})
+	own := directory.EntryQuery(dn, b.attributes...)
+	own.Filter, own.Limit = b.filterFor(name), 2
+	entry, refusal, err := findOne(ctx, search, own)
 	return entry, unreadable(refusal), err
 }
 
 // findPrincipal finds whose password a bind as name@domain has checked. That is an account with this principal name,
 // or else one with this account name. The whole domain is searched, so that two candidates are seen and refused.
 func (b *Backend) findPrincipal(
-	ctx context.Context, search searcher, principal string,
-) (*ldap.Entry, contract.Result, error) {
-	root, err := b.groups.root(ctx, search)
+	ctx context.Context, search directory.Searcher, principal string,
+) (*directory.Entry, contract.Result, error) {
+	root, err := b.tree.Root(ctx, search)
 	if err != nil {
 		return nil, contract.Result{}, err
 	}
 	filter := "(userPrincipalName=" + ldap.EscapeFilter(principal) + ")"
-	if at := strings.LastIndex(principal, "@"); strings.EqualFold(principal[at+1:], dnsDomain(root)) {
+	if at := strings.LastIndex(principal, "@"); strings.EqualFold(principal[at+1:], directory.DNSDomain(root)) {
 		filter = "(|" + filter + "(sAMAccountName=" + ldap.EscapeFilter(principal[:at]) + "))"
 	}
-	return findOne(ctx, search, query{root, ldap.ScopeWholeSubtree, filter, noAttributes, 2})
+	return findOne(ctx, search, directory.TreeQuery(root, filter, 2))
 }
 
 // unreadable keeps a user whose password was right from being passed on as unknown.

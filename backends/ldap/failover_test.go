@@ -85,11 +85,11 @@ func TestConnectionsFollowALoadBalancer(t *testing.T) {
 	backend := open(t, config)
 	expectAnswerFrom(t, backend, "first")
 	balancer.SwitchTo(strings.TrimPrefix(second.PlainURL, "ldap://"))
-	ldap.Warm(backend, t.Context())
+	backend.Warm(t.Context())
 	expectAnswerFrom(t, backend, "first")
 
 	backend.SetLifetime(80 * time.Second) // So each connection's end is less than two rounds away.
-	ldap.Warm(backend, t.Context())
+	backend.Warm(t.Context())
 	binds := balancer.Sent(testserver.OpenLDAPService)
 	expectAnswerFrom(t, backend, "second")
 	if balancer.Sent(testserver.OpenLDAPService) != binds {

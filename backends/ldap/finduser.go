@@ -9,6 +9,7 @@ import (
 	"github.com/go-ldap/ldap/v3"
 
 	"github.com/gambridge/gambridge/backends"
+	"github.com/gambridge/gambridge/backends/ldap/internal/directory"
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/internal/base/names"
 )
@@ -27,9 +28,9 @@ func (b *Backend) HasPrincipal(ctx context.Context, name string) (bool, error) {
 	if len(queries) == 0 {
 		return false, err
 	}
-	owners, err := searcher(b.replicas.search).one(ctx, queries[0])
+	owners, err := b.search.One(ctx, queries[0])
 	if err != nil {
-		return false, fmt.Errorf("searching %s for the user principal name: %w", queries[0].base, err)
+		return false, fmt.Errorf("searching %s for the user principal name: %w", queries[0].Base, err)
 	}
 	return len(owners) > 0, nil
 }
@@ -38,7 +39,7 @@ func (b *Backend) HasPrincipal(ctx context.Context, name string) (bool, error) {
 // login, and any more that are named.
 func (b *Backend) findUser(
 	ctx context.Context, typed string, more ...string,
-) (entry *ldap.Entry, refusal contract.Result, err error) {
+) (entry *directory.Entry, refusal contract.Result, err error) {
 	attributes := append(slices.Clip(b.attributes), more...)
 	for _, spelling := range names.Spellings(typed) {
 		entry, refusal, err = b.findSpelling(ctx, names.Read(spelling, b.config.Domains), attributes)
@@ -56,29 +57,29 @@ func (b *Backend) findUser(
 // nobody else, as in Windows. That holds even if base_dn or user_filter leaves the person out.
 func (b *Backend) findSpelling(
 	ctx context.Context, name names.Typed, attributes []string,
-) (*ldap.Entry, contract.Result, error) {
-	q := query{b.config.BaseDN, ldap.ScopeWholeSubtree, b.filterFor(name), attributes, 2}
+) (*directory.Entry, contract.Result, error) {
+	q := directory.TreeQuery(b.config.BaseDN, b.filterFor(name), 2, attributes...)
 	principal, err := b.principalQueries(ctx, name)
 	if err != nil {
 		return nil, contract.Result{}, err
 	}
 	if len(principal) == 0 {
-		return findOne(ctx, b.replicas.search, q)
+		return findOne(ctx, b.search, q)
 	}
-	both := []query{q, principal[0]}
-	answers, err := b.replicas.search(ctx, both...)
+	both := []directory.Query{q, principal[0]}
+	answers, err := b.search(ctx, both...)
 	if err != nil {
-		return nil, contract.Result{}, fmt.Errorf("searching %s for the user: %w", q.base, err)
+		return nil, contract.Result{}, fmt.Errorf("searching %s for the user: %w", q.Base, err)
 	}
-	if err := answers[1].err; err != nil {
-		return nil, contract.Result{}, fmt.Errorf("searching %s for the user principal name: %w", both[1].base, err)
+	if err := answers[1].Err; err != nil {
+		return nil, contract.Result{}, fmt.Errorf("searching %s for the user principal name: %w", both[1].Base, err)
 	}
-	matches, owners := answers[0].entries, answers[1].entries
+	matches, owners := answers[0].Entries, answers[1].Entries
 	if len(owners) == 0 || len(matches) == 1 && matches[0].DN == owners[0].DN {
-		return findOne(ctx, knowing(both, answers, b.replicas.search), q)
+		return findOne(ctx, directory.Knowing(both, answers, b.search), q)
 	}
-	q.filter = "(&" + principal[0].filter + q.filter + ")"
-	entry, refusal, err := findOne(ctx, b.replicas.search, q)
+	q.Filter = "(&" + principal[0].Filter + q.Filter + ")"
+	entry, refusal, err := findOne(ctx, b.search, q)
 	if refusal.Status == contract.StatusUnknownUser {
 		refusal.Cause = "it is the user principal name of " + owners[0].DN + ", whom base_dn or user_filter leaves out"
 	}
@@ -86,34 +87,27 @@ func (b *Backend) findSpelling(
 }
 
 // principalQueries returns the search of the whole domain for a user principal name, or none if the name cannot be one.
-func (b *Backend) principalQueries(ctx context.Context, name names.Typed) ([]query, error) {
+func (b *Backend) principalQueries(ctx context.Context, name names.Typed) ([]directory.Query, error) {
 	if b.preset.principal == "" || !names.HasAtSign(name.Address) {
 		return nil, nil
 	}
-	root, err := b.groups.root(ctx, b.replicas.search)
+	root, err := b.tree.Root(ctx, b.search)
 	if err != nil {
 		return nil, err
 	}
-	filter := "(&" + anySpelling(b.preset.principal, name.Address) + b.preset.person + ")"
-	return []query{{root, ldap.ScopeWholeSubtree, filter, noAttributes, 1}}, nil
-}
-
-// anySpelling is a filter for the entries whose attribute holds a name, however it is spelled.
-func anySpelling(attribute, name string) string {
-	var filter strings.Builder
-	for _, spelling := range names.Spellings(name) {
-		filter.WriteString("(" + attribute + "=" + ldap.EscapeFilter(spelling) + ")")
-	}
-	return "(|" + filter.String() + ")"
+	filter := "(&" + directory.AnySpelling(b.preset.principal, name.Address) + b.preset.person + ")"
+	return []directory.Query{directory.TreeQuery(root, filter, 1)}, nil
 }
 
 // findOne returns the entry, or else a refusal or an error.
-func findOne(ctx context.Context, search searcher, q query) (*ldap.Entry, contract.Result, error) {
-	backends.Trace(ctx, "search", "%s in %s", q.filter, q.base)
-	entries, err := search.one(ctx, q)
+func findOne(
+	ctx context.Context, search directory.Searcher, q directory.Query,
+) (*directory.Entry, contract.Result, error) {
+	backends.Trace(ctx, "search", "%s in %s", q.Filter, q.Base)
+	entries, err := search.One(ctx, q)
 	switch {
 	case err != nil:
-		return nil, contract.Result{}, fmt.Errorf("searching %s for the user: %w", q.base, err)
+		return nil, contract.Result{}, fmt.Errorf("searching %s for the user: %w", q.Base, err)
 	case len(entries) == 0 || entries[0].DN == "": // A bind with no DN would be anonymous.
 		return nil, contract.Refuse(contract.StatusUnknownUser, "no entry matches"), nil
 	case len(entries) > 1:

@@ -1,8 +1,11 @@
 package ldap_test
 
 import (
+	"cmp"
 	"strings"
 	"testing"
+
+	goldap "github.com/go-ldap/ldap/v3"
 
 	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/backends/ldap"
@@ -56,6 +59,38 @@ func TestTheFreeIPAPresetOn389(t *testing.T) {
 	for name, want := range map[string]contract.Status{"ok": 1, "disabled": 4, "lockme": 1, "nobody": 2} {
 		if got, err := backend.Recheck(t.Context(), "id-"+name, contract.Login{}); err != nil || got.Status != want {
 			t.Errorf("asking for %s again: %s, %v", name, got.Status, err)
+		}
+	}
+}
+
+func TestFreeIPA(t *testing.T) {
+	for _, c := range []struct {
+		code             int
+		message, expires string
+		want             contract.Status
+	}{
+		{0, "", "", contract.StatusOK},
+		{0, "", "20000101000000Z", contract.StatusPasswordExpired},
+		{49, "", "", contract.StatusWrongPassword},
+		{49, "password expired!", "", contract.StatusPasswordExpired},
+		{53, "Account inactivated. Contact system administrator.", "", contract.StatusInactive},
+		{53, "Account (Kerberos principal) is expired", "", contract.StatusInactive},
+		{53, "Too many failed logins.\n", "", contract.StatusLocked},
+		{53, "something else", "", contract.StatusMisconfigured},
+		{51, "busy", "", contract.StatusUnavailable},
+		{32, "not replicated yet", "", contract.StatusUnavailable},
+	} {
+		backend := script{bindCode: c.code, bindMessage: c.message, search: func(base, filter string, _ []string) *goldap.Entry {
+			if base != "cn=users,cn=accounts,dc=x" || !strings.Contains(filter, "(uid=ana)") {
+				return nil
+			}
+			return goldap.NewEntry("uid=ana,"+base, map[string][]string{
+				"ipaUniqueID": {"7"}, "krbPasswordExpiration": {cmp.Or(c.expires, "29990101000000Z")},
+				"memberOf": {"cn=editors,cn=groups,cn=accounts,dc=x", "cn=helpdesk,cn=roles,cn=accounts,dc=x"},
+			})
+		}}.serve(t, ldap.FreeIPA)
+		if expect(t, backend, "ana", right, c.want); c.want == contract.StatusOK {
+			expectRoles(t, backend, "ana", "editors")
 		}
 	}
 }

@@ -5,7 +5,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/gambridge/gambridge/backends/ldap"
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
@@ -21,7 +20,7 @@ func TestAWrongServicePasswordIsSentTwiceAtMost(t *testing.T) {
 	}{{0, 1}, {30 * time.Minute, 1}, {time.Minute, 2}, {24 * time.Hour, 2}} {
 		clock.Pass(step.after)
 		failed := testserver.InParallel(12, func(i int) bool {
-			if ldap.Warm(backend, t.Context()); i%2 == 0 {
+			if backend.Warm(t.Context()); i%2 == 0 {
 				return backend.Ping(t.Context()) != nil
 			}
 			result, _ := backend.Authenticate(t.Context(), contract.Login{Name: "ana", Password: right})
@@ -54,14 +53,14 @@ func TestAWarmBridgeLogsInOnOpenConnections(t *testing.T) {
 	proxy, url := viaProxy(t, d)
 	config.URLs = []string{url}
 	backend := open(t, config)
-	ldap.Warm(backend, t.Context())
+	backend.Warm(t.Context())
 	before := proxy.Sent("objectClass")
-	ldap.Warm(backend, t.Context())
+	backend.Warm(t.Context())
 	if requests := proxy.Sent("objectClass") - before; requests != 2 || proxy.Connections() != 2 {
 		t.Errorf("an idle round makes %d requests, on %d connections", requests, proxy.Connections())
 	}
 	proxy.CloseConnections()
-	ldap.Warm(backend, t.Context())
+	backend.Warm(t.Context())
 	binds := proxy.Sent(testserver.OpenLDAPService)
 	expect(t, backend, "ana", right, contract.StatusOK)
 	if binds != 2 || proxy.Sent(testserver.OpenLDAPService) != binds {

@@ -8,21 +8,20 @@ import (
 
 	"github.com/go-ldap/ldap/v3"
 
-	"github.com/gambridge/gambridge/internal/testing/testserver"
+	"github.com/gambridge/gambridge/backends/ldap/internal/directory"
 )
 
 func TestTheGuardIgnoresCopiesAndKeepsOnlyVerdictsForAnHour(t *testing.T) {
 	const ana = "uid=ana,cn=users,cn=accounts,dc=x"
-	root := func(context.Context, searcher) (string, error) { return "dc=x", nil }
-	guard, err := newEmailGuard(&Config{Preset: FreeIPA, BindDN: "cn=service", EmailAttribute: "mail"}, root)
-	testserver.Check(t, err)
+	root := func(context.Context, directory.Searcher) (string, error) { return "dc=x", nil }
+	guard := newEmailGuard(&Config{Preset: FreeIPA, BindDN: "cn=service", EmailAttribute: "mail"}, root)
 	now := time.Now()
 	guard.now = func() time.Time { return now }
-	alone := []*ldap.Entry{{DN: "uid=ana,cn=users,cn=compat,dc=x"}, {DN: ana}}
-	shared := []*ldap.Entry{{DN: ana}, {DN: "uid=bob,cn=deleted users,cn=accounts,cn=provisioning,dc=x"}}
+	alone := []*directory.Entry{{DN: "uid=ana,cn=users,cn=compat,dc=x"}, {DN: ana}}
+	shared := []*directory.Entry{{DN: ana}, {DN: "uid=bob,cn=deleted users,cn=accounts,cn=provisioning,dc=x"}}
 	for i, step := range []struct {
 		wait    time.Duration
-		holders []*ldap.Entry
+		holders []*directory.Entry
 		failure error
 		isSent  bool
 	}{
@@ -32,7 +31,9 @@ func TestTheGuardIgnoresCopiesAndKeepsOnlyVerdictsForAnHour(t *testing.T) {
 		{time.Minute, shared, nil, false},
 	} {
 		now = now.Add(step.wait)
-		search := func(context.Context, ...query) ([]answer, error) { return []answer{{step.holders, step.failure}}, nil }
+		search := func(context.Context, ...directory.Query) ([]directory.Answer, error) {
+			return []directory.Answer{{Entries: step.holders, Err: step.failure}}, nil
+		}
 		objection, err := guard.objection(t.Context(), search, ana, "ana@x.test")
 		if err != nil || (objection == "") != step.isSent {
 			t.Errorf("step %d: got %q, %v", i, objection, err)

@@ -10,6 +10,9 @@ import (
 
 // These are from hashcat's list of example hashes, and from Spring Security's reference manual.
 func TestPublishedHashes(t *testing.T) {
+	if testing.Short() {
+		t.Skip("the published hashes have their real costs")
+	}
 	for stored, typed := range map[string]string{
 		"$wp$2y$10$lzlQrRRhLSjz486bA9CKHuZRPoKz4uviT251Sq/r5OzKUBbrXwnQW":      "hashcat",
 		"$S$C33783772bRXEx1aCsvY.dqgaaSu76XmVlKrW9Qu8IQlvxHlmzLf":              "hashcat",
@@ -35,6 +38,9 @@ func TestDescribedHashes(t *testing.T) {
 		"{ldap}{SHA}k/aoUjq32MM7H5+yzuRXFOmB2bc=",
 		"U$S$5saltsaltgXxkyFUi9gre67tgH2jRJxjz5NuIyLzySB5G7UzOkct",
 	} {
+		if testing.Short() && strings.HasPrefix(stored, "{pbkdf2@") {
+			continue // Its label stands for 310,000 rounds.
+		}
 		expectOnly(t, Scheme{}, "señor", stored, "")
 	}
 	for _, stored := range []string{

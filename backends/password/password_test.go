@@ -41,6 +41,9 @@ func expectOnly(t *testing.T, scheme Scheme, typed, stored, salt string) Verdict
 func TestHashesThatDescribeThemselves(t *testing.T) {
 	for _, row := range vectors(t) {
 		form, stored := row[1], row[2]
+		if testing.Short() && strings.HasPrefix(stored, "{ARGON2") {
+			continue // Dovecot's hashes take 32 and 64 MiB.
+		}
 		weak := slices.Contains([]string{"phpass", "MD5-crypt", "clear"}, form) ||
 			form[0] == '{' || strings.HasPrefix(form, "salted")
 		// Padded as in a CHAR column, and in a table that is said to hold clear text.

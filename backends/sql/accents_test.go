@@ -5,12 +5,13 @@ import (
 	"strings"
 	"testing"
 
+	"golang.org/x/crypto/bcrypt"
+
 	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/backends/password"
 	"github.com/gambridge/gambridge/backends/sql"
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
-	"golang.org/x/crypto/bcrypt"
 )
 
 const (

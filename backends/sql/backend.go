@@ -16,33 +16,27 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/gambridge/gambridge/backends"
+	"github.com/gambridge/gambridge/backends/sql/internal/database"
+	"github.com/gambridge/gambridge/backends/sql/internal/sqltext"
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/internal/base/audit"
 	"github.com/gambridge/gambridge/internal/base/names"
 )
 
-const (
-	defaultTimeout        = 5 * time.Second
-	defaultMaxConnections = 8
-	// maxQueueTime bounds the wait for a turn to check a password.
-	maxQueueTime = 25 * time.Second
-)
+// maxQueueTime bounds the wait for a turn to check a password.
+const maxQueueTime = 25 * time.Second
 
 // Backend is a [contract.Authenticator] over a SQL database.
 type Backend struct {
-	config     Config
-	engine     engine
-	statements statements
-	pool       *pool
-	isLenient  bool
-	closing    context.Context
-	stop       context.CancelFunc
-	warming    sync.Once
-	background sync.WaitGroup
+	config Config
+	// user is user_query. details are the roles query, if there is one, and then the attribute queries.
+	user    sqltext.Statement
+	details []sqltext.Statement
+	db      *database.Pool
+	// isLenient says that user_query may compare the name with a number. See findRows.
+	isLenient bool
 }
 
 // New checks the configuration. It connects only when first used, so that a server can start during an outage.
@@ -51,49 +45,48 @@ func New(config Config) (*Backend, error) {
 	if err != nil {
 		return nil, err
 	}
-	config.Timeout = cmp.Or(config.Timeout, defaultTimeout)
-	config.MaxConnections = cmp.Or(config.MaxConnections, defaultMaxConnections)
-	b := &Backend{config: config, engine: engines[config.Driver], statements: compiled}
-	if b.pool, err = newPool(&b.config, b.engine); err != nil {
+	b := &Backend{config: config, user: compiled[0], details: compiled[1:]}
+	b.isLenient = b.mayCompareLeniently()
+	settings := database.Config{
+		Driver: string(config.Driver), DSN: config.DSN, Timeout: config.Timeout, MaxConnections: config.MaxConnections,
+		Statements: compiled, AtOnce: len(b.details),
+	}
+	if b.isLenient {
+		settings.AtOnce = max(settings.AtOnce, 2)
+	}
+	if b.db, err = database.New(settings, database.Engines[settings.Driver]); err != nil {
 		return nil, err
 	}
-	b.isLenient = b.mayCompareLeniently()
-	b.closing, b.stop = context.WithCancel(context.Background())
 	return b, nil
 }
 
 // Close waits for running queries and closes the connections.
 func (b *Backend) Close() error {
-	b.warming.Do(func() {})
-	b.stop()
-	b.background.Wait()
-	b.pool.Close()
+	b.db.Close()
 	return nil
 }
 
 // Pools reports the connections in use.
-func (b *Backend) Pools() []backends.PoolStats {
-	stat := b.pool.Stat()
-	inUse := stat.AcquiredResources() + stat.ConstructingResources()
-	return []backends.PoolStats{
-		{Name: "database", InUse: int(inUse), Idle: int(stat.IdleResources()), Max: int(stat.MaxResources())},
-	}
-}
+func (b *Backend) Pools() []backends.PoolStats { return []backends.PoolStats{b.db.Stats()} }
+
+// KeepWarm opens the connections that one login needs, in the background, and keeps them alive until Close. Without
+// it, that begins with the first login.
+func (b *Backend) KeepWarm() { b.db.KeepWarm(0) }
 
 // Authenticate finds the user's row, checks the password, and only then looks at whether the user is active.
 func (b *Backend) Authenticate(ctx context.Context, login contract.Login) (contract.Result, error) {
 	if refusal, refused := login.Screen(); refused {
 		return refusal, nil
 	}
-	b.keepWarm(warmEvery)
+	b.db.KeepWarm(database.WarmEvery)
 	login.Name = strings.TrimSpace(login.Name)
 	user, refusal, err := b.findUser(ctx, &login)
-	if len(user.rows) == 0 {
+	if len(user.Rows) == 0 {
 		return refusal, err
 	}
 	queued, cancel := context.WithTimeout(ctx, maxQueueTime)
 	defer cancel()
-	verdict, err := b.config.Throttle.Attempt(queued, user.first(columnCode).text, func() (contract.Result, error) {
+	verdict, err := b.config.Throttle.Attempt(queued, user.First(columnCode).Text, func() (contract.Result, error) {
 		if b.config.DatabaseChecksPassword {
 			return b.askDatabase(queued, login, user)
 		}
@@ -107,52 +100,29 @@ func (b *Backend) Authenticate(ctx context.Context, login contract.Login) (contr
 	return result, err
 }
 
-// findUser returns the one row, or else a refusal or an error. It tries each spelling of the name, and puts the one
-// that the table has into login, for the queries that follow.
-func (b *Backend) findUser(
-	ctx context.Context, login *contract.Login,
-) (user table, refusal contract.Result, err error) {
-	for _, spelling := range names.Spellings(login.Name) {
-		login.Name = spelling
-		if user, refusal, err = b.findSpelling(ctx, *login); refusal.Status != contract.StatusUnknownUser {
-			break
-		}
+// CanRecheck implements [contract.Rechecker].
+func (b *Backend) CanRecheck(string) bool { return true }
+
+// Recheck implements [contract.Rechecker]. It runs the queries of a login, by the name, and checks no password.
+func (b *Backend) Recheck(ctx context.Context, code string, login contract.Login) (contract.Result, error) {
+	user, refusal, err := b.findUser(ctx, &login)
+	switch {
+	case len(user.Rows) == 0:
+		return refusal, err
+	case user.First(columnCode).Text != code:
+		return contract.Refuse(contract.StatusUnknownUser, "the name now belongs to a row with another code"), nil
 	}
-	return user, refusal, err
+	return b.admit(ctx, login, user)
 }
 
-func (b *Backend) findSpelling(ctx context.Context, login contract.Login) (table, contract.Result, error) {
-	user, err := b.findRows(ctx, login)
-	switch {
-	case errors.Is(err, errTooManyRows):
-		return table{}, contract.Refuse(contract.StatusMisconfigured,
-			"ambiguous user: user_query returns more than one row"), nil
-	case errors.Is(err, errTakenForNumber):
-		return table{}, contract.Refuse(contract.StatusUnknownUser, "%v", err), nil
-	case err != nil && b.nameDoesNotFit(ctx, login, err):
-		return table{}, contract.Refuse(contract.StatusUnknownUser, "the name does not fit its column: %v", err), nil
-	case err != nil:
-		refusal, err := b.failure(err)
-		return table{}, refusal, err
-	}
-	if err := b.checkColumns(user.columns); err != nil {
-		return table{}, contract.Refuse(contract.StatusMisconfigured, "%v", err), nil
-	}
-	if len(user.rows) == 0 {
-		return table{}, contract.Refuse(contract.StatusUnknownUser, "user_query returns no row"), nil
-	}
-	if code := user.first(columnCode); code.lostSpaces() {
-		return table{}, contract.Refuse(contract.StatusMisconfigured, "the code %q ends in a space, "+
-			"without which it could be someone else's; trim it in the query if that is only padding", code.text), nil
-	}
-	traceRow(ctx, user)
-	audit.Found(ctx, user.first(columnName).text, user.first(columnCode).text)
-	return user, contract.Result{}, nil
-}
+// CountsGuesses tells a repository that failed logins are counted here, against the account's own id.
+//
+// Deprecated: Only gambridge's own packages need to call it.
+func (b *Backend) CountsGuesses() bool { return true }
 
 // failure makes a refusal of a mistake in the settings, and an error of an outage.
 func (b *Backend) failure(err error) (contract.Result, error) {
-	if b.classify(err) == faultOutage {
+	if b.db.FaultOf(err) == database.FaultOutage {
 		return contract.Result{}, err
 	}
 	return contract.Refuse(contract.StatusMisconfigured, "%v", err), nil
@@ -176,29 +146,30 @@ func (b *Backend) checkColumns(columns []string) error {
 	return nil
 }
 
-func (b *Backend) admit(ctx context.Context, login contract.Login, user table) (contract.Result, error) {
+func (b *Backend) admit(ctx context.Context, login contract.Login, user database.Table) (contract.Result, error) {
 	if refusal, refused := b.refuseInactive(user); refused {
 		return refusal, nil
 	}
 	record := backends.Record{
-		Code: user.first(columnCode).text, Name: user.first(columnName).text, Email: user.first(columnEmail).text,
-		FirstName: user.first(columnFirstName).text, LastName: user.first(columnLastName).text,
-		Field: func(name string) []string { return []string{user.first(name).text} },
+		Code: user.First(columnCode).Text, Name: user.First(columnName).Text, Email: user.First(columnEmail).Text,
+		FirstName: user.First(columnFirstName).Text, LastName: user.First(columnLastName).Text,
+		Field: func(name string) []string { return []string{user.First(name).Text} },
 	}
-	var requests []request
-	for _, detail := range b.statements.details {
-		requests = append(requests, b.request(detail, arguments{login: login, code: *user.first(columnCode)}, maxRows))
+	var requests []database.Request
+	given := database.Arguments{Login: login, Code: *user.First(columnCode)}
+	for _, detail := range b.details {
+		requests = append(requests, b.db.Request(detail, given, database.MaxRows))
 	}
-	details, err := b.queryAll(ctx, requests...)
+	details, err := b.db.QueryAll(ctx, requests...)
 	if err != nil {
 		return b.failure(err)
 	}
 	if b.config.RolesQuery != "" {
 		groups := details[0]
 		details = details[1:]
-		for _, row := range groups.rows {
+		for _, row := range groups.Rows {
 			if len(row) > 0 {
-				record.Groups = append(record.Groups, backends.Group{Name: row[0].text})
+				record.Groups = append(record.Groups, backends.Group{Name: row[0].Text})
 			}
 		}
 		b.config.Mapping.TraceGroups(ctx, record.Groups)
@@ -213,11 +184,11 @@ func (b *Backend) admit(ctx context.Context, login contract.Login, user table) (
 	return withoutSharedEmail(b.config.Mapping.Apply(record, login), user), nil
 }
 
-func (b *Backend) refuseInactive(user table) (refusal contract.Result, refused bool) {
-	if !slices.Contains(user.columns, columnActive) {
+func (b *Backend) refuseInactive(user database.Table) (refusal contract.Result, refused bool) {
+	if !slices.Contains(user.Columns, columnActive) {
 		return refusal, false
 	}
-	value := strings.TrimSpace(user.first(columnActive).text)
+	value := strings.TrimSpace(user.First(columnActive).Text)
 	if named := b.config.ActiveValues; len(named) > 0 {
 		isActive := slices.ContainsFunc(named, func(active string) bool {
 			return strings.EqualFold(names.Composed(active), names.Composed(value))
@@ -234,12 +205,12 @@ func (b *Backend) refuseInactive(user table) (refusal contract.Result, refused b
 }
 
 // withoutSharedEmail exists because GAM gives two people with one email the same account.
-func withoutSharedEmail(result contract.Result, user table) contract.Result {
-	if result.User.Email == "" || !slices.Contains(user.columns, columnEmailIsShared) {
+func withoutSharedEmail(result contract.Result, user database.Table) contract.Result {
+	if result.User.Email == "" || !slices.Contains(user.Columns, columnEmailIsShared) {
 		return result
 	}
 	objection := "someone else has it too, and GAM would give both one account"
-	if isShared, err := backends.ParseBool(user.first(columnEmailIsShared).text); err != nil {
+	if isShared, err := backends.ParseBool(user.First(columnEmailIsShared).Text); err != nil {
 		objection = err.Error() + "; make the column give 1 or 0"
 	} else if !isShared {
 		return result
@@ -249,26 +220,18 @@ func withoutSharedEmail(result contract.Result, user table) contract.Result {
 	return result
 }
 
-func multiValues(values table) []contract.MultiValue {
+func multiValues(values database.Table) []contract.MultiValue {
 	var items []contract.MultiValue
-	for _, row := range values.rows {
+	for _, row := range values.Rows {
 		item := contract.MultiValue{ID: strconv.Itoa(len(items) + 1)}
 		if len(row) == 1 {
-			item.Value = row[0].text
+			item.Value = row[0].Text
 		} else if len(row) > 1 {
-			item.ID, item.Value = cmp.Or(row[0].text, item.ID), row[1].text
+			item.ID, item.Value = cmp.Or(row[0].Text, item.ID), row[1].Text
 		}
 		if item.Value != "" {
 			items = append(items, item)
 		}
 	}
 	return items
-}
-
-// traceRow names the columns without their values: any of them could be a secret.
-func traceRow(ctx context.Context, user table) {
-	if backends.Tracing(ctx) {
-		backends.Trace(ctx, "row", "code %q, with the columns %s",
-			user.first(columnCode).text, strings.Join(user.columns, ", "))
-	}
 }

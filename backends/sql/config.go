@@ -9,8 +9,25 @@ import (
 
 	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/backends/password"
+	"github.com/gambridge/gambridge/backends/sql/internal/database"
+	"github.com/gambridge/gambridge/backends/sql/internal/sqltext"
 	"github.com/gambridge/gambridge/internal/base/secrets"
 )
+
+// Driver names a database engine.
+type Driver string
+
+// The engines.
+const (
+	SQLite     Driver = "sqlite"
+	PostgreSQL Driver = "postgres"
+	MySQL      Driver = "mysql" // and MariaDB
+	SQLServer  Driver = "sqlserver"
+	Oracle     Driver = "oracle"
+)
+
+// Drivers lists every engine.
+func Drivers() []Driver { return []Driver{SQLite, PostgreSQL, MySQL, SQLServer, Oracle} }
 
 // Config describes a table of users.
 //
@@ -67,28 +84,23 @@ func (c Config) Validate() error {
 	return err
 }
 
-type statements struct {
-	user statement
-	// details are the roles query, if there is one, and then the attribute queries.
-	details []statement
-}
-
-func (c Config) compile() (statements, error) {
-	engine, known := engines[c.Driver]
+// compile returns the user query, then the roles query if there is one, and then the attribute queries.
+func (c Config) compile() ([]sqltext.Statement, error) {
+	engine, known := database.Engines[string(c.Driver)]
 	if !known {
-		return statements{}, fmt.Errorf("driver: %q is not one of %v", c.Driver, Drivers())
+		return nil, fmt.Errorf("driver: %q is not one of %v", c.Driver, Drivers())
 	}
 	problems := []error{c.Mapping.Validate()}
 	fail := func(format string, args ...any) { problems = append(problems, fmt.Errorf(format, args...)) }
-	build := func(key, query string, allowed ...string) statement {
-		compiled, err := engine.syntax.compile(query, allowed)
+	build := func(key, query string, allowed ...string) sqltext.Statement {
+		compiled, err := engine.Syntax.Compile(query, allowed)
 		if err != nil {
 			fail("%s: %w", key, err)
-		} else if !slices.Contains(compiled.parameters, parameterLogin) &&
-			!slices.Contains(compiled.parameters, parameterCode) {
+		} else if !slices.Contains(compiled.Parameters, sqltext.Login) &&
+			!slices.Contains(compiled.Parameters, sqltext.Code) {
 			fail("%s: it must use :%s, or it would give every user the same rows", key, allowed[0])
 		}
-		compiled.key = key
+		compiled.Key = key
 		return compiled
 	}
 	if err := c.Password.Validate(); err != nil {
@@ -99,42 +111,37 @@ func (c Config) compile() (statements, error) {
 		checkDSN = secrets.CheckFileDSN
 	}
 	if c.DSN == "" {
-		fail("dsn: it is missing; it looks like %s", engine.exampleDSN)
+		fail("dsn: it is missing; it looks like %s", engine.ExampleDSN)
 	} else if err := checkDSN(c.DSN); err != nil {
 		fail("dsn: %w", err)
 	}
-	var compiled statements
+	var compiled []sqltext.Statement
 	if c.DatabaseChecksPassword {
-		compiled.user = build("user_query", c.UserQuery, parameterLogin, parameterPassword)
-		if !slices.Contains(compiled.user.parameters, parameterPassword) ||
+		compiled = append(compiled, build("user_query", c.UserQuery, sqltext.Login, sqltext.Password))
+		if !slices.Contains(compiled[0].Parameters, sqltext.Password) ||
 			!strings.Contains(strings.ToLower(c.UserQuery), columnPasswordOK) {
 			fail("user_query: compare :password in the select list and call the result password_ok; in WHERE, " +
 				"a wrong password would look like an unknown user")
 		}
 	} else {
-		compiled.user = build("user_query", c.UserQuery, parameterLogin)
+		compiled = append(compiled, build("user_query", c.UserQuery, sqltext.Login))
 	}
 	if c.RolesQuery != "" {
-		compiled.details = append(compiled.details, build("roles_query", c.RolesQuery, parameterCode, parameterLogin))
+		compiled = append(compiled, build("roles_query", c.RolesQuery, sqltext.Code, sqltext.Login))
 	} else if len(c.Mapping.Roles) > 0 || c.Mapping.RequiredGroup != "" {
 		fail("roles_query: it is needed for roles and required_group")
 	}
 	for _, attribute := range c.AttributeQueries {
-		compiled.details = append(compiled.details,
-			build("attribute_queries: "+attribute.ID, attribute.Query, parameterCode, parameterLogin))
+		compiled = append(compiled, build("attribute_queries: "+attribute.ID, attribute.Query, sqltext.Code, sqltext.Login))
 		asAttribute := backends.AttributeMapping{ID: attribute.ID, Value: backends.Value{Constant: attribute.ID}}
 		problems = append(problems, backends.Mapping{Attributes: []backends.AttributeMapping{asAttribute}}.Validate())
 	}
 	for _, field := range c.Mapping.Fields() {
-		if isSecretColumn(field) {
+		if strings.EqualFold(field, columnHash) || strings.EqualFold(field, columnSalt) {
 			fail("the column %s must not be sent to GAM", field)
 		}
 	}
 	return compiled, errors.Join(problems...)
-}
-
-func isSecretColumn(name string) bool {
-	return strings.EqualFold(name, columnHash) || strings.EqualFold(name, columnSalt)
 }
 
 // neededColumns lists what UserQuery must return.

@@ -41,6 +41,9 @@ func expectOwnCode(t *testing.T, backend *sql.Backend, name string) {
 }
 
 func TestIdleConnectionsThatDied(t *testing.T) {
+	if testing.Short() {
+		t.Skip("a silent connection is given up only after a second")
+	}
 	behindProxy(t, func(t *testing.T, proxy *testserver.Proxy, backend *sql.Backend) {
 		for _, kill := range []func(){proxy.CloseConnections, proxy.SilenceConnections} {
 			expectOwnCode(t, backend, "ana")

@@ -9,13 +9,14 @@ import (
 
 	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/backends/password"
+	"github.com/gambridge/gambridge/backends/sql/internal/database"
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/internal/base/names"
 )
 
-func (b *Backend) verifyHash(ctx context.Context, login contract.Login, user table) (contract.Result, error) {
+func (b *Backend) verifyHash(ctx context.Context, login contract.Login, user database.Table) (contract.Result, error) {
 	verdict, err := b.config.Password.Verify(ctx, login.Password,
-		user.first(columnHash).bytes(), user.first(columnSalt).bytes())
+		user.First(columnHash).Bytes(), user.First(columnSalt).Bytes())
 	switch {
 	case errors.Is(err, password.ErrUnusable):
 		return contract.Refuse(contract.StatusMisconfigured, "%v", err), nil
@@ -38,7 +39,7 @@ func (b *Backend) verifyHash(ctx context.Context, login contract.Login, user tab
 
 // askDatabase runs the query again with the password: as typed, and then with its accents composed and decomposed.
 // The first run, with NULL, found the account to count a failure against.
-func (b *Backend) askDatabase(ctx context.Context, login contract.Login, user table) (contract.Result, error) {
+func (b *Backend) askDatabase(ctx context.Context, login contract.Login, user database.Table) (contract.Result, error) {
 	if refusal, refused := passesWithoutPassword(user); refused {
 		return refusal, nil
 	}
@@ -56,32 +57,34 @@ func (b *Backend) askDatabase(ctx context.Context, login contract.Login, user ta
 	return verdicts[max(slices.IndexFunc(verdicts, isWrong), 0)], nil
 }
 
-func (b *Backend) askAboutPassword(ctx context.Context, login contract.Login, user table) (contract.Result, error) {
-	checked, err := b.query(ctx, b.statements.user,
-		arguments{login: login, password: sql.NullString{String: login.Password, Valid: true}}, maxLenientRows)
+func (b *Backend) askAboutPassword(
+	ctx context.Context, login contract.Login, user database.Table,
+) (contract.Result, error) {
+	checked, err := b.db.Query(ctx, b.user,
+		database.Arguments{Login: login, Password: sql.NullString{String: login.Password, Valid: true}}, database.MaxRows)
 	if err != nil {
 		// A database may quote a parameter in its message, whole, cut or escaped, so the message is dropped.
 		const cause = "user_query failed once it was given the password; the database's own log says why"
-		if b.classify(err) == faultOutage {
+		if b.db.FaultOf(err) == database.FaultOutage {
 			return contract.Result{}, errors.New(cause)
 		}
 		return contract.Refuse(contract.StatusMisconfigured, cause), nil
 	}
-	checked.rows = slices.DeleteFunc(checked.rows, func(row []cell) bool { return !user.hasCodeOf(row) })
-	answer := checked.first(columnPasswordOK).text
+	checked.Rows = slices.DeleteFunc(checked.Rows, func(row []database.Cell) bool { return !hasCodeIn(user)(row) })
+	answer := checked.First(columnPasswordOK).Text
 	passes, err := backends.ParseBool(cmp.Or(answer, "0"))
 	switch {
 	case err != nil:
 		//nolint:nilerr // The error quotes the value, which could be the password.
 		return contract.Refuse(contract.StatusMisconfigured, "password_ok is neither yes nor no"), nil
-	case !passes || len(checked.rows) != 1:
+	case !passes || len(checked.Rows) != 1:
 		return contract.Refuse(contract.StatusWrongPassword, "the database says that the password is wrong"), nil
 	}
 	backends.Trace(ctx, "password", "the database says that it is right")
 	return contract.Result{Status: contract.StatusOK}, nil
 }
 
-func passesWithoutPassword(user table) (refusal contract.Result, refused bool) {
-	passes, _ := backends.ParseBool(user.first(columnPasswordOK).text)
+func passesWithoutPassword(user database.Table) (refusal contract.Result, refused bool) {
+	passes, _ := backends.ParseBool(user.First(columnPasswordOK).Text)
 	return contract.Refuse(contract.StatusMisconfigured, "password_ok is true although :password was NULL"), passes
 }

@@ -1,8 +1,8 @@
-package ldap
+package directory
 
 import (
+	"cmp"
 	"context"
-	"crypto/tls"
 	"errors"
 	"fmt"
 	"slices"
@@ -11,13 +11,33 @@ import (
 	"time"
 
 	"github.com/jackc/puddle/v2"
+	"golang.org/x/sync/semaphore"
+
+	"github.com/gambridge/gambridge/backends"
+	"github.com/gambridge/gambridge/internal/base/repeat"
 )
 
-// replicas are the servers of one directory.
-type replicas struct {
-	config  *Config
+// Config describes the servers of one directory. Most fields are those of the backend's own Config.
+type Config struct {
+	Addresses                  []Address
+	Tree                       *Tree
+	BindDN, BindPassword       string
+	AnonymousSearch, IsFreeIPA bool
+	Timeout                    time.Duration
+	MaxConnections             int
+	// Lifetime is how long one connection is used. Zero means maxLifetime.
+	Lifetime time.Duration
+}
+
+func (c *Config) searchesFirst() bool { return c.BindDN != "" || c.AnonymousSearch }
+
+// Replicas are the servers of one directory.
+type Replicas struct {
+	Config
 	servers []*server
-	account *serviceAccount
+	// Account may be replaced before the first use, to share one count of refused binds with other Replicas.
+	Account *serviceAccount
+	warming sync.Once
 	// lastUserAnswer is when a user connection last worked.
 	lastUserAnswer atomic.Pointer[time.Time]
 
@@ -27,14 +47,15 @@ type replicas struct {
 	background sync.WaitGroup
 }
 
-func newReplicas(config *Config) (*replicas, error) {
-	addresses, err := config.addresses()
-	if err != nil {
-		return nil, err
-	}
-	r := &replicas{config: config, account: newServiceAccount(config)}
-	for _, at := range addresses {
-		s, err := newServer(config, at, r.prepareService)
+// NewReplicas makes the pools. It connects only when they are first used.
+func NewReplicas(config Config) (*Replicas, error) {
+	config.Lifetime = cmp.Or(config.Lifetime, maxLifetime)
+	r := &Replicas{Config: config, Account: &serviceAccount{
+		name: config.BindDN, password: config.BindPassword, Now: time.Now,
+		turn: semaphore.NewWeighted(1), byServer: map[string]*bindFailures{},
+	}}
+	for _, at := range config.Addresses {
+		s, err := r.newServer(at)
 		if err != nil {
 			return nil, err
 		}
@@ -44,18 +65,18 @@ func newReplicas(config *Config) (*replicas, error) {
 	return r, nil
 }
 
-func (r *replicas) prepareService(ctx context.Context, c *conn, url string) error {
+func (r *Replicas) prepareService(ctx context.Context, c *Conn) error {
 	// An unanswered bind may count as a failure, so a frozen server must show before it. A TLS handshake has shown it.
-	if _, isSecured := c.raw.(*tls.Conn); r.config.AnonymousSearch || !isSecured {
-		if err := c.ping(ctx); err != nil || r.config.AnonymousSearch {
+	if r.AnonymousSearch || !c.Secure {
+		if err := c.Ping(ctx); err != nil || r.AnonymousSearch {
 			return err
 		}
 	}
-	return r.account.bind(ctx, c, url)
+	return r.bindService(ctx, c)
 }
 
 // inBackground runs work, whose context ends at close, unless that has come already.
-func (r *replicas) inBackground(work func(context.Context)) {
+func (r *Replicas) inBackground(work func(context.Context)) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.open.Err() == nil {
@@ -63,7 +84,8 @@ func (r *replicas) inBackground(work func(context.Context)) {
 	}
 }
 
-func (r *replicas) close() {
+// Close waits for the connections in use, and closes them all.
+func (r *Replicas) Close() {
 	r.mu.Lock()
 	r.stop()
 	r.mu.Unlock()
@@ -74,8 +96,48 @@ func (r *replicas) close() {
 	r.background.Wait()
 }
 
+// Stats reports the connections in use, for each server.
+func (r *Replicas) Stats() (pools []backends.PoolStats) {
+	add := func(name string, stat *puddle.Stat) {
+		pools = append(pools, backends.PoolStats{
+			Name: name, InUse: int(stat.AcquiredResources()), Idle: int(stat.IdleResources()), Max: int(stat.MaxResources()),
+		})
+	}
+	for _, s := range r.servers {
+		add("service "+s.HostPort, s.service.Stat())
+		add("users "+s.HostPort, s.users.Stat())
+	}
+	return pools
+}
+
+// KeepWarm starts to run [Replicas.Warm] in the background, until Close. Only its first call has an effect.
+func (r *Replicas) KeepWarm(firstAfter time.Duration) {
+	r.warming.Do(func() {
+		r.inBackground(func(ctx context.Context) { repeat.Every(ctx, firstAfter, WarmEvery, r.Warm) })
+	})
+}
+
+// Warm renews old connections and uses one of each kind.
+// It leaves failures to the next login or readiness probe, which report them.
+func (r *Replicas) Warm(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, r.Timeout)
+	defer cancel()
+	for _, s := range r.servers {
+		s.renew(ctx, s.service)
+		s.renew(ctx, s.users)
+	}
+	if r.searchesFirst() {
+		if r.Tree.KnownRoot() == nil {
+			_, _ = r.Tree.Root(ctx, r.Search)
+		} else {
+			_, _ = r.Search(ctx, EntryQuery(""))
+		}
+	}
+	r.prove(ctx, time.Now())
+}
+
 // inOrder puts the servers that failed last. They are looked at in the background, so that no login waits for one.
-func (r *replicas) inOrder() []*server {
+func (r *Replicas) inOrder() []*server {
 	if len(r.servers) == 1 {
 		return r.servers
 	}
@@ -87,7 +149,7 @@ func (r *replicas) inOrder() []*server {
 			continue
 		}
 		down = append(down, s)
-		if time.Now().After(*until) && s.downUntil.CompareAndSwap(until, new(time.Now().Add(r.config.Timeout))) {
+		if time.Now().After(*until) && s.downUntil.CompareAndSwap(until, new(time.Now().Add(r.Timeout))) {
 			r.inBackground(s.look)
 		}
 	}
@@ -95,27 +157,27 @@ func (r *replicas) inOrder() []*server {
 }
 
 // upServers lists the servers that have not failed.
-func (r *replicas) upServers() []*server {
+func (r *Replicas) upServers() []*server {
 	return slices.DeleteFunc(slices.Clone(r.servers), func(s *server) bool { return s.downUntil.Load() != nil })
 }
 
 // use runs work on a connection that survives it, going from a stale connection to a new one and from server
 // to server. work may run several times, so it must not send a user's password. The caller releases the lease.
-func (r *replicas) use(
-	ctx context.Context, pool func(*server) *puddle.Pool[*conn], work func(*puddle.Resource[*conn]) error,
-) (*server, *puddle.Resource[*conn], error) {
+func (r *Replicas) use(
+	ctx context.Context, pool func(*server) *puddle.Pool[*Conn], work func(Lease) error,
+) (Lease, error) {
 	var failures []error
 	servers := r.inOrder()
 	for i, s := range servers {
 		lease, err := s.use(ctx, pool(s), i == len(servers)-1, work)
 		if err == nil {
-			return s, lease, nil
+			return lease, nil
 		}
-		if !isServerFailure(err) && !isSetupError(err) {
-			return nil, nil, err
+		if !IsServerFailure(err) && !isSetupError(err) {
+			return Lease{}, err
 		}
 		if !isSetupError(err) { // A refusal of the service account names its server already.
-			err = fmt.Errorf("%s: %w", s.url, err)
+			err = fmt.Errorf("%s: %w", s.URL, err)
 		}
 		if !slices.ContainsFunc(failures, func(known error) bool { return known.Error() == err.Error() }) {
 			failures = append(failures, err)
@@ -124,31 +186,31 @@ func (r *replicas) use(
 			break
 		}
 	}
-	return nil, nil, errors.Join(failures...)
+	return Lease{}, errors.Join(failures...)
 }
 
 // use gives the server up only when a new connection fails, since a reused one may just be stale.
 func (s *server) use(
-	ctx context.Context, pool *puddle.Pool[*conn], isLast bool, work func(*puddle.Resource[*conn]) error,
-) (*puddle.Resource[*conn], error) {
+	ctx context.Context, pool *puddle.Pool[*Conn], isLast bool, work func(Lease) error,
+) (Lease, error) {
 	for {
 		lease, err := s.acquire(ctx, pool, isLast)
 		if err != nil {
-			return nil, err
+			return Lease{}, err
 		}
 		if err = work(lease); err == nil {
 			return lease, nil
 		}
 		wasReused := lease.Value().reused
-		release(lease, err)
+		lease.GiveBack(err)
 		// A login that has run out of time says nothing about the server.
-		if !isServerFailure(err) || expired(ctx) {
-			return nil, err
+		if !IsServerFailure(err) || expired(ctx) {
+			return Lease{}, err
 		}
 		s.dropConnections()
 		if !wasReused {
 			s.markDown(retryDownAfter)
-			return nil, err
+			return Lease{}, err
 		}
 	}
 }
@@ -159,27 +221,27 @@ func expired(ctx context.Context) bool {
 	return ctx.Err() != nil || set && !time.Now().Before(deadline)
 }
 
-// search is the [searcher] of the service account. If a server refuses a query, the other replicas are asked too,
-// since the fault may be that server's own, as when it has lost its data or its access rules.
-func (r *replicas) search(ctx context.Context, queries ...query) ([]answer, error) {
-	var answers []answer
-	ask := func(lease *puddle.Resource[*conn]) (err error) {
-		answers, err = lease.Value().searchAll(ctx, queries...)
+// Search is the service account's [Searcher]. If a server refuses a query, the other replicas are asked
+// too, since the fault may be that server's own, as when it has lost its data or its access rules.
+func (r *Replicas) Search(ctx context.Context, queries ...Query) ([]Answer, error) {
+	var answers []Answer
+	ask := func(lease Lease) (err error) {
+		answers, err = lease.Value().SearchAll(ctx, queries...)
 		return err
 	}
-	first, lease, err := r.use(ctx, servicePool, ask)
+	first, err := r.use(ctx, servicePool, ask)
 	if err != nil {
 		return nil, err
 	}
-	release(lease, nil)
+	first.GiveBack(nil)
 	firstAnswers, refused := answers, countRefused(answers)
 	if refused == 0 {
 		return answers, nil
 	}
-	for _, other := range slices.DeleteFunc(r.upServers(), func(s *server) bool { return s == first }) {
+	for _, other := range slices.DeleteFunc(r.upServers(), func(s *server) bool { return s == first.server }) {
 		if lease, err := other.use(ctx, other.service, false, ask); err == nil {
-			if release(lease, nil); countRefused(answers) < refused {
-				first.markDown(retryOddServerAfter)
+			if lease.GiveBack(nil); countRefused(answers) < refused {
+				first.server.markDown(retryOddServerAfter)
 				return answers, nil
 			}
 		}
@@ -187,29 +249,21 @@ func (r *replicas) search(ctx context.Context, queries ...query) ([]answer, erro
 	return firstAnswers, nil
 }
 
-func countRefused(answers []answer) (count int) {
+func countRefused(answers []Answer) (count int) {
 	for _, a := range answers {
-		if a.err != nil {
+		if a.Err != nil {
 			count++
 		}
 	}
 	return count
 }
 
-// userConnection returns a connection that has worked since the given time, because a bind is never repeated:
-// a second try with a wrong password would count twice towards a lockout.
-func (r *replicas) userConnection(ctx context.Context, since time.Time) (*server, *puddle.Resource[*conn], error) {
-	return r.use(ctx, usersPool, func(lease *puddle.Resource[*conn]) error {
-		if c := lease.Value(); c.reused && lease.IdleDuration() > time.Since(since) {
-			return c.ping(ctx)
-		}
-		return nil
-	})
-}
-
-func (r *replicas) releaseUser(lease *puddle.Resource[*conn], err error) {
-	if err == nil || isAnswer(err) {
-		r.lastUserAnswer.Store(new(time.Now()))
+// AsService runs work once, on a connection of the service account that has just answered.
+func (r *Replicas) AsService(ctx context.Context, work func(*Conn) error) error {
+	lease, err := r.use(ctx, servicePool, func(lease Lease) error { return lease.Value().Ping(ctx) })
+	if err != nil {
+		return err
 	}
-	release(lease, err)
+	defer lease.GiveBack(nil)
+	return work(lease.Value())
 }

@@ -1,4 +1,4 @@
-package ldap
+package directory
 
 import (
 	"context"
@@ -9,34 +9,52 @@ import (
 	"strings"
 
 	"github.com/go-ldap/ldap/v3"
+	"golang.org/x/sync/errgroup"
 )
 
-// maxValues bounds the groups of one user and the values of one attribute. More is an error, never a cut list.
-const maxValues = 20_000
+// MaxAtOnce keeps the searches that one connection has under way below the 100 that OpenLDAP allows a stranger.
+const MaxAtOnce = 32
 
-var errTooManyValues = fmt.Errorf("there are more than %d groups or values", maxValues)
+// MaxValues bounds the groups of one user and the values of one attribute. More is an error, never a cut list.
+const MaxValues = 20_000
 
-// isLimit reports whether a list could not be read whole.
-func isLimit(err error) bool {
-	return errors.Is(err, errTooManyValues) ||
-		ldap.IsErrorAnyOf(err, ldap.LDAPResultSizeLimitExceeded, ldap.LDAPResultAdminLimitExceeded)
+// ErrTooManyValues says that a list is longer than [MaxValues].
+var ErrTooManyValues = fmt.Errorf("there are more than %d groups or values", MaxValues)
+
+// SearchAll is the [Searcher] of this connection. It sends the queries without waiting for each other.
+func (c *Conn) SearchAll(ctx context.Context, queries ...Query) ([]Answer, error) {
+	answers := make([]Answer, len(queries))
+	ask := func(i int) error {
+		answers[i].Entries, answers[i].Err = c.Search(ctx, queries[i])
+		if answers[i].Err != nil && IsServerFailure(answers[i].Err) {
+			return answers[i].Err
+		}
+		return nil
+	}
+	if len(queries) == 1 {
+		return answers, ask(0)
+	}
+	var all errgroup.Group
+	all.SetLimit(MaxAtOnce)
+	for i := range queries {
+		all.Go(func() error { return ask(i) })
+	}
+	return answers, all.Wait()
 }
 
-func isSizeLimit(err error) bool { return ldap.IsErrorWithCode(err, ldap.LDAPResultSizeLimitExceeded) }
-
-// search ignores referrals. It returns every entry up to the query's limit with every value, or an error.
-func (c *conn) search(ctx context.Context, q query) ([]*ldap.Entry, error) {
-	entries, _, err := c.request(ctx, q, nil)
+// Search ignores referrals. It returns every entry up to the query's limit with every value, or an error.
+func (c *Conn) Search(ctx context.Context, q Query) ([]*Entry, error) {
+	entries, _, err := c.Request(ctx, q, nil)
 	switch {
-	case q.limit > 0 && len(entries) >= q.limit && isSizeLimit(err):
+	case q.Limit > 0 && len(entries) >= q.Limit && IsSizeLimit(err):
 		err = nil
-	case q.limit == 0 && isSizeLimit(err):
-		if entries, err = c.searchInPages(ctx, q); isLimit(err) && !errors.Is(err, errTooManyValues) {
+	case q.Limit == 0 && IsSizeLimit(err):
+		if entries, err = c.searchInPages(ctx, q); IsLimit(err) && !errors.Is(err, ErrTooManyValues) {
 			entries, err = c.searchByExclusion(ctx, q)
 		}
 	}
-	if err == nil && len(entries) > maxValues {
-		err = errTooManyValues
+	if err == nil && len(entries) > MaxValues {
+		err = ErrTooManyValues
 	}
 	if err != nil {
 		return nil, err
@@ -55,15 +73,21 @@ func (c *conn) search(ctx context.Context, q query) ([]*ldap.Entry, error) {
 	return entries, nil
 }
 
-// request is one exchange. It also returns what came before an error.
-func (c *conn) request(
-	ctx context.Context, q query, controls []ldap.Control,
-) (entries []*ldap.Entry, answered []ldap.Control, err error) {
-	err = c.within(ctx, c.stepTimeout, func() error {
-		result, err := c.session.Search(ldap.NewSearchRequest(q.base, q.scope,
-			ldap.NeverDerefAliases, q.limit, 0, false, q.filter, q.attributes, controls))
+// Request is one exchange. It also returns what came before an error.
+func (c *Conn) Request(
+	ctx context.Context, q Query, controls []ldap.Control,
+) (entries []*Entry, answered []ldap.Control, err error) {
+	if len(q.Attributes) == 0 {
+		q.Attributes = []string{"1.1"} // This asks for none. An empty list would ask for all.
+	}
+	err = c.Within(ctx, c.StepTimeout, func() error {
+		result, err := c.Session.Search(ldap.NewSearchRequest(q.Base, q.Scope,
+			ldap.NeverDerefAliases, q.Limit, 0, false, q.Filter, q.Attributes, controls))
 		if result != nil {
-			entries, answered = result.Entries, result.Controls
+			entries, answered = make([]*Entry, len(result.Entries)), result.Controls
+			for i, entry := range result.Entries {
+				entries[i] = (*Entry)(entry)
+			}
 		}
 		return err
 	})
@@ -71,7 +95,7 @@ func (c *conn) request(
 }
 
 // searchInPages tries smaller pages if the server refuses their size, as OpenLDAP does past size.pr.
-func (c *conn) searchInPages(ctx context.Context, q query) (entries []*ldap.Entry, err error) {
+func (c *Conn) searchInPages(ctx context.Context, q Query) (entries []*Entry, err error) {
 	c.paging.Lock()
 	defer c.paging.Unlock()
 	for _, size := range []uint32{500, 100, 20} {
@@ -82,9 +106,9 @@ func (c *conn) searchInPages(ctx context.Context, q query) (entries []*ldap.Entr
 	return entries, err
 }
 
-func (c *conn) readPages(ctx context.Context, q query, size uint32) (entries []*ldap.Entry, err error) {
-	for paging := ldap.NewControlPaging(size); len(entries) <= maxValues; {
-		page, controls, err := c.request(ctx, q, []ldap.Control{paging})
+func (c *Conn) readPages(ctx context.Context, q Query, size uint32) (entries []*Entry, err error) {
+	for paging := ldap.NewControlPaging(size); len(entries) <= MaxValues; {
+		page, controls, err := c.Request(ctx, q, []ldap.Control{paging})
 		entries = append(entries, page...)
 		more, paged := ldap.FindControl(controls, ldap.ControlTypePaging).(*ldap.ControlPaging)
 		if err != nil || !paged || len(more.Cookie) == 0 {
@@ -92,21 +116,21 @@ func (c *conn) readPages(ctx context.Context, q query, size uint32) (entries []*
 		}
 		paging.SetCookie(more.Cookie)
 	}
-	return nil, errTooManyValues
+	return nil, ErrTooManyValues
 }
 
 // searchByExclusion is for OpenLDAP, whose size limit covers all pages together. It asks again for those not yet seen.
-func (c *conn) searchByExclusion(ctx context.Context, q query) (entries []*ldap.Entry, err error) {
-	filter, seen := q.filter, map[string]bool{"": true}
+func (c *Conn) searchByExclusion(ctx context.Context, q Query) (entries []*Entry, err error) {
+	filter, seen := q.Filter, map[string]bool{"": true}
 	var excluded strings.Builder
-	for q.attributes = append(slices.Clip(q.attributes), "entryUUID"); len(entries) <= maxValues; {
-		q.filter = "(&" + filter + excluded.String() + ")"
-		part, _, err := c.request(ctx, q, nil)
-		if entries = append(entries, part...); !isSizeLimit(err) || len(part) == 0 {
+	for q.Attributes = append(slices.Clip(q.Attributes), "entryUUID"); len(entries) <= MaxValues; {
+		q.Filter = "(&" + filter + excluded.String() + ")"
+		part, _, err := c.Request(ctx, q, nil)
+		if entries = append(entries, part...); !IsSizeLimit(err) || len(part) == 0 {
 			return entries, err
 		}
 		for _, entry := range part {
-			id := value(entry, "entryUUID")
+			id := entry.Value("entryUUID")
 			if seen[id] { // It cannot be read, or the server does not exclude by it.
 				return nil, err
 			}
@@ -114,20 +138,20 @@ func (c *conn) searchByExclusion(ctx context.Context, q query) (entries []*ldap.
 			excluded.WriteString("(!(entryUUID=" + ldap.EscapeFilter(id) + "))")
 		}
 	}
-	return nil, errTooManyValues
+	return nil, ErrTooManyValues
 }
 
 // completeRange fetches the rest of an attribute that Active Directory sent as name;range=0-1499.
-func (c *conn) completeRange(ctx context.Context, dn string, attribute *ldap.EntryAttribute) error {
+func (c *Conn) completeRange(ctx context.Context, dn string, attribute *ldap.EntryAttribute) error {
 	name, _, last, ranged := parseRange(attribute.Name)
 	attribute.Name = name
 	for ranged && last != "*" {
-		if len(attribute.Values) > maxValues {
-			return errTooManyValues
+		if len(attribute.Values) > MaxValues {
+			return ErrTooManyValues
 		}
 		next := strconv.Itoa(len(attribute.Values))
-		entries, _, err := c.request(ctx,
-			query{dn, ldap.ScopeBaseObject, "(objectClass=*)", []string{name + ";range=" + next + "-*"}, 1}, nil)
+		entries, _, err := c.Request(ctx,
+			EntryQuery(dn, name+";range="+next+"-*"), nil)
 		if err != nil {
 			return err
 		}
@@ -156,4 +180,18 @@ func parseRange(description string) (name, first, last string, ranged bool) {
 	}
 	first, last, _ = strings.Cut(bounds, "-")
 	return name, first, last, true
+}
+
+// HasRangedAttribute reports whether Active Directory has sent only a part of some attribute.
+func HasRangedAttribute(entry *Entry) bool {
+	return slices.ContainsFunc(entry.Attributes, func(attribute *ldap.EntryAttribute) bool {
+		_, _, _, ranged := parseRange(attribute.Name)
+		return ranged
+	})
+}
+
+// First returns the first entry of a search. If there is none, or the search fails, it returns an empty entry.
+func (c *Conn) First(ctx context.Context, q Query) *Entry {
+	entries, _ := c.Search(ctx, q)
+	return append(entries, &Entry{})[0]
 }

@@ -1,12 +1,12 @@
-package ldap
+package directory
 
 import (
 	"context"
 	"errors"
+	"slices"
 	"sync/atomic"
 	"time"
 
-	"github.com/go-ldap/ldap/v3"
 	"github.com/jackc/puddle/v2"
 )
 
@@ -20,63 +20,67 @@ const (
 	retryOddServerAfter = 15 * time.Second
 	// maxLifetime bounds the use of one connection, so that logins follow a change in DNS or at a load balancer.
 	maxLifetime = 5 * time.Minute
+	// WarmEvery is the time between two rounds of [Replicas.Warm].
+	// It is well within maxIdle, and costs three small requests a minute.
+	WarmEvery = 40 * time.Second
+	// ProvedFor is how long before a login a user connection may last have worked, and still be sent a password.
+	ProvedFor = time.Second
 )
-
-// setupError is a failure that no retry would fix: an administrator must act.
-type setupError struct{ error }
-
-func (e setupError) Unwrap() error { return e.error }
-
-func isSetupError(err error) bool {
-	_, is := errors.AsType[setupError](err)
-	return is
-}
 
 // server is one replica. Its pools are kept apart so that no search ever runs as a user.
 type server struct {
-	address
+	Address
 	config         *Config
-	service, users *puddle.Pool[*conn]
-	lifetime       time.Duration
+	service, users *puddle.Pool[*Conn]
 	// downUntil is nil while the server works. Otherwise it is the time of the next look.
 	downUntil atomic.Pointer[time.Time]
 }
 
-func newServer(config *Config, at address, prepareService func(context.Context, *conn, string) error) (*server, error) {
-	s := &server{address: at, config: config, lifetime: maxLifetime}
-	newPool := func(prepare func(context.Context, *conn) error) (*puddle.Pool[*conn], error) {
-		return puddle.NewPool(&puddle.Config[*conn]{
-			Constructor: func(ctx context.Context) (*conn, error) { return s.open(ctx, prepare) },
-			Destructor:  (*conn).close,
-			MaxSize:     int32(config.MaxConnections),
+func servicePool(s *server) *puddle.Pool[*Conn] { return s.service }
+
+func usersPool(s *server) *puddle.Pool[*Conn] { return s.users }
+
+// Lease is a connection that is taken out of a server's pool.
+type Lease struct {
+	*puddle.Resource[*Conn]
+	server *server
+}
+
+func (r *Replicas) newServer(at Address) (*server, error) {
+	s := &server{Address: at, config: &r.Config}
+	newPool := func(prepare func(context.Context, *Conn) error) (*puddle.Pool[*Conn], error) {
+		return puddle.NewPool(&puddle.Config[*Conn]{
+			Constructor: func(ctx context.Context) (*Conn, error) { return s.open(ctx, prepare) },
+			Destructor:  (*Conn).Close,
+			MaxSize:     int32(r.MaxConnections),
 		})
 	}
 	var serviceErr, usersErr error
-	s.service, serviceErr = newPool(func(ctx context.Context, c *conn) error {
-		err := prepareService(ctx, c, at.url)
+	s.service, serviceErr = newPool(func(ctx context.Context, c *Conn) error {
+		err := r.prepareService(ctx, c)
 		if isSetupError(err) {
 			s.service.Reset() // Or those that are still bound would serve some logins, and hide it from readiness.
 		}
 		return err
 	})
 	// The kernel accepts connections for a frozen server, so each is proved before a password is sent.
-	s.users, usersErr = newPool(func(ctx context.Context, c *conn) error { return c.ping(ctx) })
+	s.users, usersErr = newPool(func(ctx context.Context, c *Conn) error { return c.Ping(ctx) })
 	return s, errors.Join(serviceErr, usersErr)
 }
 
 // open marks the server down if it gives no usable connection.
-func (s *server) open(ctx context.Context, prepare func(context.Context, *conn) error) (*conn, error) {
+func (s *server) open(ctx context.Context, prepare func(context.Context, *Conn) error) (*Conn, error) {
 	// Each step has its own limit. This one also covers the wait for other binds of the service account.
 	ctx, cancel := context.WithTimeout(ctx, s.config.Timeout)
 	defer cancel()
-	dialing, cancelDialing := context.WithTimeout(ctx, s.config.stepTimeout())
+	dialing, cancelDialing := context.WithTimeout(ctx, s.StepTimeout)
 	defer cancelDialing()
-	c, err := s.config.dial(dialing, s.address)
+	c, err := s.Dial(dialing)
 	if err == nil {
 		if err = prepare(ctx, c); err == nil {
 			return c, nil
 		}
-		c.close()
+		c.Close()
 	}
 	if isSetupError(err) {
 		s.markDown(retryOddServerAfter)
@@ -106,29 +110,30 @@ func (s *server) dropConnections() {
 }
 
 // acquire waits for one step only if another server could be asked instead.
-func (s *server) acquire(ctx context.Context, pool *puddle.Pool[*conn], isLast bool) (*puddle.Resource[*conn], error) {
+func (s *server) acquire(ctx context.Context, pool *puddle.Pool[*Conn], isLast bool) (Lease, error) {
 	if !isLast {
 		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, s.config.stepTimeout())
+		ctx, cancel = context.WithTimeout(ctx, s.StepTimeout)
 		defer cancel()
 	}
 	for {
 		lease, err := pool.Acquire(ctx)
 		if err != nil {
-			return nil, err
+			return Lease{}, err
 		}
 		c := lease.Value()
-		c.reused = c.reused || time.Since(lease.CreationTime()) > provedFor // It was opened in the background.
-		isFresh := lease.IdleDuration() < maxIdle && time.Since(lease.CreationTime()) < s.lifetime
+		c.reused = c.reused || time.Since(lease.CreationTime()) > ProvedFor // It was opened in the background.
+		isFresh := lease.IdleDuration() < maxIdle && time.Since(lease.CreationTime()) < s.config.Lifetime
 		if !c.reused || isFresh && c.isUsable() {
-			return lease, nil
+			return Lease{lease, s}, nil
 		}
 		lease.Destroy()
 	}
 }
 
-func release(lease *puddle.Resource[*conn], err error) {
-	if err != nil && isServerFailure(err) || !lease.Value().isUsable() {
+// GiveBack returns the connection to its pool, or closes it if err or a timeout has spoilt it.
+func (lease Lease) GiveBack(err error) {
+	if err != nil && IsServerFailure(err) || !lease.Value().isUsable() {
 		lease.Destroy()
 		return
 	}
@@ -136,15 +141,41 @@ func release(lease *puddle.Resource[*conn], err error) {
 	lease.Release()
 }
 
-// isServerFailure reports an outage: the server gave no answer, or said that it cannot work now.
-func isServerFailure(err error) bool {
-	if isSetupError(err) || errors.Is(err, errTooManyValues) || ldap.IsErrorWithCode(err, ldap.ErrorFilterCompile) {
-		return false
+// renew closes the connections that nobody uses, and replaces those whose lifetime is nearly over. The new ones are
+// opened first, as far as the pool has room, so that no login has to wait for one.
+func (s *server) renew(ctx context.Context, pool *puddle.Pool[*Conn]) {
+	isOld := func(lease *puddle.Resource[*Conn]) bool {
+		return time.Since(lease.CreationTime()) > s.config.Lifetime-2*WarmEvery
 	}
-	return !isAnswer(err) || isControllerTrouble(err) || ldap.IsErrorAnyOf(err, ldap.LDAPResultBusy,
-		ldap.LDAPResultUnavailable, ldap.LDAPResultOther, ldap.LDAPResultTimeLimitExceeded)
+	old := 0
+	closeIdleIf(pool, func(lease *puddle.Resource[*Conn]) bool {
+		isUnused := lease.IdleDuration() >= maxIdle
+		if !isUnused && isOld(lease) {
+			old++
+		}
+		return isUnused
+	})
+	started := time.Now()
+	for range old {
+		if pool.CreateResource(ctx) != nil {
+			break
+		}
+	}
+	closeIdleIf(pool, func(lease *puddle.Resource[*Conn]) bool {
+		return isOld(lease) && lease.CreationTime().Before(started)
+	})
 }
 
-func servicePool(s *server) *puddle.Pool[*conn] { return s.service }
-
-func usersPool(s *server) *puddle.Pool[*conn] { return s.users }
+func closeIdleIf(pool *puddle.Pool[*Conn], mustClose func(*puddle.Resource[*Conn]) bool) {
+	if pool.Stat().IdleResources() == 0 {
+		return
+	}
+	// The most recent come first, and must go back last to be taken first.
+	for _, lease := range slices.Backward(pool.AcquireAllIdle()) {
+		if mustClose(lease) {
+			lease.Destroy()
+		} else {
+			lease.ReleaseUnused()
+		}
+	}
+}

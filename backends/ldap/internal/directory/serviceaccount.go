@@ -1,12 +1,10 @@
-package ldap
+package directory
 
 import (
 	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"slices"
-	"strings"
 	"time"
 
 	"golang.org/x/sync/semaphore"
@@ -15,9 +13,8 @@ import (
 	"github.com/gambridge/gambridge/internal/base/secrets"
 )
 
-// ErrWrongServicePassword is the directory's refusal of the service account's name or password.
-// Each try with it counts towards locking that account.
-var ErrWrongServicePassword = errors.New("the name or the password is wrong")
+// ErrWrongPassword is the refusal of the service account's name or password.
+var ErrWrongPassword = errors.New("the name or the password is wrong")
 
 const (
 	// maxWrongPasswords bounds the refused binds in a row, both at each server and at all servers together.
@@ -35,7 +32,7 @@ const (
 // server, so that every bind knows of all refusals before it.
 type serviceAccount struct {
 	name, password string
-	now            func() time.Time
+	Now            func() time.Time
 	// turn is held during a bind, and guards the fields below.
 	turn *semaphore.Weighted
 
@@ -71,26 +68,9 @@ func (f *bindFailures) stopUntil(retryAt time.Time, refusal error) error {
 	return f.reason
 }
 
-func newServiceAccount(config *Config) *serviceAccount {
-	return &serviceAccount{
-		name: config.BindDN, password: config.BindPassword, now: time.Now,
-		turn: semaphore.NewWeighted(1), byServer: map[string]*bindFailures{},
-	}
-}
-
-// ShareServiceAccount makes two backends heed each other's refusals, if they use one account on a common server.
-// Otherwise each would try a wrong password for itself. Call it before b is used.
-func (b *Backend) ShareServiceAccount(other *Backend) {
-	isSameAccount := strings.EqualFold(b.config.BindDN, other.config.BindDN) &&
-		b.config.BindPassword == other.config.BindPassword
-	if isSameAccount &&
-		slices.ContainsFunc(b.config.URLs, func(url string) bool { return slices.Contains(other.config.URLs, url) }) {
-		b.replicas.account = other.replicas.account
-	}
-}
-
-// bind binds the connection to the server at url, unless earlier failures forbid that.
-func (a *serviceAccount) bind(ctx context.Context, c *conn, url string) error {
+// bindService binds a connection as the service account, unless earlier failures forbid that.
+func (r *Replicas) bindService(ctx context.Context, c *Conn) error {
+	a, url := r.Account, c.URL
 	if err := a.turn.Acquire(ctx, 1); err != nil {
 		return fmt.Errorf("waiting for another bind of the service account: %w", err)
 	}
@@ -99,26 +79,26 @@ func (a *serviceAccount) bind(ctx context.Context, c *conn, url string) error {
 		a.byServer[url] = &bindFailures{}
 	}
 	here := a.byServer[url]
-	if err := cmp.Or(a.all.objection(a.now()), here.objection(a.now())); err != nil {
+	if err := cmp.Or(a.all.objection(a.Now()), here.objection(a.Now())); err != nil {
 		return err
 	}
 	// The bind gets its whole time, however long it has waited for its turn.
-	controls, err := c.bind(context.WithoutCancel(ctx), c.stepTimeout, a.name, a.password)
+	controls, err := c.Bind(context.WithoutCancel(ctx), c.StepTimeout, a.name, a.password)
 	switch {
 	case err == nil:
 		a.wasAccepted, a.all, *here = true, bindFailures{}, bindFailures{}
 		return nil
-	case !isAnswer(err):
+	case !IsAnswer(err):
 		return a.noteSilence(here, fmt.Errorf("the bind of the service account %s was not answered: %w", a.name, err))
-	case isServerFailure(err):
+	case IsServerFailure(err):
 		return secrets.Error(err, a.password)
 	}
-	return a.noteRefusal(here, url, bindVerdict(controls, err, "").Status, secrets.Error(err, a.password))
+	return a.noteRefusal(here, url, bindVerdict(controls, err, false).Status, secrets.Error(err, a.password))
 }
 
 func (a *serviceAccount) noteSilence(here *bindFailures, err error) error {
 	if !a.wasAccepted || errors.Is(err, context.DeadlineExceeded) {
-		here.reason, here.retryAt = err, a.now().Add(retrySilenceAfter)
+		here.reason, here.retryAt = err, a.Now().Add(retrySilenceAfter)
 	}
 	if !a.wasAccepted {
 		a.all.unanswered++
@@ -133,12 +113,12 @@ func (a *serviceAccount) noteRefusal(here *bindFailures, url string, status cont
 	case contract.StatusWrongPassword, contract.StatusUnknownUser:
 		here.wrongPasswords++
 		a.all.wrongPasswords++
-		wait, err = retryWrongPasswordAfter, fmt.Errorf("%w: %w", ErrWrongServicePassword, err)
+		wait, err = retryWrongPasswordAfter, fmt.Errorf("%w: %w", ErrWrongPassword, err)
 	case contract.StatusLocked:
 		wait = retryWrongPasswordAfter
 	}
 	refusal := fmt.Errorf("%s refuses the service account %s: %w", url, a.name, err)
-	return cmp.Or(a.stopAllIfSpent(refusal), here.stopUntil(a.now().Add(wait), refusal))
+	return cmp.Or(a.stopAllIfSpent(refusal), here.stopUntil(a.Now().Add(wait), refusal))
 }
 
 // stopAllIfSpent stops the binds to every server once too many may have failed, and then returns the reason.
@@ -146,5 +126,5 @@ func (a *serviceAccount) stopAllIfSpent(cause error) error {
 	if a.all.wrongPasswords+a.all.unanswered < maxWrongPasswords {
 		return nil
 	}
-	return a.all.stopUntil(a.now().Add(retryWrongPasswordAfter), cause)
+	return a.all.stopUntil(a.Now().Add(retryWrongPasswordAfter), cause)
 }

@@ -1,11 +1,11 @@
-package ldap
+package directory
 
 import (
+	"errors"
+	"fmt"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
-	"time"
 
 	"github.com/go-ldap/ldap/v3"
 
@@ -33,11 +33,8 @@ var adRefusals = map[string]contract.Result{
 }
 
 // bindVerdict reads the directory's answer to a bind.
-func bindVerdict(controls []ldap.Control, err error, preset Preset) contract.Result {
-	message := ""
-	if err != nil {
-		message = strings.ToLower(err.Error())
-	}
+func bindVerdict(controls []ldap.Control, err error, isFreeIPA bool) contract.Result {
+	message := strings.ToLower(fmt.Sprint(err))
 	says := func(phrases ...string) bool {
 		return slices.ContainsFunc(phrases, func(phrase string) bool { return strings.Contains(message, phrase) })
 	}
@@ -49,7 +46,7 @@ func bindVerdict(controls []ldap.Control, err error, preset Preset) contract.Res
 		return beforePassword(contract.StatusPasswordExpired, "the password has expired")
 	}
 	if verdict, has := policyVerdict(controls); has {
-		verdict.BeforePassword = verdict.BeforePassword || preset == FreeIPA && err != nil
+		verdict.BeforePassword = verdict.BeforePassword || isFreeIPA && err != nil
 		return verdict
 	}
 	switch {
@@ -76,17 +73,14 @@ func bindVerdict(controls []ldap.Control, err error, preset Preset) contract.Res
 // policyVerdict also counts after a success: a user who must change the password, or has grace logins left, binds.
 func policyVerdict(controls []ldap.Control) (verdict contract.Result, has bool) {
 	policy, ok := ldap.FindControl(controls, ldap.ControlTypeBeheraPasswordPolicy).(*ldap.ControlBeheraPasswordPolicy)
-	if ok {
-		switch {
-		case policy.Error == ldap.BeheraAccountLocked:
-			return beforePassword(contract.StatusLocked, "the password policy has locked the account"), true
-		case policy.Error == ldap.BeheraChangeAfterReset:
-			return contract.Refuse(contract.StatusPasswordExpired, "the password must be changed"), true
-		case policy.Error == ldap.BeheraPasswordExpired, policy.Grace >= 0:
-			return contract.Refuse(contract.StatusPasswordExpired, "the password has expired"), true
-		}
-	}
-	if ldap.FindControl(controls, ldap.ControlTypeVChuPasswordMustChange) != nil {
+	switch {
+	case ok && policy.Error == ldap.BeheraAccountLocked:
+		return beforePassword(contract.StatusLocked, "the password policy has locked the account"), true
+	case ok && policy.Error == ldap.BeheraChangeAfterReset:
+		return contract.Refuse(contract.StatusPasswordExpired, "the password must be changed"), true
+	case ok && (policy.Error == ldap.BeheraPasswordExpired || policy.Grace >= 0):
+		return contract.Refuse(contract.StatusPasswordExpired, "the password has expired"), true
+	case ldap.FindControl(controls, ldap.ControlTypeVChuPasswordMustChange) != nil:
 		return contract.Refuse(contract.StatusPasswordExpired, "the password must be changed"), true
 	}
 	return contract.Result{}, false
@@ -96,57 +90,58 @@ func beforePassword(status contract.Status, cause string) contract.Result {
 	return contract.Result{Status: status, Cause: cause, BeforePassword: true}
 }
 
-const (
-	outsideValidity = "the account is outside pwdStartTime and pwdEndTime"
-	shadowExpired   = "the account has expired (shadowExpire)"
-)
+// setupError is a failure that no retry would fix: an administrator must act.
+type setupError struct{ error }
 
-// withAccountState adds what only the entry tells.
-func (b *Backend) withAccountState(verdict contract.Result, entry *ldap.Entry, now time.Time) contract.Result {
-	passwordEnded, _ := isPast(entry, "krbPasswordExpiration", now)
-	switch {
-	case verdict.Status == contract.StatusLocked && isOutsideValidity(entry, now): // OpenLDAP calls that locked too.
-		return beforePassword(contract.StatusInactive, outsideValidity)
-	case verdict.Status != contract.StatusOK:
-	case hasShadowExpired(entry, now):
-		return contract.Refuse(contract.StatusInactive, shadowExpired)
-	case b.config.ShadowAgeing && hasShadowAged(entry, now):
-		return contract.Refuse(contract.StatusPasswordExpired,
-			"the password has expired or must be changed (shadowLastChange)")
-	case passwordEnded:
-		return contract.Refuse(contract.StatusPasswordExpired, "the password has expired (krbPasswordExpiration)")
+func (e setupError) Unwrap() error { return e.error }
+
+func isSetupError(err error) bool {
+	_, is := errors.AsType[setupError](err)
+	return is
+}
+
+// IsAnswer tells a result code of the server from a failure to get one.
+func IsAnswer(err error) bool {
+	failure, ok := errors.AsType[*ldap.Error](err)
+	return ok && failure.ResultCode < ldap.ErrorNetwork
+}
+
+// IsServerFailure reports an outage: the server gave no answer, or said that it cannot work now.
+func IsServerFailure(err error) bool {
+	if isSetupError(err) || errors.Is(err, ErrTooManyValues) || ldap.IsErrorWithCode(err, ldap.ErrorFilterCompile) {
+		return false
 	}
-	return verdict
+	return !IsAnswer(err) || isControllerTrouble(err) || ldap.IsErrorAnyOf(err, ldap.LDAPResultBusy,
+		ldap.LDAPResultUnavailable, ldap.LDAPResultOther, ldap.LDAPResultTimeLimitExceeded)
 }
 
-// isPast reads a time that the server writes, which is always in UTC.
-func isPast(entry *ldap.Entry, attribute string, now time.Time) (past, set bool) {
-	text, _, _ := strings.Cut(strings.TrimSuffix(value(entry, attribute), "Z"), ".")
-	if text == "" {
-		return false, false
+// controllerTroubles are the Windows error codes with which a domain controller refuses a bind for reasons of its own.
+// It sends them under the result code of a wrong password.
+var controllerTroubles = []string{
+	"51f", // ERROR_NO_LOGON_SERVERS
+	"54b", // ERROR_NO_SUCH_DOMAIN
+	"576", // ERROR_TIME_SKEW
+	"5aa", // ERROR_NO_SYSTEM_RESOURCES
+	"6ba", // RPC_S_SERVER_UNAVAILABLE
+	"6fb", // ERROR_NO_TRUST_SAM_ACCOUNT
+	"6fc", // ERROR_TRUSTED_DOMAIN_FAILURE
+	"6fd", // ERROR_TRUSTED_RELATIONSHIP_FAILURE
+	"700", // ERROR_NETLOGON_NOT_STARTED
+}
+
+func isControllerTrouble(err error) bool {
+	if !ldap.IsErrorWithCode(err, ldap.LDAPResultInvalidCredentials) {
+		return false
 	}
-	at, err := time.Parse("20060102150405", text)
-	return err == nil && !at.After(now), err == nil
+	reason := adReason.FindStringSubmatch(strings.ToLower(err.Error()))
+	return reason != nil && slices.Contains(controllerTroubles, reason[1])
 }
 
-func isOutsideValidity(entry *ldap.Entry, now time.Time) bool {
-	ended, _ := isPast(entry, "pwdEndTime", now)
-	started, hasStart := isPast(entry, "pwdStartTime", now)
-	return ended || hasStart && !started
+// IsLimit reports whether a list could not be read whole.
+func IsLimit(err error) bool {
+	return errors.Is(err, ErrTooManyValues) ||
+		ldap.IsErrorAnyOf(err, ldap.LDAPResultSizeLimitExceeded, ldap.LDAPResultAdminLimitExceeded)
 }
 
-// hasShadowExpired reads days since 1970. In shadow(5), 0 has no agreed meaning.
-func hasShadowExpired(entry *ldap.Entry, now time.Time) bool {
-	day, err := strconv.ParseInt(value(entry, "shadowExpire"), 10, 64)
-	return err == nil && day > 0 && day <= dayOf(now)
-}
-
-// hasShadowAged follows shadow(5): a last change of 0 demands a new password, and a missing value turns ageing off.
-func hasShadowAged(entry *ldap.Entry, now time.Time) bool {
-	changed, changedErr := strconv.ParseInt(value(entry, "shadowLastChange"), 10, 32)
-	most, mostErr := strconv.ParseInt(value(entry, "shadowMax"), 10, 32)
-	hasLimit := mostErr == nil && most >= 0 && changed > 0
-	return changedErr == nil && (changed == 0 || hasLimit && dayOf(now) >= changed+most)
-}
-
-func dayOf(now time.Time) int64 { return now.Unix() / (24 * 60 * 60) }
+// IsSizeLimit reports that the server stopped at a number of entries.
+func IsSizeLimit(err error) bool { return ldap.IsErrorWithCode(err, ldap.LDAPResultSizeLimitExceeded) }

@@ -1,27 +1,67 @@
-package ldap
+package groups
 
 import (
-	"encoding/binary"
 	"regexp"
 	"slices"
-	"strconv"
 	"strings"
 
 	"github.com/go-ldap/ldap/v3"
+
+	"github.com/gambridge/gambridge/backends/ldap/internal/directory"
 )
 
-func (f *groupFinder) groupQuery(base, filter string) query {
-	return query{base, ldap.ScopeWholeSubtree, filter, f.preset.groupAttributes, 0}
+// Schema says how one kind of directory keeps its groups.
+type Schema struct {
+	// styles are the kinds of group that the directory may hold.
+	styles []groupStyle
+	// groupAttributes lists what is read of a group, and ownDN is the attribute by which a filter finds a DN.
+	groupAttributes []string
+	ownDN           string
+	// namesGroupsFreely says that a group may have several values of cn, and a DN that holds none of them.
+	namesGroupsFreely bool
+	// hasGIDNumbers says that gidNumber names a person's primary group.
+	hasGIDNumbers bool
+	// isWindows says that some groups are lists, which give no rights, and that members may come from other domains.
+	isWindows bool
 }
 
-func (f *groupFinder) lookupQuery(l lookup, base string) query {
+// groupStyle is a kind of group.
+type groupStyle struct {
+	// class is a filter for the groups' object classes, and attribute lists their members.
+	class, attribute string
+	// byName says that members are user names, not DNs.
+	byName bool
+}
+
+// The schemas of the presets.
+var (
+	ActiveDirectory = Schema{
+		styles:          []groupStyle{{class: "(objectClass=group)", attribute: "member"}},
+		groupAttributes: []string{"groupType"}, ownDN: "distinguishedName", isWindows: true,
+	}
+	OpenLDAP = Schema{
+		styles: []groupStyle{
+			{class: "(|(objectClass=groupOfNames)(objectClass=groupOfMembers))", attribute: "member"},
+			{class: "(objectClass=groupOfUniqueNames)", attribute: "uniqueMember"},
+			{class: "(objectClass=posixGroup)", attribute: "memberUid", byName: true},
+		},
+		groupAttributes: []string{"cn"}, ownDN: "entryDN", namesGroupsFreely: true, hasGIDNumbers: true,
+	}
+	FreeIPA = Schema{styles: []groupStyle{{class: "(objectClass=groupOfNames)", attribute: "member"}}}
+)
+
+func (f *Finder) groupQuery(base, filter string) directory.Query {
+	return directory.TreeQuery(base, filter, 0, f.config.Schema.groupAttributes...)
+}
+
+func (f *Finder) lookupQuery(l lookup, base string) directory.Query {
 	var filter strings.Builder
 	for _, text := range l.about {
 		switch l.kind {
 		case byMember:
 			filter.WriteString(f.membersFilter(text, nil))
 		case byDN:
-			filter.WriteString("(" + f.preset.ownDN + "=" + ldap.EscapeFilter(text) + ")")
+			filter.WriteString("(" + f.config.Schema.ownDN + "=" + ldap.EscapeFilter(text) + ")")
 		case byFilter:
 			filter.WriteString(text)
 		}
@@ -31,13 +71,13 @@ func (f *groupFinder) lookupQuery(l lookup, base string) query {
 
 // membersFilter gives filters, to be joined by an or, for the groups that list a DN or a user name.
 // A group has no user names. The administrator's own filter is a single one.
-func (f *groupFinder) membersFilter(dn string, names []string) string {
+func (f *Finder) membersFilter(dn string, names []string) string {
 	if f.config.GroupFilter != "" {
 		return fillGroupFilter(f.config.GroupFilter, dn, names)
 	}
 	dn = ldap.EscapeFilter(dn)
 	var filter strings.Builder
-	for _, style := range f.preset.styles {
+	for _, style := range f.config.Schema.styles {
 		if !style.byName {
 			filter.WriteString(style.filter(dn))
 			continue
@@ -76,19 +116,15 @@ func (s groupStyle) filter(escapedMember string) string {
 }
 
 // primaryGroupFilter finds the group that a person is in without being listed, or is empty if there is none.
-func (f *groupFinder) primaryGroupFilter(user *ldap.Entry) string {
-	if f.config.Preset == OpenLDAP {
-		if gid := value(user, "gidNumber"); gid != "" {
+func (f *Finder) primaryGroupFilter(user *directory.Entry) string {
+	if f.config.Schema.hasGIDNumbers {
+		if gid := user.Value("gidNumber"); gid != "" {
 			return groupStyle{class: "(objectClass=posixGroup)", attribute: "gidNumber"}.filter(ldap.EscapeFilter(gid))
 		}
 		return ""
 	}
-	// In Active Directory, its SID is the user's with another last word.
-	sid := slices.Clone(user.GetEqualFoldRawAttributeValue("objectSid"))
-	rid, err := strconv.ParseUint(value(user, "primaryGroupID"), 10, 32)
-	if err != nil || !isSID(sid) {
-		return ""
+	if sid := user.PrimaryGroupSID(); sid != "" {
+		return "(objectSid=" + sid + ")"
 	}
-	binary.LittleEndian.PutUint32(sid[len(sid)-4:], uint32(rid))
-	return "(objectSid=" + formatSID(sid) + ")"
+	return ""
 }

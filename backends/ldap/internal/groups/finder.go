@@ -1,4 +1,5 @@
-package ldap
+// Package groups finds the groups that a person is in, directly or through other groups.
+package groups
 
 import (
 	"cmp"
@@ -9,55 +10,71 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/go-ldap/ldap/v3"
+	lru "github.com/hashicorp/golang-lru/v2"
 
 	"github.com/gambridge/gambridge/backends"
+	"github.com/gambridge/gambridge/backends/ldap/internal/directory"
+	"github.com/gambridge/gambridge/backends/ldap/internal/ledger"
 )
 
-// GroupSource says where a person's direct groups are read.
-type GroupSource string
-
-// The sources.
-const (
-	// GroupsFromSearch searches for the groups that list the person, and adds those of memberOf.
-	GroupsFromSearch GroupSource = "search"
-	// GroupsFromMemberOf reads memberOf alone. Choose it only if that is complete and readable.
-	GroupsFromMemberOf GroupSource = "member_of"
-)
-
-// groupFinder finds a user's groups. Who is in a group is read at every login; which group is in which is cached.
-type groupFinder struct {
-	config *Config
-	preset preset
-	rootDN atomic.Pointer[string]
-	*groupMemory
+// Config says where groups are found. Most fields are those of the backend's own Config.
+type Config struct {
+	Schema                           Schema
+	Tree                             *directory.Tree
+	Mapping                          backends.Mapping
+	GroupBaseDN, GroupFilter         string
+	NameAttribute, MemberOfAttribute string
+	// FromMemberOf reads a person's direct groups from their entry alone. It excludes GroupFilter.
+	FromMemberOf     bool
+	DirectGroupsOnly bool
+	GroupCache       time.Duration
 }
 
-func newGroupFinder(config *Config) (*groupFinder, error) {
-	memory, err := newGroupMemory(config.GroupCache)
-	return &groupFinder{config: config, preset: presets[config.Preset], groupMemory: memory}, err
+// Finder finds a user's groups. Who is in a group is read at every login; which group is in which is cached.
+type Finder struct {
+	config Config
+	// answers counts for the time of the group cache. It keeps the questions for longer.
+	answers *lru.Cache[ledger.Key, keptAnswer]
+	dns     atomic.Int64
+	// planOf leads from a person's DN to the look-ups that their last login needed. Many people share such a plan.
+	planOf ledger.Ledger[ledger.Key]
+	plans  *lru.Cache[ledger.Key, []ledger.Key]
+	parsed *lru.Cache[string, group]
 }
+
+// NewFinder returns a finder with an empty memory.
+func NewFinder(config Config) *Finder {
+	f := &Finder{config: config}
+	// The only error of these is for a size below 1.
+	f.answers, _ = lru.NewWithEvict(ledger.Size, func(_ ledger.Key, old keptAnswer) { f.dns.Add(-old.size()) })
+	f.plans, _ = lru.New[ledger.Key, []ledger.Key](ledger.Size)
+	f.parsed, _ = lru.New[string, group](ledger.Size)
+	return f
+}
+
+// mapsGroups reports whether the mapping names any group.
+func mapsGroups(m backends.Mapping) bool { return len(m.Roles) > 0 || m.RequiredGroup != "" }
 
 // walk is the finding of one person's groups.
 type walk struct {
-	*groupFinder
-	search searcher
+	*Finder
+	search directory.Searcher
 	base   string
 	// asked is the login's start, by which the cache is judged throughout.
 	asked time.Time
 	// needed lists the look-ups made, as the guess for this person's next login.
-	needed []digest
+	needed []ledger.Key
 }
 
-// of returns the groups by name, so that the main role is the same at every login.
-func (f *groupFinder) of(
-	ctx context.Context, search searcher, user *ldap.Entry, asked time.Time,
+// Of returns the groups by name, so that the main role is the same at every login.
+func (f *Finder) Of(
+	ctx context.Context, search directory.Searcher, user *directory.Entry, asked time.Time,
 ) ([]backends.Group, error) {
 	base, err := f.base(ctx, search)
 	if err != nil {
 		return nil, err
 	}
-	w := walk{groupFinder: f, search: search, base: base, asked: asked}
+	w := walk{Finder: f, search: search, base: base, asked: asked}
 	next, err := w.direct(ctx, user)
 	found := make(map[string]group, len(next))
 	for err == nil && len(next) > 0 {
@@ -67,8 +84,8 @@ func (f *groupFinder) of(
 				found[g.DN], fresh = g, append(fresh, g)
 			}
 		}
-		if len(found) > maxValues {
-			return nil, errTooManyValues
+		if len(found) > directory.MaxValues {
+			return nil, directory.ErrTooManyValues
 		}
 		if f.config.DirectGroupsOnly {
 			break
@@ -82,9 +99,9 @@ func (f *groupFinder) of(
 	return forMapping(slices.Collect(maps.Values(found))), nil
 }
 
-func (w *walk) direct(ctx context.Context, user *ldap.Entry) (groups []group, err error) {
+func (w *walk) direct(ctx context.Context, user *directory.Entry) (groups []group, err error) {
 	if q, searches := w.directQuery(user, w.base); searches {
-		entries, err := w.search.one(ctx, q)
+		entries, err := w.search.One(ctx, q)
 		if err != nil {
 			return nil, err
 		}
@@ -93,24 +110,24 @@ func (w *walk) direct(ctx context.Context, user *ldap.Entry) (groups []group, er
 	if w.config.GroupFilter != "" {
 		return groups, nil
 	}
-	listed := w.parse(user.GetEqualFoldAttributeValues(w.config.MemberOfAttribute))
+	listed := w.parse(user.Raw(w.config.MemberOfAttribute))
 	looked, err := w.lookUp(ctx, w.directLookups(user, listed))
 	// Of two with one DN the first counts, so those whose type was read come before memberOf's.
 	groups = slices.Concat(append([][]group{groups}, looked...)...)
 	for _, g := range listed {
 		// A group that cannot be read, as in another domain, may be a list. With member_of, the administrator vouches.
-		g.isList = w.preset.hasLists && w.config.GroupsFrom != GroupsFromMemberOf
+		g.isList = w.config.Schema.isWindows && !w.config.FromMemberOf
 		groups = append(groups, g)
 	}
 	return groups, err
 }
 
 // directQuery searches for the groups that list the person, and for their primary group.
-func (f *groupFinder) directQuery(user *ldap.Entry, base string) (q query, searches bool) {
-	if f.config.GroupFilter == "" && f.config.GroupsFrom == GroupsFromMemberOf {
-		return query{}, false
+func (f *Finder) directQuery(user *directory.Entry, base string) (q directory.Query, searches bool) {
+	if f.config.FromMemberOf {
+		return directory.Query{}, false
 	}
-	filter := f.membersFilter(user.DN, values(user, f.config.NameAttribute))
+	filter := f.membersFilter(user.DN, user.Values(f.config.NameAttribute))
 	if f.config.GroupFilter == "" {
 		filter = "(|" + filter + f.primaryGroupFilter(user) + ")"
 	}
@@ -118,17 +135,17 @@ func (f *groupFinder) directQuery(user *ldap.Entry, base string) (q query, searc
 }
 
 // directLookups adds what memberOf leaves out: the primary group, which groups are lists, and their other names.
-func (f *groupFinder) directLookups(user *ldap.Entry, listed []group) (lookups []lookup) {
-	if f.config.GroupsFrom != GroupsFromMemberOf || f.config.GroupFilter != "" {
+func (f *Finder) directLookups(user *directory.Entry, listed []group) (lookups []lookup) {
+	if !f.config.FromMemberOf {
 		return nil
 	}
 	if primary := f.primaryGroupFilter(user); primary != "" {
 		lookups = append(lookups, newLookup(byFilter, []string{primary}))
 	}
 	// Without a mapping, a group whose DN starts with a cn needs no other name.
-	needsNames := f.preset.namesGroupsFreely && (f.config.mapsGroups() ||
+	needsNames := f.config.Schema.namesGroupsFreely && (mapsGroups(f.config.Mapping) ||
 		slices.ContainsFunc(listed, func(g group) bool { return !strings.HasPrefix(g.DN, "cn=") }))
-	if f.preset.hasLists || needsNames {
+	if f.config.Schema.isWindows || needsNames {
 		lookups = append(lookups, lookupsOf(byDN, listed)...)
 	}
 	return lookups
@@ -140,7 +157,7 @@ func (w *walk) parents(ctx context.Context, children []group) (parents []group, 
 	for _, child := range children {
 		if !child.isList {
 			secure = append(secure, child)
-		} else if w.config.mapsGroups() {
+		} else if mapsGroups(w.config.Mapping) {
 			lists = append(lists, child)
 		}
 	}
@@ -159,7 +176,7 @@ func (w *walk) parents(ctx context.Context, children []group) (parents []group, 
 // lookUp answers from the cache where it may, and asks for all the rest in one round trip.
 func (w *walk) lookUp(ctx context.Context, lookups []lookup) ([][]group, error) {
 	found := make([][]group, len(lookups))
-	var queries []query
+	var queries []directory.Query
 	var places []int
 	for i, l := range lookups {
 		w.needed = append(w.needed, l.key)
@@ -176,17 +193,17 @@ func (w *walk) lookUp(ctx context.Context, lookups []lookup) ([][]group, error) 
 		return nil, err
 	}
 	for i, place := range places {
-		if answers[i].err != nil {
-			return nil, answers[i].err
+		if answers[i].Err != nil {
+			return nil, answers[i].Err
 		}
-		found[place] = w.groupsOf(answers[i].entries)
+		found[place] = w.groupsOf(answers[i].Entries)
 		w.remember(lookups[place], found[place], w.asked)
 	}
 	return found, nil
 }
 
-// likelyQueries are those that the entry calls for, and those that this person's last login needed.
-func (f *groupFinder) likelyQueries(user *ldap.Entry, root string, asked time.Time) (queries []query) {
+// LikelyQueries are those that the entry calls for, and those that this person's last login needed.
+func (f *Finder) LikelyQueries(user *directory.Entry, root string, asked time.Time) (queries []directory.Query) {
 	base := cmp.Or(f.config.GroupBaseDN, root)
 	if q, searches := f.directQuery(user, base); searches {
 		queries = append(queries, q)
@@ -197,53 +214,9 @@ func (f *groupFinder) likelyQueries(user *ldap.Entry, root string, asked time.Ti
 	return queries
 }
 
-func (f *groupFinder) base(ctx context.Context, search searcher) (string, error) {
+func (f *Finder) base(ctx context.Context, search directory.Searcher) (string, error) {
 	if f.config.GroupBaseDN != "" {
 		return f.config.GroupBaseDN, nil
 	}
-	return f.root(ctx, search)
-}
-
-// root returns the top of the tree that the users are in, since groups often sit beside them rather than below.
-func (f *groupFinder) root(ctx context.Context, search searcher) (string, error) {
-	if known := f.rootDN.Load(); known != nil {
-		return *known, nil
-	}
-	answers, err := search(ctx, rootQuery("namingContexts"))
-	if err != nil {
-		return "", err
-	}
-	root := ""
-	for _, entry := range answers[0].entries {
-		for _, candidate := range values(entry, "namingContexts") {
-			if len(candidate) > len(root) && isWithin(f.config.BaseDN, candidate) {
-				root = candidate
-			}
-		}
-	}
-	if root == "" {
-		if root, err = highestReadable(ctx, search, f.config.BaseDN); err != nil {
-			return "", err
-		}
-	}
-	f.rootDN.Store(&root)
-	return root, nil
-}
-
-// highestReadable is for a server that does not name its trees.
-func highestReadable(ctx context.Context, search searcher, base string) (string, error) {
-	dn, err := ldap.ParseDN(base)
-	if err != nil {
-		return "", setupError{err}
-	}
-	var queries []query
-	for above := len(dn.RDNs) - 1; above > 0; above-- {
-		ancestor := ldap.DN{RDNs: dn.RDNs[above:]}
-		queries = append(queries, query{ancestor.String(), ldap.ScopeBaseObject, "(objectClass=*)", noAttributes, 1})
-	}
-	answers, err := search(ctx, queries...)
-	if at := slices.IndexFunc(answers, func(a answer) bool { return len(a.entries) > 0 }); at >= 0 {
-		return queries[at].base, err
-	}
-	return base, err
+	return f.config.Tree.Root(ctx, search)
 }

@@ -1,4 +1,4 @@
-package ldap
+package groups
 
 import (
 	"cmp"
@@ -6,8 +6,10 @@ import (
 	"strings"
 
 	"github.com/go-ldap/ldap/v3"
+	"golang.org/x/text/unicode/norm"
 
 	"github.com/gambridge/gambridge/backends"
+	"github.com/gambridge/gambridge/backends/ldap/internal/directory"
 )
 
 // group is one group of the directory.
@@ -55,25 +57,25 @@ func forMapping(groups []group) []backends.Group {
 	return listed
 }
 
-func (f *groupFinder) groupsOf(entries []*ldap.Entry) []group {
+func (f *Finder) groupsOf(entries []*directory.Entry) []group {
 	groups := make([]group, 0, len(entries))
 	for _, entry := range entries {
 		for _, g := range f.parse([]string{entry.DN}) {
 			// The top bit of groupType makes a security group, and the number negative.
-			g.isList = f.preset.hasLists && !strings.HasPrefix(value(entry, "groupType"), "-")
-			groups = append(groups, g.withNames(entry.GetEqualFoldAttributeValues("cn")))
+			g.isList = f.config.Schema.isWindows && !strings.HasPrefix(entry.Value("groupType"), "-")
+			groups = append(groups, g.withNames(entry.Raw("cn")))
 		}
 	}
 	return groups
 }
 
 // parse leaves out the groups outside group_base_dn.
-func (f *groupFinder) parse(dns []string) []group {
+func (f *Finder) parse(dns []string) []group {
 	groups := make([]group, 0, len(dns))
 	for _, dn := range dns {
 		g, known := f.parsed.Get(dn)
 		if !known {
-			if parsed, ok := parseGroup(dn); ok && (f.config.GroupBaseDN == "" || isWithin(dn, f.config.GroupBaseDN)) {
+			if parsed, ok := parseGroup(dn); ok && (f.config.GroupBaseDN == "" || directory.IsWithin(dn, f.config.GroupBaseDN)) {
 				// A canonical DN starts with the name in lower case.
 				g = group{Group: parsed, rawDN: dn, sortKey: parsed.DN[strings.IndexByte(parsed.DN, '=')+1:]}
 			}
@@ -84,4 +86,41 @@ func (f *groupFinder) parse(dns []string) []group {
 		}
 	}
 	return groups
+}
+
+// parseGroup names a group by the first value of its DN, and spells the DN so that equal DNs are equal strings.
+func parseGroup(text string) (backends.Group, bool) {
+	dn, err := ldap.ParseDN(text)
+	if err != nil || len(dn.RDNs) == 0 || len(dn.RDNs[0].Attributes) == 0 {
+		return backends.Group{}, false
+	}
+	name := dn.RDNs[0].Attributes[0].Value
+	canonical := respellDN(dn, func(value string) string { return strings.ToLower(norm.NFC.String(value)) })
+	return backends.Group{Name: name, DN: canonical}, true
+}
+
+// respellDN changes each value of a DN, and returns the DN as text.
+func respellDN(dn *ldap.DN, respell func(string) string) string {
+	for _, rdn := range dn.RDNs {
+		for _, attribute := range rdn.Attributes {
+			attribute.Value = respell(attribute.Value)
+		}
+	}
+	return dn.String()
+}
+
+// WithCanonicalNames respells the groups that the mapping names by DN.
+func WithCanonicalNames(mapping backends.Mapping) backends.Mapping {
+	respell := func(name string) string {
+		if group, isDN := parseGroup(name); isDN {
+			return group.DN
+		}
+		return name
+	}
+	mapping.RequiredGroup = respell(mapping.RequiredGroup)
+	mapping.Roles = slices.Clone(mapping.Roles)
+	for i, role := range mapping.Roles {
+		mapping.Roles[i].Group = respell(role.Group)
+	}
+	return mapping
 }

@@ -1,43 +1,50 @@
-package ldap
+// Package ledger remembers a small value for each of many people, cheaply.
+package ledger
 
 import (
 	"crypto/sha256"
 	"sync"
 )
 
-// digest stands for a list of texts.
-type digest [16]byte
+// Size bounds a ledger, and each cache that stands beside one.
+const Size = 50_000
 
-func digestOf(texts ...string) digest {
+// Key stands for a list of texts.
+type Key [16]byte
+
+// KeyOf returns the key of these texts, in this order.
+func KeyOf(texts ...string) Key {
 	var room [256]byte
 	joined := room[:0]
 	for _, text := range texts {
 		joined = append(append(joined, text...), 0)
 	}
 	sum := sha256.Sum256(joined)
-	return digest(sum[:len(digest{})])
+	return Key(sum[:len(Key{})])
 }
 
-// ledger keeps a small value for each of many people. With no pointer in the value, the garbage collector never reads
+// Ledger keeps a small value for each of many people. With no pointer in the value, the garbage collector never reads
 // it, where an LRU list of the same size would slow every login. When full, it forgets anyone. Its zero value is ready.
-type ledger[Value comparable] struct {
+type Ledger[Value comparable] struct {
 	mu     sync.Mutex
-	values map[digest]Value
+	values map[Key]Value
 }
 
-func (l *ledger[Value]) get(key digest) Value {
+// Get returns the zero value for an unknown key.
+func (l *Ledger[Value]) Get(key Key) Value {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return l.values[key]
 }
 
-func (l *ledger[Value]) put(key digest, value Value) {
+// Put stores a value.
+func (l *Ledger[Value]) Put(key Key, value Value) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.values == nil {
-		l.values = map[digest]Value{}
+		l.values = map[Key]Value{}
 	}
-	if _, has := l.values[key]; !has && len(l.values) >= maxRemembered {
+	if _, has := l.values[key]; !has && len(l.values) >= Size {
 		for other := range l.values {
 			delete(l.values, other)
 			break

@@ -1,8 +1,9 @@
-package sql
+package advice
 
 import (
 	"cmp"
 	"context"
+	"database/sql"
 	"fmt"
 	"regexp"
 	"slices"
@@ -10,79 +11,50 @@ import (
 	"strings"
 
 	"github.com/gambridge/gambridge/backends"
+	"github.com/gambridge/gambridge/backends/sql/internal/database"
+	"github.com/gambridge/gambridge/backends/sql/internal/sqltext"
 )
 
 // largeTable is the number of rows above which a scan at every login is worth a warning.
 const largeTable = 5000
 
-// checkIndexes warns of each large table that a query scans, and shows the indexes that would help.
-func (b *Backend) checkIndexes(ctx context.Context, key, query string) (steps []backends.Step) {
-	terms := b.engine.syntax.terms(query)
+// CheckIndexes warns of each large table that a query scans, and shows the indexes that would help.
+func (a Adviser) CheckIndexes(ctx context.Context, key, query string) (steps []backends.Step) {
+	terms := a.DB.Syntax.Terms(query)
 	var tables []string
-	for _, alias := range b.scannedTables(ctx, query) {
-		tables = append(tables, tableCalled(terms, alias))
+	for _, alias := range a.scannedTables(ctx, query) {
+		tables = append(tables, sqltext.TableCalled(terms, alias))
 	}
 	slices.Sort(tables)
 	for _, name := range slices.Compact(tables) {
-		if !b.isLarge(ctx, name) {
+		if !a.isLarge(ctx, name) {
 			continue
 		}
-		advice := cmp.Or(strings.Join(b.indexAdvice(ctx, terms, name), " "), "Index the columns that the query compares.")
+		advice := cmp.Or(strings.Join(a.indexAdvice(ctx, terms, name), " "), "Index the columns that the query compares.")
 		steps = append(steps, backends.Step{Name: "index", Unwise: true, Detail: fmt.Sprintf(
 			"at every login, %s reads the whole table %s, which has more than %d rows. %s", key, name, largeTable, advice)})
 	}
 	return steps
 }
 
-func (b *Backend) isLarge(ctx context.Context, name string) bool {
+func (a Adviser) isLarge(ctx context.Context, name string) bool {
 	query := "SELECT 1 FROM " + name + " LIMIT 1 OFFSET " + strconv.Itoa(largeTable)
-	beyond, err := b.queryAll(ctx, request{text: query, limit: 1})
-	return err == nil && len(beyond[0].rows) > 0
-}
-
-// tableCalled returns the table that a query gives this alias or name, as the query writes it.
-func tableCalled(terms []term, alias string) string {
-	isAlias := func(name string) bool { return strings.EqualFold(unquote(name), unquote(alias)) }
-	for at := 1; at < len(terms); at++ {
-		if !terms[at].mayBeColumn || !isInTableList(terms, at) {
-			continue
-		}
-		name, after := terms[at].text, terms[at+1:]
-		if len(after) > 1 && after[0].is("as") {
-			after = after[1:]
-		}
-		if _, bare := splitQualifier(name); isAlias(name) || isAlias(bare) || len(after) > 0 && isAlias(after[0].text) {
-			return name
-		}
-	}
-	return alias
-}
-
-// isInTableList reports whether a term stands where FROM or JOIN expects a table.
-func isInTableList(terms []term, at int) bool {
-	if !terms[at-1].is(",") {
-		return terms[at-1].is("from", "join")
-	}
-	for before := at - 1; before >= 0 && terms[before].depth >= terms[at].depth; before-- {
-		if t := terms[before]; t.depth == terms[at].depth && (t.is("from", "select") || t.is(afterTables...)) {
-			return t.is("from")
-		}
-	}
-	return false
+	beyond, err := a.DB.QueryAll(ctx, database.Request{Text: query, Limit: 1})
+	return err == nil && len(beyond[0].Rows) > 0
 }
 
 // indexAdvice returns a sentence for each expression over the table's columns that the query looks up.
 // Plain columns that only join tables count only if there is no other such expression.
-func (b *Backend) indexAdvice(ctx context.Context, terms []term, table string) []string {
+func (a Adviser) indexAdvice(ctx context.Context, terms []sqltext.Term, table string) []string {
 	var lookups, joins []string
-	for _, pair := range equalities(terms) {
+	for _, pair := range sqltext.Equalities(terms) {
 		own, other := pair[0], pair[1]
-		isParameter := func(t term) bool { return len(t.text) > 1 && t.text[0] == ':' && t.text != "::" }
+		isParameter := func(t sqltext.Term) bool { return len(t.Text) > 1 && t.Text[0] == ':' && t.Text != "::" }
 		isLookup := slices.ContainsFunc(other, isParameter)
-		if slices.ContainsFunc(own, isParameter) || !isLookup && !slices.ContainsFunc(other, mayBeColumnTerm) {
+		if slices.ContainsFunc(own, isParameter) || !isLookup && !slices.ContainsFunc(other, sqltext.MayBeColumn) {
 			continue
 		}
-		advice := b.adviseIndex(ctx, terms, table, own)
+		advice := a.adviseIndex(ctx, table, terms, own)
 		if advice == "" || slices.Contains(lookups, advice) || slices.Contains(joins, advice) {
 			continue
 		}
@@ -99,28 +71,28 @@ func (b *Backend) indexAdvice(ctx context.Context, terms []term, table string) [
 }
 
 // adviseIndex returns "" if the expression is not over one column of this table.
-func (b *Backend) adviseIndex(ctx context.Context, terms []term, table string, expression []term) string {
-	at := slices.IndexFunc(expression, mayBeColumnTerm)
-	if at < 0 || slices.ContainsFunc(expression[at+1:], mayBeColumnTerm) {
+func (a Adviser) adviseIndex(ctx context.Context, table string, terms, expression []sqltext.Term) string {
+	at := slices.IndexFunc(expression, sqltext.MayBeColumn)
+	if at < 0 || slices.ContainsFunc(expression[at+1:], sqltext.MayBeColumn) {
 		return ""
 	}
-	qualifier, column := splitQualifier(expression[at].text)
-	empty, err := b.queryAll(ctx, request{text: "SELECT " + column + " FROM " + table + " WHERE 1 = 0"})
-	if err != nil || qualifier != "" && tableCalled(terms, qualifier) != table {
+	qualifier, column := sqltext.SplitQualifier(expression[at].Text)
+	empty, err := a.DB.QueryAll(ctx, database.Request{Text: "SELECT " + column + " FROM " + table + " WHERE 1 = 0"})
+	if err != nil || qualifier != "" && sqltext.TableCalled(terms, qualifier) != table {
 		return ""
 	}
 	expression = slices.Clone(expression)
-	expression[at].text = column
-	indexed, rewrite := join(expression), ""
+	expression[at].Text = column
+	indexed, rewrite := sqltext.Join(expression), ""
 	switch {
-	case b.config.Driver == MySQL:
+	case a.DB.Driver == database.MySQL:
 		if len(expression) > 1 {
 			rewrite = fmt.Sprintf("Write %s in place of %s, since the usual collations ignore case anyway. ", column, indexed)
 		}
-		if indexed = column; strings.HasSuffix(empty[0].types[0], "TEXT") {
+		if indexed = column; strings.HasSuffix(empty[0].Types[0], "TEXT") {
 			indexed += "(100)" // MySQL indexes only the start of such a column.
 		}
-	case len(expression) > 1 && !isCalled(expression, 0) || containsWord(expression, "::"):
+	case len(expression) > 1 && !sqltext.IsCalled(expression, 0) || sqltext.ContainsWord(expression, "::"):
 		indexed = "(" + indexed + ")"
 	}
 	name := notInName.ReplaceAllString("gambridge_"+table+"_"+column, "")
@@ -129,35 +101,72 @@ func (b *Backend) adviseIndex(ctx context.Context, terms []term, table string, e
 
 var notInName = regexp.MustCompile(`\W`)
 
-// equalities returns the two sides of each =, both ways round. A side is a name or a call, with its casts.
-func equalities(terms []term) (pairs [][2][]term) {
-	for at, t := range terms {
-		if !t.is("=") || at == 0 {
+// planReader finds out which tables a query reads from end to end.
+type planReader struct {
+	// explain is written before a query to get its plan.
+	explain string
+	// scanned takes one row of the plan, and returns the alias or the name of a table that is scanned, or "".
+	scanned func(plan database.Table, row []database.Cell) string
+}
+
+var (
+	postgresScan = regexp.MustCompile(`Seq Scan on (?:"[^"]*"|\S+) ?("[^"]*"|\S*)`)
+	sqliteScan   = regexp.MustCompile(`^(?:SCAN (?:TABLE )?(.+?)(?: USING .*)?|SEARCH (.+) USING AUTOMATIC .*)$`)
+)
+
+// planReaders lacks SQL Server and Oracle, which give a plan only to a session with further rights.
+var planReaders = map[string]planReader{
+	database.PostgreSQL: {"EXPLAIN (COSTS OFF) ", func(_ database.Table, row []database.Cell) string {
+		found := postgresScan.FindStringSubmatch(row[0].Text)
+		switch {
+		case found == nil:
+			return ""
+		case found[1] == "" || numberedAlias.MatchString(found[1]):
+			return strings.TrimSpace(strings.TrimSuffix(strings.TrimPrefix(found[0], "Seq Scan on "), found[1]))
+		}
+		return found[1]
+	}},
+	database.MySQL: {"EXPLAIN ", func(plan database.Table, row []database.Cell) string {
+		plan.Rows = [][]database.Cell{row}
+		if access := plan.First("type").Text; access == "ALL" || access == "index" {
+			return plan.First("table").Text
+		}
+		return ""
+	}},
+	database.SQLite: {"EXPLAIN QUERY PLAN ", func(_ database.Table, row []database.Cell) string {
+		if found := sqliteScan.FindStringSubmatch(row[len(row)-1].Text); found != nil {
+			return found[1] + found[2]
+		}
+		return ""
+	}},
+}
+
+// numberedAlias matches the alias that PostgreSQL makes up for the second use of a table, such as users_1.
+var numberedAlias = regexp.MustCompile(`_\d+"?$`)
+
+// sampleValues stand in for the parameters, since a plan for NULL reads nothing. One of them fits most types.
+var sampleValues = []string{"1", "00000000-0000-0000-0000-000000000001"}
+
+// scannedTables returns the aliases or names of the tables that a query scans. It returns none if there is no plan.
+func (a Adviser) scannedTables(ctx context.Context, query string) (scanned []string) {
+	reader, hasPlans := planReaders[a.DB.Driver]
+	compiled, err := a.DB.Syntax.Compile(query, sqltext.AnyParameter)
+	if !hasPlans || err != nil {
+		return nil
+	}
+	for _, sample := range sampleValues {
+		values := slices.Repeat([]any{sql.NullString{String: sample, Valid: true}}, len(compiled.Parameters))
+		request := database.Request{Text: reader.explain + compiled.Text, Values: values, Limit: database.MaxRows}
+		plans, err := a.DB.QueryAll(ctx, request)
+		if err != nil {
 			continue
 		}
-		endsSide := func(i int) bool {
-			isEdge := isEdgeOfCondition(terms, i) || terms[i].is("not", "as", "from", "else", "end")
-			return terms[i].depth < t.depth || terms[i].depth == t.depth && isEdge
+		for _, row := range plans[0].Rows {
+			if name := reader.scanned(plans[0], row); name != "" {
+				scanned = append(scanned, name)
+			}
 		}
-		start, end := at, at+1
-		for start > 0 && !endsSide(start-1) {
-			start--
-		}
-		for end < len(terms) && !endsSide(end) {
-			end++
-		}
-		left, right := terms[start:at], terms[at+1:end]
-		pairs = append(pairs, [2][]term{left, right}, [2][]term{right, left})
+		break
 	}
-	return pairs
+	return scanned
 }
-
-// splitQualifier splits u.login into u and login.
-func splitQualifier(name string) (qualifier, bare string) {
-	if at := strings.LastIndex(name, "."); at >= 0 {
-		return name[:at], name[at+1:]
-	}
-	return "", name
-}
-
-func unquote(name string) string { return strings.Trim(name, "\"`[]") }

@@ -1,4 +1,4 @@
-package sql
+package database
 
 import (
 	"cmp"
@@ -13,7 +13,7 @@ import (
 const cancelTime = time.Second
 
 // work sends statements on a connection and reads the answers.
-type work func(context.Context, connection) ([]table, error)
+type work func(context.Context, connection) ([]Table, error)
 
 // exchange is work that is under way.
 type exchange struct {
@@ -23,7 +23,7 @@ type exchange struct {
 }
 
 type outcome struct {
-	tables []table
+	tables []Table
 	err    error
 }
 
@@ -32,15 +32,15 @@ type outcome struct {
 // The connection keeps its place in the pool until the server has answered, even if no login waits for the answer
 // any more. Cutting it sooner would not end a query that waits for a lock, so the server would collect our sessions.
 // Each statement has the configured timeout. Only a server that is silent after that is cut off.
-func (p *pool) start(l lease, statements int, run work) exchange {
-	limit := time.Duration(statements) * p.config.Timeout
+func (p *Pool) start(l lease, statements int, run work) exchange {
+	limit := time.Duration(statements) * p.Timeout
 	holding, cut := context.WithTimeout(context.Background(), limit+cancelTime)
 	done, c := make(chan outcome, 1), l.Value()
 	keep := context.AfterFunc(holding, c.sockets.cut)
 	go func() {
 		defer cut()
 		running := context.Background()
-		if p.engine.isTimeout == nil { // The driver ends the query, since the server has no limit of ours.
+		if p.isTimeout == nil { // The driver ends the query, since the server has no limit of ours.
 			var cancel context.CancelFunc
 			running, cancel = context.WithTimeout(running, limit)
 			defer cancel()
@@ -58,7 +58,7 @@ func (p *pool) start(l lease, statements int, run work) exchange {
 		case hasFailed && o.err == nil:
 			o = outcome{err: errors.New("the connection failed in the middle of an answer")}
 			discard(l)
-		case o.err == nil, !hasFailed && p.engine.survives(o.err):
+		case o.err == nil, !hasFailed && p.survives(o.err):
 			l.Release()
 		default:
 			discard(l)
@@ -69,8 +69,8 @@ func (p *pool) start(l lease, statements int, run work) exchange {
 }
 
 // send starts an exchange of these requests.
-func (p *pool) send(l lease, requests []request) exchange {
-	return p.start(l, len(requests), func(ctx context.Context, c connection) ([]table, error) {
+func (p *Pool) send(l lease, requests []Request) exchange {
+	return p.start(l, len(requests), func(ctx context.Context, c connection) ([]Table, error) {
 		return c.run(ctx, requests)
 	})
 }
@@ -87,15 +87,15 @@ func (e exchange) wait(ctx context.Context) outcome {
 
 // run answers the requests in one round trip: on one connection if the engine takes them together, else side by side.
 // Its error names the request that failed.
-func (p *pool) run(ctx context.Context, requests []request) ([]table, error) {
-	if len(requests) == 1 || p.engine.takesBatches {
+func (p *Pool) run(ctx context.Context, requests []Request) ([]Table, error) {
+	if len(requests) == 1 || p.takesBatches {
 		return p.runOnOne(ctx, requests)
 	}
-	tables, failures := make([]table, len(requests)), make([]error, len(requests))
+	tables, failures := make([]Table, len(requests)), make([]error, len(requests))
 	var all sync.WaitGroup
 	for i := range requests {
 		all.Go(func() {
-			var one []table
+			var one []Table
 			if one, failures[i] = p.runOnOne(ctx, requests[i:i+1]); failures[i] == nil {
 				tables[i] = one[0]
 			}
@@ -107,9 +107,9 @@ func (p *pool) run(ctx context.Context, requests []request) ([]table, error) {
 
 // runOnOne tries a second time if the connection breaks, because a pooled connection may have been closed by the
 // server. The requests only read, so a second try is safe.
-func (p *pool) runOnOne(ctx context.Context, requests []request) ([]table, error) {
+func (p *Pool) runOnOne(ctx context.Context, requests []Request) ([]Table, error) {
 	o := p.ask(ctx, requests)
-	if p.isBroken(o.err) && ctx.Err() == nil && p.config.Driver != SQLite {
+	if p.isBroken(o.err) && ctx.Err() == nil && p.Driver != SQLite {
 		p.discardIdle() // Whatever killed one idle connection has killed the others.
 		o = p.ask(ctx, requests)
 	}
@@ -120,17 +120,17 @@ func (p *pool) runOnOne(ctx context.Context, requests []request) ([]table, error
 }
 
 // isBroken reports a failure of the connection or the server, as opposed to the server's answer to a query.
-func (p *pool) isBroken(err error) bool {
-	return err != nil && p.engine.faultOf(err) == faultOutage && !p.engine.survives(err)
+func (p *Pool) isBroken(err error) bool {
+	return err != nil && p.FaultOf(err) == FaultOutage && !p.survives(err)
 }
 
-func (p *pool) ask(ctx context.Context, requests []request) outcome {
+func (p *Pool) ask(ctx context.Context, requests []Request) outcome {
 	l, err := p.acquire(ctx)
 	if err != nil {
 		return outcome{err: err}
 	}
 	first := p.send(l, requests)
-	if p.config.Driver == SQLite {
+	if p.Driver == SQLite {
 		return first.wait(ctx)
 	}
 	select {
@@ -138,7 +138,7 @@ func (p *pool) ask(ctx context.Context, requests []request) outcome {
 		return o
 	case <-ctx.Done():
 		return outcome{err: errNoAnswer(ctx)}
-	case <-time.After(p.config.Timeout / 3):
+	case <-time.After(p.Timeout / 3):
 		return p.askTwice(ctx, first, requests)
 	}
 }
@@ -146,7 +146,7 @@ func (p *pool) ask(ctx context.Context, requests []request) outcome {
 // askTwice is for requests that have had no answer for a while. Either the query is slow, or a firewall has dropped
 // the connection without a word. To tell which, askTwice sends them on the spare connection too, and takes the answer
 // that comes first.
-func (p *pool) askTwice(ctx context.Context, first exchange, requests []request) outcome {
+func (p *Pool) askTwice(ctx context.Context, first exchange, requests []Request) outcome {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	second := make(chan outcome, 1)

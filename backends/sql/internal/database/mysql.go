@@ -1,4 +1,4 @@
-package sql
+package database
 
 import (
 	"context"
@@ -15,14 +15,15 @@ import (
 
 	"github.com/go-sql-driver/mysql"
 
+	"github.com/gambridge/gambridge/backends/sql/internal/sqltext"
 	"github.com/gambridge/gambridge/internal/base/certs"
 )
 
-var mysqlEngine = engine{
-	syntax:     syntax{placeholder: "?", backslashEscapes: true, hashComments: true, backticks: true},
-	exampleDSN: "user:password@tcp(host:3306)/database?tls=true",
+var mysqlEngine = Engine{
+	Syntax:     sqltext.Syntax{Placeholder: "?", BackslashEscapes: true, HashComments: true, Backticks: true},
+	ExampleDSN: "user:password@tcp(host:3306)/database?tls=true",
 	opener:     mysqlOpener, classify: classifyMySQL, isTimeout: isMySQLTimeout, endsCleanly: true,
-	tls: tlsSettings{on: "tls=true", off: "tls=false", trustCA: "sslca=ca.pem", unchecked: "tls=skip-verify"},
+	TLS: TLSSettings{On: "tls=true", Off: "tls=false", TrustCA: "sslca=ca.pem", Unchecked: "tls=skip-verify"},
 }
 
 // caFile is a path, whose slashes the driver would take for the one before the database.
@@ -63,11 +64,11 @@ func mysqlOpener(dsn string, timeout time.Duration) (opener, error) {
 // for a lock, because the server does not notice a client that has left. MySQL and MariaDB name the limit differently,
 // and each reads only its own comment. The session is read-only as a whole: a read-only transaction for each query
 // would cost two round trips, and a lasting one would hold up ALTER TABLE.
-func mysqlSettings(timeout time.Duration) []request {
+func mysqlSettings(timeout time.Duration) []Request {
 	limits := fmt.Sprintf("SET SESSION autocommit = 1, lock_wait_timeout = %.0f "+
 		"/*!50708 , max_execution_time = %d */ /*M!100101 , max_statement_time = %.3f */",
 		math.Ceil(timeout.Seconds()), timeout.Milliseconds()+1, timeout.Seconds()+0.001)
-	return []request{{text: limits}, {text: "SET SESSION TRANSACTION READ ONLY"}}
+	return []Request{{Text: limits}, {Text: "SET SESSION TRANSACTION READ ONLY"}}
 }
 
 // trustCAFile reads sslca, our own addition: the driver's DSN has no way to name a CA.
@@ -86,31 +87,33 @@ func trustCAFile(config *mysql.Config) error {
 	return err
 }
 
-func classifyMySQL(err error) fault {
+func classifyMySQL(err error) Fault {
 	failure, ok := errors.AsType[*mysql.MySQLError](err)
 	if !ok {
-		return faultOutage
+		return FaultOutage
 	}
 	switch class := string(failure.SQLState[:2]); {
 	case slices.Contains([]uint16{1044, 1045, 1046, 1049, 1130, 1698, 1820, 1862, 3118, 3159, 4151}, failure.Number):
-		return faultAccount
+		return FaultAccount
 	case failure.Number == 1203, failure.Number == 1226: // Too many connections, though in the class of syntax errors.
-		return faultOutage
-	case isCharacterSetError(err), class == "22":
-		return faultInput
+		return FaultOutage
+	case IsCharacterSetError(err), class == "22":
+		return FaultInput
 	case slices.Contains([]string{"21", "23", "25", "42"}, class), failure.Number == 1111, failure.Number == 1356:
-		return faultQuery
+		return FaultQuery
 	}
-	return faultOutage
+	return FaultOutage
 }
 
-func isCharacterSetError(err error) bool {
+func hasMySQLNumber(err error, numbers ...uint16) bool {
 	failure, ok := errors.AsType[*mysql.MySQLError](err)
-	return ok && slices.Contains([]uint16{1267, 1270, 1271, 3988}, failure.Number)
+	return ok && slices.Contains(numbers, failure.Number)
 }
+
+// IsCharacterSetError reports that MySQL cannot convert a text to the character set of a column.
+func IsCharacterSetError(err error) bool { return hasMySQLNumber(err, 1267, 1270, 1271, 3988) }
 
 func isMySQLTimeout(err error) bool {
 	const lockWait, interrupted, mariaDBStatementTime, mysqlExecutionTime = 1205, 1317, 1969, 3024
-	failure, ok := errors.AsType[*mysql.MySQLError](err)
-	return ok && slices.Contains([]uint16{lockWait, interrupted, mariaDBStatementTime, mysqlExecutionTime}, failure.Number)
+	return hasMySQLNumber(err, lockWait, interrupted, mariaDBStatementTime, mysqlExecutionTime)
 }

@@ -1,4 +1,4 @@
-package sql
+package database
 
 import (
 	"context"
@@ -12,14 +12,16 @@ import (
 	oracle "github.com/sijms/go-ora/v2"
 	oracleconfig "github.com/sijms/go-ora/v2/configurations"
 	oraclenet "github.com/sijms/go-ora/v2/network"
+
+	"github.com/gambridge/gambridge/backends/sql/internal/sqltext"
 )
 
-var oracleEngine = engine{
-	syntax:     syntax{placeholder: ":", oracleStrings: true},
-	exampleDSN: "oracle://user:password@host:1521/service", opener: oracleOpener, classify: classifyOracle,
-	tls: tlsSettings{
-		on: "SSL=true, with the TCPS port, or ENCRYPTION=REQUIRED", off: "SSL=false", trustCA: "WALLET=FOLDER",
-		unchecked: "SSL%20VERIFY=false",
+var oracleEngine = Engine{
+	Syntax:     sqltext.Syntax{Placeholder: ":", OracleStrings: true},
+	ExampleDSN: "oracle://user:password@host:1521/service", opener: oracleOpener, classify: classifyOracle,
+	TLS: TLSSettings{
+		On: "SSL=true, with the TCPS port, or ENCRYPTION=REQUIRED", Off: "SSL=false", TrustCA: "WALLET=FOLDER",
+		Unchecked: "SSL%20VERIFY=false",
 	},
 }
 
@@ -43,21 +45,21 @@ func hasOracleEncryption(dsn string) bool {
 	return err == nil && config.EncServiceLevel == required
 }
 
-func classifyOracle(err error) fault {
+func classifyOracle(err error) Fault {
 	failure, ok := errors.AsType[*oraclenet.OracleError](err)
 	if !ok {
-		return faultOutage
+		return FaultOutage
 	}
 	code := failure.ErrCode
 	between := func(first, last int) bool { return code >= first && code <= last }
 	switch {
 	case slices.Contains([]int{1005, 1017, 1045, 28000, 28001}, code):
-		return faultAccount
+		return FaultAccount
 	case code == 1722, code == 1465, code == 6502, between(1830, 1899):
-		return faultInput
+		return FaultInput
 	case between(900, 999), between(1700, 1799), between(30_000, 30_499), between(32_030, 32_049),
 		slices.Contains([]int{1008, 1031, 1036, 1427, 1476, 4063, 6553, 12704, 14551, 22835, 25154}, code):
-		return faultQuery
+		return FaultQuery
 	}
-	return faultOutage
+	return FaultOutage
 }

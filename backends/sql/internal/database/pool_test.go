@@ -1,16 +1,12 @@
-package sql
+package database
 
 import (
 	"context"
-	"fmt"
 	"net"
-	"strings"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
-
-	oraclenet "github.com/sijms/go-ora/v2/network"
 
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
@@ -18,20 +14,20 @@ import (
 // careless is a driver such as go-ora: it passes over a read that has timed out, and its close waits for the server.
 type careless struct{ net.Conn }
 
-func (c careless) run(context.Context, []request) ([]table, error) {
+func (c careless) run(context.Context, []Request) ([]Table, error) {
 	_ = c.SetReadDeadline(time.Now())
 	_, _ = c.Read(make([]byte, 1))
-	return []table{{}}, c.SetReadDeadline(time.Time{})
+	return []Table{{}}, c.SetReadDeadline(time.Time{})
 }
 
-func (c careless) prepare(context.Context, []string) error { return nil }
+func (c careless) prepare(context.Context, string) error { return nil }
 
 func (c careless) close() { _, _ = c.Read(make([]byte, 1)) }
 
 func TestADriverIsNotTrustedToKnowASpoiltConnection(t *testing.T) {
 	silent, opened := testserver.Listen(t).Addr().String(), 0
-	p, err := newPool(&Config{Timeout: time.Minute, MaxConnections: 1},
-		engine{classify: classifyOracle, opener: func(string, time.Duration) (opener, error) {
+	p, err := New(Config{Timeout: time.Minute, MaxConnections: 1},
+		Engine{classify: classifyOracle, opener: func(string, time.Duration) (opener, error) {
 			return func(ctx context.Context, s *sockets) (session, error) {
 				opened++
 				connection, err := s.DialContext(ctx, "tcp", silent)
@@ -40,7 +36,7 @@ func TestADriverIsNotTrustedToKnowASpoiltConnection(t *testing.T) {
 		}})
 	testserver.Check(t, err)
 	for range 3 {
-		if _, err := p.run(t.Context(), []request{{}}); err == nil {
+		if _, err := p.run(t.Context(), []Request{{}}); err == nil {
 			t.Error("a broken exchange gave an answer")
 		}
 	}
@@ -55,17 +51,17 @@ type slowSession struct {
 	runs  *atomic.Int32
 }
 
-func (s slowSession) run(ctx context.Context, _ []request) ([]table, error) {
+func (s slowSession) run(ctx context.Context, _ []Request) ([]Table, error) {
 	s.runs.Add(1)
 	select {
 	case <-time.After(s.takes):
-		return []table{{}}, nil
+		return []Table{{}}, nil
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}
 }
 
-func (slowSession) prepare(context.Context, []string) error { return nil }
+func (slowSession) prepare(context.Context, string) error { return nil }
 
 func (slowSession) close() {}
 
@@ -75,18 +71,16 @@ func TestAHealthyQueryMayUseTheWholeTimeout(t *testing.T) {
 		callers, each, maxRuns int
 	}{{4900 * time.Millisecond, 1, 1, 2}, {250 * time.Millisecond, 112, 4, 112 * 4}} {
 		synctest.Test(t, func(t *testing.T) {
-			b, err := New(Config{Driver: Oracle, DSN: "oracle://gam:secret@db.example.test/erp", UserQuery: "SELECT :login"})
-			testserver.Check(t, err)
-			defer b.Close()
-			slow, scripted := slowSession{c.takes, &atomic.Int32{}}, b.engine
+			slow, scripted := slowSession{c.takes, &atomic.Int32{}}, Engines[Oracle]
 			scripted.opener = func(string, time.Duration) (opener, error) {
 				return func(context.Context, *sockets) (session, error) { return slow, nil }, nil
 			}
-			b.pool, err = newPool(&b.config, scripted)
+			p, err := New(Config{Driver: Oracle}, scripted)
 			testserver.Check(t, err)
+			defer p.Close()
 			failures := testserver.InParallel(c.callers, func(int) (count int) {
 				for range c.each {
-					if _, err := b.queryAll(t.Context(), request{}); err != nil {
+					if _, err := p.QueryAll(t.Context(), Request{}); err != nil {
 						count++
 					}
 				}
@@ -99,63 +93,13 @@ func TestAHealthyQueryMayUseTheWholeTimeout(t *testing.T) {
 	}
 }
 
-func TestOracleAsItsDriverDescribesIt(t *testing.T) {
-	for code, want := range map[int]fault{
-		903: faultQuery, 907: faultQuery, 920: faultQuery, 932: faultQuery,
-		1017: faultAccount, 1033: faultOutage, 3113: faultOutage, 12541: faultOutage,
-	} {
-		if got := classifyOracle(fmt.Errorf("user_query: %w", oraclenet.NewOracleError(code))); got != want {
-			t.Errorf("ORA-%d is %d, want %d", code, got, want)
-		}
-	}
-	for reported, isPartOfTheValue := range map[string]bool{"NCHAR": true, "CHAR": false} {
-		code := cell{columnType: typeName(Oracle, reported)}
-		if testserver.Check(t, code.Scan("ana ")); code.lostSpaces() != isPartOfTheValue {
-			t.Errorf("the space in a %s", reported)
-		}
-	}
-	_, err := oracleOpener("oracle://gam:secret@db.example.test/erp", time.Second)
-	testserver.Check(t, err)
-}
-
-// elsewhere passes a loopback connection off as one to another machine.
-type elsewhere struct{ net.Conn }
-
-func (elsewhere) RemoteAddr() net.Addr { return &net.TCPAddr{IP: net.IPv4(192, 0, 2, 1)} }
-
-func TestCheckWarnsOfQueriesInTheClear(t *testing.T) {
-	certificate := testserver.NewCertificate(t, "127.0.0.1")
-	address := testserver.TDS{
-		Certificate: &certificate, Answer: func(testserver.TDSQuery) testserver.TDSAnswer { return testserver.TDSAnswer{} },
-	}.Start(t)
-	for settings, warns := range map[string]bool{"": true, "?encrypt=true&TrustServerCertificate=true": false} {
-		b, err := New(Config{
-			Driver: SQLServer, DSN: "sqlserver://gam:" + testserver.Password + "@" + address + settings,
-			UserQuery: "SELECT :login",
-		})
-		testserver.Check(t, err)
-		if steps := b.checkConnection(t.Context()); len(steps) != 1 || steps[0].Err != nil {
-			t.Fatalf("on this machine: %+v", steps)
-		}
-		l, err := b.pool.acquire(t.Context())
-		testserver.Check(t, err)
-		socket := l.Value().sockets.last()
-		socket.Conn = elsewhere{socket.Conn}
-		l.Release()
-		if steps := fmt.Sprint(b.checkConnection(t.Context())); strings.Contains(steps, "write encrypt=true") != warns {
-			t.Errorf("with %q: %s", settings, steps)
-		}
-		testserver.Check(t, b.Close())
-	}
-}
-
 func TestWarmingNeverRepeatsARefusedAccount(t *testing.T) {
 	proxy := testserver.StartProxy(t, testserver.TDS{}.Start(t))
-	b, err := New(Config{Driver: SQLServer, DSN: "sqlserver://gam:typo@" + proxy.Address, UserQuery: "SELECT :login"})
+	p, err := New(Config{Driver: SQLServer, DSN: "sqlserver://gam:typo@" + proxy.Address}, Engines[SQLServer])
 	testserver.Check(t, err)
-	defer b.Close()
+	defer p.Close()
 	for range 3 {
-		b.warm(t.Context())
+		p.warm(t.Context())
 	}
 	if logins := proxy.Sent("g\x00a\x00m\x00"); logins != 1 {
 		t.Errorf("%d logins", logins)

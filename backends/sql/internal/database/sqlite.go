@@ -1,4 +1,4 @@
-package sql
+package database
 
 import (
 	"context"
@@ -10,11 +10,13 @@ import (
 	"time"
 
 	"github.com/mattn/go-sqlite3"
+
+	"github.com/gambridge/gambridge/backends/sql/internal/sqltext"
 )
 
-var sqliteEngine = engine{
-	syntax:     syntax{placeholder: "?", backticks: true, brackets: true},
-	exampleDSN: "users.db", opener: sqliteOpener, classify: classifySQLite, takesBatches: true, endsCleanly: true,
+var sqliteEngine = Engine{
+	Syntax:     sqltext.Syntax{Placeholder: "?", Backticks: true, Brackets: true},
+	ExampleDSN: "users.db", opener: sqliteOpener, classify: classifySQLite, takesBatches: true, endsCleanly: true,
 }
 
 // sqliteOpener opens the file read-only, which also keeps a mistyped path from becoming an empty database.
@@ -38,10 +40,10 @@ func sqliteOpener(dsn string, _ time.Duration) (opener, error) {
 	}, nil
 }
 
-func classifySQLite(err error) fault {
+func classifySQLite(err error) Fault {
 	failure, ok := errors.AsType[sqlite3.Error](err)
 	if ok && (failure.Code == sqlite3.ErrError || failure.Code == sqlite3.ErrReadonly) {
-		return faultQuery
+		return FaultQuery
 	}
-	return faultOutage
+	return FaultOutage
 }

@@ -1,4 +1,4 @@
-package sql
+package database
 
 import (
 	"cmp"
@@ -14,16 +14,17 @@ import (
 	mssql "github.com/microsoft/go-mssqldb"
 	"github.com/microsoft/go-mssqldb/msdsn"
 
+	"github.com/gambridge/gambridge/backends/sql/internal/sqltext"
 	"github.com/gambridge/gambridge/internal/base/certs"
 )
 
-var sqlServerEngine = engine{
-	syntax:     syntax{placeholder: "@p", brackets: true, nestedComments: true},
-	exampleDSN: "sqlserver://user:password@host:1433?database=name&encrypt=true",
+var sqlServerEngine = Engine{
+	Syntax:     sqltext.Syntax{Placeholder: "@p", Brackets: true, NestedComments: true},
+	ExampleDSN: "sqlserver://user:password@host:1433?database=name&encrypt=true",
 	opener:     sqlServerOpener, classify: classifySQLServer,
-	tls: tlsSettings{
-		on: "encrypt=true", off: "encrypt=disable", trustCA: "certificate=ca.pem", otherName: "hostNameInCertificate=NAME",
-		unchecked: "encrypt=true&TrustServerCertificate=true", oldVersion: "tlsmin=1.0",
+	TLS: TLSSettings{
+		On: "encrypt=true", Off: "encrypt=disable", TrustCA: "certificate=ca.pem", OtherName: "hostNameInCertificate=NAME",
+		Unchecked: "encrypt=true&TrustServerCertificate=true", OldVersion: "tlsmin=1.0",
 	},
 }
 
@@ -61,8 +62,6 @@ func connectSQLServer(ctx context.Context, config msdsn.Config, s *sockets) (ses
 	return newPlainSession(ctx, SQLServer, sql.OpenDB(connector))
 }
 
-var errOnlyLooking = errors.New("the certificate was only looked at")
-
 // refusedCertificate fetches the certificate, since the driver flattens its error to text. It ends the handshake
 // there, so the password is not sent.
 func refusedCertificate(ctx context.Context, config msdsn.Config, s *sockets) error {
@@ -76,7 +75,7 @@ func refusedCertificate(ctx context.Context, config msdsn.Config, s *sockets) er
 		InsecureSkipVerify: true, //nolint:gosec // VerifyConnection refuses them all.
 		VerifyConnection: func(state tls.ConnectionState) error {
 			presented = state.PeerCertificates
-			return errOnlyLooking
+			return errors.New("the certificate was only looked at")
 		},
 	}
 	if opened, err := connectSQLServer(ctx, config, s); err == nil {
@@ -99,17 +98,17 @@ var passingSQLServerErrors = []int32{
 	233, 596, 601, 922, 924, 926, 927, 942, 945, 976, 978, 983, 1205, 1222, 3960, 6005, 10928, 10929, 49918, 49919, 49920,
 }
 
-func classifySQLServer(err error) fault {
+func classifySQLServer(err error) Fault {
 	failure, ok := errors.AsType[mssql.Error](err)
 	switch {
 	case !ok, slices.Contains(passingSQLServerErrors, failure.Number), failure.Number >= 40_000 && failure.Number < 42_000:
-		return faultOutage
+		return FaultOutage
 	case slices.Contains([]int32{916, 4060, 4063, 4064, 18452, 18456, 18470, 18486, 18487, 18488}, failure.Number):
-		return faultAccount
+		return FaultAccount
 	case slices.Contains([]int32{241, 245, 248, 8114, 8115, 8169}, failure.Number):
-		return faultInput
+		return FaultInput
 	case failure.Class >= 11 && failure.Class <= 16: // The severities that a user can correct.
-		return faultQuery
+		return FaultQuery
 	}
-	return faultOutage
+	return FaultOutage
 }

@@ -1,4 +1,5 @@
-package sql
+// Package sqltext reads and rewrites the administrator's queries. It works on text alone, and asks no database.
+package sqltext
 
 import (
 	"errors"
@@ -12,93 +13,95 @@ import (
 	"github.com/gambridge/gambridge/internal/base/invisible"
 )
 
+// The names of a query's parameters, without the colon.
 const (
-	parameterLogin    = "login"
-	parameterPassword = "password"
-	parameterCode     = "code"
-	customPrefix      = "param_"
+	Login        = "login"
+	Password     = "password"
+	Code         = "code"
+	CustomPrefix = "param_"
 )
 
-var anyParameter = []string{parameterLogin, parameterCode, parameterPassword}
+// AnyParameter allows every name in [Syntax.Compile].
+var AnyParameter = []string{Login, Code, Password}
 
-// statement is a query with the driver's own placeholders, and the name behind each in order.
-type statement struct {
-	// key is its name in the configuration, if it has one.
-	key        string
-	text       string
-	parameters []string
+// Statement is a query with the driver's own placeholders, and the name behind each in order.
+type Statement struct {
+	// Key is its name in the configuration, if it has one.
+	Key        string
+	Text       string
+	Parameters []string
 }
 
-// syntax is what must be known of a dialect to find :name outside quotes and comments.
-type syntax struct {
-	// placeholder is followed by a number unless it is "?".
-	placeholder      string
-	backslashEscapes bool // 'it\'s'
-	hashComments     bool
-	backticks        bool
-	brackets         bool // [a name]
-	nestedComments   bool
-	postgresStrings  bool // $tag$…$tag$ and E'…'
-	oracleStrings    bool // q'[…]'
+// Syntax is what must be known of a dialect to find :name outside quotes and comments.
+type Syntax struct {
+	// Placeholder is followed by a number unless it is "?".
+	Placeholder      string
+	BackslashEscapes bool // 'it\'s'
+	HashComments     bool
+	Backticks        bool
+	Brackets         bool // [a name]
+	NestedComments   bool
+	PostgresStrings  bool // $tag$…$tag$ and E'…'
+	OracleStrings    bool // q'[…]'
 }
 
 var (
 	word        = regexp.MustCompile(`^[\pL_][\pL\pN_$]*`)
 	dollarQuote = regexp.MustCompile(`^\$([\pL_][\pL\pN_]*)?\$`)
-	// writes are refused even though every query runs read-only where the engine can, since two engines cannot.
-	writes = []string{"insert", "update", "delete", "merge", "drop", "alter", "create", "grant", "into", "exec", "execute"}
+	// Writes are refused even though every query runs read-only where the engine can, since two engines cannot.
+	Writes = []string{"insert", "update", "delete", "merge", "drop", "alter", "create", "grant", "into", "exec", "execute"}
 )
 
-// compile gives each use of a parameter a placeholder of its own, so that the engine infers each type apart.
-func (s syntax) compile(query string, allowed []string) (statement, error) {
-	var compiled statement
+// Compile gives each use of a parameter a placeholder of its own, so that the engine infers each type apart.
+func (s Syntax) Compile(query string, allowed []string) (Statement, error) {
+	var compiled Statement
 	var text strings.Builder
 	started, ended := false, false
 	for rest := query; rest != ""; {
 		length, isBlank, err := s.token(rest)
 		if err != nil {
-			return statement{}, err
+			return Statement{}, err
 		}
 		token, lower := rest[:length], strings.ToLower(rest[:length])
 		rest = rest[length:]
 		if err := refusePasted(query, len(query)-len(rest)-length); err != nil {
-			return statement{}, err
+			return Statement{}, err
 		}
 		switch {
 		case isBlank && ended:
 			continue
 		case isBlank:
 		case ended:
-			return statement{}, errors.New("it holds more than one statement")
+			return Statement{}, errors.New("it holds more than one statement")
 		case token == ";":
 			ended = true // Oracle refuses a closing semicolon.
 			continue
 		case !started && token != "(" && lower != "select" && lower != "with":
-			return statement{}, errors.New("it must be a SELECT")
-		case slices.Contains(writes, lower):
-			return statement{}, fmt.Errorf("it must only read, but holds %s; put a name in quotes if it is a column", token)
-		case token == "?" && s.placeholder == "?":
-			return statement{}, fmt.Errorf("write :%s in place of ?", allowed[0])
+			return Statement{}, errors.New("it must be a SELECT")
+		case slices.Contains(Writes, lower):
+			return Statement{}, fmt.Errorf("it must only read, but holds %s; put a name in quotes if it is a column", token)
+		case token == "?" && s.Placeholder == "?":
+			return Statement{}, fmt.Errorf("write :%s in place of ?", allowed[0])
 		case len(token) > 1 && token[0] == ':' && token != "::":
 			name := lower[1:]
-			if id, custom := strings.CutPrefix(token[1:], customPrefix); custom && id != "" {
+			if id, custom := strings.CutPrefix(token[1:], CustomPrefix); custom && id != "" {
 				name = token[1:]
 			} else if !slices.Contains(allowed, name) {
-				return statement{}, fmt.Errorf("there is no parameter %s; use :%s, or :%sID for a custom parameter",
-					token, strings.Join(allowed, ", :"), customPrefix)
+				return Statement{}, fmt.Errorf("there is no parameter %s; use :%s, or :%sID for a custom parameter",
+					token, strings.Join(allowed, ", :"), CustomPrefix)
 			}
-			compiled.parameters = append(compiled.parameters, name)
-			if token = s.placeholder; token != "?" {
-				token += strconv.Itoa(len(compiled.parameters))
+			compiled.Parameters = append(compiled.Parameters, name)
+			if token = s.Placeholder; token != "?" {
+				token += strconv.Itoa(len(compiled.Parameters))
 			}
 		}
 		started = started || !isBlank && token != "("
 		text.WriteString(token)
 	}
 	if !started {
-		return statement{}, errors.New("it is empty")
+		return Statement{}, errors.New("it is empty")
 	}
-	compiled.text = text.String()
+	compiled.Text = text.String()
 	return compiled, nil
 }
 
@@ -113,24 +116,24 @@ func refusePasted(query string, at int) error {
 }
 
 // token measures the next token of rest. Blanks are white space and comments.
-func (s syntax) token(rest string) (length int, isBlank bool, err error) {
+func (s Syntax) token(rest string) (length int, isBlank bool, err error) {
 	first := rest[0]
 	switch {
 	case first <= ' ':
 		return 1, true, nil
-	case strings.HasPrefix(rest, "--"), first == '#' && s.hashComments:
+	case strings.HasPrefix(rest, "--"), first == '#' && s.HashComments:
 		line, _, _ := strings.Cut(rest, "\n")
 		return len(line), true, nil
 	case strings.HasPrefix(rest, "/*"):
 		length, err = s.blockComment(rest)
 		return length, true, err
 	case first == '\'', first == '"':
-		length, err = quoted(rest, 1, first, s.backslashEscapes)
-	case first == '`' && s.backticks:
+		length, err = quoted(rest, 1, first, s.BackslashEscapes)
+	case first == '`' && s.Backticks:
 		length, err = quoted(rest, 1, '`', false)
-	case first == '[' && s.brackets:
+	case first == '[' && s.Brackets:
 		length, err = quoted(rest, 1, ']', false)
-	case first == '$' && s.postgresStrings && dollarQuote.MatchString(rest):
+	case first == '$' && s.PostgresStrings && dollarQuote.MatchString(rest):
 		tag := dollarQuote.FindString(rest)
 		length, err = until(rest, len(tag), tag)
 	case strings.HasPrefix(rest, "::"):
@@ -144,13 +147,13 @@ func (s syntax) token(rest string) (length int, isBlank bool, err error) {
 }
 
 // wordOrString measures a word, with the string that it introduces if it changes that string's rules.
-func (s syntax) wordOrString(rest string) (int, error) {
+func (s Syntax) wordOrString(rest string) (int, error) {
 	name := word.FindString(rest)
 	after, lower := rest[len(name):], strings.ToLower(name)
 	switch opens := strings.HasPrefix(after, "'"); {
-	case opens && s.postgresStrings && lower == "e":
+	case opens && s.PostgresStrings && lower == "e":
 		return quoted(rest, 2, '\'', true)
-	case opens && s.oracleStrings && (lower == "q" || lower == "nq") && len(after) > 1:
+	case opens && s.OracleStrings && (lower == "q" || lower == "nq") && len(after) > 1:
 		closer := strings.NewReplacer("[", "]", "(", ")", "{", "}", "<", ">").Replace(after[1:2])
 		return until(rest, len(name)+2, closer+"'")
 	}
@@ -179,9 +182,9 @@ func until(text string, from int, closer string) (int, error) {
 	return from + at + len(closer), nil
 }
 
-func (s syntax) blockComment(text string) (int, error) {
+func (s Syntax) blockComment(text string) (int, error) {
 	for i, depth := 2, 1; i < len(text); i++ {
-		if s.nestedComments && strings.HasPrefix(text[i:], "/*") {
+		if s.NestedComments && strings.HasPrefix(text[i:], "/*") {
 			depth++
 			i++
 		} else if strings.HasPrefix(text[i:], "*/") {
