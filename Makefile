@@ -1,4 +1,4 @@
-.PHONY: build test lint tools bench fuzz dist dist-check
+.PHONY: build quick test lint tools bench fuzz dist dist-check
 
 # Samba listens on fixed ports below 1024, so its tests need root.
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,-exec 'sudo --preserve-env env PATH=$(PATH) GOCACHE=/root/.cache/go-build')
@@ -8,6 +8,10 @@ WINDOWS_ONLY := ./internal/base/private ./internal/service/winservice
 
 build:
 	go build ./cmd/gambridge
+
+# Runs the tests that need no server, no browser and no root.
+quick:
+	go test -short ./...
 
 # Installs what is missing and runs everything. A test that would be skipped fails.
 test: tools lint

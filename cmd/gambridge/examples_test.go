@@ -107,7 +107,7 @@ func TestEverySampleQueryFindsANameWithCapitals(t *testing.T) {
 	db, dir := exampleUsers(t, testserver.SQLite(t)), t.TempDir()
 	addNamesake(t, db)
 	pages := []string{run(t, dir, "", []string{"init", "--help"}, 0)}
-	for _, file := range []string{"docs/sql.md", "backends/sql/backend.go", "internal/demo/config.yaml"} {
+	for _, file := range []string{"docs/sql.md", "backends/sql/backend.go", "internal/service/demo/config.yaml"} {
 		pages = append(pages, testserver.ReadFile(t, filepath.Join(testserver.Root(), file)))
 	}
 	sample := regexp.MustCompile(`FROM users WHERE [^'"\n]*:login[^'"\n]*`)

@@ -176,8 +176,9 @@ func (s *DatabaseServer) NewDatabase(t testing.TB, options string) Database {
 }
 
 // Named returns the database of GAMBRIDGE_TEST_DRIVER and GAMBRIDGE_TEST_DSN, if they are set.
+// With -short there is none.
 func Named(t testing.TB) (db Database, isNamed bool) {
-	if driver := os.Getenv("GAMBRIDGE_TEST_DRIVER"); driver != "" {
+	if driver := os.Getenv("GAMBRIDGE_TEST_DRIVER"); driver != "" && !testing.Short() {
 		return open(t, driver, os.Getenv("GAMBRIDGE_TEST_DSN")), true
 	}
 	return Database{}, false

@@ -1,6 +1,9 @@
 //go:build unix
 
 // Package testserver starts real, private servers on loopback for tests and benchmarks.
+//
+// With go test -short, a test is skipped as soon as it asks for a server or for an installed program.
+// So give each kind of database its own subtest: the one for SQLite then still runs.
 package testserver
 
 import (
@@ -41,9 +44,18 @@ func (m Main) Run() int {
 	return m.M.Run()
 }
 
+// skipIfShort keeps go test -short from using anything that must be installed.
+func skipIfShort(t testing.TB, needed string) {
+	t.Helper()
+	if testing.Short() {
+		t.Skipf("it needs %s, which -short leaves out", needed)
+	}
+}
+
 // Skip skips a test for want of something, or fails it under make test, where nothing may be missing.
 func Skip(t testing.TB, missing string) {
 	t.Helper()
+	skipIfShort(t, missing)
 	if os.Getenv("GAMBRIDGE_TEST_ALL") != "" {
 		t.Fatalf("this test needs %s", missing)
 	}
@@ -60,9 +72,10 @@ func Skip(t testing.TB, missing string) {
 	t.Skipf("it needs %s; make test sets that up", missing)
 }
 
-// Need returns the path of a program, which may be a pattern, or skips the test.
+// Need returns the path of an installed program. It skips the test if the program is missing, and with -short.
 func Need(t testing.TB, program string) string {
 	t.Helper()
+	skipIfShort(t, program)
 	if path, err := exec.LookPath(program); err == nil {
 		return path
 	}
