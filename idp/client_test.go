@@ -11,6 +11,7 @@ import (
 	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/idp"
 	"github.com/gambridge/gambridge/idp/client"
+	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
@@ -39,8 +40,8 @@ func TestMiddleware(t *testing.T) {
 	expect("Bearer "+token, "200 ana")
 	expect("", `401 {"error":{"code":"112","message":"There is no such access token."},"Code":112,`)
 	expect(s.password("shop", "scope", "gam_user_data").Access, `403 {"error":{"code":"234"`)
-	expect(s.signIn(testserver.NewBrowser(t), "crm").Access, `401 {"error":{"code":"112"`)
-	testserver.NewBrowser(t).Open(app.SignOutURL(token, "", ""))
+	expect(s.signIn(harness.NewBrowser(t), "crm").Access, `401 {"error":{"code":"112"`)
+	harness.NewBrowser(t).Open(app.SignOutURL(token, "", ""))
 	expect(token, `401 {"error":{"code":"102"`)
 	app.ProviderURL = "http://" + testserver.FreeAddress(t)
 	expect(token, "503")
@@ -51,7 +52,7 @@ func TestSignOutHandler(t *testing.T) {
 	s := newSite(t, testserver.SQLite(t), func(_ *gamclient.Config, c *idp.Config) {
 		c.Applications[1].Key, c.Applications[2].Key, c.Applications[2].GAMRemote = key, key, true
 	})
-	browser := testserver.NewBrowser(t)
+	browser := harness.NewBrowser(t)
 	tokens := s.signInEverywhere(browser)
 	page := browser.Open((&client.App{ProviderURL: s.url, ClientID: "shop"}).SignOutURL(tokens["shop"].Access,
 		"https://shop.test/", "bye"))

@@ -11,6 +11,7 @@ import (
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/idp"
+	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
@@ -20,7 +21,7 @@ func gamSite(t *testing.T, change func(*gamclient.Config, *idp.Config)) *site {
 		for i := range c.Applications {
 			app := &c.Applications[i]
 			base := "https://" + app.ClientID + ".test/oauth/gam/"
-			app.GAMRemote, app.PasswordGrant, app.Key = true, true, testserver.Key(t, testserver.GAM18Key)
+			app.GAMRemote, app.PasswordGrant, app.Key = true, true, testserver.Key(t, harness.GAM18Key)
 			app.RedirectURIs, app.SignOutURL = []string{base + "callback"}, base+"signout"
 		}
 		if change != nil {
@@ -29,20 +30,20 @@ func gamSite(t *testing.T, change func(*gamclient.Config, *idp.Config)) *site {
 	})
 }
 
-func (s *site) gam(name string, key *contract.Key) *testserver.GAMApp {
-	return &testserver.GAMApp{
+func (s *site) gam(name string, key *contract.Key) *harness.GAMApp {
+	return &harness.GAMApp{
 		T: s.t, Provider: s.url, Home: "https://" + name + ".test", ClientID: name,
-		Secret: secretOf(name), Key: key, Scopes: testserver.AllGAMScopes,
+		Secret: secretOf(name), Key: key, Scopes: harness.AllGAMScopes,
 	}
 }
 
 func withAndWithoutAKey(t *testing.T, test func(t *testing.T, key *contract.Key)) {
 	t.Run("plain", func(t *testing.T) { test(t, nil) })
-	t.Run("key", func(t *testing.T) { test(t, testserver.Key(t, testserver.GAM18Key)) })
+	t.Run("key", func(t *testing.T) { test(t, testserver.Key(t, harness.GAM18Key)) })
 }
 
 // gamSignIn types ana's password if it is asked for, and returns GAM's error or 0.
-func gamSignIn(browser *testserver.Browser, app *testserver.GAMApp) int {
+func gamSignIn(browser *harness.Browser, app *harness.GAMApp) int {
 	page := browser.Open(app.SignInURL())
 	if page.Status == http.StatusOK {
 		page = browser.Submit(page, "username", "ana", "password", right)
@@ -83,7 +84,7 @@ func TestGAMLogsInAndRefreshes(t *testing.T) {
 		app := gamSite(t, recording(logins)).gam("shop", key)
 		app.InitialProperties = `[{"Id":"Branch","Value":"` + value + `"}]`
 		for name, logIn := range map[string]func() int{
-			"GAMRemote":     func() int { return gamSignIn(testserver.NewBrowser(t), app) },
+			"GAMRemote":     func() int { return gamSignIn(harness.NewBrowser(t), app) },
 			"GAMRemoteREST": func() int { return app.LogIn("ana", right, "staff") },
 		} {
 			expectGAM(t, name, logIn(), 0)
@@ -124,14 +125,14 @@ func TestGAMReadsOurErrors(t *testing.T) {
 		expectGAM(t, "a wrong password", app.LogIn("ana", "guess", ""), 11)
 		app.Secret = "old"
 		expectGAM(t, "a wrong secret", app.LogIn("ana", right, ""), 116)
-		expectGAM(t, "a wrong secret with a code", gamSignIn(testserver.NewBrowser(t), app), 116)
-		expectGAM(t, "too many scopes", gamSignIn(testserver.NewBrowser(t), s.gam("crm", key)), 234)
+		expectGAM(t, "a wrong secret with a code", gamSignIn(harness.NewBrowser(t), app), 116)
+		expectGAM(t, "too many scopes", gamSignIn(harness.NewBrowser(t), s.gam("crm", key)), 234)
 		app.Scopes = "zz"
-		expectGAM(t, "an unknown scope", gamSignIn(testserver.NewBrowser(t), app), 235)
+		expectGAM(t, "an unknown scope", gamSignIn(harness.NewBrowser(t), app), 235)
 		app.Scopes, app.InitialProperties = "gam_user_data", "[{"
-		expectGAM(t, "broken properties", gamSignIn(testserver.NewBrowser(t), app), 1000)
+		expectGAM(t, "broken properties", gamSignIn(harness.NewBrowser(t), app), 1000)
 		app.Home = "https://evil.test"
-		s.expectErrorPage("another callback", testserver.NewBrowser(t).Open(app.SignInURL()), "222")
+		s.expectErrorPage("another callback", harness.NewBrowser(t).Open(app.SignInURL()), "222")
 	})
 }
 
@@ -140,11 +141,11 @@ func TestKeysThatDoNotFit(t *testing.T) {
 	for name, want := range map[string]int{"shop": 292, "crm": 231} {
 		app := s.gam(name, testserver.Key(t, testserver.RecordedKey))
 		expectGAM(t, name, app.LogIn("ana", right, ""), want)
-		s.expectErrorPage(name, testserver.NewBrowser(t).Open(app.SignInURL()), fmt.Sprint(want))
+		s.expectErrorPage(name, harness.NewBrowser(t).Open(app.SignInURL()), fmt.Sprint(want))
 	}
-	packed := testserver.Key(t, testserver.GAM18Key).Encrypt(s.password("shop").Access)
+	packed := testserver.Key(t, harness.GAM18Key).Encrypt(s.password("shop").Access)
 	s.expect("another application's token",
-		s.read(testserver.NewBrowser(t).SendForm(s.route("userinfo"), form("client_id", "wiki", "key", packed))), "112")
+		s.read(harness.NewBrowser(t).SendForm(s.route("userinfo"), form("client_id", "wiki", "key", packed))), "112")
 }
 
 func TestEveryoneLogsInUnderEveryScopeAsThemselves(t *testing.T) {
@@ -262,14 +263,14 @@ func TestASignOutEndsTheSessionAtEachGAM(t *testing.T) {
 	const home = "https://shop.test/bye?a=1+2&b=https%3A%2F%2F"
 	withAndWithoutAKey(t, func(t *testing.T, key *contract.Key) {
 		s := gamSite(t, func(_ *gamclient.Config, c *idp.Config) { c.Applications[0].AfterSignOutURIs = []string{home} })
-		browser, shop, crm, wiki := testserver.NewBrowser(t), s.gam("shop", key), s.gam("crm", key), s.gam("wiki", key)
-		for _, app := range []*testserver.GAMApp{shop, crm, wiki} {
+		browser, shop, crm, wiki := harness.NewBrowser(t), s.gam("shop", key), s.gam("crm", key), s.gam("wiki", key)
+		for _, app := range []*harness.GAMApp{shop, crm, wiki} {
 			s.clock.Pass(time.Second)
 			expectGAM(t, app.ClientID, gamSignIn(browser, app), 0)
 		}
 		expectGAM(t, "a refresh", crm.Renew(), 0)
 		page := browser.Open(shop.SignOutURL(home))
-		for _, app := range []*testserver.GAMApp{wiki, crm} {
+		for _, app := range []*harness.GAMApp{wiki, crm} {
 			next, code := app.Visit(page)
 			expectGAM(t, "the visit to "+app.ClientID, code, 0)
 			page = browser.Open(next)
@@ -283,15 +284,15 @@ func TestASignOutEndsTheSessionAtEachGAM(t *testing.T) {
 func TestASignOutSkipsAGAMWhoseSessionHasEnded(t *testing.T) {
 	for name, c := range map[string]struct {
 		renewals int
-		end      func(s *site, crm *testserver.GAMApp)
+		end      func(s *site, crm *harness.GAMApp)
 	}{
-		"oauth=expire":      {0, func(_ *site, crm *testserver.GAMApp) { crm.Renew() }},
-		"a refused refresh": {1, func(_ *site, crm *testserver.GAMApp) { _, _ = crm.Renew(), crm.Renew() }},
-		"its time is up":    {1, func(s *site, _ *testserver.GAMApp) { s.clock.Pass(30 * time.Minute) }},
+		"oauth=expire":      {0, func(_ *site, crm *harness.GAMApp) { crm.Renew() }},
+		"a refused refresh": {1, func(_ *site, crm *harness.GAMApp) { _, _ = crm.Renew(), crm.Renew() }},
+		"its time is up":    {1, func(s *site, _ *harness.GAMApp) { s.clock.Pass(30 * time.Minute) }},
 	} {
 		s := gamSite(t, func(_ *gamclient.Config, config *idp.Config) { config.MaxRenewals = c.renewals })
-		browser, shop, crm := testserver.NewBrowser(t), s.gam("shop", nil), s.gam("crm", nil)
-		for _, app := range []*testserver.GAMApp{crm, shop, crm} {
+		browser, shop, crm := harness.NewBrowser(t), s.gam("shop", nil), s.gam("crm", nil)
+		for _, app := range []*harness.GAMApp{crm, shop, crm} {
 			s.clock.Pass(time.Second)
 			expectGAM(t, app.ClientID, gamSignIn(browser, app), 0)
 		}
@@ -305,13 +306,13 @@ func TestASignOutSkipsAGAMWhoseSessionHasEnded(t *testing.T) {
 func TestTheLogNamesAMissingGAMRemote(t *testing.T) {
 	const advice = "set gam_remote: true"
 	s := newSite(t, testserver.SQLite(t), func(_ *gamclient.Config, c *idp.Config) { c.Applications[1].GAMRemote = true })
-	s.signIn(testserver.NewBrowser(t), "shop")
+	s.signIn(harness.NewBrowser(t), "shop")
 	s.gam("crm", nil).LogIn("ana", right, "")
 	if strings.Contains(s.log.String(), advice) {
 		t.Fatalf("needless advice:\n%s", s.log)
 	}
-	app := s.gam("shop", testserver.Key(t, testserver.GAM18Key))
-	s.expectErrorPage("a sign-in with a key", testserver.NewBrowser(t).Open(app.SignInURL()), "222")
+	app := s.gam("shop", testserver.Key(t, harness.GAM18Key))
+	s.expectErrorPage("a sign-in with a key", harness.NewBrowser(t).Open(app.SignInURL()), "222")
 	expectGAM(t, "REST with a key", app.LogIn("ana", right, ""), 116)
 	expectGAM(t, "REST, whose scopes are encoded twice", s.gam("shop", nil).LogIn("ana", right, ""), 0)
 	if got := strings.Count(s.log.String(), advice); got != 3 {
@@ -321,7 +322,7 @@ func TestTheLogNamesAMissingGAMRemote(t *testing.T) {
 
 func TestExpireEndsOneToken(t *testing.T) {
 	s := newSite(t, testserver.SQLite(t), nil)
-	browser, caller := testserver.NewBrowser(t), testserver.NewBrowser(t)
+	browser, caller := harness.NewBrowser(t), harness.NewBrowser(t)
 	tokens := s.signInEverywhere(browser)
 	stale := tokens["crm"].Access
 	tokens["crm"] = s.refresh("crm", tokens["crm"].Refresh)
@@ -343,7 +344,7 @@ func TestExpireEndsOneToken(t *testing.T) {
 
 func TestInitialPropertiesStayWithTheirApplication(t *testing.T) {
 	s := newSite(t, testserver.SQLite(t), nil)
-	browser := testserver.NewBrowser(t)
+	browser := harness.NewBrowser(t)
 	long := strings.Repeat("ñ", 400)
 	for _, c := range []struct{ app, sent, want string }{
 		{"shop", `[{"Id":"a","Value":"` + long + `"},{"Id":"b","Token":"t","Value":"2"}]`, "[{a  " + long + "} {b t 2}]"},
@@ -362,7 +363,7 @@ func TestInitialPropertiesStayWithTheirApplication(t *testing.T) {
 func TestAFailedBasicLoginGetsABasicChallenge(t *testing.T) {
 	s := newSite(t, testserver.SQLite(t), nil)
 	for _, credentials := range []string{"c2hvcDpndWVzcw==", "bm9ib2R5Omd1ZXNz"} { // shop:guess and nobody:guess
-		caller := testserver.NewBrowser(t)
+		caller := harness.NewBrowser(t)
 		caller.Header.Set("Authorization", "Basic "+credentials)
 		page := caller.SendForm(s.route("access_token"), form("grant_type", "refresh_token"))
 		if page.Status != http.StatusUnauthorized || !strings.HasPrefix(page.Header.Get("WWW-Authenticate"), "Basic realm=") {
@@ -378,7 +379,7 @@ func TestRecordedRequestsOfGAM(t *testing.T) {
 		for _, name := range []string{"web", "keyed", "mask"} {
 			app := application(name)
 			app.GAMRemote, app.PasswordGrant, app.DoNotShareUserIDs = true, true, name == "mask"
-			app.ClientSecret, app.Key = testserver.GAM18Secret, testserver.Key(t, testserver.GAM18Key)
+			app.ClientSecret, app.Key = harness.GAM18Secret, testserver.Key(t, harness.GAM18Key)
 			app.RedirectURIs = []string{"http://127.0.0.1:8082/oauth/gam/callback"}
 			c.Applications = append(c.Applications, app)
 		}
@@ -386,8 +387,8 @@ func TestRecordedRequestsOfGAM(t *testing.T) {
 	for name, password := range map[string]string{"ana": "Made-up-pass1", "nomail": "Made-up-pass1", "plus": "a+b%41 ñ€"} {
 		s.addUser(gamclient.NewUser{Name: name, Password: password})
 	}
-	replay := func(browser *testserver.Browser, file string, at int) (got, recorded testserver.Page) {
-		e := testserver.Exchanges(t, file)[at]
+	replay := func(browser *harness.Browser, file string, at int) (got, recorded harness.Page) {
+		e := harness.Exchanges(t, file)[at]
 		body := strings.NewReplacer("71988e73-9ea8-4912-8bcb-250b0cac1522",
 			s.repository.GUID(), "7b8231d6-3db7-4e3f-b88a-103548389434", "").Replace(e.Body)
 		return browser.Send(e.Method, s.url+e.Target, e.Header.Get("Content-Type"), body), e.Answer
@@ -396,7 +397,7 @@ func TestRecordedRequestsOfGAM(t *testing.T) {
 		"rest-plain.http": {0, 3}, "rest-key.http": {0}, "narrow-user-info.http": {0, 2, 4},
 	} {
 		for _, at := range places {
-			got, recorded := replay(testserver.NewBrowser(t), file, at)
+			got, recorded := replay(harness.NewBrowser(t), file, at)
 			if got.Status != http.StatusOK || strings.HasPrefix(got.Body, "{") != strings.HasPrefix(recorded.Body, "{") ||
 				strings.Contains(got.Body, "user_guid") != strings.Contains(recorded.Body, "user_guid") {
 				t.Errorf("%s, %d: HTTP %d %s", file, at, got.Status, got.Body)
@@ -404,21 +405,21 @@ func TestRecordedRequestsOfGAM(t *testing.T) {
 		}
 	}
 	for at := range 2 {
-		if got, recorded := replay(testserver.NewBrowser(t), "error-body.http", at); got.Status != recorded.Status ||
+		if got, recorded := replay(harness.NewBrowser(t), "error-body.http", at); got.Status != recorded.Status ||
 			got.Body != recorded.Body+"\n" {
 			t.Errorf("HTTP %d %s", got.Status, got.Body)
 		}
 	}
 	for file, carrier := range map[string]string{"remote-plain.http": "code", "remote-key.http": "key"} {
-		browser := testserver.NewBrowser(t)
+		browser := harness.NewBrowser(t)
 		page, _ := replay(browser, file, 0)
 		back := browser.Submit(page, "username", "ana", "password", "Made-up-pass1").Query()
 		if len(back) != 2 || !back.Has(carrier) ||
-			back.Get("state") != testserver.Exchanges(t, file)[1].Fields().Get("state") {
+			back.Get("state") != harness.Exchanges(t, file)[1].Fields().Get("state") {
 			t.Errorf("%s: it comes back with %v", file, back)
 		}
 	}
-	got, recorded := replay(testserver.NewBrowser(t), "signin-refusals.http", 0)
+	got, recorded := replay(harness.NewBrowser(t), "signin-refusals.http", 0)
 	if got.Query().Get("error_code") != "235" || got.Query().Get("state") != recorded.Query().Get("state") {
 		t.Errorf("a refusal goes to %s", got.Location)
 	}
@@ -427,10 +428,10 @@ func TestRecordedRequestsOfGAM(t *testing.T) {
 func TestTheVisitHasTheFieldsOfGAMsOwn(t *testing.T) {
 	s := gamSite(t, nil)
 	for _, file := range []string{"sign-out-plain.http", "sign-out-key.http", "sign-out-key-stand-in.http"} {
-		browser, shop, crm := testserver.NewBrowser(t), s.gam("shop",
-			nil), s.gam("crm", testserver.Key(t, testserver.GAM18Key))
+		browser, shop, crm := harness.NewBrowser(t), s.gam("shop",
+			nil), s.gam("crm", testserver.Key(t, harness.GAM18Key))
 		expectGAM(t, "both", gamSignIn(browser, shop)+gamSignIn(browser, crm), 0)
-		got, want := browser.Open(shop.SignOutURL("https://shop.test/")).Query(), testserver.Exchanges(t, file)[1].Fields()
+		got, want := browser.Open(shop.SignOutURL("https://shop.test/")).Query(), harness.Exchanges(t, file)[1].Fields()
 		for _, own := range []string{"client_id", "redirect_uri", "token", "state"} {
 			want.Set(own, got.Get(own))
 		}
@@ -441,16 +442,16 @@ func TestTheVisitHasTheFieldsOfGAMsOwn(t *testing.T) {
 }
 
 func TestFieldsInAnotherOrder(t *testing.T) {
-	s, key := gamSite(t, nil), testserver.Key(t, testserver.GAM18Key)
+	s, key := gamSite(t, nil), testserver.Key(t, harness.GAM18Key)
 	for _, packed := range []string{
 		"client_secret=" + secretOf("shop") + "&grant_type=password&username=ana&password=" + right,
 		"grant_type=password&username=ana&client_secret=" + secretOf("shop") + "&password=" + right,
 	} {
-		s.expect("a login", s.read(testserver.NewBrowser(t).SendForm(s.route("v2.0/access_token"),
+		s.expect("a login", s.read(harness.NewBrowser(t).SendForm(s.route("v2.0/access_token"),
 			form("client_id", "shop", "key", key.Encrypt(packed)))), "292")
 	}
 	token := s.password("shop").Access
-	testserver.NewBrowser(t).Open(s.route("signout?") + form("client_id", "shop", "key",
+	harness.NewBrowser(t).Open(s.route("signout?") + form("client_id", "shop", "key",
 		key.Encrypt("redirect_uri=https://shop.test/&state=s&token="+token)).Encode())
 	s.expect("a sign-out", s.userInfo(token), "102")
 }

@@ -16,6 +16,7 @@ import (
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/idp"
+	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
@@ -124,7 +125,7 @@ func (s *site) signInURL(app string, more ...string) string {
 }
 
 // code signs in, with the password if it is asked for.
-func (s *site) code(browser *testserver.Browser, app string, more ...string) string {
+func (s *site) code(browser *harness.Browser, app string, more ...string) string {
 	s.t.Helper()
 	page := browser.Open(s.signInURL(app, more...))
 	if page.Status == http.StatusOK {
@@ -144,10 +145,10 @@ type reply struct {
 	UserGUID string `json:"user_guid"`
 	Error    struct{ Code, Message string }
 	gamclient.UserInfo
-	page testserver.Page
+	page harness.Page
 }
 
-func (s *site) read(page testserver.Page) reply {
+func (s *site) read(page harness.Page) reply {
 	s.t.Helper()
 	r := reply{page: page}
 	testserver.Check(s.t, json.Unmarshal([]byte(page.Body), &r))
@@ -159,7 +160,7 @@ func (s *site) read(page testserver.Page) reply {
 
 func (s *site) token(route, app string, pairs ...string) reply {
 	s.t.Helper()
-	return s.read(testserver.NewBrowser(s.t).SendForm(s.route(route),
+	return s.read(harness.NewBrowser(s.t).SendForm(s.route(route),
 		form(append([]string{"client_id", app, "client_secret", secretOf(app)}, pairs...)...)))
 }
 
@@ -181,14 +182,14 @@ func (s *site) password(app string, more ...string) reply {
 		append([]string{"grant_type", "password", "username", "ana", "password", right}, more...)...)
 }
 
-func (s *site) signIn(browser *testserver.Browser, app string) reply {
+func (s *site) signIn(browser *harness.Browser, app string) reply {
 	s.t.Helper()
 	return s.exchange(app, s.code(browser, app))
 }
 
 func (s *site) userInfo(authorization string) reply {
 	s.t.Helper()
-	caller := testserver.NewBrowser(s.t)
+	caller := harness.NewBrowser(s.t)
 	caller.Header.Set("Authorization", authorization)
 	return s.read(caller.Open(s.route("userinfo")))
 }
@@ -200,7 +201,7 @@ func (s *site) expect(what string, got reply, code string) {
 	}
 }
 
-func (s *site) expectErrorPage(what string, page testserver.Page, code string) {
+func (s *site) expectErrorPage(what string, page harness.Page, code string) {
 	s.t.Helper()
 	if page.Status != http.StatusBadRequest || page.Location != "" ||
 		!strings.Contains(page.Body, "Error code "+code+"<") {
@@ -209,6 +210,6 @@ func (s *site) expectErrorPage(what string, page testserver.Page, code string) {
 	}
 }
 
-func (s *site) isSignedIn(browser *testserver.Browser) bool {
+func (s *site) isSignedIn(browser *harness.Browser) bool {
 	return browser.Open(s.signInURL("shop")).Status == http.StatusFound
 }

@@ -14,6 +14,7 @@ import (
 
 	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/idp"
+	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
@@ -46,7 +47,7 @@ func (s standardSite) authorizeURL(app string, more ...string) string {
 		"/signin", "/oidc/authorize", 1)
 }
 
-func (s standardSite) tokens(browser *testserver.Browser) (*oauth2.Token, string) {
+func (s standardSite) tokens(browser *harness.Browser) (*oauth2.Token, string) {
 	s.t.Helper()
 	verifier := oauth2.GenerateVerifier()
 	page := browser.Open(s.client.AuthCodeURL("", oauth2.S256ChallengeOption(verifier), oidc.Nonce("n1")))
@@ -74,7 +75,7 @@ func holds(t testing.TB, got string, parts ...string) {
 
 func TestGoOIDCSignsInAndRefreshes(t *testing.T) {
 	for _, db := range []testserver.Database{testserver.SQLite(t), testserver.PostgreSQL(t)} {
-		s, browser := newStandardSite(t, db), testserver.NewBrowser(t)
+		s, browser := newStandardSite(t, db), harness.NewBrowser(t)
 		shop := s.signIn(browser, "shop")
 		tokens, raw := s.tokens(browser)
 		idToken, err := s.verify(raw)
@@ -107,7 +108,7 @@ func TestGoOIDCSignsInAndRefreshes(t *testing.T) {
 
 // The request has the form of GAM's recorded one: no nonce, no PKCE, and the secret in the form.
 func TestGAMsOAuthTypeAndAPairwiseSubject(t *testing.T) {
-	s, browser := newStandardSite(t, testserver.SQLite(t)), testserver.NewBrowser(t)
+	s, browser := newStandardSite(t, testserver.SQLite(t)), harness.NewBrowser(t)
 	guid := s.signIn(browser, "shop").UserGUID
 	back := browser.Open(s.route(
 		"oidc/authorize?response_type=code&client_id=blog&scope=openid&redirect_uri=https://blog.test/callback&state=OA2STD"))
@@ -122,7 +123,7 @@ func TestGAMsOAuthTypeAndAPairwiseSubject(t *testing.T) {
 }
 
 func TestTheStandardsErrors(t *testing.T) {
-	s, browser := newStandardSite(t, testserver.SQLite(t)), testserver.NewBrowser(t)
+	s, browser := newStandardSite(t, testserver.SQLite(t)), harness.NewBrowser(t)
 	for want, address := range map[string]string{
 		"unauthorized_client":       s.authorizeURL("shop"),
 		"unsupported_response_type": s.authorizeURL("wiki", "response_type", "token"),
@@ -149,7 +150,7 @@ func TestTheStandardsErrors(t *testing.T) {
 }
 
 func TestPromptAndMaxAge(t *testing.T) {
-	s, browser := newStandardSite(t, testserver.SQLite(t)), testserver.NewBrowser(t)
+	s, browser := newStandardSite(t, testserver.SQLite(t)), harness.NewBrowser(t)
 	_, idToken := s.tokens(browser)
 	s.clock.Pass(time.Minute)
 	for want, requests := range map[string][][]string{
@@ -169,10 +170,10 @@ func TestPromptAndMaxAge(t *testing.T) {
 }
 
 func TestEndSession(t *testing.T) {
-	s, browser := newStandardSite(t, testserver.SQLite(t)), testserver.NewBrowser(t)
+	s, browser := newStandardSite(t, testserver.SQLite(t)), harness.NewBrowser(t)
 	_, idToken := s.tokens(browser)
 	shop := s.signIn(browser, "shop")
-	logout := func(pairs ...string) testserver.Page {
+	logout := func(pairs ...string) harness.Page {
 		return browser.Open(s.route("oidc/logout?") + form(pairs...).Encode())
 	}
 	for _, unproved := range []string{"-", idToken[:len(idToken)-8] + "AAAAAAAA"} {
@@ -181,7 +182,7 @@ func TestEndSession(t *testing.T) {
 	s.expectErrorPage("another client", logout("id_token_hint", idToken, "client_id", "blog"), "112")
 	s.expect("before", s.userInfo(shop.Access), "")
 	s.clock.Pass(time.Hour)
-	testserver.NewBrowser(t).Open(s.route("oidc/logout?id_token_hint=") + idToken) // Expired, and from a stranger.
+	harness.NewBrowser(t).Open(s.route("oidc/logout?id_token_hint=") + idToken) // Expired, and from a stranger.
 	visit := logout("id_token_hint", idToken, "post_logout_redirect_uri", "https://wiki.test/", "state", "x")
 	holds(t, visit.Location, "https://shop.test/signout")
 	holds(t, browser.Open(s.route("signout?state=")+visit.Query().Get("state")).Location, "https://wiki.test/?state=x")
@@ -194,9 +195,9 @@ func TestEndSession(t *testing.T) {
 }
 
 func TestTheSigningKey(t *testing.T) {
-	s, browser := newStandardSite(t, testserver.SQLite(t)), testserver.NewBrowser(t)
+	s, browser := newStandardSite(t, testserver.SQLite(t)), harness.NewBrowser(t)
 	published := testserver.InParallel(4, func(int) string {
-		return testserver.NewBrowser(t).Open(s.route("oidc/keys")).Body
+		return harness.NewBrowser(t).Open(s.route("oidc/keys")).Body
 	})
 	var stored string
 	testserver.Check(t, s.db.DB.QueryRowContext(t.Context(), "SELECT value FROM gambridge_memos").Scan(&stored))

@@ -6,6 +6,7 @@ import (
 
 	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/idp"
+	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
@@ -18,7 +19,7 @@ func TestThePasswordPageIsLinkedForTheTypesThatItServes(t *testing.T) {
 	for chosen, want := range map[string]string{
 		"": "/password?back", "staff": "/password?back", "local": "/password?account", "table": "",
 	} {
-		page := testserver.NewBrowser(t).Open(s.signInURL("shop") + "&authentication_type_name=" + chosen)
+		page := harness.NewBrowser(t).Open(s.signInURL("shop") + "&authentication_type_name=" + chosen)
 		if link := regexp.MustCompile(`/password\?\w+`).FindString(page.Body); link != want {
 			t.Errorf("%q is led to %q, want %q", chosen, link, want)
 		}

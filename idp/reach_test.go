@@ -7,17 +7,18 @@ import (
 	"testing"
 	"time"
 
+	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
-func (s *site) signInAs(browser *testserver.Browser, name, app string) reply {
+func (s *site) signInAs(browser *harness.Browser, name, app string) reply {
 	back := browser.Submit(browser.Open(s.signInURL(app)), "username", name, "password", right)
 	return s.exchange(app, back.Query().Get("code"))
 }
 
 func TestASignOutReachesABrowserWhoseSessionHasExpired(t *testing.T) {
 	onEachStore(t, func(t *testing.T, s *site) {
-		shop, reopened := s.signIn(testserver.NewBrowser(t), "shop"), testserver.NewBrowser(t)
+		shop, reopened := s.signIn(harness.NewBrowser(t), "shop"), harness.NewBrowser(t)
 		crm := s.signIn(reopened, "crm")
 		s.clock.Pass(9 * time.Hour)
 		crm = s.refresh("crm", crm.Refresh)
@@ -28,7 +29,7 @@ func TestASignOutReachesABrowserWhoseSessionHasExpired(t *testing.T) {
 
 func TestTheBrowserIsKnownAfterItWasClosed(t *testing.T) {
 	s := newSite(t, testserver.SQLite(t), nil)
-	browser, reopened := testserver.NewBrowser(t), testserver.NewBrowser(t)
+	browser, reopened := harness.NewBrowser(t), harness.NewBrowser(t)
 	back := browser.Submit(browser.Open(s.signInURL("crm")), "username", "ana", "password", right)
 	crm := s.exchange("crm", back.Query().Get("code"))
 	for _, cookie := range (&http.Response{Header: back.Header}).Cookies() {
@@ -44,10 +45,10 @@ func TestTheBrowserIsKnownAfterItWasClosed(t *testing.T) {
 
 func TestOneUsersTokenDoesNotSignOutAnothersBrowser(t *testing.T) {
 	s, _ := askableSite(t, testserver.SQLite(t))
-	shared := testserver.NewBrowser(t)
+	shared := harness.NewBrowser(t)
 	anaThere := s.signIn(shared, "wiki")
 	s.clock.Pass(9 * time.Hour)
-	ana, bob := s.signIn(testserver.NewBrowser(t), "shop"), s.signInAs(shared, "bob", "crm")
+	ana, bob := s.signIn(harness.NewBrowser(t), "shop"), s.signInAs(shared, "bob", "crm")
 	shared.Open(s.signOutURL("shop", ana.Access))
 	s.expect("her token", s.userInfo(ana.Access), "102")
 	s.expect("her own in that browser", s.refresh("wiki", anaThere.Refresh), "101")
@@ -59,7 +60,7 @@ func TestOneUsersTokenDoesNotSignOutAnothersBrowser(t *testing.T) {
 func TestARefusedAddressStillSignsOut(t *testing.T) {
 	s := newSite(t, testserver.SQLite(t), nil)
 	for _, refused := range [][]string{{"redirect_uri", "https://evil.test/"}, {"state", strings.Repeat("x", 2501)}} {
-		browser := testserver.NewBrowser(t)
+		browser := harness.NewBrowser(t)
 		shop, crm := s.signIn(browser, "shop"), s.signIn(browser, "crm")
 		last := comeBack(browser,
 			s.expectVisit(browser.Open(s.signOutURL("shop", shop.Access, refused...)), "crm", crm.Access))
@@ -73,9 +74,9 @@ func TestARefusedAddressStillSignsOut(t *testing.T) {
 func TestASignOutIsAtomicAgainstRefreshes(t *testing.T) {
 	s := newSite(t, testserver.PostgreSQL(t), nil)
 	for round := range 60 {
-		browser := testserver.NewBrowser(t)
+		browser := harness.NewBrowser(t)
 		tokens := s.signInEverywhere(browser)
-		var page testserver.Page
+		var page harness.Page
 		var renewed reply
 		testserver.InParallel(2, func(i int) bool {
 			if i == 0 {
@@ -96,7 +97,7 @@ func TestASignOutIsAtomicAgainstRefreshes(t *testing.T) {
 // The loser of that race arrives after the chain was planned.
 func TestALateRefusalLeavesTheChainWhole(t *testing.T) {
 	s := newSite(t, testserver.SQLite(t), nil)
-	browser := testserver.NewBrowser(t)
+	browser := harness.NewBrowser(t)
 	tokens := s.signInEverywhere(browser)
 	stale, _, err := s.repository.Grant(t.Context(), tokens["wiki"].Access[:16])
 	testserver.Check(t, err)
@@ -107,7 +108,7 @@ func TestALateRefusalLeavesTheChainWhole(t *testing.T) {
 
 func TestUnspentCodesAreBounded(t *testing.T) {
 	onEachStore(t, func(t *testing.T, s *site) {
-		browser := testserver.NewBrowser(t)
+		browser := harness.NewBrowser(t)
 		shop := s.signIn(browser, "shop")
 		var codes []string
 		for range 130 {

@@ -11,6 +11,7 @@ import (
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/idp"
+	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
@@ -31,7 +32,7 @@ func TestWhoeverTheSourceNoLongerAdmitsLosesEverything(t *testing.T) {
 	} {
 		for first := range 4 {
 			s, people := askableSite(t, testserver.SQLite(t))
-			browser := testserver.NewBrowser(t)
+			browser := harness.NewBrowser(t)
 			tokens, elsewhere, bob := s.signIn(browser, "shop"), s.password("shop"), s.password("shop", "username", "bob")
 			people.Put(now)
 			s.clock.Pass(5*time.Minute - time.Second)
@@ -86,7 +87,7 @@ func TestRolesAndProfileFollowTheSource(t *testing.T) {
 func TestASourceThatCannotTellEndsNothing(t *testing.T) {
 	for _, isDown := range []bool{true, false} {
 		s, people := askableSite(t, testserver.SQLite(t))
-		browser, leaving := testserver.NewBrowser(t), testserver.NewBrowser(t)
+		browser, leaving := harness.NewBrowser(t), harness.NewBrowser(t)
 		tokens, left := s.signIn(browser, "shop"), s.signIn(leaving, "shop")
 		if isDown {
 			people.Fail(errors.New("down"))
@@ -123,7 +124,7 @@ func TestGuessesEndNoSession(t *testing.T) {
 func TestATypeThatCannotBeAskedEndsAfterATime(t *testing.T) {
 	s := newSite(t, testserver.SQLite(t), func(r *gamclient.Config, _ *idp.Config) { r.ReauthenticateAfter = time.Hour })
 	s.addUser(gamclient.NewUser{Name: "admin", Password: right})
-	browser := testserver.NewBrowser(t)
+	browser := harness.NewBrowser(t)
 	tokens, local := s.signIn(browser, "shop"), s.password("shop",
 		"username", "admin", "authentication_type_name", "local")
 	s.clock.Pass(time.Hour - time.Second)
@@ -161,7 +162,7 @@ func TestAnOldTokenDoesNotReachWhoeverUsesThatBrowserNow(t *testing.T) {
 
 func signOutAtAKiosk(t *testing.T, isElsewhere bool) {
 	s, _ := askableSite(t, testserver.SQLite(t))
-	kiosk, reopened := testserver.NewBrowser(t), testserver.NewBrowser(t)
+	kiosk, reopened := harness.NewBrowser(t), harness.NewBrowser(t)
 	back := kiosk.Submit(kiosk.Open(s.signInURL("shop")), "username", "ana", "password", right)
 	ana := s.exchange("shop", back.Query().Get("code"))
 	for _, cookie := range (&http.Response{Header: back.Header}).Cookies() {
@@ -173,7 +174,7 @@ func signOutAtAKiosk(t *testing.T, isElsewhere bool) {
 	bob := s.signInAs(reopened, "bob", "crm")
 	asker := reopened
 	if isElsewhere {
-		asker = testserver.NewBrowser(t)
+		asker = harness.NewBrowser(t)
 	}
 	asker.Open(s.signOutURL("shop", ana.Access))
 	s.expect("bob's token", s.userInfo(bob.Access), "")

@@ -16,6 +16,7 @@ import (
 	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/gamclient/remote"
 	"github.com/gambridge/gambridge/idp"
+	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
@@ -40,7 +41,7 @@ func TestOneInstanceAgainstAnother(t *testing.T) {
 			},
 		}
 	})
-	browser := testserver.NewBrowser(t)
+	browser := harness.NewBrowser(t)
 	there := browser.Open(browser.Submit(browser.Open(branch.signInURL("crm")), "authentication_type_name", "hq").Location)
 	back := browser.Open(browser.Submit(there, "username", "ana", "password", right).Location)
 	info := branch.userInfo(branch.exchange("crm", back.Query().Get("code")).Access)
@@ -106,7 +107,7 @@ func remoteSite(t *testing.T, kind gamclient.Kind, provider *remote.OAuth2) *sit
 }
 
 // visitRemote returns the callback that the provider sends the browser to.
-func (s *site) visitRemote(browser *testserver.Browser) string {
+func (s *site) visitRemote(browser *harness.Browser) string {
 	return browser.Open(browser.Submit(browser.Open(s.signInURL("shop")),
 		"authentication_type_name", "web").Location).Location
 }
@@ -147,7 +148,7 @@ func TestOAuth2Providers(t *testing.T) {
 		{"google", remote.Google(), `{"sub":"1076","email":"ana@example.test"}`, "conflict with another account"},
 		{"google", remote.Google(), `<html>`, "not set up correctly"},
 	} {
-		s, browser := remoteSite(t, c.kind, mockProvider(t, c.preset, c.userInfo)), testserver.NewBrowser(t)
+		s, browser := remoteSite(t, c.kind, mockProvider(t, c.preset, c.userInfo)), harness.NewBrowser(t)
 		existing, err := s.repository.AddUser(t.Context(), gamclient.NewUser{Name: "ana", Email: "ana@example.test"})
 		testserver.Check(t, err)
 		back := browser.Open(s.visitRemote(browser))
@@ -165,7 +166,7 @@ func TestOAuth2Providers(t *testing.T) {
 
 func TestACallbackBelongsToOneBrowserTypeAndMoment(t *testing.T) {
 	s := remoteSite(t, gamclient.KindGoogle, mockProvider(t, remote.Google(), `{"sub":"1"}`))
-	browser, victim := testserver.NewBrowser(t), testserver.NewBrowser(t)
+	browser, victim := harness.NewBrowser(t), harness.NewBrowser(t)
 	s.visitRemote(victim)
 	s.expectErrorPage("another browser", victim.Open(s.visitRemote(browser)), "530")
 	s.expectErrorPage("another type's address",
@@ -187,7 +188,7 @@ func TestACallbackBelongsToOneBrowserTypeAndMoment(t *testing.T) {
 
 func TestARequestThatCannotFitInTheCookieIsRefused(t *testing.T) {
 	s, browser := remoteSite(t, gamclient.KindGoogle,
-		mockProvider(t, remote.Google(), `{"sub":"1"}`)), testserver.NewBrowser(t)
+		mockProvider(t, remote.Google(), `{"sub":"1"}`)), harness.NewBrowser(t)
 	page := browser.Open(s.signInURL("shop", "initial_properties", `[{"Value":"`+strings.Repeat("ñ", 400)+`"}]`))
 	s.expectErrorPage("large properties", browser.Submit(page, "authentication_type_name", "web"), "1000")
 }
@@ -205,7 +206,7 @@ func TestASignOutGoesOnToARemoteGAM(t *testing.T) {
 				RedirectProvider: &remote.GAM{URL: upstream.url, ClientID: "crm", ClientSecret: secretOf("crm")},
 			})
 		})
-		browser := testserver.NewBrowser(t)
+		browser := harness.NewBrowser(t)
 		there := browser.Open(browser.Submit(browser.Open(branch.signInURL("shop")),
 			"authentication_type_name", "hq").Location)
 		tokens := branch.exchange("shop",

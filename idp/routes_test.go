@@ -15,6 +15,7 @@ import (
 	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/idp"
 	"github.com/gambridge/gambridge/idp/client"
+	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
@@ -36,7 +37,7 @@ func TestStatusesOfBadTokensAndOfALostDatabase(t *testing.T) {
 }
 
 func TestExpiringATokenThatWasSweptIsNoError(t *testing.T) {
-	s, caller := newSite(t, testserver.SQLite(t), nil), testserver.NewBrowser(t)
+	s, caller := newSite(t, testserver.SQLite(t), nil), harness.NewBrowser(t)
 	caller.Header.Set("Authorization", s.password("shop").Access)
 	s.clock.Pass(31 * 24 * time.Hour)
 	testserver.Check(t, s.repository.Sweep(t.Context()))
@@ -53,7 +54,7 @@ func TestAClientSecretDoesNotWorkFromTheURL(t *testing.T) {
 }
 
 func TestATypeInTheRequestOnlyPreselects(t *testing.T) {
-	s, browser := newSite(t, testserver.SQLite(t), nil), testserver.NewBrowser(t)
+	s, browser := newSite(t, testserver.SQLite(t), nil), harness.NewBrowser(t)
 	page := browser.Open(s.signInURL("shop", "authentication_type_name", "local"))
 	if !strings.Contains(page.Body, `<option value="local" selected>`) {
 		t.Errorf("local is not selected in %s", page.Body)
@@ -71,7 +72,7 @@ func TestWhatABackendMakesOfInitialPropertiesIsShared(t *testing.T) {
 	s := newSite(t, testserver.SQLite(t), func(r *gamclient.Config, _ *idp.Config) {
 		r.AuthenticationTypes[0].Authenticator = branches
 	})
-	browser := testserver.NewBrowser(t)
+	browser := harness.NewBrowser(t)
 	for _, c := range [][2]string{{"shop", "7"}, {"crm", "8"}} { // The second finds the browser signed in.
 		code := s.code(browser, c[0], "initial_properties", `[{"Id":"Branch","Value":"`+c[1]+`"}]`)
 		info := s.userInfo(s.exchange(c[0], code).Access)
@@ -85,7 +86,7 @@ func TestWithheldIDsLeaveNoGUID(t *testing.T) {
 	s := newSite(t, testserver.SQLite(t), func(_ *gamclient.Config, c *idp.Config) {
 		c.Applications[0].DoNotShareUserIDs = true
 	})
-	guid := s.signIn(testserver.NewBrowser(t), "crm").UserGUID
+	guid := s.signIn(harness.NewBrowser(t), "crm").UserGUID
 	tokens := s.password("shop")
 	info := s.userInfo(tokens.Access)
 	if info.GUID != nil || *info.ExternalID != tokens.UserGUID || strings.Contains(tokens.page.Body+info.page.Body, guid) {
@@ -94,7 +95,7 @@ func TestWithheldIDsLeaveNoGUID(t *testing.T) {
 }
 
 func TestRequestsAtAndPastTheirLimits(t *testing.T) {
-	s, browser := newSite(t, testserver.SQLite(t), nil), testserver.NewBrowser(t)
+	s, browser := newSite(t, testserver.SQLite(t), nil), harness.NewBrowser(t)
 	// A list may have blanks in it, each of which is one byte of the query.
 	withProperties := func(blanks int) string {
 		return s.signInURL("shop", "initial_properties", "["+strings.Repeat(" ", blanks)+"]")

@@ -11,6 +11,7 @@ import (
 
 	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/idp"
+	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
@@ -35,7 +36,7 @@ type phone struct {
 	recovery []string
 }
 
-func (s *site) scan(page testserver.Page) *phone {
+func (s *site) scan(page harness.Page) *phone {
 	s.t.Helper()
 	found := regexp.MustCompile(`src="data:image/png;base64,([^"]+)"`).FindStringSubmatch(html.UnescapeString(page.Body))
 	if found == nil {
@@ -56,7 +57,7 @@ func (p *phone) code(steps int) string {
 }
 
 // finishEnrolment enrols from the page with the picture, and returns where the browser then goes.
-func (s *site) finishEnrolment(browser *testserver.Browser, page testserver.Page) (*phone, testserver.Page) {
+func (s *site) finishEnrolment(browser *harness.Browser, page harness.Page) (*phone, harness.Page) {
 	s.t.Helper()
 	p := s.scan(page)
 	page = browser.Submit(page, "code", "000000x")
@@ -71,13 +72,13 @@ func (s *site) finishEnrolment(browser *testserver.Browser, page testserver.Page
 	return p, browser.Submit(page)
 }
 
-func (s *site) afterPassword(browser *testserver.Browser) testserver.Page {
+func (s *site) afterPassword(browser *harness.Browser) harness.Page {
 	return browser.Submit(browser.Open(s.signInURL("shop")), "username", "ana", "password", right)
 }
 
 func (s *site) enrol() *phone {
 	s.t.Helper()
-	browser := testserver.NewBrowser(s.t)
+	browser := harness.NewBrowser(s.t)
 	p, back := s.finishEnrolment(browser, s.afterPassword(browser))
 	s.expect("after enrolling", s.exchange("shop", back.Query().Get("code")), "")
 	return p
@@ -95,7 +96,7 @@ func (s *site) rows(table string) (count int) {
 }
 
 func TestNothingExistsBeforeTheSecondStep(t *testing.T) {
-	s, browser := siteWithCodes(t, testserver.SQLite(t), nil), testserver.NewBrowser(t)
+	s, browser := siteWithCodes(t, testserver.SQLite(t), nil), harness.NewBrowser(t)
 	s.expect("a password grant", s.password("shop"), "483")
 	page := s.afterPassword(browser)
 	for _, step := range []string{"continue", "code", "begin"} {
@@ -114,7 +115,7 @@ func TestNothingExistsBeforeTheSecondStep(t *testing.T) {
 		t.Errorf("the database holds %s", stored)
 	}
 
-	thief, page := testserver.NewBrowser(t), s.afterPassword(browser)
+	thief, page := harness.NewBrowser(t), s.afterPassword(browser)
 	ticket := regexp.MustCompile(`name="ticket" value="(\w+)"`).FindStringSubmatch(page.Body)[1]
 	holds(t, thief.Submit(thief.Open(s.signInURL("shop")), "step", "code", "ticket", ticket, "code", p.code(0)).Body,
 		"start again")
@@ -139,10 +140,10 @@ func TestACodeWorksOnceWithinOneStep(t *testing.T) {
 			s.expect(c.code, s.grantWith(c.code, "authentication_type_name", "lax"), c.want)
 		}
 		s.clock.Pass(time.Hour)
-		var browsers []*testserver.Browser
-		var pages []testserver.Page
+		var browsers []*harness.Browser
+		var pages []harness.Page
 		for i := range 4 {
-			browsers = append(browsers, testserver.NewBrowser(t))
+			browsers = append(browsers, harness.NewBrowser(t))
 			pages = append(pages, s.afterPassword(browsers[i]))
 		}
 		code := p.code(0)
@@ -189,7 +190,7 @@ func TestEnrollingByChoice(t *testing.T) {
 	s := siteWithCodes(t, testserver.SQLite(t), func(r *gamclient.Config) {
 		r.SecondFactor = gamclient.SecondFactorOptional
 	})
-	browser, elsewhere := testserver.NewBrowser(t), s.password("shop")
+	browser, elsewhere := harness.NewBrowser(t), s.password("shop")
 	s.signIn(browser, "crm")
 	s.clock.Pass(15 * time.Minute)
 	login := browser.Submit(browser.Open(s.route("account")))
@@ -212,7 +213,7 @@ func TestEnrollingEndsWithTheSignOut(t *testing.T) {
 		r.Secret, r.SecondFactor = c.Secret, gamclient.SecondFactorOptional
 		c.Applications[1].SignOutMode = gamclient.SignOutProvider
 	})
-	browser := testserver.NewBrowser(t)
+	browser := harness.NewBrowser(t)
 	tokens := s.signIn(browser, "crm")
 	page := browser.Submit(browser.Open(s.route("account")))
 	browser.Open(s.route("signout?") + form("client_id", "crm", "token", tokens.Access).Encode())

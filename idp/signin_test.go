@@ -10,18 +10,19 @@ import (
 
 	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/idp"
+	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
 func TestSingleSignOn(t *testing.T) {
 	onEachStore(t, func(t *testing.T, s *site) {
-		browser := testserver.NewBrowser(t)
+		browser := harness.NewBrowser(t)
 		shop := s.signIn(browser, "shop")
 		page := browser.Open(s.signInURL("crm", "response_type", "-", "oauth", "auth"))
 		if crm := s.exchange("crm", page.Query().Get("code")); crm.UserGUID != shop.UserGUID || crm.Access == shop.Access {
 			t.Errorf("%s%s", shop.page.Body, crm.page.Body)
 		}
-		stranger := s.isSignedIn(testserver.NewBrowser(t))
+		stranger := s.isSignedIn(harness.NewBrowser(t))
 		if s.clock.Pass(8 * time.Hour); stranger || s.isSignedIn(browser) {
 			t.Error("another browser, or an expired session, is signed in")
 		}
@@ -32,7 +33,7 @@ func TestABadRequestShowsAPageAndNeverRedirects(t *testing.T) {
 	s := newSite(t, testserver.SQLite(t), func(_ *gamclient.Config, c *idp.Config) {
 		c.Applications[1].RequirePKCE = true
 	})
-	browser := testserver.NewBrowser(t)
+	browser := harness.NewBrowser(t)
 	s.code(browser, "shop")
 	for _, uri := range []string{
 		"-", "https://shop.test/callback/", "https://SHOP.test/callback", "https://shop.test/callback?x=1",
@@ -53,7 +54,7 @@ func TestABadRequestShowsAPageAndNeverRedirects(t *testing.T) {
 	} {
 		s.expectErrorPage(address, browser.Open(address), code)
 	}
-	stranger := testserver.NewBrowser(t)
+	stranger := harness.NewBrowser(t)
 	_, forged, _ := strings.Cut(s.signInURL("shop", "redirect_uri", "https://evil.test/"), "?")
 	s.expectErrorPage("a changed form",
 		stranger.Submit(stranger.Open(s.signInURL("shop")), "request", forged, "username", "ana", "password", right), "222")
@@ -61,21 +62,21 @@ func TestABadRequestShowsAPageAndNeverRedirects(t *testing.T) {
 
 func TestTheFormWorksOnlyInItsOwnBrowser(t *testing.T) {
 	s := newSite(t, testserver.SQLite(t), nil)
-	attacker := testserver.NewBrowser(t)
+	attacker := harness.NewBrowser(t)
 	attackersForm := attacker.Open(s.signInURL("shop"))
-	for name, submit := range map[string]func(*testserver.Browser, testserver.Page) (testserver.Page, []string){
-		"another's form": func(*testserver.Browser, testserver.Page) (testserver.Page, []string) {
+	for name, submit := range map[string]func(*harness.Browser, harness.Page) (harness.Page, []string){
+		"another's form": func(*harness.Browser, harness.Page) (harness.Page, []string) {
 			return attackersForm, nil
 		},
-		"no token": func(_ *testserver.Browser, own testserver.Page) (testserver.Page, []string) {
+		"no token": func(_ *harness.Browser, own harness.Page) (harness.Page, []string) {
 			return own, []string{"csrf_token", ""}
 		},
-		"another site": func(b *testserver.Browser, own testserver.Page) (testserver.Page, []string) {
+		"another site": func(b *harness.Browser, own harness.Page) (harness.Page, []string) {
 			b.Header.Set("Sec-Fetch-Site", "same-site")
 			return own, nil
 		},
 	} {
-		victim := testserver.NewBrowser(t)
+		victim := harness.NewBrowser(t)
 		page, fields := submit(victim, victim.Open(s.signInURL("shop")))
 		got := victim.Submit(page, append(fields, "username", "ana", "password", right)...)
 		if got.Status != http.StatusForbidden || s.isSignedIn(victim) {
@@ -83,11 +84,11 @@ func TestTheFormWorksOnlyInItsOwnBrowser(t *testing.T) {
 		}
 	}
 	// Cookies that were planted before the login are worth nothing after it.
-	victim := testserver.NewBrowser(t)
+	victim := harness.NewBrowser(t)
 	planted := attacker.Jar.Cookies(attackersForm.URL)
 	planted = append(planted,
 		&http.Cookie{Name: strings.Replace(planted[0].Name, "browser", "session", 1), Value: "planted"})
-	for _, browser := range []*testserver.Browser{victim, attacker} {
+	for _, browser := range []*harness.Browser{victim, attacker} {
 		browser.Jar.SetCookies(attackersForm.URL.JoinPath("../../../../x"), planted)
 	}
 	if s.code(victim, "shop"); !s.isSignedIn(victim) || s.isSignedIn(attacker) {
@@ -119,7 +120,7 @@ func TestTheLoginPage(t *testing.T) {
 		{"de, pt-BR;q=0.8, en;q=0.5", "nobody", "O usuário ou a senha estão incorretos."},
 		{"de", "nobody", "El usuario o la contraseña no son correctos."},
 	} {
-		browser := testserver.NewBrowser(t)
+		browser := harness.NewBrowser(t)
 		browser.Header.Set("Accept-Language", c.accepts)
 		page := browser.Submit(browser.Open(s.signInURL("shop")), "username", c.name, "password", "guess")
 		if !strings.Contains(page.Body, c.want) || strings.Contains(page.Body, "guess") {

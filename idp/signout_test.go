@@ -11,6 +11,7 @@ import (
 
 	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/idp"
+	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
@@ -20,7 +21,7 @@ func (s *site) signOutURL(app, token string, more ...string) string {
 	}, more...)...).Encode()
 }
 
-func (s *site) signInEverywhere(browser *testserver.Browser) map[string]reply {
+func (s *site) signInEverywhere(browser *harness.Browser) map[string]reply {
 	tokens := map[string]reply{}
 	for _, app := range []string{"shop", "crm", "wiki"} {
 		s.clock.Pass(time.Second)
@@ -30,7 +31,7 @@ func (s *site) signInEverywhere(browser *testserver.Browser) map[string]reply {
 }
 
 // expectVisit checks a step of the chain, and returns its parameters.
-func (s *site) expectVisit(page testserver.Page, app, token string) url.Values {
+func (s *site) expectVisit(page harness.Page, app, token string) url.Values {
 	s.t.Helper()
 	got := page.Query()
 	if !strings.HasPrefix(page.Location, "https://"+app+".test/signout?") ||
@@ -42,13 +43,13 @@ func (s *site) expectVisit(page testserver.Page, app, token string) url.Values {
 	return got
 }
 
-func comeBack(browser *testserver.Browser, got url.Values) testserver.Page {
+func comeBack(browser *harness.Browser, got url.Values) harness.Page {
 	return browser.Open(got.Get("redirect_uri") + "?state=" + got.Get("state"))
 }
 
 func TestTheChain(t *testing.T) {
 	onEachStore(t, func(t *testing.T, s *site) {
-		browser, elsewhere := testserver.NewBrowser(t), testserver.NewBrowser(t)
+		browser, elsewhere := harness.NewBrowser(t), harness.NewBrowser(t)
 		tokens, other := s.signInEverywhere(browser), s.signIn(elsewhere, "crm")
 		tokens["crm"] = s.refresh("crm", tokens["crm"].Refresh)
 		unspent := s.code(browser, "wiki")
@@ -82,7 +83,7 @@ func TestTheOlderFormAndItsKey(t *testing.T) {
 	s := newSite(t, testserver.SQLite(t), func(_ *gamclient.Config, c *idp.Config) {
 		c.Applications[0].Key, c.Applications[1].Key = key, key
 	})
-	browser := testserver.NewBrowser(t)
+	browser := harness.NewBrowser(t)
 	tokens := s.signInEverywhere(browser)
 	// As GeneXus's sample writes it. The + signs of the Base64 are left raw here.
 	older := func(app string, packed url.Values) string {
@@ -114,10 +115,10 @@ func TestSignOutModes(t *testing.T) {
 		s := newSite(t, testserver.SQLite(t), func(_ *gamclient.Config, c *idp.Config) {
 			c.Applications[0].SignOutMode = mode
 		})
-		browser := testserver.NewBrowser(t)
+		browser := harness.NewBrowser(t)
 		tokens := s.signInEverywhere(browser)
 		// From another client than the browser, so that deleting a cookie is not what passes.
-		to, _, _ := strings.Cut(testserver.NewBrowser(t).Open(s.signOutURL("shop", tokens["shop"].Access)).Location, "?")
+		to, _, _ := strings.Cut(harness.NewBrowser(t).Open(s.signOutURL("shop", tokens["shop"].Access)).Location, "?")
 		got := fmt.Sprintf("shop %s, crm %s, provider %v, to %s",
 			s.userInfo(tokens["shop"].Access).Error.Code, s.userInfo(tokens["crm"].Access).Error.Code, s.isSignedIn(browser), to)
 		if got != want {
@@ -128,7 +129,7 @@ func TestSignOutModes(t *testing.T) {
 
 func TestASignOutReachesTheBrowsersEarlierSessions(t *testing.T) {
 	s := newSite(t, testserver.SQLite(t), nil)
-	browser := testserver.NewBrowser(t)
+	browser := harness.NewBrowser(t)
 	crm := s.signIn(browser, "crm")
 	s.clock.Pass(9 * time.Hour)
 	shop := s.signIn(browser, "shop")
@@ -142,7 +143,7 @@ func TestASignOutReachesTheBrowsersEarlierSessions(t *testing.T) {
 
 func TestASignOutWithATokenFromBeforeTheBrowserWasClosed(t *testing.T) {
 	s := newSite(t, testserver.SQLite(t), nil)
-	shop, reopened := s.signIn(testserver.NewBrowser(t), "shop"), testserver.NewBrowser(t)
+	shop, reopened := s.signIn(harness.NewBrowser(t), "shop"), harness.NewBrowser(t)
 	crm := s.signIn(reopened, "crm")
 	if s.expectVisit(reopened.Open(s.signOutURL("shop", shop.Access)), "crm", crm.Access); s.isSignedIn(reopened) {
 		t.Error("still signed in")
@@ -151,7 +152,7 @@ func TestASignOutWithATokenFromBeforeTheBrowserWasClosed(t *testing.T) {
 
 func TestASweptTokenSignsOutOnlyIfThePersonAgrees(t *testing.T) {
 	s := newSite(t, testserver.SQLite(t), nil)
-	swept, browser := s.password("shop").Access, testserver.NewBrowser(t)
+	swept, browser := s.password("shop").Access, harness.NewBrowser(t)
 	s.clock.Pass(31 * 24 * time.Hour)
 	testserver.Check(t, s.repository.Sweep(t.Context()))
 	if got := browser.Open(s.signOutURL("shop", swept)).Location; got != "https://shop.test/?state=bye" {
@@ -166,7 +167,7 @@ func TestASweptTokenSignsOutOnlyIfThePersonAgrees(t *testing.T) {
 
 func TestSignOutsThatAreRefused(t *testing.T) {
 	s := newSite(t, testserver.SQLite(t), nil)
-	browser := testserver.NewBrowser(t)
+	browser := harness.NewBrowser(t)
 	token := s.signIn(browser, "shop").Access
 	for address, code := range map[string]string{
 		s.signOutURL("shop", token, "client_secret", "guess"): "116",
@@ -189,7 +190,7 @@ func TestALongChainStaysWithinABrowsersRedirects(t *testing.T) {
 			c.Applications = append(c.Applications, application(fmt.Sprint("app", i)))
 		}
 	})
-	browser := testserver.NewBrowser(t)
+	browser := harness.NewBrowser(t)
 	for i := range count {
 		s.signIn(browser, fmt.Sprint("app", i))
 	}
@@ -217,7 +218,7 @@ func FuzzSignOut(f *testing.F) {
 		if token == "" {
 			during := *s
 			during.t = t
-			token = during.signInEverywhere(testserver.NewBrowser(t))["shop"].Access
+			token = during.signInEverywhere(harness.NewBrowser(t))["shop"].Access
 		}
 		request, response := httptest.NewRequestWithContext(t.Context(),
 			http.MethodGet, s.route("signout"), nil), httptest.NewRecorder()

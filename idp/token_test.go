@@ -11,6 +11,7 @@ import (
 
 	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/idp"
+	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
@@ -22,7 +23,7 @@ func TestGoOAuth2CompletesEveryFlow(t *testing.T) {
 				RedirectURL: "https://shop.test/callback", Scopes: []string{"user_mail", "gam_user_roles"},
 				Endpoint: oauth2.Endpoint{AuthURL: s.route("signin"), TokenURL: s.route("access_token"), AuthStyle: style},
 			}
-			browser, verifier := testserver.NewBrowser(t), oauth2.GenerateVerifier()
+			browser, verifier := harness.NewBrowser(t), oauth2.GenerateVerifier()
 			back := browser.Submit(browser.Open(client.AuthCodeURL("state", oauth2.S256ChallengeOption(verifier))),
 				"username", "ana", "password", right)
 			first, err := client.Exchange(t.Context(), back.Query().Get("code"), oauth2.VerifierOption(verifier))
@@ -51,7 +52,7 @@ func TestGoOAuth2CompletesEveryFlow(t *testing.T) {
 func TestUserInfoTakesTheTokenInGAMsWays(t *testing.T) {
 	s := newSite(t, testserver.SQLite(t), nil)
 	tokens, caller := s.password("shop", "initial_properties",
-		`[{"Id":"Theme","Value":"dark"}]`, "repository", s.repository.GUID()), testserver.NewBrowser(t)
+		`[{"Id":"Theme","Value":"dark"}]`, "repository", s.repository.GUID()), harness.NewBrowser(t)
 	for _, prefix := range []string{"", "OAuth ", "bearer "} {
 		if got := s.userInfo(prefix + tokens.Access); got.GUID == nil || *got.GUID != tokens.UserGUID ||
 			got.InitialProperties[0].Value != "dark" || *got.ApplicationData != `{"Branch":"7"}` {
@@ -76,7 +77,7 @@ func TestUserInfoTakesTheTokenInGAMsWays(t *testing.T) {
 
 func TestCodes(t *testing.T) {
 	onEachStore(t, func(t *testing.T, s *site) {
-		browser, verifier := testserver.NewBrowser(t), oauth2.GenerateVerifier()
+		browser, verifier := harness.NewBrowser(t), oauth2.GenerateVerifier()
 		code := s.code(browser, "shop", "code_challenge",
 			oauth2.S256ChallengeFromVerifier(verifier), "code_challenge_method", "S256")
 		s.expect("a wrong secret", s.exchange("shop", code, "client_secret", "guess"), "116")
@@ -107,7 +108,7 @@ func TestCodes(t *testing.T) {
 
 func TestOneRacerWins(t *testing.T) {
 	onEachStore(t, func(t *testing.T, s *site) {
-		code, refresh := s.code(testserver.NewBrowser(t), "shop"), s.password("shop").Refresh
+		code, refresh := s.code(harness.NewBrowser(t), "shop"), s.password("shop").Refresh
 		for refusal, spend := range map[string]func() reply{
 			"291": func() reply { return s.exchange("shop", code) }, "101": func() reply { return s.refresh("shop", refresh) },
 		} {
@@ -191,7 +192,7 @@ func TestPasswordGrant(t *testing.T) {
 
 func TestTheDatabaseAloneYieldsNoToken(t *testing.T) {
 	s := newSite(t, testserver.SQLite(t), nil)
-	browser := testserver.NewBrowser(t)
+	browser := harness.NewBrowser(t)
 	tokens := s.signIn(browser, "shop")
 	dump := testserver.ReadFile(t, s.db.DSN) + testserver.ReadFile(t, s.db.DSN+"-wal")
 	secrets := []string{tokens.Access, tokens.Refresh}

@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
@@ -30,7 +31,7 @@ func TestWhoIsSignedIn(t *testing.T) {
 		return views
 	}
 	s.user("add idle --no-password")
-	browser := testserver.NewBrowser(t)
+	browser := harness.NewBrowser(t)
 	code := browser.Submit(browser.Open(s.url+signInRoute), "username", "ana",
 		"password", "ana-demo", "authentication_type_name", "staff").Query().Get("code")
 	expectEqual(t, "applications before the code is spent", len(sessions("ana")[0].Applications), 0)
@@ -102,7 +103,7 @@ func TestTheLoginPageAsTheSitesOwn(t *testing.T) {
 	config := shopOver(t, "  login_page:\n    hide_local: true\n    logo_file: "+logo+"\n"+
 		"    messages: {heading: Acme, notice: 'Call <b>IT</b>', wrong_password: {es: Pruebe otra vez}}\n"+
 		"password_page: {url: $URL/password}\n", "client_secret: s")
-	s, browser := provide(t, config), testserver.NewBrowser(t)
+	s, browser := provide(t, config), harness.NewBrowser(t)
 	page := browser.Open(s.url + signInRoute)
 	expectText(t, page.Body, "<h1>Acme</h1>", "Call &lt;b&gt;IT&lt;/b&gt;", `<img class="logo" src="data:image/svg`)
 	expectAbsent(t, page.Body, "Local account", "<select")
@@ -117,7 +118,7 @@ func TestTheLoginPageAsTheSitesOwn(t *testing.T) {
 
 	s.reload(strings.NewReplacer("hide_local: true", "hide_local: false", "$URL", s.url).Replace(config),
 		"configuration reloaded")
-	expectText(t, testserver.NewBrowser(t).Open(s.url+signInRoute).Body, "Local account")
+	expectText(t, harness.NewBrowser(t).Open(s.url+signInRoute).Body, "Local account")
 	checks(t, strings.NewReplacer(logo, "gambridge.yaml", "$URL", s.url).Replace(config), 1, "logo_file: it is no PNG")
 }
 

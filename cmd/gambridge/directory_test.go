@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
@@ -93,7 +94,7 @@ func TestTheServiceAccountIsNeverLocked(t *testing.T) {
 	config := plainEndpoint + "backends:\n  users: " + backend + "  others: " + backend
 	s := serve(t, config)
 	for range 3 {
-		expectEqual(t, "readiness", testserver.NewBrowser(t).Open("http://"+s.Address+"/readyz").Status, 503)
+		expectEqual(t, "readiness", harness.NewBrowser(t).Open("http://"+s.Address+"/readyz").Status, 503)
 		expectLogin(t, s.client("/gam"), "svc-typo", right, 9)
 	}
 	expectBinds("serving from two replicas", "5")

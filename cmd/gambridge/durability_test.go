@@ -12,6 +12,7 @@ import (
 
 	"golang.org/x/oauth2"
 
+	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
@@ -44,7 +45,7 @@ func (s *service) passwordGrant(authenticationType, name, password string) (stri
 }
 
 func (s *service) userInfo(token string) string {
-	caller := testserver.NewBrowser(s.t)
+	caller := harness.NewBrowser(s.t)
 	defer caller.CloseIdleConnections()
 	return caller.SendForm(s.url+"/oauth/gam/userinfo", url.Values{"access_token": {token}}).Body
 }
@@ -140,13 +141,13 @@ func TestAFullDiskLosesNothingAcknowledged(t *testing.T) {
 
 func TestTwoInstancesShareEveryStep(t *testing.T) {
 	db := testserver.PostgreSQL(t)
-	config, browser := repositoryOn(t, db.Driver, db.DSN), testserver.NewBrowser(t)
+	config, browser := repositoryOn(t, db.Driver, db.DSN), harness.NewBrowser(t)
 	a, b := serve(t, config), serve(t, config)
 	signInURL := func(s *service, clientID string) string {
 		_, client := s.oauth2(clientID, "")
 		return client.AuthCodeURL("state")
 	}
-	exchange := func(s *service, clientID string, back testserver.Page) string {
+	exchange := func(s *service, clientID string, back harness.Page) string {
 		ctx, client := s.oauth2(clientID, "access_token")
 		token, err := client.Exchange(ctx, back.Query().Get("code"))
 		testserver.Check(t, err)

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
@@ -109,7 +110,7 @@ func TestABackendIsFrozenKilledAndRestarted(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			backend, config := start(t)
-			s, probe := serve(t, noThrottle+plainEndpoint+config+"    timeout: 2s\n"), testserver.NewBrowser(t)
+			s, probe := serve(t, noThrottle+plainEndpoint+config+"    timeout: 2s\n"), harness.NewBrowser(t)
 			l := startLoad(t, s.client("/gam"))
 			for _, fault := range [][2]func(){{backend.Freeze, backend.Thaw}, {backend.Kill, func() { backend.Start(t) }}} {
 				fault[0]()
@@ -181,7 +182,7 @@ func TestOverloadSlowClientsAndHangUpsLeakNothing(t *testing.T) {
 	d, metrics := loadDirectory(t, testserver.OpenLDAPOptions{}), testserver.FreeAddress(t)
 	s := serve(t, "max_logins: 10\nmetrics_listen: "+metrics+
 		"\n"+plainEndpoint+ldapBackend(d)+"    timeout: 50s\n    max_connections: 1\n")
-	scraper := testserver.NewBrowser(t)
+	scraper := harness.NewBrowser(t)
 	metric := func(name string) int {
 		value, _ := strconv.Atoi(regexp.MustCompile(`(?m)^` + name +
 			` (\d+)`).FindStringSubmatch(scraper.Open("http://" + metrics + "/metrics").Body)[1])

@@ -7,6 +7,7 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
@@ -47,7 +48,7 @@ func TestRealAndInventedNamesGetOneAnswer(t *testing.T) {
 		"backends: [users]}, {path: /hidden, backends: [users], hide_unknown_users: true}]", 1))
 	problem := regexp.MustCompile(`role="alert">(\w+ \w+)`)
 	for _, name := range []string{"ana", "zed"} {
-		browser, shown := testserver.NewBrowser(t), ""
+		browser, shown := harness.NewBrowser(t), ""
 		for _, typed := range []string{name, `CORP\` + name, strings.ToUpper(name), name + "@corp"} {
 			page := browser.Open(s.url +
 				"/oauth/gam/signin?response_type=code&client_id=shop&state=s&redirect_uri=https://shop.test/")

@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
@@ -206,7 +207,7 @@ func TestSecretsThatOthersRepeatStayOutOfTheLog(t *testing.T) {
 	defer other.Close()
 	s := serve(t, provider+"repository:\n  database: {dsn: gam.db}\n  authentication_types:\n"+
 		"    - {name: plain, type: web_service, url: '"+other.URL+"'}\n"+
-		"    - {name: keyed, type: web_service, url: '"+other.URL+"', encryption_key: "+testserver.GAM18Key+"}\n"+
+		"    - {name: keyed, type: web_service, url: '"+other.URL+"', encryption_key: "+harness.GAM18Key+"}\n"+
 		"    - {name: facebook, type: oauth2, preset: facebook, client_id: us, client_secret: "+
 		"made-up-app-secret, token_url: '"+other.URL+"/token',\n"+
 		"       authorize_url: '"+other.URL+"/dialog', userinfo_url: '"+other.URL+"/me'}\n")
@@ -215,7 +216,7 @@ func TestSecretsThatOthersRepeatStayOutOfTheLog(t *testing.T) {
 	}
 	expectEqual(t, "faults in the log", strings.Count(s.Log(t), "the service sent a SOAP fault"), 2)
 
-	browser := testserver.NewBrowser(t)
+	browser := harness.NewBrowser(t)
 	there := browser.Submit(browser.Open(s.url+
 		"/oauth/gam/signin?response_type=code&client_id=shop&state=s&redirect_uri=https://shop.test/"),
 		"authentication_type_name", "facebook")

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
@@ -93,7 +94,7 @@ func TestInitsSingleSignOnHasRolesAndSignOut(t *testing.T) {
 	expectAbsent(t, run(t, dir, "", strings.Fields("check --user ana"), 0), "warn  idp", "warn  ana")
 	serveWritten(t, dir, address)
 	home, provider, browser := field(t, output, "Local site URL"), field(t,
-		output, "Remote server URL")+"/oauth/gam/", testserver.NewBrowser(t)
+		output, "Remote server URL")+"/oauth/gam/", harness.NewBrowser(t)
 	client := url.Values{"client_id": {field(t, output, "Client ID")}, "redirect_uri": {home + "/oauth/gam/callback"}}
 	page := browser.Open(provider + "signin?response_type=code&state=s&" + client.Encode())
 	client.Set("code", browser.Submit(page, "username", "ana", "password", right).Query().Get("code"))

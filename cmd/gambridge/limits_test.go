@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
@@ -58,7 +59,7 @@ func TestLimitsHoldUnderAMemoryCap(t *testing.T) {
 		"header":    {"/gam?" + strings.Repeat("a", 50_000), func(int) string { return "" }, "431"},
 	} {
 		answers := testserver.InParallel(40, func(i int) bool {
-			caller := testserver.NewBrowser(t)
+			caller := harness.NewBrowser(t)
 			defer caller.CloseIdleConnections()
 			page := caller.Send("POST", s.url+c.path, "application/x-www-form-urlencoded", c.body(i))
 			return strings.Contains(page.Body, c.want) || page.Status == 503

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
@@ -27,7 +28,7 @@ func withPasswordPage(t *testing.T, config string) *service {
 
 func (s *service) change(name, old, next, want string, query ...string) {
 	s.t.Helper()
-	page := testserver.NewBrowser(s.t).SendForm(s.url+"/password?"+strings.Join(query, "&"),
+	page := harness.NewBrowser(s.t).SendForm(s.url+"/password?"+strings.Join(query, "&"),
 		url.Values{"username": {name}, "password": {old}, "new_password": {next}, "confirm_password": {next}})
 	if _, text, _ := strings.Cut(page.Body, "<main>"); !strings.Contains(text, want) {
 		log := s.Log(s.t)
@@ -85,7 +86,7 @@ func TestAChangeIsSentOnce(t *testing.T) {
 	proxy.LoseAnswerTo(newPassword)
 	s := withPasswordPage(t,
 		staffOver(strings.Replace(ldapBackend(d), d.URL, "ldap://"+proxy.Address+", ldap://"+proxy.Address+"/", 1), "", ""))
-	tokens, browser := s.logIn("ana", right, 0), testserver.NewBrowser(t)
+	tokens, browser := s.logIn("ana", right, 0), harness.NewBrowser(t)
 	submitTwice := func(old, next, want string) {
 		form := browser.Open(s.url + "/password")
 		for range 2 {
@@ -145,11 +146,11 @@ func TestChangingAPasswordInActiveDirectory(t *testing.T) {
 	expectEqual(t, "tries at the directory", d.Values(t, "CN=newhire,CN=Users,$BASE", "badPwdCount")[0], "1")
 	s.change("gone", right, newPassword, "not active")
 
-	browser := testserver.NewBrowser(t)
+	browser := harness.NewBrowser(t)
 	refused := browser.Submit(browser.Open(s.url+
 		"/oauth/gam/signin?response_type=code&client_id=shop&state=s&redirect_uri=https://shop.test/"),
 		"username", "newhire", "password", right)
-	link := func(page testserver.Page) string {
+	link := func(page harness.Page) string {
 		return html.UnescapeString(regexp.MustCompile(`<a href="([^"]*)"`).FindStringSubmatch(page.Body)[1])
 	}
 	done := browser.Submit(browser.Open(link(refused)), "username", "newhire",
@@ -203,7 +204,7 @@ func TestALocalUsersPasswordAndSecondFactor(t *testing.T) {
 		s.logIn("ana", right, want[1])
 	}
 	s.user("reset-second-factor admin", "admin")
-	expectEqual(t, "without password_page", testserver.NewBrowser(t).Open(s.url+"/password").Status, 404)
+	expectEqual(t, "without password_page", harness.NewBrowser(t).Open(s.url+"/password").Status, 404)
 	for page, want := range map[string]string{
 		"http://login.example.test/password": "only over TLS", "https://login.example.test/gam": "is taken",
 	} {

@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
@@ -23,13 +24,13 @@ func gamApplication(name, home string) string {
 	return fmt.Sprintf("    - {client_id: %s, client_secret: hush, gam_remote: true, password_grant: true, scopes: "+
 		"fullcontrol, encryption_key: %s,\n"+
 		"       redirect_uris: ['%[3]s/oauth/gam/callback'], sign_out_url: '%[3]s/oauth/gam/signout'}\n",
-		name, testserver.GAM18Key, home)
+		name, harness.GAM18Key, home)
 }
 
-func (s *service) gam(name string) *testserver.GAMApp {
-	return &testserver.GAMApp{
+func (s *service) gam(name string) *harness.GAMApp {
+	return &harness.GAMApp{
 		T: s.t, Provider: s.url, Home: "https://" + name + ".test", ClientID: name, Secret: "hush",
-		Key: testserver.Key(s.t, testserver.GAM18Key), Scopes: testserver.AllGAMScopes,
+		Key: testserver.Key(s.t, harness.GAM18Key), Scopes: harness.AllGAMScopes,
 	}
 }
 
@@ -50,9 +51,9 @@ func TestKeysInBothDirections(t *testing.T) {
 			key) + idpHead + gamApplication("shop", "https://shop.test")
 		branch.reload(strings.ReplaceAll(config, "$URL", branch.url), "configuration reloaded")
 	}
-	configure(testserver.GAM18Key)
+	configure(harness.GAM18Key)
 
-	shop, browser := branch.gam("shop"), testserver.NewBrowser(t)
+	shop, browser := branch.gam("shop"), harness.NewBrowser(t)
 	there := browser.Submit(browser.Open(shop.SignInURL()), "authentication_type_name", "gam_remote")
 	back := browser.Submit(browser.Open(there.Location),
 		"authentication_type_name", "staff", "username", "ana", "password", "ana-demo")

@@ -9,6 +9,7 @@ import (
 
 	"github.com/pquerna/otp/totp"
 
+	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
@@ -53,12 +54,12 @@ func expectReleasedTokens(t *testing.T, s *service, kept handedOut) {
 	expectEqual(t, "the access token's user", s.who(tokens).GUID, kept.GUIDs["ana"])
 	expectEqual(t, "the refreshed token's user", s.who(s.refresh(tokens)).GUID, kept.GUIDs["ana"])
 
-	wiki := testserver.NewBrowser(t)
+	wiki := harness.NewBrowser(t)
 	wiki.Header.Set("Authorization", "Bearer "+kept.OpenIDAccess)
 	expectText(t, wiki.Open(s.url+"/oauth/gam/oidc/userinfo").Body, kept.GUIDs["ana"])
 	expectText(t, wiki.Open(s.url+"/oauth/gam/oidc/keys").Body, kept.KeyID)
 
-	browser := testserver.NewBrowser(t)
+	browser := harness.NewBrowser(t)
 	browser.Header.Set("Cookie", kept.Cookies)
 	page := browser.Open(s.url + "/oauth/gam/signin?response_type=code&client_id=shop&state=s&redirect_uri=https://shop.test/")
 	expectText(t, page.Location, "https://shop.test/?", "code=")

@@ -15,6 +15,7 @@ import (
 	"testing"
 
 	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
@@ -27,7 +28,7 @@ func TestTheDemo(t *testing.T) {
 	demo.Start(t)
 	until(t, "the welcome", func() bool { return strings.Contains(demo.Log(t), "curl") })
 	printed := regexp.MustCompile(`curl -s (\S+) -d '(.*)'`).FindStringSubmatch(demo.Log(t))
-	caller := testserver.NewBrowser(t)
+	caller := harness.NewBrowser(t)
 	expectText(t, caller.Send("POST", printed[1], "application/x-www-form-urlencoded", printed[2]).Body,
 		`"WSStatus":1`, `"Roles":["sales","staff"]`)
 	for _, version := range []string{"2.0", "1.0"} {
@@ -59,7 +60,7 @@ endpoints:
   - {path: /gam/keyed/long-and-secret, name: keyed, backends: [users], encryption_key: `+newKey+
 		`, previous_encryption_key: `+testserver.RecordedKey+`, messages: {9: "Llame al 123"}}
 `)
-	caller := testserver.NewBrowser(t)
+	caller := harness.NewBrowser(t)
 	for path, want := range map[string]int{
 		"/gam": 200, "/gam/": 200, "//gam//a/b.aspx": 200, "/gam/keyed": 200, "/gamma": 404, "/metrics": 404,
 	} {
@@ -136,7 +137,7 @@ func TestForwardedHeadersCountOnlyFromProxies(t *testing.T) {
 	s := serve(t, config)
 	expect := func(forwardedFor string, status int, address string) {
 		t.Helper()
-		caller := testserver.NewBrowser(t)
+		caller := harness.NewBrowser(t)
 		caller.Header = http.Header{
 			"X-Forwarded-For": {forwardedFor}, "X-Forwarded-Proto": {"https"}, "X-Forwarded-Host": {"public.test"},
 		}

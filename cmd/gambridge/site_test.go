@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
@@ -34,7 +35,7 @@ type answer struct {
 
 func (s *service) ask(route string, fields ...string) answer {
 	s.t.Helper()
-	form, caller := url.Values{"client_id": {"shop"}, "client_secret": {"s"}}, testserver.NewBrowser(s.t)
+	form, caller := url.Values{"client_id": {"shop"}, "client_secret": {"s"}}, harness.NewBrowser(s.t)
 	defer caller.CloseIdleConnections()
 	for i := 0; i < len(fields); i += 2 {
 		form.Set(fields[i], fields[i+1])

@@ -14,6 +14,7 @@ import (
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/gamclient/remote"
+	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
@@ -37,8 +38,8 @@ func sameFields(t *testing.T, got, want url.Values) {
 }
 
 // replaying answers as real GAM did, each request in turn. If strict, each must be the recorded one.
-func replaying(t *testing.T, strict bool, exchanges ...testserver.Exchange) *remote.GAM {
-	next := make(chan testserver.Exchange, len(exchanges))
+func replaying(t *testing.T, strict bool, exchanges ...harness.Exchange) *remote.GAM {
+	next := make(chan harness.Exchange, len(exchanges))
 	for _, e := range exchanges {
 		next <- e
 	}
@@ -56,13 +57,13 @@ func replaying(t *testing.T, strict bool, exchanges ...testserver.Exchange) *rem
 	}))
 	t.Cleanup(server.Close)
 	return &remote.GAM{
-		URL: server.URL, ClientID: "web", ClientSecret: testserver.GAM18Secret,
-		Scopes: gamclient.ParseScopes(testserver.AllGAMScopes),
+		URL: server.URL, ClientID: "web", ClientSecret: harness.GAM18Secret,
+		Scopes: gamclient.ParseScopes(harness.AllGAMScopes),
 	}
 }
 
 func withKey(t *testing.T, gam *remote.GAM) *remote.GAM {
-	gam.ClientID, gam.Key = "keyed", testserver.Key(t, testserver.GAM18Key)
+	gam.ClientID, gam.Key = "keyed", testserver.Key(t, harness.GAM18Key)
 	return gam
 }
 
@@ -79,7 +80,7 @@ const ana = "b2a77971-b357-40a2-836c-9365ffe860db ana ana@example.test Añá [sa
 
 func TestGAMRemoteAgainstRecordings(t *testing.T) {
 	for _, file := range []string{"remote-plain.http", "remote-key.http"} {
-		recorded := testserver.Exchanges(t, file)
+		recorded := harness.Exchanges(t, file)
 		gam, back, want := replaying(t, true, recorded[2:4]...), recorded[1].Fields(), recorded[0].Fields()
 		gam.Repository = repository
 		if want.Del("initial_properties"); want.Has("key") {
@@ -87,14 +88,14 @@ func TestGAMRemoteAgainstRecordings(t *testing.T) {
 			plain, _, _ = strings.Cut(plain, "&initial_properties=")
 			want.Set("key", gam.Key.Encrypt(plain))
 		}
-		sameFields(t, testserver.Page{Location: gam.AuthorizationURL(callback, back.Get("state"), "verifier")}.Query(), want)
+		sameFields(t, harness.Page{Location: gam.AuthorizationURL(callback, back.Get("state"), "verifier")}.Query(), want)
 		identity, err := gam.IdentifyCallback(t.Context(), callback, back, "verifier")
 		expectIdentity(t, identity, err, ana)
 	}
 }
 
 func TestGAMRemoteRESTAgainstRecordings(t *testing.T) {
-	recorded := testserver.Exchanges(t, "rest-plain.http")
+	recorded := harness.Exchanges(t, "rest-plain.http")
 	gam := replaying(t, true, recorded[:2]...)
 	gam.AuthenticationType, gam.Repository = "local", repository
 	identity, err := gam.IdentifyPassword(t.Context(), contract.Login{
@@ -102,7 +103,7 @@ func TestGAMRemoteRESTAgainstRecordings(t *testing.T) {
 	})
 	expectIdentity(t, identity, err, ana)
 
-	gam = withKey(t, replaying(t, true, testserver.Exchanges(t, "rest-key.http")[:2]...))
+	gam = withKey(t, replaying(t, true, harness.Exchanges(t, "rest-key.http")[:2]...))
 	gam.AuthenticationType = "local"
 	identity, err = gam.IdentifyPassword(t.Context(), contract.Login{
 		Name: "plus", Password: "a+b%41 ñ€", Parameters: []contract.Parameter{{ID: "Branch", Value: "a+b%20c ñ"}},
@@ -120,7 +121,7 @@ func expectError(t *testing.T, err error, code gamclient.Code, cause string) {
 var login = contract.Login{Name: "ana", Password: "Made-up-pass1"}
 
 func TestRealGAMsErrors(t *testing.T) {
-	recorded := testserver.Exchanges(t, "provider-errors.http")
+	recorded := harness.Exchanges(t, "provider-errors.http")
 	for at, want := range []struct {
 		code  gamclient.Code
 		cause string
@@ -132,11 +133,11 @@ func TestRealGAMsErrors(t *testing.T) {
 		_, err := replaying(t, false, recorded[at]).IdentifyPassword(t.Context(), login)
 		expectError(t, err, want.code, want.cause)
 	}
-	_, err := replaying(t, false, testserver.Exchanges(t, "rest-plain.http")[0],
+	_, err := replaying(t, false, harness.Exchanges(t, "rest-plain.http")[0],
 		recorded[11]).IdentifyPassword(t.Context(), login)
 	expectError(t, err, 12, "user info route answered HTTP 417: its error 122")
 
-	refusals := testserver.Exchanges(t, "signin-refusals.http")
+	refusals := harness.Exchanges(t, "signin-refusals.http")
 	_, err = replaying(t, false).IdentifyCallback(t.Context(), callback, refusals[1].Fields(), "")
 	expectError(t, err, 12, "235: The application has received an invalid scope")
 	_, err = replaying(t, false, refusals[2]).IdentifyCode(t.Context(), callback, "code", "")
@@ -144,14 +145,14 @@ func TestRealGAMsErrors(t *testing.T) {
 }
 
 func TestKeysThatDiffer(t *testing.T) {
-	encrypted := testserver.Exchanges(t, "rest-key.http")[0]
+	encrypted := harness.Exchanges(t, "rest-key.http")[0]
 	_, err := replaying(t, false, encrypted).IdentifyPassword(t.Context(), login)
 	expectError(t, err, 12, "give this type the application's encryption_key")
 	gam := replaying(t, false, encrypted)
 	gam.Key = testserver.Key(t, testserver.RecordedKey)
 	_, err = gam.IdentifyPassword(t.Context(), login)
 	expectError(t, err, 12, "another key")
-	_, err = gam.IdentifyCallback(t.Context(), callback, testserver.Exchanges(t, "remote-key.http")[1].Fields(), "")
+	_, err = gam.IdentifyCallback(t.Context(), callback, harness.Exchanges(t, "remote-key.http")[1].Fields(), "")
 	expectError(t, err, 12, "another key")
 }
 
@@ -170,8 +171,8 @@ func TestWhatIsTypedCannotAddAFieldUnderAKey(t *testing.T) {
 }
 
 func TestAnErrorThatRepeatsThePassword(t *testing.T) {
-	echo := testserver.Exchange{
-		Answer: testserver.Page{Status: 400, Body: `{"Code":77,"Message":"cannot read password=Made-up-pass1"}`},
+	echo := harness.Exchange{
+		Answer: harness.Page{Status: 400, Body: `{"Code":77,"Message":"cannot read password=Made-up-pass1"}`},
 	}
 	_, err := replaying(t, false, echo).IdentifyPassword(t.Context(), login)
 	expectError(t, err, 12, "its error 77: (a message that is left out")

@@ -11,7 +11,7 @@ import (
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/gamclient/remote"
-	"github.com/gambridge/gambridge/internal/testing/testserver"
+	"github.com/gambridge/gambridge/internal/testing/harness"
 )
 
 // No two secrets here have a piece in common, so each is withheld for its own sake.
@@ -77,8 +77,8 @@ func TestAnOAuth2ProvidersErrorRepeatsNoSecret(t *testing.T) {
 
 func TestAGAMsErrorsAboutTheUserHoldHere(t *testing.T) {
 	for _, code := range []gamclient.Code{5, 9, 10, 11, 23, 24} {
-		answer := testserver.Page{Status: 400, Body: fmt.Sprintf(`{"Code":%d,"Message":"No."}`, int(code))}
-		_, err := replaying(t, false, testserver.Exchange{Answer: answer}).IdentifyPassword(t.Context(), login)
+		answer := harness.Page{Status: 400, Body: fmt.Sprintf(`{"Code":%d,"Message":"No."}`, int(code))}
+		_, err := replaying(t, false, harness.Exchange{Answer: answer}).IdentifyPassword(t.Context(), login)
 		expectError(t, err, code, fmt.Sprint("its error ", int(code)))
 	}
 }

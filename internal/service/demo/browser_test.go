@@ -14,6 +14,7 @@ import (
 
 	"github.com/gambridge/gambridge/internal/service/demo"
 	"github.com/gambridge/gambridge/internal/testing/chromium"
+	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
@@ -88,7 +89,7 @@ func TestSingleSignOnAndOutByKeyboard(t *testing.T) {
 
 // usedSignOutURL has a token that another browser has signed out with, and no address to end at.
 func usedSignOutURL(t *testing.T, base string) string {
-	other := testserver.NewBrowser(t)
+	other := harness.NewBrowser(t)
 	other.Open(other.Submit(other.Open(other.Open(base+"/shop/signin").Location),
 		"username", "ana", "password", "ana-demo").Location)
 	address := base + "/oauth/gam/signout?client_id=shop&token=" + other.SendForm(base+"/shop/signout",

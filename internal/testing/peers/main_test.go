@@ -20,6 +20,7 @@ import (
 	"github.com/gambridge/gambridge/internal/service/config"
 	"github.com/gambridge/gambridge/internal/service/diagnose"
 	"github.com/gambridge/gambridge/internal/testing/chromium"
+	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
@@ -96,13 +97,13 @@ func (s *site) signOutURL(token string) string {
 }
 
 // leave returns where the sign-in with the company's provider sends a browser.
-func (s *site) leave(browser *testserver.Browser) testserver.Page {
+func (s *site) leave(browser *harness.Browser) harness.Page {
 	return browser.Submit(browser.Open(s.signInURL()), "authentication_type_name", "company")
 }
 
 func (s *site) tokenFor(code string) string {
 	s.Helper()
-	page := testserver.NewBrowser(s).SendForm(s.url+"/oauth/gam/access_token", url.Values{
+	page := harness.NewBrowser(s).SendForm(s.url+"/oauth/gam/access_token", url.Values{
 		"grant_type": {"authorization_code"}, "code": {code}, "redirect_uri": {s.shop + "/oauth/gam/callback"},
 		"client_id": {"shop"}, "client_secret": {os.Getenv("SHOP_SECRET")},
 	})
@@ -116,7 +117,7 @@ func (s *site) tokenFor(code string) string {
 }
 
 func (s *site) userInfo(token string) string {
-	return testserver.NewBrowser(s).SendForm(s.url+"/oauth/gam/userinfo", url.Values{"access_token": {token}}).Body
+	return harness.NewBrowser(s).SendForm(s.url+"/oauth/gam/userinfo", url.Values{"access_token": {token}}).Body
 }
 
 func expectText(t testing.TB, got string, parts ...string) {
@@ -129,7 +130,7 @@ func expectText(t testing.TB, got string, parts ...string) {
 }
 
 // expectRefusal wants the cause in the log's last line.
-func (s *site) expectRefusal(page testserver.Page, cause string) {
+func (s *site) expectRefusal(page harness.Page, cause string) {
 	s.Helper()
 	lines := strings.Split(strings.TrimSpace(s.log.String()), "\n")
 	if page.Location != "" || !strings.Contains(lines[len(lines)-1], cause) {

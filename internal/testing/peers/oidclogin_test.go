@@ -16,10 +16,11 @@ import (
 	"github.com/zitadel/oidc/v3/example/server/exampleop"
 	"github.com/zitadel/oidc/v3/example/server/storage"
 
+	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
-func follow(browser *testserver.Browser, page testserver.Page, until string) testserver.Page {
+func follow(browser *harness.Browser, page harness.Page, until string) harness.Page {
 	for page.Location != "" && !strings.HasPrefix(page.Location, until) {
 		next, _ := page.URL.Parse(page.Location)
 		page = browser.Open(next.String())
@@ -38,7 +39,7 @@ func TestLoggingInAtZitadelsProvider(t *testing.T) {
 	s.start("oidc.yaml", "https://login.example.test/", issuer+"\n      sign_out: true")
 	expectText(t, s.check(), "discovery "+issuer+" <nil>", "/oauth/gam/callback/company", "/oauth/gam/signedout")
 
-	browser := testserver.NewBrowser(t)
+	browser := harness.NewBrowser(t)
 	form := follow(browser, s.leave(browser), s.shop)
 	back := browser.SendForm(issuer+"login/username", url.Values{
 		"id": {form.URL.Query().Get("authRequestID")}, "username": {"test-user2"}, "password": {"verysecure"},
@@ -115,9 +116,9 @@ func (i *issuer) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-func (i *issuer) signIn(token, info claims) testserver.Page {
+func (i *issuer) signIn(token, info claims) harness.Page {
 	i.token, i.info = token, info
-	browser := testserver.NewBrowser(i)
+	browser := harness.NewBrowser(i)
 	asked := i.leave(browser).Query()
 	return browser.Open(asked.Get("redirect_uri") + "?state=" + asked.Get("state") + "&code=" + asked.Get("nonce"))
 }
@@ -164,26 +165,26 @@ func TestClaimsComeFromTheTokenAndTheUserInfo(t *testing.T) {
 func TestOnlyThePersonsBrowserLearnsTheRemoteToken(t *testing.T) {
 	i := newIssuer(t, "sign_out: true")
 	token := i.tokenFor(i.signIn(nil, nil).Query().Get("code"))
-	if page := testserver.NewBrowser(t).Open(i.signOutURL(token)); page.Location != "" {
+	if page := harness.NewBrowser(t).Open(i.signOutURL(token)); page.Location != "" {
 		t.Errorf("the application's own call goes on to %s", page.Location)
 	}
 	expectText(t, i.userInfo(token), `"Code":102`)
 }
 
 func TestARemoteLoginKeepsItsAge(t *testing.T) {
-	i, browser := newIssuer(t, ""), testserver.NewBrowser(t)
+	i, browser := newIssuer(t, ""), harness.NewBrowser(t)
 	i.start("oidc.yaml", "https://login.example.test/", i.url,
 		"client_id: shop", "client_id: shop\n      scopes: [openid, fullcontrol]")
 	i.token = claims{"auth_time": fmt.Sprint(time.Now().Add(-time.Hour).Unix())}
 	authorize := strings.Replace(i.signInURL(), "/signin?", "/oidc/authorize?scope=openid&", 1)
-	signIn := func(address string) testserver.Page {
+	signIn := func(address string) harness.Page {
 		asked := browser.Submit(browser.Open(address), "authentication_type_name", "company").Query()
 		return browser.Open(asked.Get("redirect_uri") + "?state=" + asked.Get("state") + "&code=" + asked.Get("nonce"))
 	}
 	expectText(t, signIn(authorize).Location, "code=")
 	expectText(t, browser.Open(authorize+"&max_age=60&prompt=none").Location, "login_required")
 	i.expectRefusal(signIn(authorize+"&max_age=60"), "a new login was asked for")
-	browser = testserver.NewBrowser(t)
+	browser = harness.NewBrowser(t)
 	expectText(t, signIn(authorize+"&max_age=86400").Location, "code=")
 	i.token = claims{"auth_time": fmt.Sprint(time.Now().Add(-10 * time.Minute).Unix())}
 	i.expectRefusal(signIn(authorize+"&max_age=86400&prompt=login"), "a new login was asked for")

@@ -16,6 +16,7 @@ import (
 	"github.com/beevik/etree"
 	dsig "github.com/russellhaering/goxmldsig"
 
+	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
@@ -85,13 +86,13 @@ func (s *sampler) response(state string, from sample) string {
 }
 
 // post sends no cookies, as a browser does from another site.
-func (s *sampler) post(state, response string) testserver.Page {
-	return testserver.NewBrowser(s).SendForm(s.url+"/oauth/gam/callback/company",
+func (s *sampler) post(state, response string) harness.Page {
+	return harness.NewBrowser(s).SendForm(s.url+"/oauth/gam/callback/company",
 		url.Values{"RelayState": {state}, "SAMLResponse": {base64.StdEncoding.EncodeToString([]byte(response))}})
 }
 
-func (s *sampler) signIn(from sample) testserver.Page {
-	browser := testserver.NewBrowser(s)
+func (s *sampler) signIn(from sample) harness.Page {
+	browser := harness.NewBrowser(s)
 	state := s.leave(browser).Query().Get("RelayState")
 	page := s.post(state, s.response(state, from))
 	if page.Location != "" {
@@ -145,7 +146,7 @@ func TestResponsesThatAreRefused(t *testing.T) {
 	} {
 		s.expectRefusal(s.signIn(from), cause)
 	}
-	state := s.leave(testserver.NewBrowser(t)).Query().Get("RelayState")
+	state := s.leave(harness.NewBrowser(t)).Query().Get("RelayState")
 	signed := s.response(state, sample{})
 	forged := regexp.MustCompile(`(?s)<Assertion.*</Assertion>`).FindString(s.response(state, sample{
 		signed: "Nothing", changes: []string{"_assertion", "_forged"},
@@ -156,7 +157,7 @@ func TestResponsesThatAreRefused(t *testing.T) {
 }
 
 func TestAResponseWorksOnceAndOnlyForWhoeverAsked(t *testing.T) {
-	s, asker, other := newSampler(t), testserver.NewBrowser(t), testserver.NewBrowser(t)
+	s, asker, other := newSampler(t), harness.NewBrowser(t), harness.NewBrowser(t)
 	left := s.leave(asker)
 	state := left.Query().Get("RelayState")
 	response := s.response(state, sample{})
@@ -165,8 +166,8 @@ func TestAResponseWorksOnceAndOnlyForWhoeverAsked(t *testing.T) {
 	s.expectRefusal(other.Open(onward), "this browser did not start")
 
 	// A copy of the asker's cookie is of no use without the response, and of none afterwards.
-	withCookie := func(address string) testserver.Page {
-		thief := testserver.NewBrowser(t)
+	withCookie := func(address string) harness.Page {
+		thief := harness.NewBrowser(t)
 		thief.Jar.SetCookies(left.URL, (&http.Response{Header: left.Header}).Cookies())
 		return thief.Open(address)
 	}
@@ -181,8 +182,8 @@ func TestMetadataThroughARolloverAndAnOutage(t *testing.T) {
 	s := newSampler(t)
 	for range s.instances {
 		s.who(sample{})
-		s.leave(testserver.NewBrowser(t))
-		testserver.NewBrowser(t).Open(s.signInURL()) // The other instance is next.
+		s.leave(harness.NewBrowser(t))
+		harness.NewBrowser(t).Open(s.signInURL()) // The other instance is next.
 	}
 	s.rollOver()
 	s.who(sample{})

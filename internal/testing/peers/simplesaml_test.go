@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
@@ -43,7 +44,7 @@ func startSimpleSAMLphp(t *testing.T, s *site, options string) {
 		"external_id: http://schemas.microsoft.com/identity/claims/objectidentifier", "email: mail",
 		"http://schemas.xmlsoap.org/ws/2005/05/identity/claims/name", "uid",
 		"http://schemas.microsoft.com/ws/2008/06/identity/claims/role", "groups")
-	testserver.WriteFile(t, dir, "ours.xml", testserver.NewBrowser(t).Open(s.url+"/oauth/gam/saml/company/metadata").Body)
+	testserver.WriteFile(t, dir, "ours.xml", harness.NewBrowser(t).Open(s.url+"/oauth/gam/saml/company/metadata").Body)
 	server.Start(t)
 	t.Cleanup(func() {
 		if t.Failed() {

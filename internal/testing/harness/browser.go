@@ -1,6 +1,6 @@
 //go:build unix
 
-package testserver
+package harness
 
 import (
 	"html"
@@ -11,6 +11,8 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+
+	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
 // Browser keeps cookies, and follows no redirect by itself.
@@ -45,16 +47,16 @@ func NewBrowser(t testing.TB) *Browser {
 func (b *Browser) Send(method, address, contentType, body string) Page {
 	b.t.Helper()
 	request, err := http.NewRequestWithContext(b.t.Context(), method, address, strings.NewReader(body))
-	Check(b.t, err)
+	testserver.Check(b.t, err)
 	request.Header = b.Header.Clone()
 	if contentType != "" {
 		request.Header.Set("Content-Type", contentType)
 	}
 	response, err := b.Do(request)
-	Check(b.t, err)
+	testserver.Check(b.t, err)
 	defer response.Body.Close()
 	text, err := io.ReadAll(response.Body)
-	Check(b.t, err)
+	testserver.Check(b.t, err)
 	return Page{response.StatusCode, response.Header, string(text), request.URL, response.Header.Get("Location")}
 }
 
@@ -89,7 +91,7 @@ func (b *Browser) Submit(page Page, fields ...string) Page {
 		form.Set(fields[i], fields[i+1])
 	}
 	target, err := page.URL.Parse(html.UnescapeString(action[1]))
-	Check(b.t, err)
+	testserver.Check(b.t, err)
 	return b.SendForm(target.String(), form)
 }
 

@@ -1,6 +1,6 @@
 //go:build unix
 
-package testserver
+package harness
 
 import (
 	"net/http"
@@ -8,6 +8,8 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+
+	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
 // GAM18Key and GAM18Secret are those of the applications in the recordings of GAM 18.
@@ -37,7 +39,7 @@ func (e Exchange) Fields() url.Values {
 func Exchanges(t testing.TB, name string) []Exchange {
 	t.Helper()
 	var exchanges []Exchange
-	for _, text := range strings.Split(Recorded(t, "gam18/"+name), "### ")[1:] {
+	for _, text := range strings.Split(testserver.Recorded(t, "gam18/"+name), "### ")[1:] {
 		var e Exchange
 		var requestLine, status string
 		e.Parties, text, _ = strings.Cut(text, "\n")
@@ -48,7 +50,7 @@ func Exchanges(t testing.TB, name string) []Exchange {
 		e.Answer.Location = e.Answer.Header.Get("Location")
 		var err error
 		e.Answer.Status, err = strconv.Atoi(status)
-		Check(t, err)
+		testserver.Check(t, err)
 		exchanges = append(exchanges, e)
 	}
 	return exchanges

@@ -1,6 +1,6 @@
 //go:build unix
 
-package testserver
+package harness
 
 import (
 	"cmp"
@@ -14,6 +14,7 @@ import (
 	"testing"
 
 	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
 // AllGAMScopes is what GAM asks for with every box ticked.
@@ -108,7 +109,7 @@ func (a *GAMApp) Callback(redirect Page) int {
 	code, state, encrypted := query.Get("code"), "", query.Has("key")
 	if encrypted {
 		plain, err := a.Key.Decrypt(query.Get("key"))
-		Check(a.T, err)
+		testserver.Check(a.T, err)
 		code, state = strings.Split(plain+"=", "=")[1], a.state
 	}
 	return a.logIn("", encrypted, a.message(encrypted, []string{"client_id", a.ClientID}, []string{
