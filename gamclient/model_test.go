@@ -180,8 +180,12 @@ func (m *model) check(t *rapid.T) {
 }
 
 func TestRandomHistories(t *testing.T) {
+	checks, steps := "40", "80"
+	if testing.Short() {
+		checks, steps = "200", "160" // With -short, rapid makes a fifth of the checks and half of the steps.
+	}
 	for name, value := range map[string]string{
-		"rapid.seed": "1", "rapid.checks": "40", "rapid.steps": "80", "rapid.nofailfile": "true",
+		"rapid.seed": "1", "rapid.checks": checks, "rapid.steps": steps, "rapid.nofailfile": "true",
 	} {
 		testserver.Check(t, flag.Set(name, value))
 	}

@@ -24,7 +24,7 @@ func call(t *testing.T, handler http.Handler, address, authorization string) *ht
 
 func TestMiddleware(t *testing.T) {
 	s := newSite(t, testserver.SQLite(t), nil)
-	app := &client.App{ProviderURL: s.url, ClientID: "shop"}
+	app := &client.App{ProviderURL: s.URL, ClientID: "shop"}
 	api := app.Require("user_username", "gam_user_roles")(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		info, _ := client.User(r.Context())
 		_, _ = io.WriteString(w, *info.Username)
@@ -36,11 +36,11 @@ func TestMiddleware(t *testing.T) {
 			t.Errorf("got HTTP %d %s, want %s", response.Code, response.Body, want)
 		}
 	}
-	token := s.password("shop").Access
+	token := s.PasswordGrant("shop").Access
 	expect("Bearer "+token, "200 ana")
 	expect("", `401 {"error":{"code":"112","message":"There is no such access token."},"Code":112,`)
-	expect(s.password("shop", "scope", "gam_user_data").Access, `403 {"error":{"code":"234"`)
-	expect(s.signIn(harness.NewBrowser(t), "crm").Access, `401 {"error":{"code":"112"`)
+	expect(s.PasswordGrant("shop", "scope", "gam_user_data").Access, `403 {"error":{"code":"234"`)
+	expect(s.SignIn(harness.NewBrowser(t), "crm").Access, `401 {"error":{"code":"112"`)
 	harness.NewBrowser(t).Open(app.SignOutURL(token, "", ""))
 	expect(token, `401 {"error":{"code":"102"`)
 	app.ProviderURL = "http://" + testserver.FreeAddress(t)
@@ -53,11 +53,11 @@ func TestSignOutHandler(t *testing.T) {
 		c.Applications[1].Key, c.Applications[2].Key, c.Applications[2].GAMRemote = key, key, true
 	})
 	browser := harness.NewBrowser(t)
-	tokens := s.signInEverywhere(browser)
-	page := browser.Open((&client.App{ProviderURL: s.url, ClientID: "shop"}).SignOutURL(tokens["shop"].Access,
+	tokens := signInEverywhere(s, browser)
+	page := browser.Open((&client.App{ProviderURL: s.URL, ClientID: "shop"}).SignOutURL(tokens["shop"].Access,
 		"https://shop.test/", "bye"))
 	for _, app := range []*client.App{
-		{ProviderURL: s.url, ClientID: "wiki", Key: key}, {ProviderURL: s.url, ClientID: "crm", Key: key},
+		{ProviderURL: s.URL, ClientID: "wiki", Key: key}, {ProviderURL: s.URL, ClientID: "crm", Key: key},
 	} {
 		var forgotten string
 		handler := app.SignOutHandler(func(_ http.ResponseWriter, _ *http.Request, token string) { forgotten += token })
@@ -68,7 +68,7 @@ func TestSignOutHandler(t *testing.T) {
 		back := call(t, handler, strings.Replace(page.Location, "redirect_uri=http", "redirect_uri=evil", 1),
 			"").Header().Get("Location")
 		if refused != http.StatusBadRequest || forgotten != tokens[app.ClientID].Access ||
-			!strings.HasPrefix(back, s.route("signout?")) {
+			!strings.HasPrefix(back, s.Route("signout?")) {
 			t.Fatalf("%s: HTTP %d, forgot %q, went to %s", app.ClientID, refused, forgotten, back)
 		}
 		page = browser.Open(back)

@@ -16,7 +16,7 @@ import (
 )
 
 // gamSite has made each application a GAM, with a key that it may or may not use.
-func gamSite(t *testing.T, change func(*gamclient.Config, *idp.Config)) *site {
+func gamSite(t *testing.T, change func(*gamclient.Config, *idp.Config)) *harness.Site {
 	return newSite(t, testserver.SQLite(t), func(r *gamclient.Config, c *idp.Config) {
 		for i := range c.Applications {
 			app := &c.Applications[i]
@@ -28,13 +28,6 @@ func gamSite(t *testing.T, change func(*gamclient.Config, *idp.Config)) *site {
 			change(r, c)
 		}
 	})
-}
-
-func (s *site) gam(name string, key *contract.Key) *harness.GAMApp {
-	return &harness.GAMApp{
-		T: s.t, Provider: s.url, Home: "https://" + name + ".test", ClientID: name,
-		Secret: secretOf(name), Key: key, Scopes: harness.AllGAMScopes,
-	}
 }
 
 func withAndWithoutAKey(t *testing.T, test func(t *testing.T, key *contract.Key)) {
@@ -58,11 +51,11 @@ func expectGAM(t testing.TB, what string, got, want int) {
 	}
 }
 
-func (s *site) addUser(user gamclient.NewUser) gamclient.User {
-	s.t.Helper()
-	s.clock.Pass(time.Millisecond)
-	added, err := s.repository.AddUser(s.t.Context(), user)
-	testserver.Check(s.t, err)
+func addUser(s *harness.Site, user gamclient.NewUser) gamclient.User {
+	s.T.Helper()
+	s.Clock.Pass(time.Millisecond)
+	added, err := s.Repository.AddUser(s.T.Context(), user)
+	testserver.Check(s.T, err)
 	return added
 }
 
@@ -81,7 +74,7 @@ func TestGAMLogsInAndRefreshes(t *testing.T) {
 	const value = "north & a=b+c%20ñ&state=x"
 	withAndWithoutAKey(t, func(t *testing.T, key *contract.Key) {
 		logins := make(chan contract.Login, 1)
-		app := gamSite(t, recording(logins)).gam("shop", key)
+		app := gamSite(t, recording(logins)).GAM("shop", key)
 		app.InitialProperties = `[{"Id":"Branch","Value":"` + value + `"}]`
 		for name, logIn := range map[string]func() int{
 			"GAMRemote":     func() int { return gamSignIn(harness.NewBrowser(t), app) },
@@ -103,9 +96,9 @@ func TestGAMLogsInAndRefreshes(t *testing.T) {
 func TestGAMsPasswordsArriveAsTheyWereTyped(t *testing.T) {
 	withAndWithoutAKey(t, func(t *testing.T, key *contract.Key) {
 		s := gamSite(t, nil)
-		app := s.gam("shop", key)
+		app := s.GAM("shop", key)
 		for i, password := range []string{"a+b%41 ñ€", "a=b==", "100%", "a&b=c&", "x&scope=user_email&username=y"} {
-			name := s.addUser(gamclient.NewUser{Name: fmt.Sprint("user", i), Password: password}).Name
+			name := addUser(s, gamclient.NewUser{Name: fmt.Sprint("user", i), Password: password}).Name
 			expectGAM(t, password, app.LogIn(name, password, "local"), 0)
 		}
 		expectGAM(t, "a password read as escaped", app.LogIn("user0", "a bA ñ€", "local"), 11)
@@ -121,31 +114,31 @@ func TestGAMReadsOurErrors(t *testing.T) {
 		s := gamSite(t, func(_ *gamclient.Config, c *idp.Config) {
 			c.Applications[1].Scopes = gamclient.Scopes{"gam_user_data"}
 		})
-		app := s.gam("shop", key)
+		app := s.GAM("shop", key)
 		expectGAM(t, "a wrong password", app.LogIn("ana", "guess", ""), 11)
 		app.Secret = "old"
 		expectGAM(t, "a wrong secret", app.LogIn("ana", right, ""), 116)
 		expectGAM(t, "a wrong secret with a code", gamSignIn(harness.NewBrowser(t), app), 116)
-		expectGAM(t, "too many scopes", gamSignIn(harness.NewBrowser(t), s.gam("crm", key)), 234)
+		expectGAM(t, "too many scopes", gamSignIn(harness.NewBrowser(t), s.GAM("crm", key)), 234)
 		app.Scopes = "zz"
 		expectGAM(t, "an unknown scope", gamSignIn(harness.NewBrowser(t), app), 235)
 		app.Scopes, app.InitialProperties = "gam_user_data", "[{"
 		expectGAM(t, "broken properties", gamSignIn(harness.NewBrowser(t), app), 1000)
 		app.Home = "https://evil.test"
-		s.expectErrorPage("another callback", harness.NewBrowser(t).Open(app.SignInURL()), "222")
+		s.ExpectErrorPage("another callback", harness.NewBrowser(t).Open(app.SignInURL()), 222)
 	})
 }
 
 func TestKeysThatDoNotFit(t *testing.T) {
 	s := gamSite(t, func(_ *gamclient.Config, c *idp.Config) { c.Applications[1].Key = nil })
 	for name, want := range map[string]int{"shop": 292, "crm": 231} {
-		app := s.gam(name, testserver.Key(t, testserver.RecordedKey))
+		app := s.GAM(name, testserver.Key(t, testserver.RecordedKey))
 		expectGAM(t, name, app.LogIn("ana", right, ""), want)
-		s.expectErrorPage(name, harness.NewBrowser(t).Open(app.SignInURL()), fmt.Sprint(want))
+		s.ExpectErrorPage(name, harness.NewBrowser(t).Open(app.SignInURL()), want)
 	}
-	packed := testserver.Key(t, harness.GAM18Key).Encrypt(s.password("shop").Access)
-	s.expect("another application's token",
-		s.read(harness.NewBrowser(t).SendForm(s.route("userinfo"), form("client_id", "wiki", "key", packed))), "112")
+	packed := testserver.Key(t, harness.GAM18Key).Encrypt(s.PasswordGrant("shop").Access)
+	s.Expect("another application's token",
+		s.Read(harness.NewBrowser(t).SendForm(s.Route("userinfo"), harness.Form("client_id", "wiki", "key", packed))), 112)
 }
 
 func TestEveryoneLogsInUnderEveryScopeAsThemselves(t *testing.T) {
@@ -160,11 +153,11 @@ func TestEveryoneLogsInUnderEveryScopeAsThemselves(t *testing.T) {
 	s := gamSite(t, func(_ *gamclient.Config, c *idp.Config) { c.Applications[1].DoNotShareUserIDs = true })
 	for _, person := range people {
 		person.Password = right
-		s.addUser(person)
+		addUser(s, person)
 	}
 	for _, name := range []string{"shop", "crm"} {
 		for _, scopes := range []string{"gam_user_data", "user_email", "user_guid", "user_external_id", "user_username"} {
-			app := s.gam(name, nil)
+			app := s.GAM(name, nil)
 			app.Scopes = scopes
 			for _, person := range people {
 				expectGAM(t, fmt.Sprintln(name, scopes, person.Name), app.LogIn(person.Name, right, "local"), 0)
@@ -181,25 +174,25 @@ func TestAnEmailGoesToItsFirstOwnerAlone(t *testing.T) {
 		r.AuthenticationTypes = append(r.AuthenticationTypes,
 			gamclient.AuthenticationType{Name: "web", Kind: gamclient.KindOAuth2})
 	})
-	app := s.gam("shop", nil)
+	app := s.GAM("shop", nil)
 	emailOf := func(name, authenticationType string) string {
-		s.clock.Pass(time.Millisecond)
+		s.Clock.Pass(time.Millisecond)
 		expectGAM(t, name, app.LogIn(name, right, authenticationType), 0)
 		return app.Session.User.Email
 	}
-	veteran := s.addUser(gamclient.NewUser{Name: "veteran", Password: right})
-	first := s.addUser(gamclient.NewUser{Name: "first", Email: "ANA@example.test", Password: right})
+	veteran := addUser(s, gamclient.NewUser{Name: "veteran", Password: right})
+	first := addUser(s, gamclient.NewUser{Name: "first", Email: "ANA@example.test", Password: right})
 	if got := [2]string{emailOf("ana", "staff"), emailOf("first", "local")}; got != [2]string{"", "ANA@example.test"} ||
 		len(app.Users) != 2 {
 		t.Errorf("got %q, and %d users", got, len(app.Users))
 	}
-	if !strings.Contains(s.log.String(), "the email: the local user first") {
-		t.Errorf("the log does not say why:\n%s", s.log)
+	if !strings.Contains(s.Log(), "the email: the local user first") {
+		t.Errorf("the log does not say why:\n%s", s.Log())
 	}
 
 	// An old account must not get at a newer one's by taking its address.
-	testserver.Check(t, s.repository.DeleteUser(t.Context(), first.GUID))
-	_, err := s.repository.UpdateUser(t.Context(), veteran.GUID,
+	testserver.Check(t, s.Repository.DeleteUser(t.Context(), first.GUID))
+	_, err := s.Repository.UpdateUser(t.Context(), veteran.GUID,
 		gamclient.UserChange{Email: new("ana@example.test"), ExternalID: new("500")})
 	testserver.Check(t, err)
 	if got := emailOf("veteran", "local"); got != "" || app.Session.User.ExternalID != "" {
@@ -209,9 +202,9 @@ func TestAnEmailGoesToItsFirstOwnerAlone(t *testing.T) {
 	for _, identity := range []gamclient.Identity{
 		{ExternalID: "7", Email: "x@example.test", EmailUnverified: true}, {ExternalID: "8", Email: "bare@NoMail.com"},
 	} {
-		session, err := s.repository.LoginVerified(t.Context(), "web", identity, gamclient.SessionOptions{})
+		session, err := s.Repository.LoginVerified(t.Context(), "web", identity, gamclient.SessionOptions{})
 		testserver.Check(t, err)
-		info, err := s.repository.UserInfo(t.Context(),
+		info, err := s.Repository.UserInfo(t.Context(),
 			gamclient.Application{Scopes: gamclient.Scopes{"gam_user_data"}, GAMRemote: true}, session, nil)
 		if err != nil || *info.Email != "" || !*info.VerifiedEmail {
 			t.Errorf("%s: got %q, %v", identity.Email, *info.Email, err)
@@ -226,8 +219,8 @@ func TestGAMGetsNoRoleTwiceOrCut(t *testing.T) {
 			{Name: "A", ExternalID: "sales"}, {Name: "B", ExternalID: "sales "}, {Name: "C", ExternalID: long + "x"},
 		}
 	})
-	s.addUser(gamclient.NewUser{Name: "bob", Password: right, Roles: []string{"A", "B", "C"}})
-	app := s.gam("shop", nil)
+	addUser(s, gamclient.NewUser{Name: "bob", Password: right, Roles: []string{"A", "B", "C"}})
+	app := s.GAM("shop", nil)
 	if expectGAM(t, "bob", app.LogIn("bob", right, "local"), 0); fmt.Sprint(app.Session.User.Roles) != "[sales]" {
 		t.Errorf("got %q", app.Session.User.Roles)
 	}
@@ -253,8 +246,8 @@ func TestOnlyAGAMIsToldOfABackendsEmptyAttributes(t *testing.T) {
 		s := newSite(t, testserver.SQLite(t), func(r *gamclient.Config, config *idp.Config) {
 			r.AuthenticationTypes[0].Authenticator, config.Applications[0].GAMRemote = c.source, c.isGAM
 		})
-		if got := s.userInfo(s.password("shop").Access); len(got.Attributes) != c.want {
-			t.Errorf("%T, GAM %v: got %s", c.source, c.isGAM, got.page.Body)
+		if got := s.UserInfo(s.PasswordGrant("shop").Access); len(got.Attributes) != c.want {
+			t.Errorf("%T, GAM %v: got %s", c.source, c.isGAM, got.Page.Body)
 		}
 	}
 }
@@ -263,9 +256,9 @@ func TestASignOutEndsTheSessionAtEachGAM(t *testing.T) {
 	const home = "https://shop.test/bye?a=1+2&b=https%3A%2F%2F"
 	withAndWithoutAKey(t, func(t *testing.T, key *contract.Key) {
 		s := gamSite(t, func(_ *gamclient.Config, c *idp.Config) { c.Applications[0].AfterSignOutURIs = []string{home} })
-		browser, shop, crm, wiki := harness.NewBrowser(t), s.gam("shop", key), s.gam("crm", key), s.gam("wiki", key)
+		browser, shop, crm, wiki := harness.NewBrowser(t), s.GAM("shop", key), s.GAM("crm", key), s.GAM("wiki", key)
 		for _, app := range []*harness.GAMApp{shop, crm, wiki} {
-			s.clock.Pass(time.Second)
+			s.Clock.Pass(time.Second)
 			expectGAM(t, app.ClientID, gamSignIn(browser, app), 0)
 		}
 		expectGAM(t, "a refresh", crm.Renew(), 0)
@@ -284,16 +277,16 @@ func TestASignOutEndsTheSessionAtEachGAM(t *testing.T) {
 func TestASignOutSkipsAGAMWhoseSessionHasEnded(t *testing.T) {
 	for name, c := range map[string]struct {
 		renewals int
-		end      func(s *site, crm *harness.GAMApp)
+		end      func(s *harness.Site, crm *harness.GAMApp)
 	}{
-		"oauth=expire":      {0, func(_ *site, crm *harness.GAMApp) { crm.Renew() }},
-		"a refused refresh": {1, func(_ *site, crm *harness.GAMApp) { _, _ = crm.Renew(), crm.Renew() }},
-		"its time is up":    {1, func(s *site, _ *harness.GAMApp) { s.clock.Pass(30 * time.Minute) }},
+		"oauth=expire":      {0, func(_ *harness.Site, crm *harness.GAMApp) { crm.Renew() }},
+		"a refused refresh": {1, func(_ *harness.Site, crm *harness.GAMApp) { _, _ = crm.Renew(), crm.Renew() }},
+		"its time is up":    {1, func(s *harness.Site, _ *harness.GAMApp) { s.Clock.Pass(30 * time.Minute) }},
 	} {
 		s := gamSite(t, func(_ *gamclient.Config, config *idp.Config) { config.MaxRenewals = c.renewals })
-		browser, shop, crm := harness.NewBrowser(t), s.gam("shop", nil), s.gam("crm", nil)
+		browser, shop, crm := harness.NewBrowser(t), s.GAM("shop", nil), s.GAM("crm", nil)
 		for _, app := range []*harness.GAMApp{crm, shop, crm} {
-			s.clock.Pass(time.Second)
+			s.Clock.Pass(time.Second)
 			expectGAM(t, app.ClientID, gamSignIn(browser, app), 0)
 		}
 		c.end(s, crm)
@@ -306,40 +299,40 @@ func TestASignOutSkipsAGAMWhoseSessionHasEnded(t *testing.T) {
 func TestTheLogNamesAMissingGAMRemote(t *testing.T) {
 	const advice = "set gam_remote: true"
 	s := newSite(t, testserver.SQLite(t), func(_ *gamclient.Config, c *idp.Config) { c.Applications[1].GAMRemote = true })
-	s.signIn(harness.NewBrowser(t), "shop")
-	s.gam("crm", nil).LogIn("ana", right, "")
-	if strings.Contains(s.log.String(), advice) {
-		t.Fatalf("needless advice:\n%s", s.log)
+	s.SignIn(harness.NewBrowser(t), "shop")
+	s.GAM("crm", nil).LogIn("ana", right, "")
+	if strings.Contains(s.Log(), advice) {
+		t.Fatalf("needless advice:\n%s", s.Log())
 	}
-	app := s.gam("shop", testserver.Key(t, harness.GAM18Key))
-	s.expectErrorPage("a sign-in with a key", harness.NewBrowser(t).Open(app.SignInURL()), "222")
+	app := s.GAM("shop", testserver.Key(t, harness.GAM18Key))
+	s.ExpectErrorPage("a sign-in with a key", harness.NewBrowser(t).Open(app.SignInURL()), 222)
 	expectGAM(t, "REST with a key", app.LogIn("ana", right, ""), 116)
-	expectGAM(t, "REST, whose scopes are encoded twice", s.gam("shop", nil).LogIn("ana", right, ""), 0)
-	if got := strings.Count(s.log.String(), advice); got != 3 {
-		t.Errorf("advice %d times in:\n%s", got, s.log)
+	expectGAM(t, "REST, whose scopes are encoded twice", s.GAM("shop", nil).LogIn("ana", right, ""), 0)
+	if got := strings.Count(s.Log(), advice); got != 3 {
+		t.Errorf("advice %d times in:\n%s", got, s.Log())
 	}
 }
 
 func TestExpireEndsOneToken(t *testing.T) {
 	s := newSite(t, testserver.SQLite(t), nil)
 	browser, caller := harness.NewBrowser(t), harness.NewBrowser(t)
-	tokens := s.signInEverywhere(browser)
+	tokens := signInEverywhere(s, browser)
 	stale := tokens["crm"].Access
-	tokens["crm"] = s.refresh("crm", tokens["crm"].Refresh)
+	tokens["crm"] = s.Refresh("crm", tokens["crm"].Refresh)
 	for _, token := range []string{"unknown", stale, tokens["crm"].Refresh, tokens["wiki"].Access, tokens["wiki"].Access} {
 		caller.Header.Set("Authorization", token)
-		page := caller.SendForm(s.route("signout?oauth=expire&server_ip=1"), nil)
+		page := caller.SendForm(s.Route("signout?oauth=expire&server_ip=1"), nil)
 		if page.Status != http.StatusOK || page.Body != "" {
 			t.Errorf("HTTP %d %s", page.Status, page.Body)
 		}
 	}
-	s.expect("the token", s.userInfo(tokens["wiki"].Access), "102")
-	s.expect("its refresh token", s.refresh("wiki", tokens["wiki"].Refresh), "101")
-	s.expect("another application's", s.userInfo(tokens["crm"].Access), "")
-	if !s.isSignedIn(browser) {
+	s.Expect("the token", s.UserInfo(tokens["wiki"].Access), 102)
+	s.Expect("its refresh token", s.Refresh("wiki", tokens["wiki"].Refresh), 101)
+	s.Expect("another application's", s.UserInfo(tokens["crm"].Access), 0)
+	if !s.IsSignedIn(browser) {
 		t.Error("the provider's session has ended too")
 	}
-	s.expectVisit(browser.Open(s.signOutURL("shop", tokens["shop"].Access)), "crm", tokens["crm"].Access)
+	expectVisit(s, browser.Open(signOutURL(s, "shop", tokens["shop"].Access)), "crm", tokens["crm"].Access)
 }
 
 func TestInitialPropertiesStayWithTheirApplication(t *testing.T) {
@@ -351,13 +344,13 @@ func TestInitialPropertiesStayWithTheirApplication(t *testing.T) {
 		{"crm", `[{"Id":"c","Value":"3"}]`, "[{c  3}]"},
 		{"wiki", "-", "[]"},
 	} {
-		tokens := s.refresh(c.app, s.exchange(c.app, s.code(browser, c.app, "initial_properties", c.sent)).Refresh)
-		if got := fmt.Sprint(s.userInfo(tokens.Access).InitialProperties); got != c.want {
+		tokens := s.Refresh(c.app, s.Exchange(c.app, s.Code(browser, c.app, "initial_properties", c.sent)).Refresh)
+		if got := fmt.Sprint(s.UserInfo(tokens.Access).InitialProperties); got != c.want {
 			t.Errorf("%s: got %s", c.app, got)
 		}
 	}
-	s.expectErrorPage("too long",
-		browser.Open(s.signInURL("shop", "initial_properties", `[{"Value":"x`+long+`"}]`)), "1000")
+	s.ExpectErrorPage("too long",
+		browser.Open(s.SignInURL("shop", "initial_properties", `[{"Value":"x`+long+`"}]`)), 1000)
 }
 
 func TestAFailedBasicLoginGetsABasicChallenge(t *testing.T) {
@@ -365,7 +358,7 @@ func TestAFailedBasicLoginGetsABasicChallenge(t *testing.T) {
 	for _, credentials := range []string{"c2hvcDpndWVzcw==", "bm9ib2R5Omd1ZXNz"} { // shop:guess and nobody:guess
 		caller := harness.NewBrowser(t)
 		caller.Header.Set("Authorization", "Basic "+credentials)
-		page := caller.SendForm(s.route("access_token"), form("grant_type", "refresh_token"))
+		page := caller.SendForm(s.Route("access_token"), harness.Form("grant_type", "refresh_token"))
 		if page.Status != http.StatusUnauthorized || !strings.HasPrefix(page.Header.Get("WWW-Authenticate"), "Basic realm=") {
 			t.Errorf("HTTP %d %v", page.Status, page.Header)
 		}
@@ -385,13 +378,13 @@ func TestRecordedRequestsOfGAM(t *testing.T) {
 		}
 	})
 	for name, password := range map[string]string{"ana": "Made-up-pass1", "nomail": "Made-up-pass1", "plus": "a+b%41 ñ€"} {
-		s.addUser(gamclient.NewUser{Name: name, Password: password})
+		addUser(s, gamclient.NewUser{Name: name, Password: password})
 	}
 	replay := func(browser *harness.Browser, file string, at int) (got, recorded harness.Page) {
 		e := harness.Exchanges(t, file)[at]
 		body := strings.NewReplacer("71988e73-9ea8-4912-8bcb-250b0cac1522",
-			s.repository.GUID(), "7b8231d6-3db7-4e3f-b88a-103548389434", "").Replace(e.Body)
-		return browser.Send(e.Method, s.url+e.Target, e.Header.Get("Content-Type"), body), e.Answer
+			s.Repository.GUID(), "7b8231d6-3db7-4e3f-b88a-103548389434", "").Replace(e.Body)
+		return browser.Send(e.Method, s.URL+e.Target, e.Header.Get("Content-Type"), body), e.Answer
 	}
 	for file, places := range map[string][]int{
 		"rest-plain.http": {0, 3}, "rest-key.http": {0}, "narrow-user-info.http": {0, 2, 4},
@@ -428,8 +421,8 @@ func TestRecordedRequestsOfGAM(t *testing.T) {
 func TestTheVisitHasTheFieldsOfGAMsOwn(t *testing.T) {
 	s := gamSite(t, nil)
 	for _, file := range []string{"sign-out-plain.http", "sign-out-key.http", "sign-out-key-stand-in.http"} {
-		browser, shop, crm := harness.NewBrowser(t), s.gam("shop",
-			nil), s.gam("crm", testserver.Key(t, harness.GAM18Key))
+		browser, shop, crm := harness.NewBrowser(t), s.GAM("shop",
+			nil), s.GAM("crm", testserver.Key(t, harness.GAM18Key))
 		expectGAM(t, "both", gamSignIn(browser, shop)+gamSignIn(browser, crm), 0)
 		got, want := browser.Open(shop.SignOutURL("https://shop.test/")).Query(), harness.Exchanges(t, file)[1].Fields()
 		for _, own := range []string{"client_id", "redirect_uri", "token", "state"} {
@@ -444,14 +437,14 @@ func TestTheVisitHasTheFieldsOfGAMsOwn(t *testing.T) {
 func TestFieldsInAnotherOrder(t *testing.T) {
 	s, key := gamSite(t, nil), testserver.Key(t, harness.GAM18Key)
 	for _, packed := range []string{
-		"client_secret=" + secretOf("shop") + "&grant_type=password&username=ana&password=" + right,
-		"grant_type=password&username=ana&client_secret=" + secretOf("shop") + "&password=" + right,
+		"client_secret=" + harness.SecretOf("shop") + "&grant_type=password&username=ana&password=" + right,
+		"grant_type=password&username=ana&client_secret=" + harness.SecretOf("shop") + "&password=" + right,
 	} {
-		s.expect("a login", s.read(harness.NewBrowser(t).SendForm(s.route("v2.0/access_token"),
-			form("client_id", "shop", "key", key.Encrypt(packed)))), "292")
+		s.Expect("a login", s.Read(harness.NewBrowser(t).SendForm(s.Route("v2.0/access_token"),
+			harness.Form("client_id", "shop", "key", key.Encrypt(packed)))), 292)
 	}
-	token := s.password("shop").Access
-	harness.NewBrowser(t).Open(s.route("signout?") + form("client_id", "shop", "key",
+	token := s.PasswordGrant("shop").Access
+	harness.NewBrowser(t).Open(s.Route("signout?") + harness.Form("client_id", "shop", "key",
 		key.Encrypt("redirect_uri=https://shop.test/&state=s&token="+token)).Encode())
-	s.expect("a sign-out", s.userInfo(token), "102")
+	s.Expect("a sign-out", s.UserInfo(token), 102)
 }

@@ -20,63 +20,54 @@ import (
 
 // standardSite has wiki and blog as OpenID Connect applications, and go-oidc as wiki's client.
 type standardSite struct {
-	*site
+	*harness.Site
 	provider *oidc.Provider
 	client   oauth2.Config
 }
 
 func newStandardSite(t *testing.T, db testserver.Database) standardSite {
-	s := standardSite{site: newSite(t, db, func(_ *gamclient.Config, c *idp.Config) {
+	s := standardSite{Site: newSite(t, db, func(_ *gamclient.Config, c *idp.Config) {
 		blog := application("blog")
 		blog.Scopes, blog.DoNotShareUserIDs = gamclient.Scopes{"openid"}, true
 		c.Applications[2].Scopes, c.Applications[2].SignOutURL = gamclient.Scopes{"openid", "profile", "email", "roles"}, ""
 		c.Applications = append(c.Applications, blog)
 	})}
 	var err error
-	s.provider, err = oidc.NewProvider(t.Context(), s.url)
+	s.provider, err = oidc.NewProvider(t.Context(), s.URL)
 	testserver.Check(t, err)
 	s.client = oauth2.Config{
-		ClientID: "wiki", ClientSecret: secretOf("wiki"), Endpoint: s.provider.Endpoint(),
+		ClientID: "wiki", ClientSecret: harness.SecretOf("wiki"), Endpoint: s.provider.Endpoint(),
 		RedirectURL: "https://wiki.test/callback", Scopes: []string{"openid", "profile", "email", "roles", "unheard-of"},
 	}
 	return s
 }
 
 func (s standardSite) authorizeURL(app string, more ...string) string {
-	return strings.Replace(s.signInURL(app, append([]string{"scope", "openid"}, more...)...),
+	return strings.Replace(s.SignInURL(app, append([]string{"scope", "openid"}, more...)...),
 		"/signin", "/oidc/authorize", 1)
 }
 
 func (s standardSite) tokens(browser *harness.Browser) (*oauth2.Token, string) {
-	s.t.Helper()
+	s.T.Helper()
 	verifier := oauth2.GenerateVerifier()
 	page := browser.Open(s.client.AuthCodeURL("", oauth2.S256ChallengeOption(verifier), oidc.Nonce("n1")))
 	if page.Location == "" {
 		page = browser.Submit(page, "username", "ana", "password", right)
 	}
-	tokens, err := s.client.Exchange(s.t.Context(), page.Query().Get("code"), oauth2.VerifierOption(verifier))
-	testserver.Check(s.t, err)
+	tokens, err := s.client.Exchange(s.T.Context(), page.Query().Get("code"), oauth2.VerifierOption(verifier))
+	testserver.Check(s.T, err)
 	idToken, _ := tokens.Extra("id_token").(string)
 	return tokens, idToken
 }
 
 func (s standardSite) verify(idToken string) (*oidc.IDToken, error) {
-	return s.provider.Verifier(&oidc.Config{ClientID: "wiki", Now: s.clock.Now}).Verify(s.t.Context(), idToken)
-}
-
-func holds(t testing.TB, got string, parts ...string) {
-	t.Helper()
-	for _, part := range parts {
-		if !strings.Contains(got, part) {
-			t.Errorf("no %q in %s", part, got)
-		}
-	}
+	return s.provider.Verifier(&oidc.Config{ClientID: "wiki", Now: s.Clock.Now}).Verify(s.T.Context(), idToken)
 }
 
 func TestGoOIDCSignsInAndRefreshes(t *testing.T) {
-	for _, db := range []testserver.Database{testserver.SQLite(t), testserver.PostgreSQL(t)} {
+	onEachDatabase(t, func(t *testing.T, db testserver.Database) {
 		s, browser := newStandardSite(t, db), harness.NewBrowser(t)
-		shop := s.signIn(browser, "shop")
+		shop := s.SignIn(browser, "shop")
 		tokens, raw := s.tokens(browser)
 		idToken, err := s.verify(raw)
 		testserver.Check(t, err)
@@ -84,12 +75,12 @@ func TestGoOIDCSignsInAndRefreshes(t *testing.T) {
 		testserver.Check(t, err)
 		var claims json.RawMessage
 		testserver.Check(t, info.Claims(&claims))
-		holds(t, string(claims), `"preferred_username":"ana"`, `"email_verified":true`, `"roles":["sales"]`)
+		harness.ExpectText(t, string(claims), `"preferred_username":"ana"`, `"email_verified":true`, `"roles":["sales"]`)
 		if idToken.Nonce != "n1" || idToken.Subject != shop.UserGUID ||
 			info.Subject != shop.UserGUID || strings.Contains(string(claims), "phone") {
 			t.Errorf("%+v, %s", idToken, claims)
 		}
-		s.expect("at GAM's route", s.userInfo(tokens.AccessToken), "235")
+		s.Expect("at GAM's route", s.UserInfo(tokens.AccessToken), 235)
 		if _, err := s.provider.UserInfo(t.Context(),
 			oauth2.StaticTokenSource(&oauth2.Token{AccessToken: shop.Access})); err == nil {
 			t.Error("a token without openid reads claims")
@@ -100,23 +91,23 @@ func TestGoOIDCSignsInAndRefreshes(t *testing.T) {
 		raw, _ = renewed.Extra("id_token").(string)
 		_, err = s.verify(raw)
 		testserver.Check(t, err)
-		browser.Open(s.signOutURL("shop", shop.Access))
+		browser.Open(signOutURL(s.Site, "shop", shop.Access))
 		_, err = s.provider.UserInfo(t.Context(), oauth2.StaticTokenSource(renewed))
-		holds(t, fmt.Sprint(err), "401", "invalid_token")
-	}
+		harness.ExpectText(t, fmt.Sprint(err), "401", "invalid_token")
+	})
 }
 
 // The request has the form of GAM's recorded one: no nonce, no PKCE, and the secret in the form.
 func TestGAMsOAuthTypeAndAPairwiseSubject(t *testing.T) {
 	s, browser := newStandardSite(t, testserver.SQLite(t)), harness.NewBrowser(t)
-	guid := s.signIn(browser, "shop").UserGUID
-	back := browser.Open(s.route(
+	guid := s.SignIn(browser, "shop").UserGUID
+	back := browser.Open(s.Route(
 		"oidc/authorize?response_type=code&client_id=blog&scope=openid&redirect_uri=https://blog.test/callback&state=OA2STD"))
-	holds(t, back.Location, "state=OA2STD")
-	tokens := s.token("oidc/token", "blog", "grant_type", "authorization_code",
+	harness.ExpectText(t, back.Location, "state=OA2STD")
+	tokens := s.Token("oidc/token", "blog", "grant_type", "authorization_code",
 		"code", back.Query().Get("code"), "redirect_uri", "https://blog.test/callback")
 	browser.Header.Set("Authorization", "Bearer "+tokens.Access)
-	info := browser.Open(s.route("oidc/userinfo")).Body
+	info := browser.Open(s.Route("oidc/userinfo")).Body
 	if len(info) != len(`{"sub":""}`+guid)+1 || strings.Contains(info, guid) {
 		t.Errorf("the user info is %s, for %s", info, guid)
 	}
@@ -133,26 +124,26 @@ func TestTheStandardsErrors(t *testing.T) {
 		"request_not_supported":     s.authorizeURL("wiki", "request", "x"),
 	} {
 		query := browser.Open(address).Query()
-		if query.Get("error") != want || query.Get("state") != "st&te" || query.Get("iss") != s.url {
+		if query.Get("error") != want || query.Get("state") != "st&te" || query.Get("iss") != s.URL {
 			t.Errorf("got %v, want %s", query, want)
 		}
 	}
-	s.expectErrorPage("another address", browser.Open(s.authorizeURL("wiki", "redirect_uri", "https://evil.test/")), "222")
+	s.ExpectErrorPage("another address", browser.Open(s.authorizeURL("wiki", "redirect_uri", "https://evil.test/")), 222)
 	for want, fields := range map[string][]string{
 		`401{"error":"invalid_client"`: {"client_secret", "x"}, `400{"error":"invalid_grant"`: {"code", "x"},
 		`400{"error":"unsupported_grant_type"`: {"grant_type", "password"},
 	} {
-		page := browser.SendForm(s.route("oidc/token"), form(append([]string{
-			"client_id", "wiki", "client_secret", secretOf("wiki"), "grant_type", "authorization_code",
+		page := browser.SendForm(s.Route("oidc/token"), harness.Form(append([]string{
+			"client_id", "wiki", "client_secret", harness.SecretOf("wiki"), "grant_type", "authorization_code",
 		}, fields...)...))
-		holds(t, fmt.Sprint(page.Status)+page.Body, want)
+		harness.ExpectText(t, fmt.Sprint(page.Status)+page.Body, want)
 	}
 }
 
 func TestPromptAndMaxAge(t *testing.T) {
 	s, browser := newStandardSite(t, testserver.SQLite(t)), harness.NewBrowser(t)
 	_, idToken := s.tokens(browser)
-	s.clock.Pass(time.Minute)
+	s.Clock.Pass(time.Minute)
 	for want, requests := range map[string][][]string{
 		"code=": {
 			{"prompt", "none"}, {"max_age", "61"}, {"prompt", "consent"}, {"prompt", "none", "id_token_hint", idToken},
@@ -162,34 +153,34 @@ func TestPromptAndMaxAge(t *testing.T) {
 	} {
 		for _, request := range requests {
 			page := browser.Open(s.authorizeURL("wiki", request...))
-			holds(t, page.Location+page.Body, want)
+			harness.ExpectText(t, page.Location+page.Body, want)
 		}
 	}
-	holds(t, browser.Submit(browser.Open(s.authorizeURL("wiki", "max_age", "0")),
+	harness.ExpectText(t, browser.Submit(browser.Open(s.authorizeURL("wiki", "max_age", "0")),
 		"username", "ana", "password", right).Location, "code=")
 }
 
 func TestEndSession(t *testing.T) {
 	s, browser := newStandardSite(t, testserver.SQLite(t)), harness.NewBrowser(t)
 	_, idToken := s.tokens(browser)
-	shop := s.signIn(browser, "shop")
+	shop := s.SignIn(browser, "shop")
 	logout := func(pairs ...string) harness.Page {
-		return browser.Open(s.route("oidc/logout?") + form(pairs...).Encode())
+		return browser.Open(s.Route("oidc/logout?") + harness.Form(pairs...).Encode())
 	}
 	for _, unproved := range []string{"-", idToken[:len(idToken)-8] + "AAAAAAAA"} {
-		holds(t, logout("id_token_hint", unproved).Body, "still signed in")
+		harness.ExpectText(t, logout("id_token_hint", unproved).Body, "still signed in")
 	}
-	s.expectErrorPage("another client", logout("id_token_hint", idToken, "client_id", "blog"), "112")
-	s.expect("before", s.userInfo(shop.Access), "")
-	s.clock.Pass(time.Hour)
-	harness.NewBrowser(t).Open(s.route("oidc/logout?id_token_hint=") + idToken) // Expired, and from a stranger.
+	s.ExpectErrorPage("another client", logout("id_token_hint", idToken, "client_id", "blog"), 112)
+	s.Expect("before", s.UserInfo(shop.Access), 0)
+	s.Clock.Pass(time.Hour)
+	harness.NewBrowser(t).Open(s.Route("oidc/logout?id_token_hint=") + idToken) // Expired, and from a stranger.
 	visit := logout("id_token_hint", idToken, "post_logout_redirect_uri", "https://wiki.test/", "state", "x")
-	holds(t, visit.Location, "https://shop.test/signout")
-	holds(t, browser.Open(s.route("signout?state=")+visit.Query().Get("state")).Location, "https://wiki.test/?state=x")
-	s.expect("after", s.userInfo(shop.Access), "102")
+	harness.ExpectText(t, visit.Location, "https://shop.test/signout")
+	harness.ExpectText(t, browser.Open(s.Route("signout?state=")+visit.Query().Get("state")).Location, "https://wiki.test/?state=x")
+	s.Expect("after", s.UserInfo(shop.Access), 102)
 
 	s.tokens(browser)
-	if page := browser.Submit(logout()); page.Status != http.StatusOK || s.isSignedIn(browser) {
+	if page := browser.Submit(logout()); page.Status != http.StatusOK || s.IsSignedIn(browser) {
 		t.Errorf("after agreeing: %s", page.Body)
 	}
 }
@@ -197,10 +188,10 @@ func TestEndSession(t *testing.T) {
 func TestTheSigningKey(t *testing.T) {
 	s, browser := newStandardSite(t, testserver.SQLite(t)), harness.NewBrowser(t)
 	published := testserver.InParallel(4, func(int) string {
-		return harness.NewBrowser(t).Open(s.route("oidc/keys")).Body
+		return harness.NewBrowser(t).Open(s.Route("oidc/keys")).Body
 	})
 	var stored string
-	testserver.Check(t, s.db.DB.QueryRowContext(t.Context(), "SELECT value FROM gambridge_memos").Scan(&stored))
+	testserver.Check(t, s.DB.DB.QueryRowContext(t.Context(), "SELECT value FROM gambridge_memos").Scan(&stored))
 	raw, _ := base64.RawURLEncoding.DecodeString(stored)
 	keys := fmt.Sprint(published)
 	if len(published) != 1 || strings.Contains(keys, `"d"`) || strings.Contains(stored+string(raw), `"kty"`) {
@@ -208,17 +199,17 @@ func TestTheSigningKey(t *testing.T) {
 	}
 	header := func(idToken string) string { return strings.Split(idToken, ".")[0] }
 	_, first := s.tokens(browser)
-	_, err := s.providers[0].RotateKey(t.Context(), false)
+	_, err := s.Providers[0].RotateKey(t.Context(), false)
 	testserver.Check(t, err)
 	_, announced := s.tokens(browser)
-	s.clock.Pass(24 * time.Hour)
+	s.Clock.Pass(24 * time.Hour)
 	_, second := s.tokens(browser)
 	if _, err := s.verify(second); err != nil || header(first) != header(announced) || header(first) == header(second) {
 		t.Errorf("after a rotation: %v", err)
 	}
-	count := func() int { return strings.Count(browser.Open(s.route("oidc/keys")).Body, `"kid"`) }
+	count := func() int { return strings.Count(browser.Open(s.Route("oidc/keys")).Body, `"kid"`) }
 	before := count()
-	_, err = s.providers[1].RotateKey(t.Context(), true)
+	_, err = s.Providers[1].RotateKey(t.Context(), true)
 	if testserver.Check(t, err); before != 2 || count() != 1 {
 		t.Errorf("%d keys, and after a leak %d", before, count())
 	}

@@ -19,7 +19,7 @@ func TestThePasswordPageIsLinkedForTheTypesThatItServes(t *testing.T) {
 	for chosen, want := range map[string]string{
 		"": "/password?back", "staff": "/password?back", "local": "/password?account", "table": "",
 	} {
-		page := harness.NewBrowser(t).Open(s.signInURL("shop") + "&authentication_type_name=" + chosen)
+		page := harness.NewBrowser(t).Open(s.SignInURL("shop") + "&authentication_type_name=" + chosen)
 		if link := regexp.MustCompile(`/password\?\w+`).FindString(page.Body); link != want {
 			t.Errorf("%q is led to %q, want %q", chosen, link, want)
 		}

@@ -11,48 +11,43 @@ import (
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
-func (s *site) signInAs(browser *harness.Browser, name, app string) reply {
-	back := browser.Submit(browser.Open(s.signInURL(app)), "username", name, "password", right)
-	return s.exchange(app, back.Query().Get("code"))
-}
-
 func TestASignOutReachesABrowserWhoseSessionHasExpired(t *testing.T) {
-	onEachStore(t, func(t *testing.T, s *site) {
-		shop, reopened := s.signIn(harness.NewBrowser(t), "shop"), harness.NewBrowser(t)
-		crm := s.signIn(reopened, "crm")
-		s.clock.Pass(9 * time.Hour)
-		crm = s.refresh("crm", crm.Refresh)
-		s.expectVisit(reopened.Open(s.signOutURL("shop", shop.Access)), "crm", crm.Access)
-		s.expect("crm's token", s.userInfo(crm.Access), "102")
+	onEachStore(t, func(t *testing.T, s *harness.Site) {
+		shop, reopened := s.SignIn(harness.NewBrowser(t), "shop"), harness.NewBrowser(t)
+		crm := s.SignIn(reopened, "crm")
+		s.Clock.Pass(9 * time.Hour)
+		crm = s.Refresh("crm", crm.Refresh)
+		expectVisit(s, reopened.Open(signOutURL(s, "shop", shop.Access)), "crm", crm.Access)
+		s.Expect("crm's token", s.UserInfo(crm.Access), 102)
 	})
 }
 
 func TestTheBrowserIsKnownAfterItWasClosed(t *testing.T) {
 	s := newSite(t, testserver.SQLite(t), nil)
 	browser, reopened := harness.NewBrowser(t), harness.NewBrowser(t)
-	back := browser.Submit(browser.Open(s.signInURL("crm")), "username", "ana", "password", right)
-	crm := s.exchange("crm", back.Query().Get("code"))
+	back := browser.Submit(browser.Open(s.SignInURL("crm")), "username", "ana", "password", right)
+	crm := s.Exchange("crm", back.Query().Get("code"))
 	for _, cookie := range (&http.Response{Header: back.Header}).Cookies() {
 		if cookie.MaxAge > 0 {
 			reopened.Jar.SetCookies(back.URL, []*http.Cookie{cookie})
 		}
 	}
-	if s.isSignedIn(reopened) {
+	if s.IsSignedIn(reopened) {
 		t.Fatal("the session has outlived the browser")
 	}
-	s.expectVisit(reopened.Open(s.signOutURL("shop", s.signIn(reopened, "shop").Access)), "crm", crm.Access)
+	expectVisit(s, reopened.Open(signOutURL(s, "shop", s.SignIn(reopened, "shop").Access)), "crm", crm.Access)
 }
 
 func TestOneUsersTokenDoesNotSignOutAnothersBrowser(t *testing.T) {
 	s, _ := askableSite(t, testserver.SQLite(t))
 	shared := harness.NewBrowser(t)
-	anaThere := s.signIn(shared, "wiki")
-	s.clock.Pass(9 * time.Hour)
-	ana, bob := s.signIn(harness.NewBrowser(t), "shop"), s.signInAs(shared, "bob", "crm")
-	shared.Open(s.signOutURL("shop", ana.Access))
-	s.expect("her token", s.userInfo(ana.Access), "102")
-	s.expect("her own in that browser", s.refresh("wiki", anaThere.Refresh), "101")
-	if s.expect("his token", s.userInfo(bob.Access), ""); !s.isSignedIn(shared) {
+	anaThere := s.SignIn(shared, "wiki")
+	s.Clock.Pass(9 * time.Hour)
+	ana, bob := s.SignIn(harness.NewBrowser(t), "shop"), s.SignInAs(shared, "bob", "crm")
+	shared.Open(signOutURL(s, "shop", ana.Access))
+	s.Expect("her token", s.UserInfo(ana.Access), 102)
+	s.Expect("her own in that browser", s.Refresh("wiki", anaThere.Refresh), 101)
+	if s.Expect("his token", s.UserInfo(bob.Access), 0); !s.IsSignedIn(shared) {
 		t.Error("he is signed out")
 	}
 }
@@ -61,11 +56,11 @@ func TestARefusedAddressStillSignsOut(t *testing.T) {
 	s := newSite(t, testserver.SQLite(t), nil)
 	for _, refused := range [][]string{{"redirect_uri", "https://evil.test/"}, {"state", strings.Repeat("x", 2501)}} {
 		browser := harness.NewBrowser(t)
-		shop, crm := s.signIn(browser, "shop"), s.signIn(browser, "crm")
+		shop, crm := s.SignIn(browser, "shop"), s.SignIn(browser, "crm")
 		last := comeBack(browser,
-			s.expectVisit(browser.Open(s.signOutURL("shop", shop.Access, refused...)), "crm", crm.Access))
-		s.expectErrorPage(refused[0], last, "621")
-		if s.expect("the token", s.userInfo(shop.Access), "102"); !strings.Contains(last.Body, "You are signed out") {
+			expectVisit(s, browser.Open(signOutURL(s, "shop", shop.Access, refused...)), "crm", crm.Access))
+		s.ExpectErrorPage(refused[0], last, 621)
+		if s.Expect("the token", s.UserInfo(shop.Access), 102); !strings.Contains(last.Body, "You are signed out") {
 			t.Error(last.Body)
 		}
 	}
@@ -75,20 +70,20 @@ func TestASignOutIsAtomicAgainstRefreshes(t *testing.T) {
 	s := newSite(t, testserver.PostgreSQL(t), nil)
 	for round := range 60 {
 		browser := harness.NewBrowser(t)
-		tokens := s.signInEverywhere(browser)
+		tokens := signInEverywhere(s, browser)
 		var page harness.Page
-		var renewed reply
+		var renewed harness.Reply
 		testserver.InParallel(2, func(i int) bool {
 			if i == 0 {
-				page = browser.Open(s.signOutURL("shop", tokens["shop"].Access))
-			} else if renewed = s.refresh("wiki", tokens["wiki"].Refresh); renewed.Access == "" {
+				page = browser.Open(signOutURL(s, "shop", tokens["shop"].Access))
+			} else if renewed = s.Refresh("wiki", tokens["wiki"].Refresh); renewed.Access == "" {
 				renewed = tokens["wiki"]
 			}
 			return true
 		})
-		last := s.expectVisit(comeBack(browser, s.expectVisit(page, "wiki", renewed.Access)), "crm", tokens["crm"].Access)
-		if s.expect(fmt.Sprint("round ", round), s.userInfo(renewed.Access),
-			"102"); comeBack(browser, last).Location != "https://shop.test/?state=bye" {
+		last := expectVisit(s, comeBack(browser, expectVisit(s, page, "wiki", renewed.Access)), "crm", tokens["crm"].Access)
+		if s.Expect(fmt.Sprint("round ", round), s.UserInfo(renewed.Access),
+			102); comeBack(browser, last).Location != "https://shop.test/?state=bye" {
 			t.Fatalf("round %d: the chain has lost its end", round)
 		}
 	}
@@ -98,30 +93,30 @@ func TestASignOutIsAtomicAgainstRefreshes(t *testing.T) {
 func TestALateRefusalLeavesTheChainWhole(t *testing.T) {
 	s := newSite(t, testserver.SQLite(t), nil)
 	browser := harness.NewBrowser(t)
-	tokens := s.signInEverywhere(browser)
-	stale, _, err := s.repository.Grant(t.Context(), tokens["wiki"].Access[:16])
+	tokens := signInEverywhere(s, browser)
+	stale, _, err := s.Repository.Grant(t.Context(), tokens["wiki"].Access[:16])
 	testserver.Check(t, err)
-	visit := s.expectVisit(browser.Open(s.signOutURL("shop", tokens["shop"].Access)), "wiki", tokens["wiki"].Access)
-	testserver.Check(t, s.repository.RevokeGrants(t.Context(), stale))
-	s.expectVisit(comeBack(browser, visit), "crm", tokens["crm"].Access)
+	visit := expectVisit(s, browser.Open(signOutURL(s, "shop", tokens["shop"].Access)), "wiki", tokens["wiki"].Access)
+	testserver.Check(t, s.Repository.RevokeGrants(t.Context(), stale))
+	expectVisit(s, comeBack(browser, visit), "crm", tokens["crm"].Access)
 }
 
 func TestUnspentCodesAreBounded(t *testing.T) {
-	onEachStore(t, func(t *testing.T, s *site) {
+	onEachStore(t, func(t *testing.T, s *harness.Site) {
 		browser := harness.NewBrowser(t)
-		shop := s.signIn(browser, "shop")
+		shop := s.SignIn(browser, "shop")
 		var codes []string
 		for range 130 {
-			s.clock.Pass(time.Millisecond)
-			codes = append(codes, s.code(browser, "crm"))
+			s.Clock.Pass(time.Millisecond)
+			codes = append(codes, s.Code(browser, "crm"))
 		}
 		var rows int
-		testserver.Check(t, s.db.DB.QueryRowContext(t.Context(), "SELECT count(*) FROM gambridge_grants").Scan(&rows))
-		s.expect("a code that was pushed out", s.exchange("crm", codes[29]), "291")
-		s.expect("the oldest that is kept", s.exchange("crm", codes[30]), "")
-		browser.Open(s.signOutURL("shop", shop.Access))
-		if s.expect("the newest, after a sign-out", s.exchange("crm", codes[129]), "291"); rows != 101 ||
-			!strings.Contains(s.log.String(), "tokens=2") {
+		testserver.Check(t, s.DB.DB.QueryRowContext(t.Context(), "SELECT count(*) FROM gambridge_grants").Scan(&rows))
+		s.Expect("a code that was pushed out", s.Exchange("crm", codes[29]), 291)
+		s.Expect("the oldest that is kept", s.Exchange("crm", codes[30]), 0)
+		browser.Open(signOutURL(s, "shop", shop.Access))
+		if s.Expect("the newest, after a sign-out", s.Exchange("crm", codes[129]), 291); rows != 101 ||
+			!strings.Contains(s.Log(), "tokens=2") {
 			t.Errorf("%d rows, or the sign-out went through them all", rows)
 		}
 	})

@@ -21,13 +21,13 @@ import (
 )
 
 func TestOneInstanceAgainstAnother(t *testing.T) {
-	var upstream *site
+	var upstream *harness.Site
 	branch := newSite(t, testserver.SQLite(t), func(r *gamclient.Config, c *idp.Config) {
 		upstream = newSite(t, testserver.SQLite(t), func(_ *gamclient.Config, up *idp.Config) {
 			up.Applications[0].RedirectURIs, up.Applications[0].RequirePKCE = []string{c.URL + "/oauth/gam/callback"}, true
 		})
 		gam := &remote.GAM{
-			URL: upstream.url, ClientID: "shop", ClientSecret: secretOf("shop"), Scopes: gamclient.Scopes{"fullcontrol"},
+			URL: upstream.URL, ClientID: "shop", ClientSecret: harness.SecretOf("shop"), Scopes: gamclient.Scopes{"fullcontrol"},
 		}
 		r.DefaultAuthenticationType, r.AuthenticationTypes = "", []gamclient.AuthenticationType{
 			{
@@ -37,24 +37,24 @@ func TestOneInstanceAgainstAnother(t *testing.T) {
 			{Name: "rest", Kind: gamclient.KindGAMRemote, PasswordProvider: gam, Impersonate: "local"},
 			{
 				Name: "broken", Kind: gamclient.KindGAMRemote,
-				PasswordProvider: &remote.GAM{URL: upstream.url, ClientID: "shop", ClientSecret: "old"},
+				PasswordProvider: &remote.GAM{URL: upstream.URL, ClientID: "shop", ClientSecret: "old"},
 			},
 		}
 	})
 	browser := harness.NewBrowser(t)
-	there := browser.Open(browser.Submit(browser.Open(branch.signInURL("crm")), "authentication_type_name", "hq").Location)
+	there := browser.Open(browser.Submit(browser.Open(branch.SignInURL("crm")), "authentication_type_name", "hq").Location)
 	back := browser.Open(browser.Submit(there, "username", "ana", "password", right).Location)
-	info := branch.userInfo(branch.exchange("crm", back.Query().Get("code")).Access)
-	if want := upstream.userInfo(upstream.password("shop").Access); info.page.Body != want.page.Body || info.GUID == nil {
-		t.Fatalf("got  %swant %s", info.page.Body, want.page.Body)
+	info := branch.UserInfo(branch.Exchange("crm", back.Query().Get("code")).Access)
+	if want := upstream.UserInfo(upstream.PasswordGrant("shop").Access); info.Page.Body != want.Page.Body || !info.Has("guid") {
+		t.Fatalf("got  %swant %s", info.Page.Body, want.Page.Body)
 	}
-	if got := branch.password("shop", "authentication_type_name", "rest"); got.UserGUID != *info.GUID {
-		t.Errorf("GAMRemoteREST gives %s", got.page.Body)
+	if got := branch.PasswordGrant("shop", "authentication_type_name", "rest"); got.UserGUID != info.GUID {
+		t.Errorf("GAMRemoteREST gives %s", got.Page.Body)
 	}
-	branch.expect("a wrong password",
-		branch.password("shop", "authentication_type_name", "rest", "password", "guess"), "11")
-	branch.expect("a wrong client secret", branch.password("shop", "authentication_type_name", "broken"), "12")
-	branch.expect("a redirect type's password", branch.password("shop", "authentication_type_name", "hq"), "3")
+	branch.Expect("a wrong password",
+		branch.PasswordGrant("shop", "authentication_type_name", "rest", "password", "guess"), 11)
+	branch.Expect("a wrong client secret", branch.PasswordGrant("shop", "authentication_type_name", "broken"), 12)
+	branch.Expect("a redirect type's password", branch.PasswordGrant("shop", "authentication_type_name", "hq"), 3)
 }
 
 // mockProvider moves a preset to a local server, which answers as the provider's documentation shows.
@@ -69,7 +69,7 @@ func mockProvider(t *testing.T, preset remote.OAuth2, userInfo string) *remote.O
 	}
 	// The code is the PKCE challenge, so that the mock needs no memory.
 	move(&preset.AuthorizeURL, func(w http.ResponseWriter, r *http.Request) {
-		http.Redirect(w, r, r.FormValue("redirect_uri")+"?"+form("state", r.FormValue("state"),
+		http.Redirect(w, r, r.FormValue("redirect_uri")+"?"+harness.Form("state", r.FormValue("state"),
 			"code", cmp.Or(r.FormValue("code_challenge"), "no PKCE")).Encode(), http.StatusFound)
 	})
 	move(&preset.TokenURL, func(w http.ResponseWriter, r *http.Request) {
@@ -95,7 +95,7 @@ func mockProvider(t *testing.T, preset remote.OAuth2, userInfo string) *remote.O
 	return &preset
 }
 
-func remoteSite(t *testing.T, kind gamclient.Kind, provider *remote.OAuth2) *site {
+func remoteSite(t *testing.T, kind gamclient.Kind, provider *remote.OAuth2) *harness.Site {
 	return newSite(t, testserver.SQLite(t), func(r *gamclient.Config, _ *idp.Config) {
 		for _, name := range []string{"web", "other"} {
 			r.AuthenticationTypes = append(r.AuthenticationTypes, gamclient.AuthenticationType{
@@ -107,8 +107,8 @@ func remoteSite(t *testing.T, kind gamclient.Kind, provider *remote.OAuth2) *sit
 }
 
 // visitRemote returns the callback that the provider sends the browser to.
-func (s *site) visitRemote(browser *harness.Browser) string {
-	return browser.Open(browser.Submit(browser.Open(s.signInURL("shop")),
+func visitRemote(s *harness.Site, browser *harness.Browser) string {
+	return browser.Open(browser.Submit(browser.Open(s.SignInURL("shop")),
 		"authentication_type_name", "web").Location).Location
 }
 
@@ -149,14 +149,15 @@ func TestOAuth2Providers(t *testing.T) {
 		{"google", remote.Google(), `<html>`, "not set up correctly"},
 	} {
 		s, browser := remoteSite(t, c.kind, mockProvider(t, c.preset, c.userInfo)), harness.NewBrowser(t)
-		existing, err := s.repository.AddUser(t.Context(), gamclient.NewUser{Name: "ana", Email: "ana@example.test"})
+		existing, err := s.Repository.AddUser(t.Context(), gamclient.NewUser{Name: "ana", Email: "ana@example.test"})
 		testserver.Check(t, err)
-		back := browser.Open(s.visitRemote(browser))
+		back := browser.Open(visitRemote(s, browser))
 		got := back.Body
 		if code := back.Query().Get("code"); code != "" {
-			i := s.userInfo(s.exchange("shop", code).Access)
-			got = fmt.Sprintf("%s: %s|%s|%s|%s|%v", map[bool]string{true: "existing", false: "new"}[*i.GUID == existing.GUID],
-				*i.Username, *i.Email, *i.ExternalID, *i.FirstName, i.Roles)
+			i := s.UserInfo(s.Exchange("shop", code).Access)
+			harness.ExpectEqual(t, "an empty field is still sent", i.Has("email") && i.Has("first_name"), true)
+			got = fmt.Sprintf("%s: %s|%s|%s|%s|%v", map[bool]string{true: "existing", false: "new"}[i.GUID == existing.GUID],
+				i.Username, i.Email, i.ExternalID, i.FirstName, i.Roles)
 		}
 		if !strings.Contains(got, c.want) {
 			t.Errorf("%s: got %s, want %s", c.userInfo, got, c.want)
@@ -167,35 +168,35 @@ func TestOAuth2Providers(t *testing.T) {
 func TestACallbackBelongsToOneBrowserTypeAndMoment(t *testing.T) {
 	s := remoteSite(t, gamclient.KindGoogle, mockProvider(t, remote.Google(), `{"sub":"1"}`))
 	browser, victim := harness.NewBrowser(t), harness.NewBrowser(t)
-	s.visitRemote(victim)
-	s.expectErrorPage("another browser", victim.Open(s.visitRemote(browser)), "530")
-	s.expectErrorPage("another type's address",
-		browser.Open(strings.Replace(s.visitRemote(browser), "/web?", "/other?", 1)), "222")
-	page := browser.Open(strings.Replace(s.visitRemote(browser), "code=", "code=stolen", 1))
+	visitRemote(s, victim)
+	s.ExpectErrorPage("another browser", victim.Open(visitRemote(s, browser)), 530)
+	s.ExpectErrorPage("another type's address",
+		browser.Open(strings.Replace(visitRemote(s, browser), "/web?", "/other?", 1)), 222)
+	page := browser.Open(strings.Replace(visitRemote(s, browser), "code=", "code=stolen", 1))
 	if page.Status != http.StatusBadGateway {
 		t.Errorf("an injected code gives HTTP %d", page.Status)
 	}
-	late := s.visitRemote(browser)
-	s.clock.Pass(10 * time.Minute)
-	s.expectErrorPage("late", browser.Open(late), "531")
-	if s.isSignedIn(browser) || s.isSignedIn(victim) {
+	late := visitRemote(s, browser)
+	s.Clock.Pass(10 * time.Minute)
+	s.ExpectErrorPage("late", browser.Open(late), 531)
+	if s.IsSignedIn(browser) || s.IsSignedIn(victim) {
 		t.Error("one of these signed in")
 	}
-	good := s.visitRemote(browser)
+	good := visitRemote(s, browser)
 	browser.Open(good)
-	s.expectErrorPage("twice", browser.Open(good), "530")
+	s.ExpectErrorPage("twice", browser.Open(good), 530)
 }
 
 func TestARequestThatCannotFitInTheCookieIsRefused(t *testing.T) {
 	s, browser := remoteSite(t, gamclient.KindGoogle,
 		mockProvider(t, remote.Google(), `{"sub":"1"}`)), harness.NewBrowser(t)
-	page := browser.Open(s.signInURL("shop", "initial_properties", `[{"Value":"`+strings.Repeat("ñ", 400)+`"}]`))
-	s.expectErrorPage("large properties", browser.Submit(page, "authentication_type_name", "web"), "1000")
+	page := browser.Open(s.SignInURL("shop", "initial_properties", `[{"Value":"`+strings.Repeat("ñ", 400)+`"}]`))
+	s.ExpectErrorPage("large properties", browser.Submit(page, "authentication_type_name", "web"), 1000)
 }
 
 func TestASignOutGoesOnToARemoteGAM(t *testing.T) {
 	for _, forwards := range []bool{true, false} {
-		var upstream *site
+		var upstream *harness.Site
 		branch := newSite(t, testserver.SQLite(t), func(r *gamclient.Config, c *idp.Config) {
 			upstream = newSite(t, testserver.SQLite(t), func(_ *gamclient.Config, up *idp.Config) {
 				up.Applications[1].RedirectURIs, up.Applications[1].AfterSignOutURIs = []string{c.URL +
@@ -203,19 +204,19 @@ func TestASignOutGoesOnToARemoteGAM(t *testing.T) {
 			})
 			r.AuthenticationTypes = append(r.AuthenticationTypes, gamclient.AuthenticationType{
 				Name: "hq", Kind: gamclient.KindGAMRemote, ForwardSignOut: forwards,
-				RedirectProvider: &remote.GAM{URL: upstream.url, ClientID: "crm", ClientSecret: secretOf("crm")},
+				RedirectProvider: &remote.GAM{URL: upstream.URL, ClientID: "crm", ClientSecret: harness.SecretOf("crm")},
 			})
 		})
 		browser := harness.NewBrowser(t)
-		there := browser.Open(browser.Submit(browser.Open(branch.signInURL("shop")),
+		there := browser.Open(browser.Submit(browser.Open(branch.SignInURL("shop")),
 			"authentication_type_name", "hq").Location)
-		tokens := branch.exchange("shop",
+		tokens := branch.Exchange("shop",
 			browser.Open(browser.Submit(there, "username", "ana", "password", right).Location).Query().Get("code"))
-		page := browser.Open(branch.signOutURL("shop", tokens.Access))
+		page := browser.Open(signOutURL(branch, "shop", tokens.Access))
 		for strings.HasPrefix(page.Location, "http://127.") {
 			page = browser.Open(page.Location)
 		}
-		if !strings.HasPrefix(page.Location, "https://shop.test/") || upstream.isSignedIn(browser) == forwards {
+		if !strings.HasPrefix(page.Location, "https://shop.test/") || upstream.IsSignedIn(browser) == forwards {
 			t.Errorf("forwarding %v ends at %s%s", forwards, page.Location, page.Body)
 		}
 	}

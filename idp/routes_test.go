@@ -19,48 +19,48 @@ import (
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
-func (s *site) expectStatus(what string, got reply, status int, code string) {
-	s.t.Helper()
-	if s.expect(what, got, code); got.page.Status != status {
-		s.t.Errorf("%s: HTTP %d, want %d", what, got.page.Status, status)
+func expectStatus(s *harness.Site, what string, got harness.Reply, status, code int) {
+	s.T.Helper()
+	if s.Expect(what, got, code); got.Page.Status != status {
+		s.T.Errorf("%s: HTTP %d, want %d", what, got.Page.Status, status)
 	}
 }
 
 func TestStatusesOfBadTokensAndOfALostDatabase(t *testing.T) {
 	s := newSite(t, testserver.SQLite(t), nil)
-	first := s.password("shop")
-	second := s.refresh("shop", first.Refresh)
-	s.expectStatus("revoked", s.userInfo(first.Access), 401, "102")
-	s.expectStatus("unknown", s.userInfo("made-up"), 401, "112")
-	s.db.Exec(t, "ALTER TABLE gambridge_grants RENAME TO elsewhere")
-	s.expectStatus("without the database", s.userInfo(second.Access), 503, "1001")
+	first := s.PasswordGrant("shop")
+	second := s.Refresh("shop", first.Refresh)
+	expectStatus(s, "revoked", s.UserInfo(first.Access), 401, 102)
+	expectStatus(s, "unknown", s.UserInfo("made-up"), 401, 112)
+	s.DB.Exec(t, "ALTER TABLE gambridge_grants RENAME TO elsewhere")
+	expectStatus(s, "without the database", s.UserInfo(second.Access), 503, 1001)
 }
 
 func TestExpiringATokenThatWasSweptIsNoError(t *testing.T) {
 	s, caller := newSite(t, testserver.SQLite(t), nil), harness.NewBrowser(t)
-	caller.Header.Set("Authorization", s.password("shop").Access)
-	s.clock.Pass(31 * 24 * time.Hour)
-	testserver.Check(t, s.repository.Sweep(t.Context()))
-	if page := caller.SendForm(s.route("signout?oauth=expire"), nil); page.Status != http.StatusOK || page.Body != "" {
+	caller.Header.Set("Authorization", s.PasswordGrant("shop").Access)
+	s.Clock.Pass(31 * 24 * time.Hour)
+	testserver.Check(t, s.Repository.Sweep(t.Context()))
+	if page := caller.SendForm(s.Route("signout?oauth=expire"), nil); page.Status != http.StatusOK || page.Body != "" {
 		t.Errorf("HTTP %d %s", page.Status, page.Body)
 	}
 }
 
 func TestAClientSecretDoesNotWorkFromTheURL(t *testing.T) {
 	s := newSite(t, testserver.SQLite(t), nil)
-	route := "v2.0/access_token?" + form("client_secret", secretOf("shop")).Encode()
-	got := s.token(route, "shop", "client_secret", "-", "grant_type", "password", "username", "ana", "password", right)
-	s.expect("in the URL", got, "116")
+	route := "v2.0/access_token?" + harness.Form("client_secret", harness.SecretOf("shop")).Encode()
+	got := s.Token(route, "shop", "client_secret", "-", "grant_type", "password", "username", "ana", "password", right)
+	s.Expect("in the URL", got, 116)
 }
 
 func TestATypeInTheRequestOnlyPreselects(t *testing.T) {
 	s, browser := newSite(t, testserver.SQLite(t), nil), harness.NewBrowser(t)
-	page := browser.Open(s.signInURL("shop", "authentication_type_name", "local"))
+	page := browser.Open(s.SignInURL("shop", "authentication_type_name", "local"))
 	if !strings.Contains(page.Body, `<option value="local" selected>`) {
 		t.Errorf("local is not selected in %s", page.Body)
 	}
 	back := browser.Submit(page, "authentication_type_name", "staff", "username", "ana", "password", right)
-	s.expect("through another type", s.exchange("shop", back.Query().Get("code")), "")
+	s.Expect("through another type", s.Exchange("shop", back.Query().Get("code")), 0)
 }
 
 func TestWhatABackendMakesOfInitialPropertiesIsShared(t *testing.T) {
@@ -74,10 +74,10 @@ func TestWhatABackendMakesOfInitialPropertiesIsShared(t *testing.T) {
 	})
 	browser := harness.NewBrowser(t)
 	for _, c := range [][2]string{{"shop", "7"}, {"crm", "8"}} { // The second finds the browser signed in.
-		code := s.code(browser, c[0], "initial_properties", `[{"Id":"Branch","Value":"`+c[1]+`"}]`)
-		info := s.userInfo(s.exchange(c[0], code).Access)
-		if *info.ApplicationData != "7" || info.InitialProperties[0].Value != c[1] {
-			t.Errorf("%s: %s", c[0], info.page.Body)
+		code := s.Code(browser, c[0], "initial_properties", `[{"Id":"Branch","Value":"`+c[1]+`"}]`)
+		info := s.UserInfo(s.Exchange(c[0], code).Access)
+		if info.ApplicationData != "7" || info.InitialProperties[0].Value != c[1] {
+			t.Errorf("%s: %s", c[0], info.Page.Body)
 		}
 	}
 }
@@ -86,11 +86,11 @@ func TestWithheldIDsLeaveNoGUID(t *testing.T) {
 	s := newSite(t, testserver.SQLite(t), func(_ *gamclient.Config, c *idp.Config) {
 		c.Applications[0].DoNotShareUserIDs = true
 	})
-	guid := s.signIn(harness.NewBrowser(t), "crm").UserGUID
-	tokens := s.password("shop")
-	info := s.userInfo(tokens.Access)
-	if info.GUID != nil || *info.ExternalID != tokens.UserGUID || strings.Contains(tokens.page.Body+info.page.Body, guid) {
-		t.Errorf("her GUID is %s: %s%s", guid, tokens.page.Body, info.page.Body)
+	guid := s.SignIn(harness.NewBrowser(t), "crm").UserGUID
+	tokens := s.PasswordGrant("shop")
+	info := s.UserInfo(tokens.Access)
+	if info.Has("guid") || info.ExternalID != tokens.UserGUID || strings.Contains(tokens.Page.Body+info.Page.Body, guid) {
+		t.Errorf("her GUID is %s: %s%s", guid, tokens.Page.Body, info.Page.Body)
 	}
 }
 
@@ -98,23 +98,23 @@ func TestRequestsAtAndPastTheirLimits(t *testing.T) {
 	s, browser := newSite(t, testserver.SQLite(t), nil), harness.NewBrowser(t)
 	// A list may have blanks in it, each of which is one byte of the query.
 	withProperties := func(blanks int) string {
-		return s.signInURL("shop", "initial_properties", "["+strings.Repeat(" ", blanks)+"]")
+		return s.SignInURL("shop", "initial_properties", "["+strings.Repeat(" ", blanks)+"]")
 	}
-	withState := func(length int) string { return s.signInURL("shop", "state", strings.Repeat("s", length)) }
+	withState := func(length int) string { return s.SignInURL("shop", "state", strings.Repeat("s", length)) }
 	for limit, request := range map[int]func(int) string{2500: withState, 16 << 10: withProperties} {
 		_, query, _ := strings.Cut(request(0), "?")
 		if page := browser.Open(request(limit - len(query))); page.Status != http.StatusOK {
 			t.Errorf("%d bytes: HTTP %d", limit, page.Status)
 		}
-		s.expectErrorPage(fmt.Sprint("past ", limit), browser.Open(request(limit-len(query)+1)), "1000")
+		s.ExpectErrorPage(fmt.Sprint("past ", limit), browser.Open(request(limit-len(query)+1)), 1000)
 	}
-	for size, code := range map[int]string{64 << 10: "112", 64<<10 + 1: "1000"} {
+	for size, code := range map[int]int{64 << 10: 112, 64<<10 + 1: 1000} {
 		fields := url.Values{"a": {strings.Repeat("b", size-len("a="))}}
-		s.expect(fmt.Sprint("a form of ", size), s.read(browser.SendForm(s.route("userinfo"), fields)), code)
+		s.Expect(fmt.Sprint("a form of ", size), s.Read(browser.SendForm(s.Route("userinfo"), fields)), code)
 	}
-	s.expect("100 scopes", s.password("shop", "scope", strings.Repeat("user_guid ", 100)), "")
-	s.expect("101 scopes", s.password("shop", "scope", strings.Repeat("user_guid ", 101)), "235")
-	s.expect("100 properties", s.password("shop", "initial_properties", "[{}"+strings.Repeat(",{}", 99)+"]"), "")
+	s.Expect("100 scopes", s.PasswordGrant("shop", "scope", strings.Repeat("user_guid ", 100)), 0)
+	s.Expect("101 scopes", s.PasswordGrant("shop", "scope", strings.Repeat("user_guid ", 101)), 235)
+	s.Expect("100 properties", s.PasswordGrant("shop", "initial_properties", "[{}"+strings.Repeat(",{}", 99)+"]"), 0)
 }
 
 func TestTheClientRefusesAProviderThatDoesNotSayWhoseTokenItIs(t *testing.T) {

@@ -15,15 +15,15 @@ import (
 )
 
 func TestSingleSignOn(t *testing.T) {
-	onEachStore(t, func(t *testing.T, s *site) {
+	onEachStore(t, func(t *testing.T, s *harness.Site) {
 		browser := harness.NewBrowser(t)
-		shop := s.signIn(browser, "shop")
-		page := browser.Open(s.signInURL("crm", "response_type", "-", "oauth", "auth"))
-		if crm := s.exchange("crm", page.Query().Get("code")); crm.UserGUID != shop.UserGUID || crm.Access == shop.Access {
-			t.Errorf("%s%s", shop.page.Body, crm.page.Body)
+		shop := s.SignIn(browser, "shop")
+		page := browser.Open(s.SignInURL("crm", "response_type", "-", "oauth", "auth"))
+		if crm := s.Exchange("crm", page.Query().Get("code")); crm.UserGUID != shop.UserGUID || crm.Access == shop.Access {
+			t.Errorf("%s%s", shop.Page.Body, crm.Page.Body)
 		}
-		stranger := s.isSignedIn(harness.NewBrowser(t))
-		if s.clock.Pass(8 * time.Hour); stranger || s.isSignedIn(browser) {
+		stranger := s.IsSignedIn(harness.NewBrowser(t))
+		if s.Clock.Pass(8 * time.Hour); stranger || s.IsSignedIn(browser) {
 			t.Error("another browser, or an expired session, is signed in")
 		}
 	})
@@ -34,36 +34,36 @@ func TestABadRequestShowsAPageAndNeverRedirects(t *testing.T) {
 		c.Applications[1].RequirePKCE = true
 	})
 	browser := harness.NewBrowser(t)
-	s.code(browser, "shop")
+	s.Code(browser, "shop")
 	for _, uri := range []string{
 		"-", "https://shop.test/callback/", "https://SHOP.test/callback", "https://shop.test/callback?x=1",
 		"https://shop.test/callback/../x", "https://shop.test.evil.test/callback", "https://crm.test/callback",
 	} {
-		s.expectErrorPage(uri, browser.Open(s.signInURL("shop", "redirect_uri", uri)), "222")
+		s.ExpectErrorPage(uri, browser.Open(s.SignInURL("shop", "redirect_uri", uri)), 222)
 	}
-	for address, code := range map[string]string{
-		s.signInURL("<script>"): "236",
-		s.signInURL("shop", "response_type", "token", "oauth", "auth"): "293",
-		s.signInURL("shop", "state", "-"):                              "530",
-		s.signInURL("shop", "scope", "openid"):                         "235",
-		s.signInURL("shop", "oauth", "auth", "scope", "user_phone"):    "5",
-		s.signInURL("shop", "code_challenge", strings.Repeat("a", 43)): "1000",
-		s.signInURL("shop", "state", strings.Repeat("a", 2500)):        "1000",
-		s.signInURL("shop") + "&redirect_uri=https://evil.test/":       "1000",
-		s.signInURL("crm"): "1000",
+	for address, code := range map[string]int{
+		s.SignInURL("<script>"): 236,
+		s.SignInURL("shop", "response_type", "token", "oauth", "auth"): 293,
+		s.SignInURL("shop", "state", "-"):                              530,
+		s.SignInURL("shop", "scope", "openid"):                         235,
+		s.SignInURL("shop", "oauth", "auth", "scope", "user_phone"):    5,
+		s.SignInURL("shop", "code_challenge", strings.Repeat("a", 43)): 1000,
+		s.SignInURL("shop", "state", strings.Repeat("a", 2500)):        1000,
+		s.SignInURL("shop") + "&redirect_uri=https://evil.test/":       1000,
+		s.SignInURL("crm"): 1000,
 	} {
-		s.expectErrorPage(address, browser.Open(address), code)
+		s.ExpectErrorPage(address, browser.Open(address), code)
 	}
 	stranger := harness.NewBrowser(t)
-	_, forged, _ := strings.Cut(s.signInURL("shop", "redirect_uri", "https://evil.test/"), "?")
-	s.expectErrorPage("a changed form",
-		stranger.Submit(stranger.Open(s.signInURL("shop")), "request", forged, "username", "ana", "password", right), "222")
+	_, forged, _ := strings.Cut(s.SignInURL("shop", "redirect_uri", "https://evil.test/"), "?")
+	s.ExpectErrorPage("a changed form",
+		stranger.Submit(stranger.Open(s.SignInURL("shop")), "request", forged, "username", "ana", "password", right), 222)
 }
 
 func TestTheFormWorksOnlyInItsOwnBrowser(t *testing.T) {
 	s := newSite(t, testserver.SQLite(t), nil)
 	attacker := harness.NewBrowser(t)
-	attackersForm := attacker.Open(s.signInURL("shop"))
+	attackersForm := attacker.Open(s.SignInURL("shop"))
 	for name, submit := range map[string]func(*harness.Browser, harness.Page) (harness.Page, []string){
 		"another's form": func(*harness.Browser, harness.Page) (harness.Page, []string) {
 			return attackersForm, nil
@@ -77,9 +77,9 @@ func TestTheFormWorksOnlyInItsOwnBrowser(t *testing.T) {
 		},
 	} {
 		victim := harness.NewBrowser(t)
-		page, fields := submit(victim, victim.Open(s.signInURL("shop")))
+		page, fields := submit(victim, victim.Open(s.SignInURL("shop")))
 		got := victim.Submit(page, append(fields, "username", "ana", "password", right)...)
-		if got.Status != http.StatusForbidden || s.isSignedIn(victim) {
+		if got.Status != http.StatusForbidden || s.IsSignedIn(victim) {
 			t.Errorf("%s: HTTP %d", name, got.Status)
 		}
 	}
@@ -91,7 +91,7 @@ func TestTheFormWorksOnlyInItsOwnBrowser(t *testing.T) {
 	for _, browser := range []*harness.Browser{victim, attacker} {
 		browser.Jar.SetCookies(attackersForm.URL.JoinPath("../../../../x"), planted)
 	}
-	if s.code(victim, "shop"); !s.isSignedIn(victim) || s.isSignedIn(attacker) {
+	if s.Code(victim, "shop"); !s.IsSignedIn(victim) || s.IsSignedIn(attacker) {
 		t.Error("the session id was not new at login")
 	}
 }
@@ -99,8 +99,8 @@ func TestTheFormWorksOnlyInItsOwnBrowser(t *testing.T) {
 func TestHeadersAndCookiesOverHTTPS(t *testing.T) {
 	s := newSite(t, testserver.SQLite(t), func(_ *gamclient.Config, c *idp.Config) { c.URL = "https://sso.test/sso/" })
 	response := httptest.NewRecorder()
-	s.providers[0].ServeHTTP(response,
-		httptest.NewRequestWithContext(t.Context(), http.MethodGet, s.signInURL("shop"), nil))
+	s.Providers[0].ServeHTTP(response,
+		httptest.NewRequestWithContext(t.Context(), http.MethodGet, s.SignInURL("shop"), nil))
 	for _, want := range []string{
 		"[__Host-gambridge_", "; Path=/; Max-Age=34560000; HttpOnly; Secure; SameSite=Lax]",
 		"X-Frame-Options:[DENY]", "frame-ancestors 'none'", "default-src 'none'", "Cache-Control:[no-store]",
@@ -122,7 +122,7 @@ func TestTheLoginPage(t *testing.T) {
 	} {
 		browser := harness.NewBrowser(t)
 		browser.Header.Set("Accept-Language", c.accepts)
-		page := browser.Submit(browser.Open(s.signInURL("shop")), "username", c.name, "password", "guess")
+		page := browser.Submit(browser.Open(s.SignInURL("shop")), "username", c.name, "password", "guess")
 		if !strings.Contains(page.Body, c.want) || strings.Contains(page.Body, "guess") {
 			t.Errorf("no %s in %s", c.want, page.Body)
 		}

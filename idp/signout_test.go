@@ -15,30 +15,30 @@ import (
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
-func (s *site) signOutURL(app, token string, more ...string) string {
-	return s.route("signout?") + form(append([]string{
-		"client_id", app, "token", token, "redirect_uri", "https://" + app + ".test/", "state", "bye",
-	}, more...)...).Encode()
+// signOutURL asks to end at the application's home page.
+func signOutURL(s *harness.Site, app, token string, more ...string) string {
+	usual := []string{"redirect_uri", "https://" + app + ".test/", "state", "bye"}
+	return s.SignOutURL(app, token, append(usual, more...)...)
 }
 
-func (s *site) signInEverywhere(browser *harness.Browser) map[string]reply {
-	tokens := map[string]reply{}
+func signInEverywhere(s *harness.Site, browser *harness.Browser) map[string]harness.Reply {
+	tokens := map[string]harness.Reply{}
 	for _, app := range []string{"shop", "crm", "wiki"} {
-		s.clock.Pass(time.Second)
-		tokens[app] = s.signIn(browser, app)
+		s.Clock.Pass(time.Second)
+		tokens[app] = s.SignIn(browser, app)
 	}
 	return tokens
 }
 
 // expectVisit checks a step of the chain, and returns its parameters.
-func (s *site) expectVisit(page harness.Page, app, token string) url.Values {
-	s.t.Helper()
+func expectVisit(s *harness.Site, page harness.Page, app, token string) url.Values {
+	s.T.Helper()
 	got := page.Query()
 	if !strings.HasPrefix(page.Location, "https://"+app+".test/signout?") ||
 		got.Get("client_id") != app || got.Get("token") != token ||
-		got.Get("server_ip") != "0" || got.Get("repository") != s.repository.GUID() ||
+		got.Get("server_ip") != "0" || got.Get("repository") != s.Repository.GUID() ||
 		len(got.Get("state")) > 40 || got.Has("client_secret") {
-		s.t.Fatalf("want a visit to %s, got HTTP %d %s %s", app, page.Status, page.Location, page.Body)
+		s.T.Fatalf("want a visit to %s, got HTTP %d %s %s", app, page.Status, page.Location, page.Body)
 	}
 	return got
 }
@@ -48,33 +48,33 @@ func comeBack(browser *harness.Browser, got url.Values) harness.Page {
 }
 
 func TestTheChain(t *testing.T) {
-	onEachStore(t, func(t *testing.T, s *site) {
+	onEachStore(t, func(t *testing.T, s *harness.Site) {
 		browser, elsewhere := harness.NewBrowser(t), harness.NewBrowser(t)
-		tokens, other := s.signInEverywhere(browser), s.signIn(elsewhere, "crm")
-		tokens["crm"] = s.refresh("crm", tokens["crm"].Refresh)
-		unspent := s.code(browser, "wiki")
+		tokens, other := signInEverywhere(s, browser), s.SignIn(elsewhere, "crm")
+		tokens["crm"] = s.Refresh("crm", tokens["crm"].Refresh)
+		unspent := s.Code(browser, "wiki")
 
-		visit := s.expectVisit(browser.Open(s.signOutURL("shop", tokens["shop"].Access)), "wiki", tokens["wiki"].Access)
+		visit := expectVisit(s, browser.Open(signOutURL(s, "shop", tokens["shop"].Access)), "wiki", tokens["wiki"].Access)
 		// The chain has only begun, and could stall here.
 		for app, token := range tokens {
-			s.expect(app, s.userInfo(token.Access), "102")
-			s.expect(app, s.refresh(app, token.Refresh), "101")
+			s.Expect(app, s.UserInfo(token.Access), 102)
+			s.Expect(app, s.Refresh(app, token.Refresh), 101)
 		}
-		s.expect("a code from before", s.exchange("wiki", unspent), "291")
-		s.expect("another browser's token", s.userInfo(other.Access), "")
-		if s.isSignedIn(browser) || !s.isSignedIn(elsewhere) {
+		s.Expect("a code from before", s.Exchange("wiki", unspent), 291)
+		s.Expect("another browser's token", s.UserInfo(other.Access), 0)
+		if s.IsSignedIn(browser) || !s.IsSignedIn(elsewhere) {
 			t.Error("the wrong browser is signed in")
 		}
-		last := s.expectVisit(comeBack(browser, visit), "crm", tokens["crm"].Access)
+		last := expectVisit(s, comeBack(browser, visit), "crm", tokens["crm"].Access)
 		if got := comeBack(browser, last).Location; got != "https://shop.test/?state=bye" {
 			t.Errorf("it ends at %s", got)
 		}
 
-		again := s.signIn(browser, "shop")
-		browser.Open(s.signOutURL("wiki", tokens["wiki"].Access))
-		s.expect("after an old token's sign-out", s.userInfo(again.Access), "")
-		s.clock.Pass(10 * time.Minute)
-		s.expectErrorPage("a late return", comeBack(browser, last), "531")
+		again := s.SignIn(browser, "shop")
+		browser.Open(signOutURL(s, "wiki", tokens["wiki"].Access))
+		s.Expect("after an old token's sign-out", s.UserInfo(again.Access), 0)
+		s.Clock.Pass(10 * time.Minute)
+		s.ExpectErrorPage("a late return", comeBack(browser, last), 531)
 	})
 }
 
@@ -84,16 +84,16 @@ func TestTheOlderFormAndItsKey(t *testing.T) {
 		c.Applications[0].Key, c.Applications[1].Key = key, key
 	})
 	browser := harness.NewBrowser(t)
-	tokens := s.signInEverywhere(browser)
+	tokens := signInEverywhere(s, browser)
 	// As GeneXus's sample writes it. The + signs of the Base64 are left raw here.
 	older := func(app string, packed url.Values) string {
-		return s.route("signout?oauth=signout&server_ip=1&repository=any&client_id=") + app +
+		return s.Route("signout?oauth=signout&server_ip=1&repository=any&client_id=") + app +
 			"&key=" + key.Encrypt(packed.Encode())
 	}
-	wiki := s.expectVisit(browser.Open(older("shop", form("redirect_uri", "https://shop.test/", "client_secret",
-		secretOf("shop"), "token", tokens["shop"].Access, "first_call", "1", "state", "bye"))), "wiki", tokens["wiki"].Access)
+	wiki := expectVisit(s, browser.Open(older("shop", harness.Form("redirect_uri", "https://shop.test/", "client_secret",
+		harness.SecretOf("shop"), "token", tokens["shop"].Access, "first_call", "1", "state", "bye"))), "wiki", tokens["wiki"].Access)
 	wiki.Set("server_ip", "1")
-	page := browser.SendForm(s.route("signout"), wiki)
+	page := browser.SendForm(s.Route("signout"), wiki)
 	plain, err := key.Decrypt(page.Query().Get("key"))
 	crm, _ := url.ParseQuery(plain)
 	if err != nil || len(crm) != 3 || crm.Get("token") != tokens["crm"].Access || page.Query().Has("token") {
@@ -108,19 +108,19 @@ func TestTheOlderFormAndItsKey(t *testing.T) {
 
 func TestSignOutModes(t *testing.T) {
 	for mode, want := range map[gamclient.SignOutMode]string{
-		gamclient.SignOutApplication: "shop 102, crm , provider true, to https://shop.test/",
-		gamclient.SignOutProvider:    "shop 102, crm , provider false, to https://shop.test/",
+		gamclient.SignOutApplication: "shop 102, crm 0, provider true, to https://shop.test/",
+		gamclient.SignOutProvider:    "shop 102, crm 0, provider false, to https://shop.test/",
 		gamclient.SignOutAll:         "shop 102, crm 102, provider false, to https://wiki.test/signout",
 	} {
 		s := newSite(t, testserver.SQLite(t), func(_ *gamclient.Config, c *idp.Config) {
 			c.Applications[0].SignOutMode = mode
 		})
 		browser := harness.NewBrowser(t)
-		tokens := s.signInEverywhere(browser)
+		tokens := signInEverywhere(s, browser)
 		// From another client than the browser, so that deleting a cookie is not what passes.
-		to, _, _ := strings.Cut(harness.NewBrowser(t).Open(s.signOutURL("shop", tokens["shop"].Access)).Location, "?")
-		got := fmt.Sprintf("shop %s, crm %s, provider %v, to %s",
-			s.userInfo(tokens["shop"].Access).Error.Code, s.userInfo(tokens["crm"].Access).Error.Code, s.isSignedIn(browser), to)
+		to, _, _ := strings.Cut(harness.NewBrowser(t).Open(signOutURL(s, "shop", tokens["shop"].Access)).Location, "?")
+		got := fmt.Sprintf("shop %d, crm %d, provider %v, to %s",
+			s.UserInfo(tokens["shop"].Access).Code, s.UserInfo(tokens["crm"].Access).Code, s.IsSignedIn(browser), to)
 		if got != want {
 			t.Errorf("%s: %s", mode, got)
 		}
@@ -130,57 +130,57 @@ func TestSignOutModes(t *testing.T) {
 func TestASignOutReachesTheBrowsersEarlierSessions(t *testing.T) {
 	s := newSite(t, testserver.SQLite(t), nil)
 	browser := harness.NewBrowser(t)
-	crm := s.signIn(browser, "crm")
-	s.clock.Pass(9 * time.Hour)
-	shop := s.signIn(browser, "shop")
-	s.clock.Pass(time.Hour) // The token has expired, and still signs out.
+	crm := s.SignIn(browser, "crm")
+	s.Clock.Pass(9 * time.Hour)
+	shop := s.SignIn(browser, "shop")
+	s.Clock.Pass(time.Hour) // The token has expired, and still signs out.
 	last := comeBack(browser,
-		s.expectVisit(browser.Open(s.signOutURL("shop", shop.Access, "redirect_uri", "-")), "crm", crm.Access))
-	if s.expect("crm", s.refresh("crm", crm.Refresh), "101"); !strings.Contains(last.Body, "You are signed out") {
+		expectVisit(s, browser.Open(signOutURL(s, "shop", shop.Access, "redirect_uri", "-")), "crm", crm.Access))
+	if s.Expect("crm", s.Refresh("crm", crm.Refresh), 101); !strings.Contains(last.Body, "You are signed out") {
 		t.Error(last.Body)
 	}
 }
 
 func TestASignOutWithATokenFromBeforeTheBrowserWasClosed(t *testing.T) {
 	s := newSite(t, testserver.SQLite(t), nil)
-	shop, reopened := s.signIn(harness.NewBrowser(t), "shop"), harness.NewBrowser(t)
-	crm := s.signIn(reopened, "crm")
-	if s.expectVisit(reopened.Open(s.signOutURL("shop", shop.Access)), "crm", crm.Access); s.isSignedIn(reopened) {
+	shop, reopened := s.SignIn(harness.NewBrowser(t), "shop"), harness.NewBrowser(t)
+	crm := s.SignIn(reopened, "crm")
+	if expectVisit(s, reopened.Open(signOutURL(s, "shop", shop.Access)), "crm", crm.Access); s.IsSignedIn(reopened) {
 		t.Error("still signed in")
 	}
 }
 
 func TestASweptTokenSignsOutOnlyIfThePersonAgrees(t *testing.T) {
 	s := newSite(t, testserver.SQLite(t), nil)
-	swept, browser := s.password("shop").Access, harness.NewBrowser(t)
-	s.clock.Pass(31 * 24 * time.Hour)
-	testserver.Check(t, s.repository.Sweep(t.Context()))
-	if got := browser.Open(s.signOutURL("shop", swept)).Location; got != "https://shop.test/?state=bye" {
+	swept, browser := s.PasswordGrant("shop").Access, harness.NewBrowser(t)
+	s.Clock.Pass(31 * 24 * time.Hour)
+	testserver.Check(t, s.Repository.Sweep(t.Context()))
+	if got := browser.Open(signOutURL(s, "shop", swept)).Location; got != "https://shop.test/?state=bye" {
 		t.Errorf("with nothing to sign out of, it ends at %q", got)
 	}
-	crm := s.signIn(browser, "crm")
-	question := browser.Open(s.signOutURL("shop", swept))
+	crm := s.SignIn(browser, "crm")
+	question := browser.Open(signOutURL(s, "shop", swept))
 	browser.Submit(question, "csrf_token", "forged")
-	s.expect("before agreeing", s.userInfo(crm.Access), "")
-	s.expectVisit(browser.Submit(question), "crm", crm.Access)
+	s.Expect("before agreeing", s.UserInfo(crm.Access), 0)
+	expectVisit(s, browser.Submit(question), "crm", crm.Access)
 }
 
 func TestSignOutsThatAreRefused(t *testing.T) {
 	s := newSite(t, testserver.SQLite(t), nil)
 	browser := harness.NewBrowser(t)
-	token := s.signIn(browser, "shop").Access
-	for address, code := range map[string]string{
-		s.signOutURL("shop", token, "client_secret", "guess"): "116",
-		s.signOutURL("shop", token, "first_call", "0"):        "530",
-		s.signOutURL("shop", token, "key", "AAAA"):            "1000",
-		s.signOutURL("shop", "-"):                             "112",
-		s.signOutURL("crm", token):                            "112",
-		s.signOutURL("other", token):                          "236",
-		s.route("signout?state=") + token:                     "530",
+	token := s.SignIn(browser, "shop").Access
+	for address, code := range map[string]int{
+		signOutURL(s, "shop", token, "client_secret", "guess"): 116,
+		signOutURL(s, "shop", token, "first_call", "0"):        530,
+		signOutURL(s, "shop", token, "key", "AAAA"):            1000,
+		signOutURL(s, "shop", "-"):                             112,
+		signOutURL(s, "crm", token):                            112,
+		signOutURL(s, "other", token):                          236,
+		s.Route("signout?state=") + token:                      530,
 	} {
-		s.expectErrorPage(address, browser.Open(address), code)
+		s.ExpectErrorPage(address, browser.Open(address), code)
 	}
-	s.expect("the token", s.userInfo(token), "")
+	s.Expect("the token", s.UserInfo(token), 0)
 }
 
 func TestALongChainStaysWithinABrowsersRedirects(t *testing.T) {
@@ -192,9 +192,9 @@ func TestALongChainStaysWithinABrowsersRedirects(t *testing.T) {
 	})
 	browser := harness.NewBrowser(t)
 	for i := range count {
-		s.signIn(browser, fmt.Sprint("app", i))
+		s.SignIn(browser, fmt.Sprint("app", i))
 	}
-	page, visits, redirects := browser.Open(s.signOutURL("shop", s.signIn(browser, "shop").Access)), 0, 1
+	page, visits, redirects := browser.Open(signOutURL(s, "shop", s.SignIn(browser, "shop").Access)), 0, 1
 	for ; !strings.HasPrefix(page.Location, "https://shop.test/") && redirects < 19; visits++ {
 		if redirects += 2; page.Status == http.StatusOK {
 			page.Location, redirects = strings.TrimPrefix(page.Header.Get("Refresh"), "0; url="), 1
@@ -217,15 +217,15 @@ func FuzzSignOut(f *testing.F) {
 	f.Fuzz(func(t *testing.T, query, packed string) {
 		if token == "" {
 			during := *s
-			during.t = t
-			token = during.signInEverywhere(harness.NewBrowser(t))["shop"].Access
+			during.T = t
+			token = signInEverywhere(&during, harness.NewBrowser(t))["shop"].Access
 		}
 		request, response := httptest.NewRequestWithContext(t.Context(),
-			http.MethodGet, s.route("signout"), nil), httptest.NewRecorder()
+			http.MethodGet, s.Route("signout"), nil), httptest.NewRecorder()
 		if request.URL.RawQuery = strings.ReplaceAll(query, "TOKEN", token); packed != "" {
 			request.URL.RawQuery += "&key=" + url.QueryEscape(key.Encrypt(strings.ReplaceAll(packed, "TOKEN", token)))
 		}
-		s.providers[0].ServeHTTP(response, request)
+		s.Providers[0].ServeHTTP(response, request)
 		to, _, _ := strings.Cut(response.Header().Get("Location"), "?")
 		if response.Code >= 500 || to != "" && to != "https://shop.test/" && to != "https://wiki.test/signout" ||
 			to != "" && !strings.Contains(query+packed, "TOKEN") {

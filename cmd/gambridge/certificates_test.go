@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
@@ -32,7 +33,7 @@ func TestCertificatesAsWindowsExportsThem(t *testing.T) {
 		strings.NewReplacer("PKCS7", "CERTIFICATE", "\n", "\r\n").Replace(testserver.ReadFile(t, path("pem.p7b"))))
 	t.Setenv("PFX_PASSWORD", "año 1")
 	rest := plainEndpoint + sqlBackend(exampleUsers(t, testserver.SQLite(t)))
-	s := serve(t, "tls: {cert_file: "+own.CertFile+", key_file: "+own.KeyFile+"}\n"+rest)
+	s := harness.Serve(t, "tls: {cert_file: "+own.CertFile+", key_file: "+own.KeyFile+"}\n"+rest)
 	for _, c := range []struct{ tls, ca string }{
 		{"pfx_file: $/aes.pfx, pfx_password_env: PFX_PASSWORD", "der.p7b"},
 		{"pfx_file: $/rc2.pfx, pfx_password: año 1", "pem.p7b"},
@@ -40,8 +41,8 @@ func TestCertificatesAsWindowsExportsThem(t *testing.T) {
 		{"pfx_file: $/open.pfx", "der.p7b"},
 		{"cert_file: $/der.p7b, key_file: " + own.KeyFile, "der.p7b"}, // Its own comes second.
 	} {
-		s.reload("tls: {"+strings.ReplaceAll(c.tls, "$", dir)+"}\n"+rest, "configuration reloaded")
-		run(t, dir, "ana-demo", []string{
+		s.Reload("tls: {" + strings.ReplaceAll(c.tls, "$", dir) + "}\n" + rest)
+		harness.Run(t, dir, "ana-demo", []string{
 			"login", "ana", "--password-stdin", "--url", "https://" + s.Address + "/gam", "--ca-file", c.ca,
 		}, 0, "1 ok")
 	}
@@ -63,7 +64,7 @@ func TestCheckWarnsOfCertificatesThatEndWithin30Days(t *testing.T) {
 		return "tls: {cert_file: " + c.CertFile + ", key_file: " + c.KeyFile + "}\n" + table
 	}
 	checks(t, own(soon), 0, "warn  the certificate", "valid only until")
-	expectAbsent(t, checks(t, own(later), 0), "valid only until")
+	harness.ExpectAbsent(t, checks(t, own(later), 0), "valid only until")
 	checks(t, own(testserver.CertificateFor(t, "127.0.0.1", -1)), 1, "FAIL  configuration tls certificate: it expired on")
 
 	remote := httptest.NewUnstartedServer(http.NotFoundHandler())

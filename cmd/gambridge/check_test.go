@@ -8,6 +8,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
@@ -16,16 +17,7 @@ func checks(t *testing.T, config string, exitCode int, holds ...string) string {
 	t.Helper()
 	dir := t.TempDir()
 	testserver.WriteFile(t, dir, "gambridge.yaml", config)
-	return run(t, dir, "", []string{"check"}, exitCode, holds...)
-}
-
-func expectAbsent(t *testing.T, got string, unwanted ...string) {
-	t.Helper()
-	for _, text := range unwanted {
-		if strings.Contains(got, text) {
-			t.Errorf("%q is in:\n%.3000s", text, got)
-		}
-	}
+	return harness.Run(t, dir, "", []string{"check"}, exitCode, holds...)
 }
 
 // contents sums up every file of a folder.
@@ -56,14 +48,14 @@ func TestCheckPassesOnlyIfSomeoneCouldLogIn(t *testing.T) {
 		checks(t, config, 1, `"A" is neither yes nor no`, `"B" is neither yes nor no`, "active_values")
 		config += "    active_values: [a]\n"
 		checks(t, config, 0, "2 of the 3 names")
-		bridge := serve(t, config).client("/gam")
-		expectLogin(t, bridge, "ana", "ana-demo", 1)
-		expectLogin(t, bridge, "bob", "ana-demo", 4)
+		bridge := harness.Serve(t, config).SOAP("/gam")
+		harness.ExpectLogin(t, bridge, "ana", "ana-demo", 1)
+		harness.ExpectLogin(t, bridge, "bob", "ana-demo", 4)
 
 		db.Exec(t, "UPDATE users SET pass = ? WHERE id = 501", md5)
 		checks(t, config, 0, "warn  users users: 1 would get status 9", "such as bob")
 		db.Exec(t, "UPDATE users SET pass = ?", md5)
-		expectAbsent(t, checks(t, config, 1, "set password: {format: md5}"), md5)
+		harness.ExpectAbsent(t, checks(t, config, 1, "set password: {format: md5}"), md5)
 		db.Exec(t, "DELETE FROM users")
 		checks(t, config, 1, "there are none, so nobody can log in")
 		other := strings.Replace(strings.TrimPrefix(tableOf(exampleUsers(t, testserver.SQLite(t))), "backends:\n"),
@@ -96,7 +88,7 @@ func TestCheckFindsTwoPeopleWithOneCode(t *testing.T) {
 	db := exampleUsers(t, testserver.SQLite(t))
 	db.Exec(t,
 		"INSERT INTO users (id, login, pass, active, mail) SELECT 501, 'bob', pass, active, 'bob@example.test' FROM users")
-	expectAbsent(t, checks(t, tableOf(db), 0), "one user")
+	harness.ExpectAbsent(t, checks(t, tableOf(db), 0), "one user")
 	shared := strings.Replace(tableOf(db), "id AS code", "7 AS code", 1)
 	checks(t, shared, 1, "FAIL  users code: ana and bob both have the code 7")
 	checks(t, strings.Replace(shared, ", mail AS email", "", 1), 0, "warn  users code: ana and bob")
@@ -108,8 +100,8 @@ func TestCheckFindsATypeThatWantsAnEmailWhichNoQueryFinds(t *testing.T) {
 	checks(t, strings.Replace(byEmail, " OR mail = :login", "", 1), 1, "FAIL  staff identification")
 	dir := t.TempDir()
 	testserver.WriteFile(t, dir, "gambridge.yaml", byEmail)
-	run(t, dir, "", strings.Fields("check --user ana"), 1, "identified by email")
-	run(t, dir, "", strings.Fields("check --user ana@example.test"), 0, "would create the staff user ana")
+	harness.Run(t, dir, "", strings.Fields("check --user ana"), 1, "identified by email")
+	harness.Run(t, dir, "", strings.Fields("check --user ana@example.test"), 0, "would create the staff user ana")
 }
 
 func TestCheckSuggestsPostgreSQLsQuotes(t *testing.T) {
@@ -131,19 +123,19 @@ func TestCheckAndLoginChangeNothing(t *testing.T) {
 	tryAll := func(check, login string) {
 		t.Helper()
 		before := contents(t, dir)
-		run(t, dir, "", strings.Fields("check --user ana"), 0, check)
-		run(t, dir, "ana-demo", strings.Fields("login ana --password-stdin"), 0, login)
-		run(t, dir, "guess", strings.Fields("login ana --password-stdin"), 1)
-		expectEqual(t, "the folder", contents(t, dir), before)
+		harness.Run(t, dir, "", strings.Fields("check --user ana"), 0, check)
+		harness.Run(t, dir, "ana-demo", strings.Fields("login ana --password-stdin"), 0, login)
+		harness.Run(t, dir, "guess", strings.Fields("login ana --password-stdin"), 1)
+		harness.ExpectEqual(t, "the folder", contents(t, dir), before)
 	}
 	tryAll("gam.db is new", "the first login would create the staff user ana")
 	testserver.WriteFile(t, dir, "gam.db",
 		testserver.ReadFile(t, filepath.Join(testserver.Root(), "gamclient/testdata/format1.sqlite")))
 	tryAll("gambridge serve will upgrade it", "has not been upgraded yet")
-	run(t, dir, "guess", strings.Fields("login nobody --type local --password-stdin"), 1)
-	run(t, dir, "", strings.Fields("check --user nobody"), 1)
+	harness.Run(t, dir, "guess", strings.Fields("login nobody --type local --password-stdin"), 1)
+	harness.Run(t, dir, "", strings.Fields("check --user nobody"), 1)
 	testserver.Check(t, os.Remove(filepath.Join(dir, "gam.db")))
-	run(t, dir, "", strings.Fields("user list"), 0, "gam.db is new")
+	harness.Run(t, dir, "", strings.Fields("user list"), 0, "gam.db is new")
 	tryAll("the repository's GUID is", "in the repository: Sales")
 
 	checks(t, strings.Replace(config, "gam.db", "nowhere/gam.db", 1), 1, "FAIL  repository database")
@@ -153,7 +145,7 @@ func TestCheckAndLoginChangeNothing(t *testing.T) {
 	var tables int
 	testserver.Check(t,
 		db.DB.QueryRowContext(t.Context(), "SELECT count(*) FROM pg_tables WHERE tablename LIKE 'gambridge%'").Scan(&tables))
-	expectEqual(t, "tables", tables, 0)
+	harness.ExpectEqual(t, "tables", tables, 0)
 }
 
 func TestCheckNamesEachMissingStepOfARole(t *testing.T) {
@@ -173,14 +165,14 @@ func TestCheckNamesEachMissingStepOfARole(t *testing.T) {
 
 func TestFollowingOneAccount(t *testing.T) {
 	db := exampleUsers(t, testserver.SQLite(t))
-	s := serve(t, staffOver(tableOf(db), "", ""))
+	s := harness.Serve(t, staffOver(tableOf(db), "", ""))
 	follow := func(name string, exitCode int, holds ...string) {
 		t.Helper()
-		expectAbsent(t, run(t, s.dir, "", []string{"check", "--user", name}, exitCode, holds...), "$2y$")
+		harness.ExpectAbsent(t, harness.Run(t, s.Dir, "", []string{"check", "--user", name}, exitCode, holds...), "$2y$")
 	}
 	login := func(password string, exitCode int, holds ...string) {
 		t.Helper()
-		run(t, s.dir, password, strings.Fields("login ana --password-stdin"), exitCode, holds...)
+		harness.Run(t, s.Dir, password, strings.Fields("login ana --password-stdin"), exitCode, holds...)
 	}
 	follow("Ana", 0, "password: stored as bcrypt", "status 1 from users, with the code 500 and the roles: sales, staff",
 		"in the repository: Sales", "no such external_id: staff", "application shop: with the scopes", `"roles":["sales"]`)
@@ -188,26 +180,26 @@ func TestFollowingOneAccount(t *testing.T) {
 	for range 6 {
 		login("guess", 1, "3 wrong_password")
 	}
-	guid := s.who(s.logIn("ana", "ana-demo", 0)).GUID // None of those has counted.
-	s.user("block ana", "It does not cover", "a GAM that calls an endpoint")
+	guid := s.UserInfo(s.LogIn("ana", "ana-demo", 0).Access).GUID // None of those has counted.
+	s.User("block ana", "It does not cover", "a GAM that calls an endpoint")
 	follow("ana", 1, "an administrator has blocked the user "+guid)
 	login("ana-demo", 1, "1 ok", "an administrator has blocked")
-	s.user("unblock ana")
+	s.User("unblock ana")
 	for range 5 {
-		s.logIn("ana", "guess", 11)
+		s.LogIn("ana", "guess", 11)
 	}
 	follow("ana", 1, "status 8 throttled")
-	s.user("unblock ana")
+	s.User("unblock ana")
 	db.Exec(t, "UPDATE users SET active = 'N'")
 	follow("ana", 1, "status 4 inactive")
 	db.Exec(t, "UPDATE users SET active = 'Y'")
 
-	run(t, s.dir, "long enough", strings.Fields("user add root --password-stdin --roles Sales"), 0)
+	harness.Run(t, s.Dir, "long enough", strings.Fields("user add root --password-stdin --roles Sales"), 0)
 	follow("root", 0, "stored as Argon2id", `"roles":["sales"]`)
-	run(t, s.dir, "long enough",
+	harness.Run(t, s.Dir, "long enough",
 		strings.Fields("login root --type local --password-stdin"), 0, "it is the local user root")
-	run(t, s.dir, "guess", strings.Fields("login root --type local --password-stdin"), 1, "wrong password")
-	s.user("show root", "none recorded")
+	harness.Run(t, s.Dir, "guess", strings.Fields("login root --type local --password-stdin"), 1, "wrong password")
+	s.User("show root", "none recorded")
 }
 
 func TestFollowingAnAccountOfActiveDirectory(t *testing.T) {
@@ -218,10 +210,10 @@ func TestFollowingAnAccountOfActiveDirectory(t *testing.T) {
 		"%s, bind_dn: %s, bind_password: %s, base_dn: '%s'}\n",
 		d.URL, d.CertFile, testserver.SambaService, right, d.BaseDN)
 	testserver.WriteFile(t, dir, "gambridge.yaml", staffOver(backend, "", ""))
-	run(t, dir, "", strings.Fields("check --user followed"), 0, "entry: CN=followed", "Domain Users")
-	run(t, dir, "", strings.Fields("check --user gone"), 1, "the account is disabled")
-	run(t, dir, "", strings.Fields("check --user pwexpired"), 1, "status 7")
-	run(t, dir, "guess", strings.Fields("login followed --password-stdin"),
+	harness.Run(t, dir, "", strings.Fields("check --user followed"), 0, "entry: CN=followed", "Domain Users")
+	harness.Run(t, dir, "", strings.Fields("check --user gone"), 1, "the account is disabled")
+	harness.Run(t, dir, "", strings.Fields("check --user pwexpired"), 1, "status 7")
+	harness.Run(t, dir, "guess", strings.Fields("login followed --password-stdin"),
 		1, "3 wrong_password", "the repository refuses")
-	expectEqual(t, "failed binds", d.Values(t, "CN=followed,CN=Users,$BASE", "badPwdCount")[0], "1")
+	harness.ExpectEqual(t, "failed binds", d.Values(t, "CN=followed,CN=Users,$BASE", "badPwdCount")[0], "1")
 }

@@ -13,130 +13,126 @@ import (
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
-const signInRoute = "/oauth/gam/signin?response_type=code&client_id=shop&state=s&redirect_uri=https://shop.test/cb"
-
-// shopOver is a provider over the examples' table, with more for the section idp and for the application.
-func shopOver(t *testing.T, idp, application string) string {
+// shopOver is a provider over the examples' table, with more for the section idp.
+func shopOver(t *testing.T, idp string) string {
 	return plainEndpoint + tableOf(exampleUsers(t, testserver.SQLite(t))) +
 		"repository: {database: {dsn: gam.db}, authentication_types: [{name: staff, type: backends, backends: [users]}], " +
 		"default_authentication_type: staff}\n" +
-		idpHead + "    - {client_id: shop, password_grant: true, redirect_uris: [https://shop.test/cb], " + application +
-		"}\n" + idp
+		idpHead + "    - {client_id: shop, password_grant: true, redirect_uris: [https://shop.test/callback],\n" +
+		"       client_secret: '" + harness.SecretOf("shop") + "'}\n" + idp
 }
 
 func TestWhoIsSignedIn(t *testing.T) {
-	s, start := provide(t, shopOver(t, "", "client_secret: s")), time.Now().Truncate(time.Second)
+	s, start := harness.Serve(t, shopOver(t, "")), time.Now().Truncate(time.Second)
 	sessions := func(arguments string) (views []sessionView) {
-		testserver.Check(t, json.Unmarshal([]byte(s.user("sessions --json "+arguments)), &views))
+		testserver.Check(t, json.Unmarshal([]byte(s.User("sessions --json "+arguments)), &views))
 		return views
 	}
-	s.user("add idle --no-password")
+	s.User("add idle --no-password")
 	browser := harness.NewBrowser(t)
-	code := browser.Submit(browser.Open(s.url+signInRoute), "username", "ana",
+	code := browser.Submit(browser.Open(s.SignInURL("shop")), "username", "ana",
 		"password", "ana-demo", "authentication_type_name", "staff").Query().Get("code")
-	expectEqual(t, "applications before the code is spent", len(sessions("ana")[0].Applications), 0)
-	s.ask("access_token", "grant_type", "authorization_code", "code", code, "redirect_uri", "https://shop.test/cb")
-	byPassword := s.logIn("ana", "ana-demo", 0)
+	harness.ExpectEqual(t, "applications before the code is spent", len(sessions("ana")[0].Applications), 0)
+	s.Exchange("shop", code)
+	byPassword := s.LogIn("ana", "ana-demo", 0)
 	all := sessions("")
-	expectEqual(t, "sessions", len(all), 2)
-	expectEqual(t, "the first", fmt.Sprintln(all[0].User, all[0].AuthenticationType, all[0].Applications, all[0].Address),
+	harness.ExpectEqual(t, "sessions", len(all), 2)
+	harness.ExpectEqual(t, "the first", fmt.Sprintln(all[0].User, all[0].AuthenticationType, all[0].Applications, all[0].Address),
 		"ana staff [shop] 127.0.0.1\n")
-	expectEqual(t, "since", all[0].Since.Before(start) || all[0].Since.After(time.Now()), false)
-	expectEqual(t, "another user's", len(sessions("idle")), 0)
-	s.user("sessions", "APPLICATIONS", "ana   staff  shop          127.0.0.1")
+	harness.ExpectEqual(t, "since", all[0].Since.Before(start) || all[0].Since.After(time.Now()), false)
+	harness.ExpectEqual(t, "another user's", len(sessions("idle")), 0)
+	s.User("sessions", "APPLICATIONS", "ana   staff  shop          127.0.0.1")
 
 	var shown userView
-	testserver.Check(t, json.Unmarshal([]byte(s.user("show ana --json")), &shown))
-	expectEqual(t, "the last login", shown.LastLogin.Before(start), false)
-	s.user("show ana", "last login")
+	testserver.Check(t, json.Unmarshal([]byte(s.User("show ana --json")), &shown))
+	harness.ExpectEqual(t, "the last login", shown.LastLogin.Before(start), false)
+	s.User("show ana", "last login")
 
 	browser.Header.Set("Authorization", byPassword.Access)
-	browser.SendForm(s.url+"/oauth/gam/signout?oauth=expire", nil)
-	expectEqual(t, "sessions after a token has ended", len(sessions("ana")), 1)
-	config := strings.ReplaceAll(shopOver(t, "", "client_secret: s"), "$URL", s.url)
-	s.configure(strings.ReplaceAll(config, "staff", "renamed"))
-	expectEqual(t, "sessions of a type that is gone", len(sessions("")), 0)
-	s.configure(config)
-	s.user("end-sessions ana")
-	expectEqual(t, "sessions after their end", len(sessions("")), 0)
+	browser.SendForm(s.URL+"/oauth/gam/signout?oauth=expire", nil)
+	harness.ExpectEqual(t, "sessions after a token has ended", len(sessions("ana")), 1)
+	config := shopOver(t, "")
+	s.Configure(strings.ReplaceAll(config, "staff", "renamed"))
+	harness.ExpectEqual(t, "sessions of a type that is gone", len(sessions("")), 0)
+	s.Configure(config)
+	s.User("end-sessions ana")
+	harness.ExpectEqual(t, "sessions after their end", len(sessions("")), 0)
 }
 
 func TestRefusalsAreFoundByAccount(t *testing.T) {
 	d := testserver.StartOpenLDAP(t, testserver.OpenLDAPOptions{})
 	d.Apply(t, testserver.OpenLDAPUser("ana", right, "mail: ana@example.test"))
 	for _, backend := range []string{tableOf(exampleUsers(t, testserver.SQLite(t))), ldapBackend(d)} {
-		s := serve(t, "audit_file: audit.log\n"+staffOver(backend+"    code_prefix: 'hq:'\n", "", ""))
-		run(t, s.dir, "long enough", strings.Fields("user add root --email root@example.test --password-stdin"), 0)
-		expectLogin(t, s.client("/gam"), "ana@example.test", "guess", 3)
-		s.logIn("ana@example.test", "guess", 11)
-		s.logIn("root@example.test", "guess", 11, "authentication_type_name", "local")
-		expectLogin(t, s.client("/gam"), "nobody", "guess", 2)
-		audit := testserver.ReadFile(t, filepath.Join(s.dir, "audit.log"))
+		s := harness.Serve(t, "audit_file: audit.log\n"+staffOver(backend+"    code_prefix: 'hq:'\n", "", ""))
+		harness.Run(t, s.Dir, "long enough", strings.Fields("user add root --email root@example.test --password-stdin"), 0)
+		harness.ExpectLogin(t, s.SOAP("/gam"), "ana@example.test", "guess", 3)
+		s.LogIn("ana@example.test", "guess", 11)
+		s.LogIn("root@example.test", "guess", 11, "authentication_type_name", "local")
+		harness.ExpectLogin(t, s.SOAP("/gam"), "nobody", "guess", 2)
+		audit := testserver.ReadFile(t, filepath.Join(s.Dir, "audit.log"))
 		for _, line := range []string{
 			`"msg":"login".*"login":"ana@example.test".*"status":3.*"code":"hq:.*"account":"ana"`,
 			`"msg":"repository login".*"login":"ana@example.test".*"outcome":"refused".*"account":"ana","external_id":"hq:`,
 			`"login":"root@example.test".*"outcome":"refused".*"account":"root","guid":`,
 		} {
-			expectEqual(t, line+" in "+audit, regexp.MustCompile(line).MatchString(audit), true)
+			harness.ExpectEqual(t, line+" in "+audit, regexp.MustCompile(line).MatchString(audit), true)
 		}
-		expectEqual(t, "lines with an account", strings.Count(audit, `"account"`), 3)
+		harness.ExpectEqual(t, "lines with an account", strings.Count(audit, `"account"`), 3)
 	}
 }
 
 func TestAClientSecretChangesWithAnOverlap(t *testing.T) {
-	config := shopOver(t, "", "client_secret: fresh, previous_client_secret: s")
-	s := provide(t, config)
-	s.logIn("ana", "ana-demo", 0, "client_secret", "fresh")
-	expectAbsent(t, s.Log(t), "previous client secret")
-	tokens := s.logIn("ana", "ana-demo", 0)
-	expectText(t, s.Log(t), `"previous client secret used" client_id=shop`)
-	s.logIn("ana", "ana-demo", 116, "client_secret", "other")
-	s.reload(strings.NewReplacer(", previous_client_secret: s", "", "$URL", s.url).Replace(config),
-		"configuration reloaded")
-	s.logIn("ana", "ana-demo", 116)
-	s.logIn("ana", "ana-demo", 116, "client_secret", "")
-	expectEqual(t, "a token from before", s.who(tokens).Username, "ana")
+	base := shopOver(t, "")
+	config := strings.Replace(base, "client_secret: ", "client_secret: fresh, previous_client_secret: ", 1)
+	s := harness.Serve(t, config)
+	s.LogIn("ana", "ana-demo", 0, "client_secret", "fresh")
+	harness.ExpectAbsent(t, s.Log(), "previous client secret")
+	tokens := s.LogIn("ana", "ana-demo", 0)
+	harness.ExpectText(t, s.Log(), `"previous client secret used" client_id=shop`)
+	s.LogIn("ana", "ana-demo", 116, "client_secret", "other")
+	s.Reload(strings.Replace(base, harness.SecretOf("shop"), "fresh", 1))
+	s.LogIn("ana", "ana-demo", 116)
+	s.LogIn("ana", "ana-demo", 116, "client_secret", "")
+	harness.ExpectEqual(t, "a token from before", s.UserInfo(tokens.Access).Username, "ana")
 }
 
 func TestTheLoginPageAsTheSitesOwn(t *testing.T) {
 	logo := testserver.WriteFile(t, t.TempDir(), "logo.svg", `<svg xmlns="http://www.w3.org/2000/svg"/>`)
 	config := shopOver(t, "  login_page:\n    hide_local: true\n    logo_file: "+logo+"\n"+
 		"    messages: {heading: Acme, notice: 'Call <b>IT</b>', wrong_password: {es: Pruebe otra vez}}\n"+
-		"password_page: {url: $URL/password}\n", "client_secret: s")
-	s, browser := provide(t, config), harness.NewBrowser(t)
-	page := browser.Open(s.url + signInRoute)
-	expectText(t, page.Body, "<h1>Acme</h1>", "Call &lt;b&gt;IT&lt;/b&gt;", `<img class="logo" src="data:image/svg`)
-	expectAbsent(t, page.Body, "Local account", "<select")
-	expectText(t, browser.Open(s.url+"/password").Body, `<img class="logo"`)
-	expectText(t, browser.Submit(page, "username", "ana", "password", "guess").Body,
+		"password_page: {url: $URL/password}\n")
+	s, browser := harness.Serve(t, config), harness.NewBrowser(t)
+	page := browser.Open(s.SignInURL("shop"))
+	harness.ExpectText(t, page.Body, "<h1>Acme</h1>", "Call &lt;b&gt;IT&lt;/b&gt;", `<img class="logo" src="data:image/svg`)
+	harness.ExpectAbsent(t, page.Body, "Local account", "<select")
+	harness.ExpectText(t, browser.Open(s.URL+"/password").Body, `<img class="logo"`)
+	harness.ExpectText(t, browser.Submit(page, "username", "ana", "password", "guess").Body,
 		"The user name or the password is wrong.")
 	browser.Header.Set("Accept-Language", "es")
-	expectText(t, browser.Submit(page, "username", "ana", "password", "guess").Body, "Pruebe otra vez")
-	expectText(t, browser.Open(s.url+signInRoute+"&authentication_type_name=local").Body,
+	harness.ExpectText(t, browser.Submit(page, "username", "ana", "password", "guess").Body, "Pruebe otra vez")
+	harness.ExpectText(t, browser.Open(s.SignInURL("shop")+"&authentication_type_name=local").Body,
 		`<option value="local" selected>`)
-	expectEqual(t, "the status of a login", browser.Submit(page, "username", "ana", "password", "ana-demo").Status, 303)
+	harness.ExpectEqual(t, "the status of a login", browser.Submit(page, "username", "ana", "password", "ana-demo").Status, 303)
 
-	s.reload(strings.NewReplacer("hide_local: true", "hide_local: false", "$URL", s.url).Replace(config),
-		"configuration reloaded")
-	expectText(t, harness.NewBrowser(t).Open(s.url+signInRoute).Body, "Local account")
-	checks(t, strings.NewReplacer(logo, "gambridge.yaml", "$URL", s.url).Replace(config), 1, "logo_file: it is no PNG")
+	s.Reload(strings.Replace(config, "hide_local: true", "hide_local: false", 1))
+	harness.ExpectText(t, harness.NewBrowser(t).Open(s.SignInURL("shop")).Body, "Local account")
+	checks(t, strings.NewReplacer(logo, "gambridge.yaml", "$URL", s.URL).Replace(config), 1, "logo_file: it is no PNG")
 }
 
 func TestLogsGoToFilesThatRotate(t *testing.T) {
 	config := plainEndpoint + tableOf(exampleUsers(t, testserver.SQLite(t)))
-	s := serve(t, config)
+	s := harness.Serve(t, config)
 	for _, name := range []string{"server", "audit"} {
-		testserver.WriteFile(t, s.dir, name+".log", strings.Repeat("x", 1<<20))
-		testserver.WriteFile(t, s.dir, name+"-20200101T000000.000000000Z.log", "the oldest")
+		testserver.WriteFile(t, s.Dir, name+".log", strings.Repeat("x", 1<<20))
+		testserver.WriteFile(t, s.Dir, name+"-20200101T000000.000000000Z.log", "the oldest")
 	}
-	s.reload("log: {file: server.log, max_size_mb: 1, keep: 1}\naudit_file: audit.log\naudit_max_size_mb: 1\n"+config,
-		"configuration reloaded")
-	expectLogin(t, s.client("/gam"), "ana", "ana-demo", 1)
+	s.Reload("log: {file: server.log, max_size_mb: 1, keep: 1}\naudit_file: audit.log\naudit_max_size_mb: 1\n" + config)
+	harness.ExpectLogin(t, s.SOAP("/gam"), "ana", "ana-demo", 1)
 	for name, kept := range map[string]int{"server": 1, "audit": 2} {
-		older, _ := filepath.Glob(filepath.Join(s.dir, name+"-*.log"))
-		expectEqual(t, "older files of "+name, len(older), kept)
-		expectAbsent(t, testserver.ReadFile(t, filepath.Join(s.dir, name+".log")), "xxx")
-		expectPrivate(t, filepath.Join(s.dir, name+".log"))
+		older, _ := filepath.Glob(filepath.Join(s.Dir, name+"-*.log"))
+		harness.ExpectEqual(t, "older files of "+name, len(older), kept)
+		harness.ExpectAbsent(t, testserver.ReadFile(t, filepath.Join(s.Dir, name+".log")), "xxx")
+		expectPrivate(t, filepath.Join(s.Dir, name+".log"))
 	}
-	expectText(t, testserver.ReadFile(t, filepath.Join(s.dir, "server.log")), "msg=login", "account=ana")
+	harness.ExpectText(t, testserver.ReadFile(t, filepath.Join(s.Dir, "server.log")), "msg=login", "account=ana")
 }

@@ -10,6 +10,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
@@ -31,10 +32,10 @@ func tryExample(t *testing.T, name string, d *testserver.Directory, password str
 		testserver.Check(t, os.Rename(os.Getenv("USERS_DSN"), filepath.Join(dir, "users.db")))
 	}
 	testserver.WriteFile(t, dir, "gambridge.yaml", text)
-	if output := run(t, dir, "", []string{"check"}, 0); strings.Contains(output, "would miss") {
+	if output := harness.Run(t, dir, "", []string{"check"}, 0); strings.Contains(output, "would miss") {
 		t.Error(output)
 	}
-	run(t, dir, password, strings.Fields("login ana --password-stdin --param Branch=7"), 0, append(holds, `"sales"`)...)
+	harness.Run(t, dir, password, strings.Fields("login ana --password-stdin --param Branch=7"), 0, append(holds, `"sales"`)...)
 }
 
 func TestSQLExamples(t *testing.T) {
@@ -70,7 +71,7 @@ func TestAdapters(t *testing.T) {
 	const password = testserver.RecordedPassword + "山😀"
 	db := exampleUsers(t, testserver.SQLite(t))
 	db.Exec(t, "UPDATE users SET old_digest = ?, login = 'ñandú'", password)
-	bridge := serve(t, plainEndpoint+strings.Replace(sqlBackend(db), "sha256, salt_order: salt_first", "clear", 1))
+	bridge := harness.Serve(t, plainEndpoint+strings.Replace(sqlBackend(db), "sha256, salt_order: salt_first", "clear", 1))
 	source := filepath.Join(testserver.Root(), "examples")
 	for name, build := range map[string]func(t *testing.T, dir string) []string{
 		"Java": func(t *testing.T, dir string) []string {
@@ -87,9 +88,9 @@ func TestAdapters(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			loader := build(t, t.TempDir())
 			for _, c := range []struct{ url, timeout, request, want string }{
-				{bridge.url + "/gam", "", `{"Login":"ñandú","Password":"%s"}`, `{"Id":"name","Value":"ñandú"}`},
-				{bridge.url + "/gam", "", `{"GAMUsrLogin":"ñandú","GAMUsrPwd":"%s!"}`, `{"WSVersion":"1.0","WSStatus":3`},
-				{bridge.url + "/other", "", `{"Login":"ñandú","Password":"%s"}`, `{"WSVersion":"2.0","WSStatus":5`},
+				{bridge.URL + "/gam", "", `{"Login":"ñandú","Password":"%s"}`, `{"Id":"name","Value":"ñandú"}`},
+				{bridge.URL + "/gam", "", `{"GAMUsrLogin":"ñandú","GAMUsrPwd":"%s!"}`, `{"WSVersion":"1.0","WSStatus":3`},
+				{bridge.URL + "/other", "", `{"Login":"ñandú","Password":"%s"}`, `{"WSVersion":"2.0","WSStatus":5`},
 				{
 					"http://" + testserver.FreeAddress(t), "", `{"GAMUsrLogin":"ñandú","GAMUsrPwd":"%s"}`,
 					`{"WSVersion":"1.0","WSStatus":5`,
@@ -97,7 +98,7 @@ func TestAdapters(t *testing.T) {
 				{"http://" + testserver.Listen(t).Addr().String(), "300", `{"Login":"ñandú","Password":"%s"}`, `"WSStatus":5`},
 			} {
 				settings := []string{"GAMBRIDGE_URL=" + c.url, "GAMBRIDGE_TIMEOUT_MS=" + c.timeout}
-				expectText(t, testserver.Run(t, fmt.Sprintf(c.request, password), "env", append(settings, loader...)...), c.want)
+				harness.ExpectText(t, testserver.Run(t, fmt.Sprintf(c.request, password), "env", append(settings, loader...)...), c.want)
 			}
 		})
 	}
@@ -106,7 +107,7 @@ func TestAdapters(t *testing.T) {
 func TestEverySampleQueryFindsANameWithCapitals(t *testing.T) {
 	db, dir := exampleUsers(t, testserver.SQLite(t)), t.TempDir()
 	addNamesake(t, db)
-	pages := []string{run(t, dir, "", []string{"init", "--help"}, 0)}
+	pages := []string{harness.Run(t, dir, "", []string{"init", "--help"}, 0)}
 	for _, file := range []string{"docs/sql.md", "backends/sql/backend.go", "internal/service/demo/config.yaml"} {
 		pages = append(pages, testserver.ReadFile(t, filepath.Join(testserver.Root(), file)))
 	}
@@ -118,12 +119,12 @@ func TestEverySampleQueryFindsANameWithCapitals(t *testing.T) {
 		}
 		for _, query := range samples {
 			testserver.WriteFile(t, dir, "gambridge.yaml", plainEndpoint+sample.ReplaceAllString(sqlBackend(db), query))
-			run(t, dir, "ana-demo", strings.Fields("login Ana --password-stdin"), 0)
+			harness.Run(t, dir, "ana-demo", strings.Fields("login Ana --password-stdin"), 0)
 		}
 	}
 	testserver.WriteFile(t, dir, "gambridge.yaml", plainEndpoint+sqlBackend(db))
-	run(t, dir, "ana-demo", strings.Fields("login Ana --password-stdin"), 1, "2 unknown_user")
-	run(t, dir, "", []string{"check"}, 1, "warn  users capitals:", "write lower(login) = lower(:login)")
+	harness.Run(t, dir, "ana-demo", strings.Fields("login Ana --password-stdin"), 1, "2 unknown_user")
+	harness.Run(t, dir, "", []string{"check"}, 1, "warn  users capitals:", "write lower(login) = lower(:login)")
 }
 
 //nolint:misspell // repid is GAM's column.
@@ -145,13 +146,12 @@ func TestGAMsOwnUserTable(t *testing.T) {
 	db.Exec(t, "INSERT INTO gam.usermemrole SELECT ?, repid, roleid FROM gam.role", guid)
 	t.Setenv("USERS_DSN", db.DSN)
 	tryExample(t, "gam-users.yaml", nil, password, `"Code": "`+guid+`"`)
-	bridge := serve(t, strings.NewReplacer("listen: 127.0.0.1:8080", "",
-		"encryption_key_env: GAM_KEY", "").Replace(example(t, "gam-users.yaml"))).client("/gam")
-	expectEqual(t, "roles",
-		fmt.Sprint(expectLogin(t, bridge, "ana@example.test", password, 1).User.Roles), "[sales staff]")
-	expectLogin(t, bridge, "ana", "wrong", 3)
+	bridge := harness.Serve(t, strings.Replace(example(t, "gam-users.yaml"), "encryption_key_env: GAM_KEY", "", 1)).SOAP("/gam")
+	harness.ExpectEqual(t, "roles",
+		fmt.Sprint(harness.ExpectLogin(t, bridge, "ana@example.test", password, 1).User.Roles), "[sales staff]")
+	harness.ExpectLogin(t, bridge, "ana", "wrong", 3)
 	db.Exec(t, `UPDATE gam."User" SET userisblk = true`)
-	expectLogin(t, bridge, "ana", password, 4)
+	harness.ExpectLogin(t, bridge, "ana", password, 4)
 }
 
 func TestATableWithEncrypt64(t *testing.T) {

@@ -91,7 +91,7 @@ func startLoad(t *testing.T, client contract.Authenticator) *load {
 func grows(t *testing.T, count *atomic.Int64, by int64) {
 	t.Helper()
 	goal := count.Load() + by
-	until(t, "more logins", func() bool { return count.Load() >= goal })
+	harness.Until(t, "more logins", func() bool { return count.Load() >= goal })
 }
 
 func TestABackendIsFrozenKilledAndRestarted(t *testing.T) {
@@ -110,16 +110,16 @@ func TestABackendIsFrozenKilledAndRestarted(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			backend, config := start(t)
-			s, probe := serve(t, noThrottle+plainEndpoint+config+"    timeout: 2s\n"), harness.NewBrowser(t)
-			l := startLoad(t, s.client("/gam"))
+			s, probe := harness.ServeProcess(t, noThrottle+plainEndpoint+config+"    timeout: 2s\n"), harness.NewBrowser(t)
+			l := startLoad(t, s.SOAP("/gam"))
 			for _, fault := range [][2]func(){{backend.Freeze, backend.Thaw}, {backend.Kill, func() { backend.Start(t) }}} {
 				fault[0]()
 				grows(t, &l.unavailable, 8)
-				until(t, "not ready", func() bool { return probe.Open(s.url+"/readyz").Status == 503 })
-				expectText(t, probe.Open(s.url+"/healthz").Body, "ok")
+				harness.Until(t, "not ready", func() bool { return probe.Open(s.URL+"/readyz").Status == 503 })
+				harness.ExpectText(t, probe.Open(s.URL+"/healthz").Body, "ok")
 				fault[1]()
 				grows(t, &l.answered, 100)
-				until(t, "ready", func() bool { return probe.Open(s.url+"/readyz").Status == 200 })
+				harness.Until(t, "ready", func() bool { return probe.Open(s.URL+"/readyz").Status == 200 })
 			}
 			if l.stop(); l.failed.Load() > 0 {
 				t.Errorf("%d calls got no status", l.failed.Load())
@@ -131,7 +131,7 @@ func TestABackendIsFrozenKilledAndRestarted(t *testing.T) {
 func TestLoginsGoOnWithASecondServer(t *testing.T) {
 	first := loadDirectory(t, testserver.OpenLDAPOptions{})
 	second := loadDirectory(t, testserver.OpenLDAPOptions{Certificate: &first.Certificate})
-	l := startLoad(t, serve(t, noThrottle+plainEndpoint+ldapBackend(first, second)).client("/gam"))
+	l := startLoad(t, harness.Serve(t, noThrottle+plainEndpoint+ldapBackend(first, second)).SOAP("/gam"))
 	for _, fault := range []func(){first.Freeze, first.Kill, func() { first.Start(t); second.Kill() }} {
 		fault()
 		grows(t, &l.answered, 300)
@@ -146,41 +146,41 @@ func TestReloadAndStopDropNoLogin(t *testing.T) {
 	d := loadDirectory(t, testserver.OpenLDAPOptions{})
 	proxy, config := testserver.StartProxy(t, d.Address), noThrottle+plainEndpoint+ldapBackend(d)+"    timeout: 50s\n"
 	config = strings.Replace(config, d.Address, proxy.Address, 1)
-	s := serve(t, config)
-	l := startLoad(t, s.client("/gam"))
+	s := harness.ServeProcess(t, config)
+	l := startLoad(t, s.SOAP("/gam"))
 	for range 10 {
-		s.reload(config, "reloaded")
+		s.Reload(config)
 		grows(t, &l.answered, 20)
 	}
 	if l.stop(); l.unavailable.Load()+l.failed.Load() > 0 {
 		t.Errorf("%d were unavailable and %d failed", l.unavailable.Load(), l.failed.Load())
 	}
-	s.reload("max_logins: 8\n"+config, "reloaded")
-	until(t, "all but the two warm connections to close", func() bool { return proxy.Connections() == 2 })
+	s.Reload("max_logins: 8\n" + config)
+	harness.Until(t, "all but the two warm connections to close", func() bool { return proxy.Connections() == 2 })
 
 	// These logins are held inside the server, at the frozen directory, until it has begun to stop.
 	d.Freeze()
 	statuses := make(chan map[contract.Status]int)
 	go func() {
 		statuses <- testserver.InParallel(8+1, func(i int) contract.Status {
-			result, _ := s.client("/gam").Authenticate(t.Context(), loginOf(loadUser(i)))
+			result, _ := s.SOAP("/gam").Authenticate(t.Context(), loginOf(loadUser(i)))
 			return result.Status
 		})
 	}()
-	until(t, "one login too many to arrive", func() bool { return strings.Contains(s.Log(t), "overloaded") })
-	s.Signal(syscall.SIGTERM)
-	until(t, "the stop to begin", func() bool { return strings.Contains(s.Log(t), "msg=stopping") })
+	harness.Until(t, "one login too many to arrive", func() bool { return strings.Contains(s.Log(), "overloaded") })
+	s.Process.Signal(syscall.SIGTERM)
+	harness.Until(t, "the stop to begin", func() bool { return strings.Contains(s.Log(), "msg=stopping") })
 	time.Sleep(time.Second)
 	d.Thaw()
-	expectEqual(t, "logins that passed", (<-statuses)[contract.StatusOK], 8)
-	if code := s.Wait(); code != 0 {
+	harness.ExpectEqual(t, "logins that passed", (<-statuses)[contract.StatusOK], 8)
+	if code := s.Process.Wait(); code != 0 {
 		t.Errorf("exit code %d", code)
 	}
 }
 
 func TestOverloadSlowClientsAndHangUpsLeakNothing(t *testing.T) {
 	d, metrics := loadDirectory(t, testserver.OpenLDAPOptions{}), testserver.FreeAddress(t)
-	s := serve(t, "max_logins: 10\nmetrics_listen: "+metrics+
+	s := harness.ServeProcess(t, "max_logins: 10\nmetrics_listen: "+metrics+
 		"\n"+plainEndpoint+ldapBackend(d)+"    timeout: 50s\n    max_connections: 1\n")
 	scraper := harness.NewBrowser(t)
 	metric := func(name string) int {
@@ -188,7 +188,7 @@ func TestOverloadSlowClientsAndHangUpsLeakNothing(t *testing.T) {
 			` (\d+)`).FindStringSubmatch(scraper.Open("http://" + metrics + "/metrics").Body)[1])
 		return value
 	}
-	expectLogin(t, s.client("/gam"), "u1", "pw-1", contract.StatusOK)
+	harness.ExpectLogin(t, s.SOAP("/gam"), "u1", "pw-1", contract.StatusOK)
 	goroutines, files := metric("go_goroutines"), metric("process_open_fds")
 	send := func(text string) net.Conn {
 		connection, err := new(net.Dialer).DialContext(t.Context(), "tcp", s.Address)
@@ -202,21 +202,21 @@ func TestOverloadSlowClientsAndHangUpsLeakNothing(t *testing.T) {
 		send(head[:20])
 		send(head + body[:5])
 	}
-	expectLogin(t, s.client("/gam"), "u1", "pw-1", contract.StatusOK)
+	harness.ExpectLogin(t, s.SOAP("/gam"), "u1", "pw-1", contract.StatusOK)
 
 	d.Freeze()
 	var impatient []net.Conn
 	for range 60 {
 		impatient = append(impatient, send(head+body))
 	}
-	until(t, "the excess to be refused", func() bool { return strings.Count(s.Log(t), "overloaded") == 50 })
-	expectLogin(t, s.client("/gam"), "u1", "pw-1", contract.StatusUnavailable)
+	harness.Until(t, "the excess to be refused", func() bool { return strings.Count(s.Log(), "overloaded") == 50 })
+	harness.ExpectLogin(t, s.SOAP("/gam"), "u1", "pw-1", contract.StatusUnavailable)
 	for _, connection := range impatient {
 		_ = connection.Close()
 	}
 	d.Thaw()
-	until(t, "everything to be released", func() bool {
+	harness.Until(t, "everything to be released", func() bool {
 		return metric("go_goroutines") <= goroutines && metric("process_open_fds") <= files
 	})
-	expectLogin(t, s.client("/gam"), "u2", "pw-2", contract.StatusOK)
+	harness.ExpectLogin(t, s.SOAP("/gam"), "u2", "pw-2", contract.StatusOK)
 }

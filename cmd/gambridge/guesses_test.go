@@ -14,141 +14,140 @@ import (
 func TestEverySpellingAndEveryWayInShareOneCount(t *testing.T) {
 	d := testserver.StartOpenLDAP(t, testserver.OpenLDAPOptions{})
 	d.Apply(t, testserver.OpenLDAPUser("ok", right, "mail: o.k@example.test", "mail: alias@example.test"))
-	s := serve(t, "throttle: {failures: 3}\n"+staffOver(ldapBackend(d)+"    domains: [CORP]\n", "lock_after: 2", ""))
-	s.logIn("ok", "guess", 11)
-	s.logIn("ok", "guess", 11)
-	s.logIn(`CORP\ok`, right, 10)
-	s.user(`unblock CORP\ok`, "is no user here", "(2) are cleared")
-	run(t, s.dir, "", strings.Fields("user unblock ok"), 1, "nobody has failed")
-	s.logIn(`CORP\ok`, right, 0)
+	s := harness.ServeProcess(t, "throttle: {failures: 3}\n"+staffOver(ldapBackend(d)+"    domains: [CORP]\n", "lock_after: 2", ""))
+	s.LogIn("ok", "guess", 11)
+	s.LogIn("ok", "guess", 11)
+	s.LogIn(`CORP\ok`, right, 10)
+	s.User(`unblock CORP\ok`, "is no user here", "(2) are cleared")
+	harness.Run(t, s.Dir, "", strings.Fields("user unblock ok"), 1, "nobody has failed")
+	s.LogIn(`CORP\ok`, right, 0)
 
 	// The endpoint has the looser limit, over the same count.
-	s.logIn("alias@example.test", "guess", 11)
-	expectLogin(t, s.client("/gam"), "alias@example.test", "guess", 3)
-	s.logIn("ok", right, 10)
+	s.LogIn("alias@example.test", "guess", 11)
+	harness.ExpectLogin(t, s.SOAP("/gam"), "alias@example.test", "guess", 3)
+	s.LogIn("ok", right, 10)
 	custom := func(password, want string) {
 		t.Helper()
-		run(t, s.dir, `{"Login":"alias@example.test","Password":"`+password+`"}`, []string{"custom"}, 0, want)
+		harness.Run(t, s.Dir, `{"Login":"alias@example.test","Password":"`+password+`"}`, []string{"custom"}, 0, want)
 	}
 	custom("guess", `"WSStatus":3`)
-	s.Kill()
-	s.Start(t)
-	expectLogin(t, s.client("/gam"), "ok", right, 8)
+	s.Process.Kill()
+	s.Start()
+	harness.ExpectLogin(t, s.SOAP("/gam"), "ok", right, 8)
 	custom(right, `"WSStatus":8`)
-	s.user("unblock ok")
-	expectLogin(t, s.client("/gam"), "ok", right, 1)
-	s.logIn("ok", right, 0)
+	s.User("unblock ok")
+	harness.ExpectLogin(t, s.SOAP("/gam"), "ok", right, 1)
+	s.LogIn("ok", right, 0)
 }
 
 func TestRealAndInventedNamesGetOneAnswer(t *testing.T) {
 	d := testserver.StartOpenLDAP(t, testserver.OpenLDAPOptions{})
 	d.Apply(t, testserver.OpenLDAPUser("ana", right)+testserver.OpenLDAPUser("bob", right))
 	config := "throttle: {failures: 3, same_password: 0}\n" + staffOver(ldapBackend(d)+"    domains: [CORP]\n", "", "")
-	s := serve(t, strings.Replace(config, "backends: [users]}]",
+	s := harness.Serve(t, strings.Replace(config, "backends: [users]}]",
 		"backends: [users]}, {path: /hidden, backends: [users], hide_unknown_users: true}]", 1))
 	problem := regexp.MustCompile(`role="alert">(\w+ \w+)`)
 	for _, name := range []string{"ana", "zed"} {
 		browser, shown := harness.NewBrowser(t), ""
 		for _, typed := range []string{name, `CORP\` + name, strings.ToUpper(name), name + "@corp"} {
-			page := browser.Open(s.url +
-				"/oauth/gam/signin?response_type=code&client_id=shop&state=s&redirect_uri=https://shop.test/")
+			page := browser.Open(s.SignInURL("shop"))
 			shown += problem.FindStringSubmatch(browser.Submit(page, "username", typed, "password", "guess").Body)[1] + ". "
 		}
-		expectEqual(t, name, shown, "The user. The user. The user. Your account. ")
-		expectLogin(t, s.client("/hidden"), name, "guess", 8)
+		harness.ExpectEqual(t, name, shown, "The user. The user. The user. Your account. ")
+		harness.ExpectLogin(t, s.SOAP("/hidden"), name, "guess", 8)
 	}
 	for _, name := range []string{"bob", "yan"} {
 		for range 3 {
-			expectLogin(t, s.client("/hidden"), name, "guess", 3)
+			harness.ExpectLogin(t, s.SOAP("/hidden"), name, "guess", 3)
 		}
-		expectLogin(t, s.client("/hidden"), `CORP\`+name, "guess", 8)
+		harness.ExpectLogin(t, s.SOAP("/hidden"), `CORP\`+name, "guess", 8)
 	}
 	for range 5 {
-		expectLogin(t, s.client("/gam"), "nobody", "guess", 2)
+		harness.ExpectLogin(t, s.SOAP("/gam"), "nobody", "guess", 2)
 	}
 }
 
 func TestHidingAtAType(t *testing.T) {
 	d := testserver.StartOpenLDAP(t, testserver.OpenLDAPOptions{})
 	d.Apply(t, testserver.OpenLDAPUser("locked", right, "pwdAccountLockedTime: 000001010000Z"))
-	s := serve(t, staffOver(ldapBackend(d), "", ""))
-	s.logIn("locked", "guess", 10)
-	s.reload(staffOver(ldapBackend(d), "", "hide_unknown_users: true"), "reloaded")
-	s.logIn("locked", "guess", 11)
+	s := harness.Serve(t, staffOver(ldapBackend(d), "", ""))
+	s.LogIn("locked", "guess", 10)
+	s.Reload(staffOver(ldapBackend(d), "", "hide_unknown_users: true"))
+	s.LogIn("locked", "guess", 11)
 }
 
 func TestOnePasswordOnManyAccountsIsBarredEverywhere(t *testing.T) {
 	table := loadTable(t, testserver.SQLite(t))
 	for throttle, accounts := range map[string]int{"": 10, "throttle: {same_password: 3}\n": 3} {
-		s := serve(t, throttle+staffOver(table, "", ""))
-		run(t, s.dir, "pw-39", strings.Fields("user add admin --password-stdin"), 0)
+		s := harness.Serve(t, throttle+staffOver(table, "", ""))
+		harness.Run(t, s.Dir, "pw-39", strings.Fields("user add admin --password-stdin"), 0)
 		for i := range accounts {
-			expectLogin(t, s.client("/gam"), "u39", "pw-39", 1)
+			harness.ExpectLogin(t, s.SOAP("/gam"), "u39", "pw-39", 1)
 			if name, _ := loadUser(i); i%2 == 0 {
-				expectLogin(t, s.client("/gam"), name, "pw-39", 3)
+				harness.ExpectLogin(t, s.SOAP("/gam"), name, "pw-39", 3)
 			} else {
-				s.logIn(name, "pw-39", 11)
+				s.LogIn(name, "pw-39", 11)
 			}
 		}
-		s.reload(throttle+staffOver(table, "", ""), "reloaded")
-		expectLogin(t, s.client("/gam"), "u39", "pw-39", 8)
-		s.logIn("admin", "pw-39", 10, "authentication_type_name", "local")
-		expectLogin(t, s.client("/gam"), "u1", "pw-1", 1)
-		s.reload("throttle: {same_password: 0}\n"+staffOver(table, "", ""), "reloaded")
-		expectLogin(t, s.client("/gam"), "u39", "pw-39", 1)
-		expectEqual(t, "the password in the log", strings.Contains(s.Log(t), "pw-39"), false)
+		s.Reload(throttle + staffOver(table, "", ""))
+		harness.ExpectLogin(t, s.SOAP("/gam"), "u39", "pw-39", 8)
+		s.LogIn("admin", "pw-39", 10, "authentication_type_name", "local")
+		harness.ExpectLogin(t, s.SOAP("/gam"), "u1", "pw-1", 1)
+		s.Reload("throttle: {same_password: 0}\n" + staffOver(table, "", ""))
+		harness.ExpectLogin(t, s.SOAP("/gam"), "u39", "pw-39", 1)
+		harness.ExpectEqual(t, "the password in the log", strings.Contains(s.Log(), "pw-39"), false)
 	}
 }
 
 func TestAReloadAppliesNewLimits(t *testing.T) {
 	base := plainEndpoint + loadTable(t, testserver.SQLite(t))
-	s := serve(t, base)
-	expectLogin(t, s.client("/gam"), "u1", "guess", 3)
-	s.reload(base+"throttle: {failures: 1}\n", "reloaded")
-	expectLogin(t, s.client("/gam"), "u1", "pw-1", 8)
-	s.reload(base+"throttle: {failures: 1, window: 1ns}\n", "reloaded")
-	expectLogin(t, s.client("/gam"), "u1", "pw-1", 1)
-	s.reload(staffOver(loadTable(t, testserver.SQLite(t)), "lock_after: 1\n  lock_for: 1ns", ""), "reloaded")
-	s.logIn("u2", "guess", 11)
-	s.logIn("u2", "pw-2", 0)
+	s := harness.Serve(t, base)
+	harness.ExpectLogin(t, s.SOAP("/gam"), "u1", "guess", 3)
+	s.Reload(base + "throttle: {failures: 1}\n")
+	harness.ExpectLogin(t, s.SOAP("/gam"), "u1", "pw-1", 8)
+	s.Reload(base + "throttle: {failures: 1, window: 1ns}\n")
+	harness.ExpectLogin(t, s.SOAP("/gam"), "u1", "pw-1", 1)
+	s.Reload(staffOver(loadTable(t, testserver.SQLite(t)), "lock_after: 1\n  lock_for: 1ns", ""))
+	s.LogIn("u2", "guess", 11)
+	s.LogIn("u2", "pw-2", 0)
 }
 
 func TestInstancesShareTheCountAndOutliveItsDatabase(t *testing.T) {
 	server := testserver.StartPostgreSQL(t)
 	db := server.NewDatabase(t, "")
 	config := "throttle: {failures: 4}\n" + plainEndpoint + repositoryOn(t, db.Driver, db.DSN)
-	instances := []*service{serve(t, config), serve(t, config)}
+	instances := []*harness.Site{harness.Serve(t, config), harness.Serve(t, config)}
 	statuses := testserver.InParallel(24, func(i int) int {
-		result, _ := instances[i%2].client("/gam").Authenticate(t.Context(), loginOf("u1", fmt.Sprint("guess", i)))
+		result, _ := instances[i%2].SOAP("/gam").Authenticate(t.Context(), loginOf("u1", fmt.Sprint("guess", i)))
 		return int(result.Status)
 	})
 	if statuses[3] != 4 || statuses[8] != 20 {
 		t.Errorf("parallel guesses got %v", statuses)
 	}
 	var written int
-	expectLogin(t, instances[0].client("/gam"), "u2", "pw-2", 1)
+	harness.ExpectLogin(t, instances[0].SOAP("/gam"), "u2", "pw-2", 1)
 	testserver.Check(t, db.DB.QueryRowContext(t.Context(), "SELECT count(*) FROM gambridge_guesses").Scan(&written))
-	expectEqual(t, "rows", written, statuses[3])
+	harness.ExpectEqual(t, "rows", written, statuses[3])
 
 	server.Kill()
-	bridge := instances[0].client("/gam")
-	expectLogin(t, bridge, "u2", "pw-2", 1)
+	bridge := instances[0].SOAP("/gam")
+	harness.ExpectLogin(t, bridge, "u2", "pw-2", 1)
 	for range 4 {
-		expectLogin(t, bridge, "u3", "guess", 3)
+		harness.ExpectLogin(t, bridge, "u3", "guess", 3)
 	}
-	expectLogin(t, bridge, "u3", "pw-3", 8)
-	instances[0].logIn("u2", "pw-2", 1001, "authentication_type_name", "staff")
-	run(t, instances[0].dir, `{"Login":"u2","Password":"pw-2"}`, []string{"custom"}, 0, `"WSStatus":1`, "not counted")
-	expectText(t, instances[0].Log(t), "counted in memory")
+	harness.ExpectLogin(t, bridge, "u3", "pw-3", 8)
+	instances[0].LogIn("u2", "pw-2", 1001, "authentication_type_name", "staff")
+	harness.Run(t, instances[0].Dir, `{"Login":"u2","Password":"pw-2"}`, []string{"custom"}, 0, `"WSStatus":1`, "not counted")
+	harness.ExpectText(t, instances[0].Log(), "counted in memory")
 }
 
 func TestParallelProgramsShareTheCount(t *testing.T) {
-	s := serve(t, staffOver(loadTable(t, testserver.SQLite(t)), "", ""))
+	s := harness.Serve(t, staffOver(loadTable(t, testserver.SQLite(t)), "", ""))
 	answered := testserver.InParallel(16, func(i int) bool {
-		return strings.Contains(run(t, s.dir, fmt.Sprintf(`{"Login":"u1","Password":"guess%d"}`, i), []string{"custom"}, 0),
+		return strings.Contains(harness.Run(t, s.Dir, fmt.Sprintf(`{"Login":"u1","Password":"guess%d"}`, i), []string{"custom"}, 0),
 			`"WSStatus":3`)
 	})
-	expectEqual(t, "guesses that were answered", answered[true], 5)
+	harness.ExpectEqual(t, "guesses that were answered", answered[true], 5)
 }
 
 // TestChainsThatReadANameDifferentlyDoNotShowWhoExists fails five times in one way, and then once in each way.
@@ -167,7 +166,7 @@ func TestChainsThatReadANameDifferentlyDoNotShowWhoExists(t *testing.T) {
 			100+i, fmt.Sprintf("mail%d@corp.test", i))
 	}
 	table := strings.Replace(strings.TrimPrefix(sqlBackend(db), "backends:\n"), "users:", "table:", 1)
-	s := serve(t, `throttle: {same_password: 0}
+	s := harness.Serve(t, `throttle: {same_password: 0}
 endpoints:
   - {path: /both, backends: [table, users], hide_unknown_users: true}
   - {path: /table, backends: [table], hide_unknown_users: true}
@@ -179,10 +178,10 @@ endpoints:
 			people.Go(func() {
 				name := fmt.Sprint(kind, i)
 				for range 5 {
-					expectLogin(t, s.client(first.path), fmt.Sprintf(first.spelling, name), "guess", 3)
+					harness.ExpectLogin(t, s.SOAP(first.path), fmt.Sprintf(first.spelling, name), "guess", 3)
 				}
 				for _, then := range ways {
-					expectLogin(t, s.client(then.path), fmt.Sprintf(then.spelling, name), "guess", 8)
+					harness.ExpectLogin(t, s.SOAP(then.path), fmt.Sprintf(then.spelling, name), "guess", 8)
 				}
 			})
 		}
@@ -193,28 +192,28 @@ endpoints:
 func TestUnblockTakesANameWithItsDomain(t *testing.T) {
 	d := testserver.StartOpenLDAP(t, testserver.OpenLDAPOptions{})
 	d.Apply(t, testserver.OpenLDAPUser("ana", right))
-	s := serve(t, staffOver(ldapBackend(d)+"    domains: [corp.test]\n", "", ""))
-	expectLogin(t, s.client("/gam"), "ana@corp.test", "guess", 3)
-	s.user("unblock ana@corp.test", "(1) are cleared")
+	s := harness.Serve(t, staffOver(ldapBackend(d)+"    domains: [corp.test]\n", "", ""))
+	harness.ExpectLogin(t, s.SOAP("/gam"), "ana@corp.test", "guess", 3)
+	s.User("unblock ana@corp.test", "(1) are cleared")
 
-	s.user("add bob@corp.test --type staff")
+	s.User("add bob@corp.test --type staff")
 	for range 5 {
-		s.logIn("bob@córp.test", "guess", 11)
+		s.LogIn("bob@córp.test", "guess", 11)
 	}
-	s.logIn("bob@corp.test", "guess", 10)
-	s.user("unblock bob@corp.test")
-	s.logIn("bob@corp.test", "guess", 11)
+	s.LogIn("bob@corp.test", "guess", 10)
+	s.User("unblock bob@corp.test")
+	s.LogIn("bob@corp.test", "guess", 11)
 }
 
 func TestANamesakeAtAnotherDomainClearsNoFailures(t *testing.T) {
 	d := testserver.Samba(t)
 	d.Apply(t, testserver.SambaUser("pat1", "pat1", right, "userPrincipalName: pat@ad.example.test")+
 		testserver.SambaUser("pat2", "pat2", "other", "userPrincipalName: pat@other.test"))
-	bridge := serve(t, fmt.Sprintf("throttle: {failures: 2}\n"+plainEndpoint+
+	bridge := harness.Serve(t, fmt.Sprintf("throttle: {failures: 2}\n"+plainEndpoint+
 		"backends: {users: {type: ldap, preset: ad, urls: ['%s'], ca_file: '%s', base_dn: '%s', domains: [other.test]}}",
-		d.URL, d.CertFile, d.BaseDN)).client("/gam")
-	expectLogin(t, bridge, "pat@ad.example.test", "guess", 3)
-	expectLogin(t, bridge, "pat@other.test", "other", 1)
-	expectLogin(t, bridge, "pat@ad.example.test", "guess", 3)
-	expectLogin(t, bridge, "pat@ad.example.test", right, 8)
+		d.URL, d.CertFile, d.BaseDN)).SOAP("/gam")
+	harness.ExpectLogin(t, bridge, "pat@ad.example.test", "guess", 3)
+	harness.ExpectLogin(t, bridge, "pat@other.test", "other", 1)
+	harness.ExpectLogin(t, bridge, "pat@ad.example.test", "guess", 3)
+	harness.ExpectLogin(t, bridge, "pat@ad.example.test", right, 8)
 }

@@ -20,16 +20,16 @@ func loginOf(name, password string) contract.Login {
 const askAlways = "recheck_after: 1ns"
 
 // expectEnded changes the source for each signed-in person, and expects their sessions to end or to go on.
-func expectEnded(t *testing.T, s *service, password string, change func(), ended map[string]bool) {
+func expectEnded(t *testing.T, s *harness.Site, password string, change func(), ended map[string]bool) {
 	t.Helper()
-	tokens := map[string]answer{}
+	tokens := map[string]harness.Reply{}
 	for name := range ended {
-		tokens[name] = s.logIn(name, password, 0)
+		tokens[name] = s.LogIn(name, password, 0)
 	}
 	change()
 	for name, hasEnded := range ended {
 		want := map[bool]string{true: "102 101", false: "0 0"}[hasEnded]
-		expectEqual(t, name, fmt.Sprint(s.who(tokens[name]).Code, s.refresh(tokens[name]).Code), want)
+		harness.ExpectEqual(t, name, fmt.Sprint(s.UserInfo(tokens[name].Access).Code, s.Refresh("shop", tokens[name].Refresh).Code), want)
 	}
 }
 
@@ -47,12 +47,12 @@ func TestActiveDirectoryIsAskedAgain(t *testing.T) {
 		ldif += testserver.SambaUser(name, name, right, "mail: "+name+"@mail.test")
 	}
 	d.Apply(t, ldif+testserver.SambaGroup("r-staff", members...)+testserver.SambaGroup("r-sales", "r-seller"))
-	s := serve(t, noThrottle+
+	s := harness.Serve(t, noThrottle+
 		staffOver("backends:\n  users: {type: ldap, preset: active-directory, urls: ['"+d.URL+"'], ca_file: "+d.CertFile+
 			", bind_dn: "+testserver.SambaService+", bind_password: "+right+", base_dn: '"+d.BaseDN+
 			"', required_group: r-staff, roles: {r-sales: sales}}\n", askAlways, ""))
-	seller := s.logIn("r-seller@ad.example.test", right, 0)
-	expectEqual(t, "after a typed UPN", fmt.Sprint(s.who(seller).Email, s.who(seller).Roles), "r-seller@mail.test[sales]")
+	seller := s.LogIn("r-seller@ad.example.test", right, 0)
+	harness.ExpectEqual(t, "after a typed UPN", fmt.Sprint(s.UserInfo(seller.Access).Email, s.UserInfo(seller.Access).Roles), "r-seller@mail.test[sales]")
 	dn := func(name string) string { return "CN=" + name + ",CN=Users,$BASE" }
 	leave := func(group, name string) string {
 		return "dn: " + dn(group) + "\nchangetype: modify\ndelete: member\nmember: " + dn(name) + "\n\n"
@@ -66,13 +66,13 @@ func TestActiveDirectoryIsAskedAgain(t *testing.T) {
 			testserver.SambaUser("r-replaced", "r-replaced",
 				right)+"dn: "+dn("r-staff")+"\nchangetype: modify\nadd: member\nmember: "+dn("r-replaced")+"\n\n")
 		for range testserver.SambaLockoutThreshold {
-			_, _ = s.client("/gam").Authenticate(t.Context(), loginOf("r-locked", "guess"))
+			_, _ = s.SOAP("/gam").Authenticate(t.Context(), loginOf("r-locked", "guess"))
 		}
-		expectLogin(t, s.client("/gam"), "r-locked", right, 6)
+		harness.ExpectLogin(t, s.SOAP("/gam"), "r-locked", right, 6)
 	}, ended)
-	expectEqual(t, "the role that was taken away", fmt.Sprint(s.who(seller).Code, s.who(seller).Roles), "0 []")
-	s.user("show r-other", "r-renamed@mail.test")
-	s.logIn("r-replaced", right, 49)
+	harness.ExpectEqual(t, "the role that was taken away", fmt.Sprint(s.UserInfo(seller.Access).Code, s.UserInfo(seller.Access).Roles), "0 []")
+	s.User("show r-other", "r-renamed@mail.test")
+	s.LogIn("r-replaced", right, 49)
 }
 
 func TestOpenLDAPIsAskedAgain(t *testing.T) {
@@ -85,7 +85,7 @@ func TestOpenLDAPIsAskedAgain(t *testing.T) {
 	}
 	d.Apply(t, ldif)
 	backend := ldapBackend(d) + "    user_filter: (&(uid={login})(!(title=former)))\n"
-	s := serve(t, staffOver(backend, askAlways, ""))
+	s := harness.Serve(t, staffOver(backend, askAlways, ""))
 	dn := func(name string) string { return "uid=" + name + ",ou=people,$BASE" }
 	expectEnded(t, s, right, func() {
 		d.Apply(t,
@@ -95,15 +95,15 @@ func TestOpenLDAPIsAskedAgain(t *testing.T) {
 				"dn: "+dn("renamed")+"\nchangetype: modrdn\nnewrdn: uid=other\ndeleteoldrdn: 1\n\n")
 	}, ended)
 
-	tokens := s.logIn("other", right, 0)
+	tokens := s.LogIn("other", right, 0)
 	for _, broken := range []string{
 		strings.Replace(backend, right, "old", 1), strings.Replace(backend, "ou=people", "ou=typo", 1),
 	} {
-		s.reload(staffOver(broken, askAlways, ""), "reloaded")
-		expectEqual(t, "while it is set up wrongly", fmt.Sprint(s.who(tokens).Code, s.refresh(tokens).status), "0 503")
+		s.Reload(staffOver(broken, askAlways, ""))
+		harness.ExpectEqual(t, "while it is set up wrongly", fmt.Sprint(s.UserInfo(tokens.Access).Code, s.Refresh("shop", tokens.Refresh).Page.Status), "0 503")
 	}
-	s.reload(staffOver(backend, askAlways, ""), "reloaded")
-	expectEqual(t, "afterwards", s.refresh(tokens).Code, 0)
+	s.Reload(staffOver(backend, askAlways, ""))
+	harness.ExpectEqual(t, "afterwards", s.Refresh("shop", tokens.Refresh).Code, 0)
 }
 
 func TestATableIsAskedAgainBehindAnother(t *testing.T) {
@@ -118,17 +118,17 @@ func TestATableIsAskedAgainBehindAnother(t *testing.T) {
 	}
 	config := staffOver("backends:\n"+table("first", "id > 9")+table("users",
 		"branch = coalesce(:param_Branch + 0, branch)"), askAlways, "")
-	s := serve(t, strings.Replace(config, "type: backends, backends: [users]",
+	s := harness.Serve(t, strings.Replace(config, "type: backends, backends: [users]",
 		"type: backends, backends: [first, users], hide_unknown_users: true", 1))
 	expectEnded(t, s, "pw", func() {
 		db.Exec(t, "DELETE FROM people WHERE id = 1; UPDATE people SET active = id <> 2, held = id = 3; "+
 			"UPDATE people SET id = 6 WHERE id = 4")
 	}, map[string]bool{"gone": true, "off": true, "held": true, "reused": true, "stays": false})
-	s.user("show held", "users:3, blocked")
+	s.User("show held", "users:3, blocked")
 
-	tokens := s.logIn("stays", "pw", 0, "initial_properties", `[{"Id":"Branch","Value":"7"}]`)
+	tokens := s.LogIn("stays", "pw", 0, "initial_properties", `[{"Id":"Branch","Value":"7"}]`)
 	db.Exec(t, "UPDATE people SET branch = 8")
-	expectEqual(t, "with the login's own parameters", s.who(tokens).Code, 102)
+	harness.ExpectEqual(t, "with the login's own parameters", s.UserInfo(tokens.Access).Code, 102)
 }
 
 func TestTypesThatCannotBeAskedAgain(t *testing.T) {
@@ -137,15 +137,15 @@ func TestTypesThatCannotBeAskedAgain(t *testing.T) {
 	direct := "backends:\n  users: {type: ldap, preset: openldap, urls: ['" + d.PlainURL +
 		"'], base_dn: '" + d.BaseDN + "', user_dn: 'uid={login},ou=people," + d.BaseDN + "'}\n"
 	const warning = "set reauthenticate_after"
-	s := serve(t, staffOver(direct, askAlways, ""))
-	run(t, s.dir, "", []string{"check"}, 0, "warn  the type staff cannot be asked again", warning)
-	tokens := s.refresh(s.logIn("ana", right, 0))
+	s := harness.Serve(t, staffOver(direct, askAlways, ""))
+	harness.Run(t, s.Dir, "", []string{"check"}, 0, "warn  the type staff cannot be asked again", warning)
+	tokens := s.Refresh("shop", s.LogIn("ana", right, 0).Refresh)
 	for backend, want := range map[string]int{direct: 101, ldapBackend(d): 0} {
-		s.reload(staffOver(backend, "reauthenticate_after: 1ns", ""), "reloaded")
-		expectEqual(t, "a warning", strings.Contains(run(t, s.dir, "", []string{"check"}, 0), warning), false)
-		expectEqual(t, "a refresh", s.refresh(s.logIn("ana", right, 0)).Code, want)
+		s.Reload(staffOver(backend, "reauthenticate_after: 1ns", ""))
+		harness.ExpectEqual(t, "a warning", strings.Contains(harness.Run(t, s.Dir, "", []string{"check"}, 0), warning), false)
+		harness.ExpectEqual(t, "a refresh", s.Refresh("shop", s.LogIn("ana", right, 0).Refresh).Code, want)
 	}
-	expectEqual(t, "without the limit", tokens.Code, 0)
+	harness.ExpectEqual(t, "without the limit", tokens.Code, 0)
 }
 
 func TestALenientTableDoesNotLendAnothersAccount(t *testing.T) {
@@ -153,45 +153,45 @@ func TestALenientTableDoesNotLendAnothersAccount(t *testing.T) {
 	db.Exec(t, "CREATE TABLE people (id INT, mail VARCHAR(99), pass VARCHAR(9))")
 	db.Exec(t, "INSERT INTO people VALUES (1, 'josé@corp.example', 'pw')")
 	for _, returned := range []string{"mail AS email", "mail AS name"} {
-		s := serve(t,
+		s := harness.Serve(t,
 			staffOver("backends:\n  users: {type: sql, driver: mysql, dsn: '"+db.DSN+"', password: {format: clear},\n"+
 				"    user_query: 'SELECT id AS code, pass AS password_hash, "+returned+" FROM people WHERE mail = :login'}\n",
 				"", "impersonate: local"))
-		victim := s.user("add boss --no-password --email jose@corp.example --json") +
-			s.user("add jose@corp.example --no-password --json")
-		got := s.who(s.logIn("jose@corp.example", "pw", 0))
-		expectEqual(t, returned, fmt.Sprint(got.Username, " ", strings.Contains(victim, got.GUID)), "josé@corp.example false")
+		victim := s.User("add boss --no-password --email jose@corp.example --json") +
+			s.User("add jose@corp.example --no-password --json")
+		got := s.UserInfo(s.LogIn("jose@corp.example", "pw", 0).Access)
+		harness.ExpectEqual(t, returned, fmt.Sprint(got.Username, " ", strings.Contains(victim, got.GUID)), "josé@corp.example false")
 	}
 }
 
 func TestWhatAnAdministratorDoesToUsers(t *testing.T) {
 	table := loadTable(t, testserver.SQLite(t))
-	s := serve(t, staffOver(table, "", "impersonate: local, match: id_only"))
-	s.user("add u1 --type staff")
-	s.user("block u1")
-	s.logIn("u1", "pw-1", 10)
+	s := harness.Serve(t, staffOver(table, "", "impersonate: local, match: id_only"))
+	s.User("add u1 --type staff")
+	s.User("block u1")
+	s.LogIn("u1", "pw-1", 10)
 
-	s.user("add u2 --no-password")
-	s.logIn("u2", "pw-2", 49)
-	s.user("link u2 staff 2", "link staff  2")
-	tokens := s.logIn("u2", "pw-2", 0)
-	expectText(t, s.user("show u2 --json"), `"authentication_type": "staff",`, `"id": "2",`, `"confirmed": "20`)
+	s.User("add u2 --no-password")
+	s.LogIn("u2", "pw-2", 49)
+	s.User("link u2 staff 2", "link staff  2")
+	tokens := s.LogIn("u2", "pw-2", 0)
+	harness.ExpectText(t, s.User("show u2 --json"), `"authentication_type": "staff",`, `"id": "2",`, `"confirmed": "20`)
 	for command, undo := range map[string]string{
 		"end-sessions u2": "show u2", "deactivate u2": "activate u2",
 		"block u2": "unblock u2", "unlink u2 staff": "link u2 staff 2",
 	} {
-		s.user(command)
-		s.user(undo)
-		expectEqual(t, command, fmt.Sprint(s.who(tokens).Code, s.refresh(tokens).Code), "102 101")
-		tokens = s.logIn("u2", "pw-2", 0)
+		s.User(command)
+		s.User(undo)
+		harness.ExpectEqual(t, command, fmt.Sprint(s.UserInfo(tokens.Access).Code, s.Refresh("shop", tokens.Refresh).Code), "102 101")
+		tokens = s.LogIn("u2", "pw-2", 0)
 	}
-	run(t, s.dir, "", strings.Fields("user unlink u2 web"), 1, "has no link")
-	run(t, s.dir, "", strings.Fields("user link u2 staff"), 1, "usage: gambridge user link USER TYPE ID")
+	harness.Run(t, s.Dir, "", strings.Fields("user unlink u2 web"), 1, "has no link")
+	harness.Run(t, s.Dir, "", strings.Fields("user link u2 staff"), 1, "usage: gambridge user link USER TYPE ID")
 
-	s.user("add u3 --no-password")
-	s.reload(staffOver(table, "", "impersonate: local"), "reloaded")
-	s.logIn("u3", "pw-3", 0)
-	s.user("show u3", " local\n", " 3, confirmed")
+	s.User("add u3 --no-password")
+	s.Reload(staffOver(table, "", "impersonate: local"))
+	s.LogIn("u3", "pw-3", 0)
+	s.User("show u3", " local\n", " 3, confirmed")
 }
 
 func TestSecretsThatOthersRepeatStayOutOfTheLog(t *testing.T) {
@@ -205,29 +205,28 @@ func TestSecretsThatOthersRepeatStayOutOfTheLog(t *testing.T) {
 			"<Envelope><Body><Fault><faultstring>no user with the password "+right+"</faultstring></Fault></Body></Envelope>")
 	}))
 	defer other.Close()
-	s := serve(t, provider+"repository:\n  database: {dsn: gam.db}\n  authentication_types:\n"+
+	s := harness.ServeProcess(t, provider+"repository:\n  database: {dsn: gam.db}\n  authentication_types:\n"+
 		"    - {name: plain, type: web_service, url: '"+other.URL+"'}\n"+
 		"    - {name: keyed, type: web_service, url: '"+other.URL+"', encryption_key: "+harness.GAM18Key+"}\n"+
 		"    - {name: facebook, type: oauth2, preset: facebook, client_id: us, client_secret: "+
 		"made-up-app-secret, token_url: '"+other.URL+"/token',\n"+
 		"       authorize_url: '"+other.URL+"/dialog', userinfo_url: '"+other.URL+"/me'}\n")
 	for _, name := range []string{"plain", "keyed"} {
-		s.logIn("ana", right, 40, "authentication_type_name", name) // The server's clean-up looks for the password.
+		s.LogIn("ana", right, 40, "authentication_type_name", name) // The server's clean-up looks for the password.
 	}
-	expectEqual(t, "faults in the log", strings.Count(s.Log(t), "the service sent a SOAP fault"), 2)
+	harness.ExpectEqual(t, "faults in the log", strings.Count(s.Log(), "the service sent a SOAP fault"), 2)
 
 	browser := harness.NewBrowser(t)
-	there := browser.Submit(browser.Open(s.url+
-		"/oauth/gam/signin?response_type=code&client_id=shop&state=s&redirect_uri=https://shop.test/"),
+	there := browser.Submit(browser.Open(s.SignInURL("shop")),
 		"authentication_type_name", "facebook")
-	browser.Open(s.url + "/oauth/gam/callback/facebook?code=made-up-code&state=" + there.Query().Get("state"))
-	expectText(t, s.Log(t), "101: Error validating application. (error 12)")
+	browser.Open(s.URL + "/oauth/gam/callback/facebook?code=made-up-code&state=" + there.Query().Get("state"))
+	harness.ExpectText(t, s.Log(), "101: Error validating application. (error 12)")
 
 	for _, database := range []string{
 		"driver: postgres, dsn: 'postgres://gam:p@" + right + "/x@127.0.0.1:1/gam'",
 		"dsn: 'host=127.0.0.1 password=" + right + "'",
 	} {
-		s.reload(provider+"repository: {database: {"+database+"}}\n", "the old configuration stays")
-		run(t, s.dir, "", []string{"check"}, 1, "database: dsn:")
+		s.ReloadFails(provider + "repository: {database: {" + database + "}}\n")
+		harness.Run(t, s.Dir, "", []string{"check"}, 1, "database: dsn:")
 	}
 }

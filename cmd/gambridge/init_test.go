@@ -25,7 +25,7 @@ func field(t *testing.T, output, name string) string {
 
 // serveWritten runs the file that init wrote, as it is.
 func serveWritten(t *testing.T, dir, address string) {
-	testserver.NewProcess(t, address, testserver.Need(t, "gambridge"),
+	testserver.NewProcess(t, address, harness.Program(t),
 		"serve", "--config", filepath.Join(dir, "gambridge.yaml")).Start(t)
 }
 
@@ -38,60 +38,60 @@ func TestInitProposesFromAGeneXusTable(t *testing.T) {
 		db.Exec(t, `INSERT INTO "Usuarios" VALUES (?, ?, 'UBC03L6GAoxLpBYQPF781g==', ?, ?)`,
 			i+1, "User"+state, testserver.RecordedKey, state)
 	}
-	run(t, dir, typed("postgres", db.DSN)+strings.Repeat("\n", 11)+typed("Español", "GeneXus 15 U12", "", "n"),
+	harness.Run(t, dir, typed("postgres", db.DSN)+strings.Repeat("\n", 11)+typed("Español", "GeneXus 15 U12", "", "n"),
 		[]string{"init"}, 0,
 		`The table of users ["Usuarios"]`, "[encrypt64]", "holds A, B, I. Which mean active? [A]")
-	expectText(t, testserver.ReadFile(t, filepath.Join(dir, "gambridge.yaml")),
+	harness.ExpectText(t, testserver.ReadFile(t, filepath.Join(dir, "gambridge.yaml")),
 		"language: es", "item_names: gam15", "audit_file: 'audit.log'")
-	run(t, dir, testserver.RecordedPassword, strings.Fields("login UserA --password-stdin"), 0, `"ventas"`)
-	run(t, dir, testserver.RecordedPassword, strings.Fields("login UserB --password-stdin"), 1, "4 inactive")
+	harness.Run(t, dir, testserver.RecordedPassword, strings.Fields("login UserA --password-stdin"), 0, `"ventas"`)
+	harness.Run(t, dir, testserver.RecordedPassword, strings.Fields("login UserB --password-stdin"), 1, "4 inactive")
 
 	flags := []string{"init", "--config", "flags.yaml", "--driver", "PostgreSQL", "--dsn", db.DSN}
-	run(t, dir, "", flags, 1, "name those that mean active with --active-values")
-	run(t, dir, "", append(flags, "--active-values", "A"), 0, "password format encrypt64")
-	run(t, dir, testserver.RecordedPassword,
+	harness.Run(t, dir, "", flags, 1, "name those that mean active with --active-values")
+	harness.Run(t, dir, "", append(flags, "--active-values", "A"), 0, "password format encrypt64")
+	harness.Run(t, dir, testserver.RecordedPassword,
 		strings.Fields("login usera --password-stdin --config flags.yaml"), 0, `"ventas"`)
 }
 
 func TestInitKeepsTheGoodAnswers(t *testing.T) {
 	db, dir := exampleUsers(t, testserver.MariaDB(t)), t.TempDir()
 	// It is given up after a wrong column.
-	run(t, dir, typed("MariaDB", db.DSN, "", "users", "", "nombre", "old_digest", "", "", "", "-", "", "s"),
+	harness.Run(t, dir, typed("MariaDB", db.DSN, "", "users", "", "nombre", "old_digest", "", "", "", "-", "", "s"),
 		[]string{"init"}, 1, "FAIL  main user_query")
-	output := run(t, dir, typed("", "", "", "", "", "login", "", "", "", "", "", "", ""),
+	output := harness.Run(t, dir, typed("", "", "", "", "", "login", "", "", "", "", "", "", ""),
 		[]string{"init"}, 0, "Your earlier answers", "[old_digest]", "[sha256]")
-	expectAbsent(t, output, "AS email")
-	run(t, dir, "ana-demo", strings.Fields("login ana --password-stdin"), 0)
+	harness.ExpectAbsent(t, output, "AS email")
+	harness.Run(t, dir, "ana-demo", strings.Fields("login ana --password-stdin"), 0)
 	left, _ := os.ReadDir(dir)
-	expectEqual(t, "files", len(left), 1)
+	harness.ExpectEqual(t, "files", len(left), 1)
 }
 
 func TestInitMakesACertificateThatOthersCanTrust(t *testing.T) {
 	db, dir, address := exampleUsers(t, testserver.SQLite(t)), t.TempDir(), testserver.FreeAddress(t)
 	_, port, _ := strings.Cut(address, ":")
-	output := run(t, dir, typed("sqlite", db.DSN, "", "", "", "", "", "", "",
+	output := harness.Run(t, dir, typed("sqlite", db.DSN, "", "", "", "", "", "", "",
 		"0.0.0.0:"+port, "", "no", "https://x", "localhost"), []string{"init"}, 0,
 		"is no host name", "certutil -addstore Root gambridge.crt", "keytool")
-	expectEqual(t, "GAM's fields",
+	harness.ExpectEqual(t, "GAM's fields",
 		field(t, output, "Server name")+" "+field(t, output, "Secure protocol"), "localhost Yes")
 	expectPrivate(t, filepath.Join(dir, "gambridge.key"))
 	testserver.WriteFile(t, dir, "gambridge.yaml",
 		strings.Replace(testserver.ReadFile(t, filepath.Join(dir, "gambridge.yaml")), "0.0.0.0:"+port, address, 1))
 	serveWritten(t, dir, address)
-	run(t, dir, "ana-demo", strings.Fields(
+	harness.Run(t, dir, "ana-demo", strings.Fields(
 		"login ana --password-stdin --config gambridge.yaml --ca-file gambridge.crt --url https://localhost:"+port+"/gam"), 0)
 	openssl(t, "s_client", "-connect", address, "-CAfile",
 		filepath.Join(dir, "gambridge.crt"), "-verify_hostname", "localhost", "-verify_return_error")
-	expectText(t, testserver.ReadFile(t, filepath.Join(dir, "audit.log")), `"account":"ana"`)
+	harness.ExpectText(t, testserver.ReadFile(t, filepath.Join(dir, "audit.log")), `"account":"ana"`)
 }
 
 func TestInitsSingleSignOnHasRolesAndSignOut(t *testing.T) {
 	d, dir, address := testserver.StartOpenLDAP(t, testserver.OpenLDAPOptions{}), t.TempDir(), testserver.FreeAddress(t)
 	d.Apply(t, testserver.OpenLDAPUser("ana", right, "mail: ana@example.test")+testserver.OpenLDAPGroup("sales", "ana"))
-	output := run(t, dir, typed("OpenLDAP", d.URL, d.CertFile, testserver.OpenLDAPService,
+	output := harness.Run(t, dir, typed("OpenLDAP", d.URL, d.CertFile, testserver.OpenLDAPService,
 		right, address, "", "", "y", "", "https://shop.test/app/", "", "", ""),
 		[]string{"init"}, 0, "GAMRemote")
-	expectAbsent(t, run(t, dir, "", strings.Fields("check --user ana"), 0), "warn  idp", "warn  ana")
+	harness.ExpectAbsent(t, harness.Run(t, dir, "", strings.Fields("check --user ana"), 0), "warn  idp", "warn  ana")
 	serveWritten(t, dir, address)
 	home, provider, browser := field(t, output, "Local site URL"), field(t,
 		output, "Remote server URL")+"/oauth/gam/", harness.NewBrowser(t)
@@ -100,30 +100,30 @@ func TestInitsSingleSignOnHasRolesAndSignOut(t *testing.T) {
 	client.Set("code", browser.Submit(page, "username", "ana", "password", right).Query().Get("code"))
 	client.Set("client_secret", field(t, output, "Client secret"))
 	client.Set("grant_type", "authorization_code")
-	var tokens answer
+	var tokens harness.Reply
 	testserver.Check(t, json.Unmarshal([]byte(browser.SendForm(provider+"access_token", client).Body), &tokens))
 	browser.Header.Set("Authorization", tokens.Access)
-	expectText(t, browser.Open(provider+"userinfo").Body, `"roles":["sales"]`)
+	harness.ExpectText(t, browser.Open(provider+"userinfo").Body, `"roles":["sales"]`)
 	signOut := url.Values{
 		"oauth": {"signout"}, "client_id": client["client_id"],
 		"token": {tokens.Access}, "redirect_uri": {home + "/"}, "first_call": {"1"},
 	}
-	expectEqual(t, "where the sign-out ends",
+	harness.ExpectEqual(t, "where the sign-out ends",
 		browser.Open(provider+"signout?"+signOut.Encode()).Location, "https://shop.test/app/")
-	expectEqual(t, "the token afterwards", browser.Open(provider+"userinfo").Status, 401)
+	harness.ExpectEqual(t, "the token afterwards", browser.Open(provider+"userinfo").Status, 401)
 
-	run(t, dir, right,
+	harness.Run(t, dir, right,
 		[]string{"init", "--config", "flags.yaml", "--url", d.URL, "--ca-file", d.CertFile, "--bind-dn", testserver.OpenLDAPService,
 			"--password-stdin", "--sso-application", "https://shop.test"}, 0, "GAMRemote")
-	run(t, dir, "", strings.Fields("check --user ana --config flags.yaml"), 0, `"roles":["sales"]`)
+	harness.Run(t, dir, "", strings.Fields("check --user ana --config flags.yaml"), 0, `"roles":["sales"]`)
 }
 
 func TestInitKeepsNoPasswordAndTakesNoneForClearText(t *testing.T) {
 	db, dir := exampleUsers(t, testserver.SQLite(t)), t.TempDir()
-	run(t, dir, typed("postgres", "postgres://gam:Pa%ss-hush@127.0.0.1/erp", ""), []string{"init"}, 1)
-	expectAbsent(t, testserver.ReadFile(t, filepath.Join(dir, "gambridge.yaml.answers")), "hush")
+	harness.Run(t, dir, typed("postgres", "postgres://gam:Pa%ss-hush@127.0.0.1/erp", ""), []string{"init"}, 1)
+	harness.ExpectAbsent(t, testserver.ReadFile(t, filepath.Join(dir, "gambridge.yaml.answers")), "hush")
 	db.Exec(t, "UPDATE users SET pass = 'abJnggxhB/yWI'")
-	run(t, dir, typed("sqlite", db.DSN, "", "", "", "", "", "", ""),
+	harness.Run(t, dir, typed("sqlite", db.DSN, "", "", "", "", "", "", ""),
 		[]string{"init"}, 1, "answer clear", "FAIL  main users")
 }
 
@@ -132,9 +132,9 @@ func TestInitGuessesNothingThatDecidesWhoGetsIn(t *testing.T) {
 	db.Exec(t, `CREATE TABLE users AS WITH RECURSIVE n(i) AS (SELECT 0 UNION ALL SELECT i + 1 FROM n WHERE i < 299)
 		SELECT i % 200 AS id, 'u' || i AS login, '{noop}x' AS pass, 1 AS is_approved, 1 AS is_active FROM n`)
 	flags := []string{"init", "--driver", "sqlite", "--dsn", db.DSN}
-	run(t, dir, "", flags, 1, "it is not clear which columns")
-	run(t, dir, typed("sqlite", db.DSN, "", "", "", "", "", "", "", "is_active"), []string{"init"}, 1,
+	harness.Run(t, dir, "", flags, 1, "it is not clear which columns")
+	harness.Run(t, dir, typed("sqlite", db.DSN, "", "", "", "", "", "", "", "is_active"), []string{"init"}, 1,
 		"the names do not make that clear", "is_active AS active", "several rows have the same id")
 	db.Exec(t, "ALTER TABLE users DROP COLUMN is_approved")
-	run(t, dir, "", flags, 1, "several rows have the same id")
+	harness.Run(t, dir, "", flags, 1, "several rows have the same id")
 }

@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
@@ -42,7 +43,7 @@ func TestCertificatesThatServersMakeThemselves(t *testing.T) {
 			}
 			checkWith(t, config, 1, flaw, "allow_legacy_tls")
 			config += "    allow_legacy_tls: true\n"
-			expectLogin(t, serve(t, plainEndpoint+config).client("/gam"), "ana", right, 1)
+			harness.ExpectLogin(t, harness.Serve(t, plainEndpoint+config).SOAP("/gam"), "ana", right, 1)
 			checkWith(t, strings.Replace(config, "ldap.test", "other.test", 1), 1, "FAIL  users TLS")
 			checkWith(t, strings.Replace(config, trusted, otherCA.CertFile, 1), 1, "FAIL  users TLS")
 		})

@@ -25,7 +25,7 @@ func TestLimitsHoldUnderAMemoryCap(t *testing.T) {
 	}
 	db.Exec(t,
 		"INSERT INTO users (id, login, old_digest, salt) SELECT 501, 'many', old_digest, salt FROM users WHERE id = 500")
-	s := serve(t, noThrottle+plainEndpoint+sqlBackend(db)+"    roles_query: WITH RECURSIVE n(i) AS (SELECT 1 "+
+	s := harness.ServeProcess(t, noThrottle+plainEndpoint+sqlBackend(db)+"    roles_query: WITH RECURSIVE n(i) AS (SELECT 1 "+
 		"WHERE :code = 501 UNION ALL SELECT i + 1 FROM n) SELECT i FROM n\n"+
 		provider+"repository: {database: {dsn: gam.db}}\n",
 		testserver.Need(t, "prlimit"), fmt.Sprint("--data=", 1<<30), binary)
@@ -61,7 +61,7 @@ func TestLimitsHoldUnderAMemoryCap(t *testing.T) {
 		answers := testserver.InParallel(40, func(i int) bool {
 			caller := harness.NewBrowser(t)
 			defer caller.CloseIdleConnections()
-			page := caller.Send("POST", s.url+c.path, "application/x-www-form-urlencoded", c.body(i))
+			page := caller.Send("POST", s.URL+c.path, "application/x-www-form-urlencoded", c.body(i))
 			return strings.Contains(page.Body, c.want) || page.Status == 503
 		})
 		if answers[false] > 0 {
@@ -69,14 +69,14 @@ func TestLimitsHoldUnderAMemoryCap(t *testing.T) {
 		}
 	}
 	crowd(t, s)
-	expectLogin(t, s.client("/gam"), "ana", "ana-demo", 1)
-	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", s.PID()))
+	harness.ExpectLogin(t, s.SOAP("/gam"), "ana", "ana-demo", 1)
+	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", s.Process.PID()))
 	_, peak, _ := strings.Cut(string(status), "VmHWM:")
 	t.Logf("peak memory: %s", strings.Fields(peak)[:2])
 }
 
 // crowd opens more connections than the server takes, each with a request that never ends, and then hangs up.
-func crowd(t *testing.T, s *service) {
+func crowd(t *testing.T, s *harness.Site) {
 	const limit = 4096
 	for range limit + 100 {
 		connection, err := new(net.Dialer).DialContext(t.Context(), "tcp", s.Address)
@@ -85,8 +85,8 @@ func crowd(t *testing.T, s *service) {
 		fmt.Fprint(connection, "POST /gam HTTP/1.1\r\nHost: x\r\nContent-Length: 200000\r\n\r\n"+strings.Repeat(" ", 15_000))
 	}
 	var files []os.DirEntry
-	until(t, "the server to be full", func() bool {
-		files, _ = os.ReadDir(fmt.Sprintf("/proc/%d/fd", s.PID()))
+	harness.Until(t, "the server to be full", func() bool {
+		files, _ = os.ReadDir(fmt.Sprintf("/proc/%d/fd", s.Process.PID()))
 		return len(files) >= limit
 	})
 	if len(files) > limit+50 {

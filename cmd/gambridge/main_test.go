@@ -1,20 +1,14 @@
 package main
 
 import (
-	"context"
-	"net/http"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"strings"
-	"syscall"
 	"testing"
 
 	"github.com/rogpeppe/go-internal/testscript"
 
-	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
-	"github.com/gambridge/gambridge/soap"
 )
 
 const right = testserver.Password
@@ -47,101 +41,6 @@ func TestScripts(t *testing.T) {
 			env.Setenv("GORACE", os.Getenv("GORACE"))
 			return os.WriteFile(filepath.Join(env.WorkDir, "users.db"), []byte(users), 0o600)
 		}})
-}
-
-// run runs a command in dir, checks its exit code and that its output holds these texts, and returns the output.
-func run(t *testing.T, dir, stdin string, args []string, exitCode int, holds ...string) string {
-	t.Helper()
-	command := exec.CommandContext(t.Context(), "gambridge", args...)
-	command.Dir, command.Stdin = dir, strings.NewReader(stdin)
-	output, _ := command.CombinedOutput()
-	if got := command.ProcessState.ExitCode(); got != exitCode || strings.Contains(string(output), right) {
-		t.Fatalf("%q: exit code %d, want %d and no password:\n%s", args, got, exitCode, output)
-	}
-	expectText(t, string(output), holds...)
-	return string(output)
-}
-
-func expectText(t *testing.T, got string, holds ...string) {
-	t.Helper()
-	for _, want := range holds {
-		if !strings.Contains(got, want) {
-			t.Errorf("no %q in:\n%.3000s", want, got)
-		}
-	}
-}
-
-// service is a running gambridge serve.
-type service struct {
-	*testserver.Process
-	t        *testing.T
-	dir, url string
-	web      *http.Client
-}
-
-// serve starts a server on a configuration that has no listen line. wrapper is a command to start it through.
-func serve(t *testing.T, config string, wrapper ...string) *service {
-	t.Helper()
-	if len(wrapper) == 0 {
-		wrapper = []string{testserver.Need(t, "gambridge")}
-	}
-	address, transport := testserver.FreeAddress(t), &http.Transport{MaxIdleConnsPerHost: 64}
-	s := &service{t: t, dir: t.TempDir(), url: "http://" + address, web: &http.Client{Transport: transport}}
-	s.Process = testserver.NewProcess(t, address,
-		append(wrapper, "serve", "--config", filepath.Join(s.dir, "gambridge.yaml"))...)
-	s.configure(config)
-	s.Start(t)
-	t.Cleanup(func() {
-		transport.CloseIdleConnections()
-		for _, forbidden := range []string{right, "ana-demo", testserver.RecordedKey, "DATA RACE", "panic"} {
-			if log := s.Log(t); strings.Contains(log, forbidden) {
-				t.Errorf("%s is in the log:\n%.3000s", forbidden, log[max(0, strings.Index(log, forbidden)-200):])
-			}
-		}
-	})
-	return s
-}
-
-func (s *service) configure(config string) {
-	testserver.WriteFile(s.t, s.dir, "gambridge.yaml", "listen: "+s.Address+"\n"+config)
-}
-
-// reload waits for the log to tell the outcome.
-func (s *service) reload(config, outcome string) {
-	s.t.Helper()
-	before := strings.Count(s.Log(s.t), outcome)
-	s.configure(config)
-	s.Signal(syscall.SIGHUP)
-	until(s.t, outcome, func() bool { return strings.Count(s.Log(s.t), outcome) > before })
-}
-
-type waitingFor string
-
-func (w waitingFor) Error() string { return string(w) }
-
-func until(t *testing.T, what string, holds func() bool) {
-	t.Helper()
-	testserver.Eventually(t, func() error {
-		if holds() {
-			return nil
-		}
-		return waitingFor(what)
-	})
-}
-
-func (s *service) client(path string) contract.Authenticator {
-	return &soap.Client{URL: s.url + path, HTTPClient: s.web}
-}
-
-func expectLogin(
-	t *testing.T, client contract.Authenticator, name, password string, want contract.Status,
-) contract.Result {
-	t.Helper()
-	result, err := client.Authenticate(context.WithoutCancel(t.Context()), contract.Login{Name: name, Password: password})
-	if err != nil || result.Status != want {
-		t.Errorf("login of %s: got %v, %v; want %v", name, result.Status, err, want)
-	}
-	return result
 }
 
 // sqlBackend is the examples' table as the backend users.

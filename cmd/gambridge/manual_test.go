@@ -14,6 +14,7 @@ import (
 	"go.yaml.in/yaml/v4"
 
 	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
@@ -43,7 +44,7 @@ func TestTheManualsExamples(t *testing.T) {
 					}
 					corp.save(t, dir, text)
 					if ran++; i+1 == len(blocks) || !strings.Contains(blocks[i+1][2], "FAIL") {
-						run(t, dir, "", []string{"check"}, 0)
+						harness.Run(t, dir, "", []string{"check"}, 0)
 					}
 				case "console":
 					runConsole(t, dir, text)
@@ -74,7 +75,7 @@ func runConsole(t *testing.T, dir, block string) {
 		if strings.Contains(shown, "FAIL") {
 			exitCode = 1
 		}
-		output := run(t, dir, "ana-demo", strings.Fields(arguments), exitCode)
+		output := harness.Run(t, dir, "ana-demo", strings.Fields(arguments), exitCode)
 		if saveAs != "" {
 			testserver.WriteFile(t, dir, saveAs, output)
 		}

@@ -13,26 +13,20 @@ import (
 
 const newPassword = "Brand-new-pass2"
 
-// withPasswordPage gives the configuration the server's own address, which is known only once it runs.
-func withPasswordPage(t *testing.T, config string) *service {
-	s := serve(t, config)
-	s.reload(strings.Replace(config, "http://127.0.0.1:8080", s.url,
-		1)+"password_page: {url: '"+s.url+"/password', backends: [users]}\n", "reloaded")
-	t.Cleanup(func() {
-		if strings.Contains(s.Log(t), newPassword) {
-			t.Error("the new password is in the log")
-		}
-	})
+// withPasswordPage serves the configuration with a password page for the backend users.
+func withPasswordPage(t *testing.T, config string) *harness.Site {
+	config = strings.Replace(config, "http://127.0.0.1:8080", "$URL", 1)
+	s := harness.Serve(t, config+"password_page: {url: '$URL/password', backends: [users]}\n")
+	s.NeverLogs(newPassword)
 	return s
 }
 
-func (s *service) change(name, old, next, want string, query ...string) {
-	s.t.Helper()
-	page := harness.NewBrowser(s.t).SendForm(s.url+"/password?"+strings.Join(query, "&"),
+func changePassword(s *harness.Site, name, old, next, want string, query ...string) {
+	s.T.Helper()
+	page := harness.NewBrowser(s.T).SendForm(s.URL+"/password?"+strings.Join(query, "&"),
 		url.Values{"username": {name}, "password": {old}, "new_password": {next}, "confirm_password": {next}})
 	if _, text, _ := strings.Cut(page.Body, "<main>"); !strings.Contains(text, want) {
-		log := s.Log(s.t)
-		s.t.Errorf("%s: want %q, got %.300s\n%s", name, want, text, log[max(0, len(log)-500):])
+		s.T.Errorf("%s: want %q, got %.300s\n%s", name, want, text, s.EndOfLog())
 	}
 }
 
@@ -54,29 +48,29 @@ func TestChangingAPasswordInOpenLDAP(t *testing.T) {
 		"pwdPolicySubentry: cn=slow,$BASE")+user("direct", "pwdReset: TRUE")+user("guessed")+
 		user("aged", "objectClass: shadowAccount", "shadowLastChange: 0"))
 	s := withPasswordPage(t, plainEndpoint+ldapBackend(d)+"    shadow_ageing: true\n")
-	bridge := s.client("/gam")
-	expectText(t, expectLogin(t, bridge, "reset", right, 7).Message, s.url+"/password")
-	s.change("ana", right, "short", "too short")
+	bridge := s.SOAP("/gam")
+	harness.ExpectText(t, harness.ExpectLogin(t, bridge, "reset", right, 7).Message, s.URL+"/password")
+	changePassword(s, "ana", right, "short", "too short")
 	for _, name := range []string{"ana", "grace", "reset", "hasty", "aged"} {
-		s.change(name, right, newPassword, changed)
-		expectLogin(t, bridge, name, newPassword, 1)
+		changePassword(s, name, right, newPassword, changed)
+		harness.ExpectLogin(t, bridge, name, newPassword, 1)
 	}
-	s.change("ana", newPassword, right, "used that password before")
-	s.change("hasty", newPassword, newPassword+"3", "too recently")
-	s.change("expired", right, newPassword, "cannot be changed here")
+	changePassword(s, "ana", newPassword, right, "used that password before")
+	changePassword(s, "hasty", newPassword, newPassword+"3", "too recently")
+	changePassword(s, "expired", right, newPassword, "cannot be changed here")
 	for _, name := range []string{"guessed", "nobody"} {
 		for range 5 {
-			s.change(name, "guess", newPassword, wrongOld)
+			changePassword(s, name, "guess", newPassword, wrongOld)
 		}
-		s.change(name, right, newPassword, "Too many")
+		changePassword(s, name, right, newPassword, "Too many")
 	}
-	expectLogin(t, bridge, "guessed", right, 8)
-	expectEqual(t, "tries at the directory", len(d.Values(t, "uid=guessed,ou=people,$BASE", "pwdFailureTime")), 5)
+	harness.ExpectLogin(t, bridge, "guessed", right, 8)
+	harness.ExpectEqual(t, "tries at the directory", len(d.Values(t, "uid=guessed,ou=people,$BASE", "pwdFailureTime")), 5)
 
 	direct := "backends:\n  users: {type: ldap, preset: openldap, urls: ['" + d.PlainURL +
 		"'], base_dn: '" + d.BaseDN + "', user_dn: 'uid={login},ou=people," + d.BaseDN + "'}\n"
-	withPasswordPage(t, plainEndpoint+direct).change("direct", right, newPassword, changed)
-	expectLogin(t, bridge, "direct", newPassword, 1)
+	changePassword(withPasswordPage(t, plainEndpoint+direct), "direct", right, newPassword, changed)
+	harness.ExpectLogin(t, bridge, "direct", newPassword, 1)
 }
 
 func TestAChangeIsSentOnce(t *testing.T) {
@@ -86,18 +80,18 @@ func TestAChangeIsSentOnce(t *testing.T) {
 	proxy.LoseAnswerTo(newPassword)
 	s := withPasswordPage(t,
 		staffOver(strings.Replace(ldapBackend(d), d.URL, "ldap://"+proxy.Address+", ldap://"+proxy.Address+"/", 1), "", ""))
-	tokens, browser := s.logIn("ana", right, 0), harness.NewBrowser(t)
+	tokens, browser := s.LogIn("ana", right, 0), harness.NewBrowser(t)
 	submitTwice := func(old, next, want string) {
-		form := browser.Open(s.url + "/password")
+		form := browser.Open(s.URL + "/password")
 		for range 2 {
-			expectText(t,
+			harness.ExpectText(t,
 				browser.Submit(form, "username", "ana", "password", old, "new_password", next, "confirm_password", next).Body, want)
 		}
-		expectEqual(t, "changes sent", proxy.Sent(next), 1)
+		harness.ExpectEqual(t, "changes sent", proxy.Sent(next), 1)
 	}
 	submitTwice(right, newPassword, "We do not know")
-	expectEqual(t, "a token from before", s.who(tokens).Code, 102)
-	expectText(t, s.Log(t), `msg="password change unconfirmed" login=ana backend=users`)
+	harness.ExpectEqual(t, "a token from before", s.UserInfo(tokens.Access).Code, 102)
+	harness.ExpectText(t, s.Log(), `msg="password change unconfirmed" login=ana backend=users`)
 	proxy.LoseAnswerTo("nothing that is sent")
 	submitTwice(newPassword, "Another-new-pass3", changed)
 }
@@ -107,9 +101,9 @@ func TestThePasswordPageObeysLockAfter(t *testing.T) {
 	d.Apply(t, testserver.OpenLDAPUser("ana", right))
 	s := withPasswordPage(t, staffOver(ldapBackend(d), "lock_after: 2", ""))
 	for _, name := range []string{"ana", "invented"} {
-		s.logIn(name, "guess", 11)
-		s.change(name, "guess", newPassword, wrongOld)
-		s.change(name, right, newPassword, "Too many")
+		s.LogIn(name, "guess", 11)
+		changePassword(s, name, "guess", newPassword, wrongOld)
+		changePassword(s, name, right, newPassword, "Too many")
 	}
 }
 
@@ -121,14 +115,14 @@ func TestChainsThatShareABackendShowNobodysExistence(t *testing.T) {
 	s := withPasswordPage(t, strings.ReplaceAll(staffOver(ldapBackend(d)+table, "lock_after: 2", ""),
 		"backends: [users]", "backends: [table, users]"))
 	for _, name := range []string{"ana", "invented"} {
-		s.logIn(name, "guess", 11)
-		s.logIn(name, "guess", 11)
-		s.change(name, right, newPassword, "Too many")
+		s.LogIn(name, "guess", 11)
+		s.LogIn(name, "guess", 11)
+		changePassword(s, name, right, newPassword, "Too many")
 	}
 	for _, name := range []string{"bob", "made-up"} {
-		s.change(name, "guess", newPassword, wrongOld)
-		s.change(name, "guess", newPassword, wrongOld)
-		s.logIn(name, right, 10)
+		changePassword(s, name, "guess", newPassword, wrongOld)
+		changePassword(s, name, "guess", newPassword, wrongOld)
+		s.LogIn(name, right, 10)
 	}
 }
 
@@ -141,70 +135,69 @@ func TestChangingAPasswordInActiveDirectory(t *testing.T) {
 	s := withPasswordPage(t,
 		staffOver("backends:\n  users: {type: ldap, preset: active-directory, urls: ['"+d.URL+"'], ca_file: '"+d.CertFile+
 			"', bind_dn: "+testserver.SambaService+", bind_password: "+right+", base_dn: '"+d.BaseDN+"'}\n", "", ""))
-	tokens := s.logIn("current", right, 0)
-	s.change("newhire", "guess", newPassword, wrongOld)
-	expectEqual(t, "tries at the directory", d.Values(t, "CN=newhire,CN=Users,$BASE", "badPwdCount")[0], "1")
-	s.change("gone", right, newPassword, "not active")
+	tokens := s.LogIn("current", right, 0)
+	changePassword(s, "newhire", "guess", newPassword, wrongOld)
+	harness.ExpectEqual(t, "tries at the directory", d.Values(t, "CN=newhire,CN=Users,$BASE", "badPwdCount")[0], "1")
+	changePassword(s, "gone", right, newPassword, "not active")
 
 	browser := harness.NewBrowser(t)
-	refused := browser.Submit(browser.Open(s.url+
-		"/oauth/gam/signin?response_type=code&client_id=shop&state=s&redirect_uri=https://shop.test/"),
+	refused := browser.Submit(browser.Open(s.SignInURL("shop")),
 		"username", "newhire", "password", right)
 	link := func(page harness.Page) string {
 		return html.UnescapeString(regexp.MustCompile(`<a href="([^"]*)"`).FindStringSubmatch(page.Body)[1])
 	}
 	done := browser.Submit(browser.Open(link(refused)), "username", "newhire",
 		"password", right, "new_password", newPassword, "confirm_password", newPassword)
-	expectText(t, browser.Submit(browser.Open(link(done)), "username", "newhire", "password", newPassword).Location,
-		"https://shop.test/?code=")
-	if page := browser.Open(s.url + "/password?back=https://evil.test/"); strings.Contains(page.Body, "evil.test") {
+	harness.ExpectText(t, browser.Submit(browser.Open(link(done)), "username", "newhire", "password", newPassword).Location,
+		"https://shop.test/callback?code=")
+	if page := browser.Open(s.URL + "/password?back=https://evil.test/"); strings.Contains(page.Body, "evil.test") {
 		t.Error("the page leads to another site")
 	}
 
 	for _, name := range []string{"current", "lapsed"} {
-		s.change(name, right, newPassword, changed)
-		s.logIn(name, newPassword, 0)
+		changePassword(s, name, right, newPassword, changed)
+		s.LogIn(name, newPassword, 0)
 	}
-	s.change("current", newPassword, right, "used that password before")
-	expectEqual(t, "a token from before", s.who(tokens).Code, 102)
-	expectText(t, s.Log(t), `msg="password changed" login=current backend=users`)
+	changePassword(s, "current", newPassword, right, "used that password before")
+	harness.ExpectEqual(t, "a token from before", s.UserInfo(tokens.Access).Code, 102)
+	harness.ExpectText(t, s.Log(), `msg="password changed" login=current backend=users`)
 }
 
 func TestALocalUsersPasswordAndSecondFactor(t *testing.T) {
 	d := testserver.StartOpenLDAP(t, testserver.OpenLDAPOptions{})
 	s := withPasswordPage(t, staffOver(ldapBackend(d), "", ""))
-	run(t, s.dir, right, strings.Fields("user add admin --password-stdin --roles Sales"), 0)
+	harness.Run(t, s.Dir, right, strings.Fields("user add admin --password-stdin --roles Sales"), 0)
 	const local = "authentication_type_name"
-	tokens := s.logIn("admin", right, 0, local, "local")
-	s.change("admin", right, newPassword, wrongOld)
-	s.change("admin", right, "short", "too short", "account=local")
-	s.change("admin", right, newPassword, changed, "account=local")
-	expectEqual(t, "a token from before", s.who(tokens).Code, 102)
-	s.logIn("admin", right, 11, local, "local")
-	s.logIn("admin", newPassword, 0, local, "local")
+	tokens := s.LogIn("admin", right, 0, local, "local")
+	changePassword(s, "admin", right, newPassword, wrongOld)
+	changePassword(s, "admin", right, "short", "too short", "account=local")
+	changePassword(s, "admin", right, newPassword, changed, "account=local")
+	harness.ExpectEqual(t, "a token from before", s.UserInfo(tokens.Access).Code, 102)
+	s.LogIn("admin", right, 11, local, "local")
+	s.LogIn("admin", newPassword, 0, local, "local")
 
 	d.Apply(t, testserver.OpenLDAPUser("ana", right)+testserver.OpenLDAPUser("guessed", right))
-	run(t, s.dir, right, strings.Fields("user add spare --password-stdin"), 0)
+	harness.Run(t, s.Dir, right, strings.Fields("user add spare --password-stdin"), 0)
 	for range 5 {
-		s.change("guessed", "guess", newPassword, wrongOld)
-		s.change("invented", "guess", newPassword, wrongOld)
-		s.change("spare", "guess", newPassword, wrongOld, "account=local")
+		changePassword(s, "guessed", "guess", newPassword, wrongOld)
+		changePassword(s, "invented", "guess", newPassword, wrongOld)
+		changePassword(s, "spare", "guess", newPassword, wrongOld, "account=local")
 	}
-	s.logIn("guessed", right, 11, local, "local")
-	s.logIn("invented", right, 11, local, "local") // A lock here would show that the directory lacks the name.
-	s.change("spare", right, newPassword, "locked", "account=local")
+	s.LogIn("guessed", right, 11, local, "local")
+	s.LogIn("invented", right, 11, local, "local") // A lock here would show that the directory lacks the name.
+	changePassword(s, "spare", right, newPassword, "locked", "account=local")
 
 	for settings, want := range map[[2]string][2]int{
 		{"second_factor: required", "second_factor: off"}:      {483, 0},
 		{"second_factor: optional", "second_factor: required"}: {0, 483},
 		{"second_factor_roles: [Sales]", ""}:                   {483, 0},
 	} {
-		s.reload(staffOver(ldapBackend(d), settings[0], settings[1]), "reloaded")
-		s.logIn("admin", newPassword, want[0], local, "local")
-		s.logIn("ana", right, want[1])
+		s.Reload(staffOver(ldapBackend(d), settings[0], settings[1]))
+		s.LogIn("admin", newPassword, want[0], local, "local")
+		s.LogIn("ana", right, want[1])
 	}
-	s.user("reset-second-factor admin", "admin")
-	expectEqual(t, "without password_page", harness.NewBrowser(t).Open(s.url+"/password").Status, 404)
+	s.User("reset-second-factor admin", "admin")
+	harness.ExpectEqual(t, "without password_page", harness.NewBrowser(t).Open(s.URL+"/password").Status, 404)
 	for page, want := range map[string]string{
 		"http://login.example.test/password": "only over TLS", "https://login.example.test/gam": "is taken",
 	} {

@@ -9,51 +9,36 @@ import (
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
-// provide starts a provider. In its configuration, $URL is its own address.
-func provide(t *testing.T, config string) *service {
-	t.Helper()
-	s := serve(t, plainEndpoint+sqlBackend(exampleUsers(t, testserver.SQLite(t))))
-	s.reload(strings.ReplaceAll(config, "$URL", s.url), "configuration reloaded")
-	return s
-}
-
 const idpHead = "idp:\n  url: $URL\n  secret: 0123456789abcdef0123456789abcdef\n  applications:\n"
 
 // gamApplication is the entry of a GeneXus application at home.
 func gamApplication(name, home string) string {
-	return fmt.Sprintf("    - {client_id: %s, client_secret: hush, gam_remote: true, password_grant: true, scopes: "+
+	return fmt.Sprintf("    - {client_id: %s, client_secret: 's3cret +%%%[1]s', gam_remote: true, password_grant: true, scopes: "+
 		"fullcontrol, encryption_key: %s,\n"+
 		"       redirect_uris: ['%[3]s/oauth/gam/callback'], sign_out_url: '%[3]s/oauth/gam/signout'}\n",
 		name, harness.GAM18Key, home)
 }
 
-func (s *service) gam(name string) *harness.GAMApp {
-	return &harness.GAMApp{
-		T: s.t, Provider: s.url, Home: "https://" + name + ".test", ClientID: name, Secret: "hush",
-		Key: testserver.Key(s.t, harness.GAM18Key), Scopes: harness.AllGAMScopes,
-	}
-}
-
 // A GAM signs in at a branch office, whose two GAM types ask the head office under a key.
 func TestKeysInBothDirections(t *testing.T) {
 	const repository = "repository:\n  database: {dsn: gam.db}\n  authentication_types:\n"
-	branch := provide(t, "repository: {database: {dsn: gam.db}}\n"+idpHead+gamApplication("shop", "https://shop.test"))
-	head := provide(t, sqlBackend(exampleUsers(t, testserver.SQLite(t)))+repository+
+	branch := harness.Serve(t, "repository: {database: {dsn: gam.db}}\n"+idpHead+gamApplication("shop", "https://shop.test"))
+	head := harness.Serve(t, sqlBackend(exampleUsers(t, testserver.SQLite(t)))+repository+
 		"    - {name: staff, type: backends, backends: [users]}\n"+
-		idpHead+gamApplication("branch", branch.url))
+		idpHead+gamApplication("branch", branch.URL))
 	remoteType := func(name, key string) string {
 		return fmt.Sprintf("    - {name: %s, type: %[1]s, url: '%s', client_id: branch, client_secret: "+
-			"hush, encryption_key: %s,\n"+
-			"       remote_authentication_type: staff, impersonate: local}\n", name, head.url, key)
+			"'s3cret +%%branch', encryption_key: %s,\n"+
+			"       remote_authentication_type: staff, impersonate: local}\n", name, head.URL, key)
 	}
 	configure := func(key string) {
 		config := repository + remoteType("gam_remote", key) + remoteType("gam_remote_rest",
 			key) + idpHead + gamApplication("shop", "https://shop.test")
-		branch.reload(strings.ReplaceAll(config, "$URL", branch.url), "configuration reloaded")
+		branch.Reload(config)
 	}
 	configure(harness.GAM18Key)
 
-	shop, browser := branch.gam("shop"), harness.NewBrowser(t)
+	shop, browser := branch.GAM("shop", testserver.Key(t, harness.GAM18Key)), harness.NewBrowser(t)
 	there := browser.Submit(browser.Open(shop.SignInURL()), "authentication_type_name", "gam_remote")
 	back := browser.Submit(browser.Open(there.Location),
 		"authentication_type_name", "staff", "username", "ana", "password", "ana-demo")
@@ -70,5 +55,5 @@ func TestKeysInBothDirections(t *testing.T) {
 	if code := shop.LogIn("ana", "ana-demo", "gam_remote_rest"); code != 12 {
 		t.Errorf("another key gives %d", code)
 	}
-	expectText(t, branch.Log(t), "its error 292")
+	harness.ExpectText(t, branch.Log(), "its error 292")
 }

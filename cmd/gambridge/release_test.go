@@ -26,60 +26,67 @@ type handedOut struct {
 }
 
 // serveReleasedConfig runs the release's configuration file with its repository in db.
-func serveReleasedConfig(t *testing.T, db testserver.Database) *service {
+func serveReleasedConfig(t *testing.T, db testserver.Database) *harness.Site {
 	people := testserver.SQLite(t)
 	people.Exec(t, testserver.ReadFile(t, releaseFolder+"/people.sql"))
 	fill := strings.NewReplacer("$DRIVER", db.Driver, "$DSN", db.DSN, "people.db", "'"+people.DSN+"'")
-	return serve(t, fill.Replace(testserver.ReadFile(t, releaseFolder+"/gambridge.yaml")))
+	s := harness.Serve(t, fill.Replace(testserver.ReadFile(t, releaseFolder+"/gambridge.yaml")))
+	s.Clients["shop"] = harness.Client{Secret: "s", Callback: "https://shop.test/"}
+	return s
 }
 
 func TestWhatRelease21cd2a2StoredStillWorks(t *testing.T) {
-	sqlite, postgres := testserver.SQLite(t), testserver.PostgreSQL(t)
-	testserver.WriteFile(t, filepath.Dir(sqlite.DSN), filepath.Base(sqlite.DSN),
-		testserver.ReadFile(t, releaseFolder+"/sqlite.db"))
-	postgres.Exec(t, testserver.ReadFile(t, releaseFolder+"/postgres.sql"))
-	for _, db := range []testserver.Database{sqlite, postgres} {
-		t.Run(db.Driver, func(t *testing.T) {
-			var kept handedOut
-			testserver.Check(t, json.Unmarshal([]byte(testserver.ReadFile(t, releaseFolder+"/"+db.Driver+".json")), &kept))
-			s := serveReleasedConfig(t, db)
-			expectReleasedTokens(t, s, kept)
-			expectReleasedUsers(t, s, kept)
-		})
-	}
+	t.Run("sqlite", func(t *testing.T) {
+		db := testserver.SQLite(t)
+		testserver.WriteFile(t, filepath.Dir(db.DSN), filepath.Base(db.DSN), testserver.ReadFile(t, releaseFolder+"/sqlite.db"))
+		expectReleasedDatabase(t, db)
+	})
+	t.Run("postgres", func(t *testing.T) {
+		db := testserver.PostgreSQL(t)
+		db.Exec(t, testserver.ReadFile(t, releaseFolder+"/postgres.sql"))
+		expectReleasedDatabase(t, db)
+	})
 }
 
-func expectReleasedTokens(t *testing.T, s *service, kept handedOut) {
-	tokens := answer{Access: kept.Access, Refresh: kept.Refresh}
-	expectEqual(t, "the access token's user", s.who(tokens).GUID, kept.GUIDs["ana"])
-	expectEqual(t, "the refreshed token's user", s.who(s.refresh(tokens)).GUID, kept.GUIDs["ana"])
+func expectReleasedDatabase(t *testing.T, db testserver.Database) {
+	var kept handedOut
+	testserver.Check(t, json.Unmarshal([]byte(testserver.ReadFile(t, releaseFolder+"/"+db.Driver+".json")), &kept))
+	s := serveReleasedConfig(t, db)
+	expectReleasedTokens(t, s, kept)
+	expectReleasedUsers(t, s, kept)
+}
+
+func expectReleasedTokens(t *testing.T, s *harness.Site, kept handedOut) {
+	tokens := harness.Reply{Access: kept.Access, Refresh: kept.Refresh}
+	harness.ExpectEqual(t, "the access token's user", s.UserInfo(tokens.Access).GUID, kept.GUIDs["ana"])
+	harness.ExpectEqual(t, "the refreshed token's user", s.UserInfo(s.Refresh("shop", tokens.Refresh).Access).GUID, kept.GUIDs["ana"])
 
 	wiki := harness.NewBrowser(t)
 	wiki.Header.Set("Authorization", "Bearer "+kept.OpenIDAccess)
-	expectText(t, wiki.Open(s.url+"/oauth/gam/oidc/userinfo").Body, kept.GUIDs["ana"])
-	expectText(t, wiki.Open(s.url+"/oauth/gam/oidc/keys").Body, kept.KeyID)
+	harness.ExpectText(t, wiki.Open(s.URL+"/oauth/gam/oidc/userinfo").Body, kept.GUIDs["ana"])
+	harness.ExpectText(t, wiki.Open(s.URL+"/oauth/gam/oidc/keys").Body, kept.KeyID)
 
 	browser := harness.NewBrowser(t)
 	browser.Header.Set("Cookie", kept.Cookies)
-	page := browser.Open(s.url + "/oauth/gam/signin?response_type=code&client_id=shop&state=s&redirect_uri=https://shop.test/")
-	expectText(t, page.Location, "https://shop.test/?", "code=")
+	page := browser.Open(s.SignInURL("shop"))
+	harness.ExpectText(t, page.Location, "https://shop.test/?", "code=")
 }
 
-func expectReleasedUsers(t *testing.T, s *service, kept handedOut) {
+func expectReleasedUsers(t *testing.T, s *harness.Site, kept handedOut) {
 	for _, name := range []string{"ana", "guest"} {
-		expectEqual(t, name, s.who(s.logIn(name, right, 0)).GUID, kept.GUIDs[name])
+		harness.ExpectEqual(t, name, s.UserInfo(s.LogIn(name, right, 0).Access).GUID, kept.GUIDs[name])
 	}
-	expectEqual(t, "admin", s.who(s.logIn("admin", right, 0, "authentication_type_name", "local")).GUID, kept.GUIDs["admin"])
-	s.logIn("blocked", right, 10)
-	s.logIn("locked", right, 10)
+	harness.ExpectEqual(t, "admin", s.UserInfo(s.LogIn("admin", right, 0, "authentication_type_name", "local").Access).GUID, kept.GUIDs["admin"])
+	s.LogIn("blocked", right, 10)
+	s.LogIn("locked", right, 10)
 
 	code, err := totp.GenerateCode(kept.TOTPSecret, time.Now())
 	testserver.Check(t, err)
 	for _, proof := range []string{code, kept.RecoveryCode} {
-		s.logIn("enrolled", right, 410)
-		tokens := s.logIn("enrolled", proof, 0, "use_2fa", "true", "otp_step", "2")
-		expectEqual(t, "enrolled", s.who(tokens).GUID, kept.GUIDs["enrolled"])
+		s.LogIn("enrolled", right, 410)
+		tokens := s.LogIn("enrolled", proof, 0, "use_2fa", "true", "otp_step", "2")
+		harness.ExpectEqual(t, "enrolled", s.UserInfo(tokens.Access).GUID, kept.GUIDs["enrolled"])
 	}
-	s.user("show ana", "web", "w-100")
-	s.user("show remote", "corp", "q1zk8a==")
+	s.User("show ana", "web", "w-100")
+	s.User("show remote", "corp", "q1zk8a==")
 }

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
@@ -21,26 +22,26 @@ func expectFixes(t *testing.T, sound string, mistakes [][3]string) {
 			t.Fatalf("no %q in:\n%s", m[0], sound)
 		}
 		testserver.WriteFile(t, dir, "gambridge.yaml", strings.Replace(sound, m[0], m[1], 1))
-		run(t, dir, "", []string{"check"}, 1, "FAIL", m[2])
+		harness.Run(t, dir, "", []string{"check"}, 1, "FAIL", m[2])
 	}
 }
 
 func TestFirstLoginAgainstActiveDirectory(t *testing.T) {
 	d, dir := testserver.Samba(t), t.TempDir()
 	d.Apply(t, testserver.SambaUser("first", "first", right))
-	run(t, dir, right,
+	harness.Run(t, dir, right,
 		[]string{"init", "--url", d.URL, "--bind-dn", testserver.SambaService, "--password-stdin"}, 1, "untrusted CA")
 	// The first try lacks the CA, and the next part has a wrong password. Each failure asks for its own part alone.
 	answers := typed("Active Directory", d.URL, "", "", d.CertFile, testserver.SambaService, "typo", "sí", "", right, "")
-	run(t, dir, answers, []string{"init"}, 0, "untrusted CA", "FAIL  main service bind",
+	harness.Run(t, dir, answers, []string{"init"}, 0, "untrusted CA", "FAIL  main service bind",
 		"is active-directory, with the base DN DC=ad,DC=example,DC=test", "Base URL                /gam\n")
 	path := filepath.Join(dir, "gambridge.yaml")
 	if info, err := os.Stat(path); err != nil || info.Mode().Perm() != 0o600 {
 		t.Errorf("%v, %v", info, err)
 	}
-	run(t, dir, "", []string{"check"}, 0, "main name:", "main connection:",
+	harness.Run(t, dir, "", []string{"check"}, 0, "main name:", "main connection:",
 		"main TLS: TLS 1.", "main service bind:", "main search:")
-	run(t, dir, right, []string{"login", `EXAMPLE\first`, "--password-stdin"},
+	harness.Run(t, dir, right, []string{"login", `EXAMPLE\first`, "--password-stdin"},
 		0, "entry     CN=first,", "Domain Users", "status    1 ok, from main")
 	expectFixes(t, testserver.ReadFile(t, path), [][3]string{
 		{"    ca_file:", "    #", "untrusted CA"},
@@ -67,14 +68,14 @@ func TestFirstLoginAgainstPostgreSQL(t *testing.T) {
 	db.Exec(t, "DROP ROLE IF EXISTS gam; CREATE ROLE gam LOGIN PASSWORD $$"+password+"$$; GRANT SELECT ON users TO gam")
 	t.Cleanup(func() { _, _ = db.DB.Exec("DROP OWNED BY gam") })
 	dsn := strings.Replace(db.DSN, "//postgres@", "//gam@", 1)
-	run(t, dir, "", []string{"init", "--driver", "postgres", "--dsn", strings.Replace(dsn, "@", ":x@", 1)},
+	harness.Run(t, dir, "", []string{"init", "--driver", "postgres", "--dsn", strings.Replace(dsn, "@", ":x@", 1)},
 		1, "leave the password out")
-	run(t, dir,
+	harness.Run(t, dir,
 		strings.Join([]string{"postgrs", "PostgreSQL", dsn, password, "", "", "", "old_digest", "", "", "", "", "", "", ""},
 			"\r\n"), []string{"init"}, 0, `did you mean "postgres"`)
-	run(t, dir, "", []string{"check"}, 0, "columns: code, name, password_hash, salt, email, active, email_is_shared")
-	run(t, dir, "ana-demo", strings.Fields("login ANA --password-stdin"), 0, `"Email": "ana@example.test"`)
-	run(t, dir, "guess", strings.Fields("login ana --password-stdin"),
+	harness.Run(t, dir, "", []string{"check"}, 0, "columns: code, name, password_hash, salt, email, active, email_is_shared")
+	harness.Run(t, dir, "ana-demo", strings.Fields("login ANA --password-stdin"), 0, `"Email": "ana@example.test"`)
+	harness.Run(t, dir, "guess", strings.Fields("login ana --password-stdin"),
 		1, "3 wrong_password", "does not match the stored one (sha256)")
 	expectFixes(t, testserver.ReadFile(t, filepath.Join(dir, "gambridge.yaml")), [][3]string{
 		{"FROM users", "FROM usuarios", `"usuarios" does not exist`},
@@ -92,9 +93,9 @@ func TestInitEncryptsQueriesToSQLServer(t *testing.T) {
 			testserver.NVarChar("code", "1"), testserver.NVarChar("password_hash", "{noop}secret"),
 		}}
 	}}.Start(t)
-	run(t, dir, right, []string{
+	harness.Run(t, dir, right, []string{
 		"init", "--driver", "sqlserver", "--dsn", "sqlserver://gam@" + address,
 		"--user-query", "SELECT :login", "--password-stdin",
 	}, 0)
-	run(t, dir, "secret", strings.Fields("login ana --password-stdin"), 0, "1 ok")
+	harness.Run(t, dir, "secret", strings.Fields("login ana --password-stdin"), 0, "1 ok")
 }

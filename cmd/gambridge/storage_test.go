@@ -11,6 +11,7 @@ import (
 	"github.com/google/go-cmp/cmp/cmpopts"
 
 	"github.com/gambridge/gambridge/internal/testing/gamstore"
+	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
@@ -27,14 +28,14 @@ func onEachEngine(t *testing.T, test func(*testing.T, testserver.Database)) {
 }
 
 // servePeople serves a new table with the user Eva. more continues the backend's settings.
-func servePeople(t *testing.T, db testserver.Database, password, more string) *service {
+func servePeople(t *testing.T, db testserver.Database, password, more string) *harness.Site {
 	t.Helper()
 	db.Exec(t, `CREATE TABLE people (id TEXT, login TEXT, pass TEXT, given TEXT, mail TEXT, born DATE, firm TEXT,
 		blocked TEXT, home TEXT, job TEXT, cell TEXT)`)
 	db.Exec(t, "CREATE TABLE extras (id TEXT, kind TEXT, content TEXT)")
 	db.Exec(t, `INSERT INTO people VALUES
 		('id-eva', 'Eva', ?, 'F', 'eva@example.test', '1990-02-03', 'ACME', NULL, '1', '2', '3')`, password)
-	return serve(t, plainEndpoint+fmt.Sprintf(`backends:
+	return harness.Serve(t, plainEndpoint+fmt.Sprintf(`backends:
   users:
     type: sql
     driver: %s
@@ -48,13 +49,6 @@ func servePeople(t *testing.T, db testserver.Database, password, more string) *s
     properties: {Birthday: born, IsBlocked: blocked}
     attributes: {Company: firm, Phones: [home, job, cell]}
 `, db.Driver, db.DSN)+more)
-}
-
-func expectSame[T comparable](t *testing.T, what string, got, want T) {
-	t.Helper()
-	if got != want {
-		t.Errorf("%s: got %v, want %v", what, got, want)
-	}
 }
 
 var recordedExchange = regexp.MustCompile(`(?s)POST (\S+)\nContent-Type: (.*?)\n\n(.*?)\nHTTP 200\n.*?\n\n([^\n]*)`)
@@ -73,12 +67,12 @@ func TestTheRecordedLoginsLeaveTheSameUserInGAM(t *testing.T) {
 			var err error
 			accepted, err = gamstore.ReadReply(form, []byte(reply))
 			testserver.Check(t, err)
-			sent, err = gamstore.Post(t.Context(), s.url+path, contentType, []byte(request))
+			sent, err = gamstore.Post(t.Context(), s.URL+path, contentType, []byte(request))
 			testserver.Check(t, err)
 			want, _ := recorded.Store("eva", accepted)
 			got, _ := ours.Store("eva", sent)
-			expectSame(t, "the recorded birthday", want.Birthday, "1990-02-03")
-			expectSame(t, "the recorded phones", len(want.Lists["Phones"]), []int{3, 2, 0}[i])
+			harness.ExpectEqual(t, "the recorded birthday", want.Birthday, "1990-02-03")
+			harness.ExpectEqual(t, "the recorded phones", len(want.Lists["Phones"]), []int{3, 2, 0}[i])
 			// A list that has values also carries its own name as its Value.
 			listsName := cmpopts.IgnoreMapEntries(func(id, _ string) bool { return id == "Phones" })
 			if diff := cmp.Diff(want, got, listsName, cmpopts.EquateEmpty()); diff != "" {
@@ -97,28 +91,28 @@ func TestGAMStoresWhatTheTableHolds(t *testing.T) {
 			"      Tags: SELECT kind, content FROM extras WHERE id = :code AND kind <> 'role' ORDER BY content\n")
 		admin, longID := strings.Repeat("r", 100), strings.Repeat("i", 60)
 		inEachForm(t, func(t *testing.T, form gamstore.Form) {
-			gam := gamstore.New(form, s.url+"/gam", "sales", admin)
+			gam := gamstore.New(form, s.URL+"/gam", "sales", admin)
 			db.Exec(t, "UPDATE people SET mail = 'eva@corp', given = ?, blocked = 'N'", strings.Repeat("ñ", 61))
 			db.Exec(t, `INSERT INTO extras VALUES ('id-eva', 'role', ' sales'), ('id-eva', 'role', ?),
 				('id-eva', 'a', '1'), ('id-eva', 'A', '2'), ('id-eva', ?, '3'), ('id-eva', ?, '4')`,
 				admin+strings.Repeat("x", 400), longID+"x", longID+"y")
 			eva := gam.Login(t, " EVA ", right, gamstore.Accepted)
-			expectSame(t, "the birthday", eva.Birthday, "1990-02-03")
-			expectSame(t, "the email", eva.Email, "")
-			expectSame(t, "the roles", strings.Join(eva.Roles, ","), "sales")
-			expectSame(t, "the tags", len(eva.Lists["Tags"]), 4)
+			harness.ExpectEqual(t, "the birthday", eva.Birthday, "1990-02-03")
+			harness.ExpectEqual(t, "the email", eva.Email, "")
+			harness.ExpectEqual(t, "the roles", strings.Join(eva.Roles, ","), "sales")
+			harness.ExpectEqual(t, "the tags", len(eva.Lists["Tags"]), 4)
 
 			db.Exec(t, "DELETE FROM extras")
-			expectSame(t, "the tags", len(gam.Login(t, "eva", right, gamstore.Accepted).Lists["Tags"]), 0)
+			harness.ExpectEqual(t, "the tags", len(gam.Login(t, "eva", right, gamstore.Accepted).Lists["Tags"]), 0)
 			eva.Blocked = true
 			gam.Login(t, "eva", right, gamstore.Blocked)
 			eva.Blocked = false
 			db.Exec(t, "UPDATE people SET blocked = 'Y'")
 			gam.Login(t, "eva", right, gamstore.Blocked)
 		})
-		expectSame(t, "notes of the role", strings.Count(s.Log(t), "was left out: it is longer than GAM's 100"), 2)
-		expectText(t, s.Log(t), "(error 62)", "FirstName was cut to 60")
-		run(t, s.dir, right, []string{"login", " EVA", "--password-stdin"}, 0,
+		harness.ExpectEqual(t, "notes of the role", strings.Count(s.Log(), "was left out: it is longer than GAM's 100"), 2)
+		harness.ExpectText(t, s.Log(), "(error 62)", "FirstName was cut to 60")
+		harness.Run(t, s.Dir, right, []string{"login", " EVA", "--password-stdin"}, 0,
 			`login     "eva", trimmed and in lower case`, `note      the email "eva@corp" was left out`, `"1990/02/03"`)
 	})
 }
@@ -127,14 +121,14 @@ func TestACodeIsMeasuredWithItsPrefix(t *testing.T) {
 	db := testserver.SQLite(t)
 	s := servePeople(t, db, right, "    code_prefix: 'p:'\n")
 	inEachForm(t, func(t *testing.T, form gamstore.Form) {
-		gam := gamstore.New(form, s.url+"/gam")
+		gam := gamstore.New(form, s.URL+"/gam")
 		db.Exec(t, "UPDATE people SET id = ?", strings.Repeat("c", 98))
 		gam.Login(t, "eva", right, gamstore.Accepted)
 		db.Exec(t, "UPDATE people SET id = ?", strings.Repeat("c", 99))
 		gam.Login(t, "eva", right, gamstore.ServiceMessage)
 		gam.Login(t, "eva", "guess", gamstore.WrongPassword)
 	})
-	expectText(t, s.Log(t), "status=9", "backend=users", "longer than GAM's 100 characters")
+	harness.ExpectText(t, s.Log(), "status=9", "backend=users", "longer than GAM's 100 characters")
 }
 
 func TestLoginAtAURL(t *testing.T) {
@@ -142,12 +136,12 @@ func TestLoginAtAURL(t *testing.T) {
 	s := servePeople(t, db, right, "")
 	inEachForm(t, func(t *testing.T, form gamstore.Form) {
 		login := func(name string) []string {
-			return []string{"login", name, "--password-stdin", "--url", s.url + "/gam", "--form", string(form)}
+			return []string{"login", name, "--password-stdin", "--url", s.URL + "/gam", "--form", string(form)}
 		}
 		db.Exec(t, "UPDATE people SET blocked = 'N'")
-		run(t, "", right, login("EVA"), 0, "in lower case", `"1990/02/03"`)
+		harness.Run(t, "", right, login("EVA"), 0, "in lower case", `"1990/02/03"`)
 		db.Exec(t, "UPDATE people SET blocked = 'Y'")
-		if output := run(t, "", right, login("eva"), 1, "REJECTED  IsBlocked"); strings.Contains(output, "lower case") {
+		if output := harness.Run(t, "", right, login("eva"), 1, "REJECTED  IsBlocked"); strings.Contains(output, "lower case") {
 			t.Errorf("the name was not changed:\n%s", output)
 		}
 	})
@@ -158,14 +152,14 @@ func TestTwoPeopleWithOneEmailInTheDirectory(t *testing.T) {
 	d.Apply(t, testserver.OpenLDAPUser("ana", right, "mail: desk@example.test")+
 		testserver.OpenLDAPUser("bob", right, "mail: Desk@example.test"))
 	for setting, users := range map[string]int{"": 2, "    shared_emails: omit\n": 2, "    shared_emails: send\n": 1} {
-		s := serve(t, plainEndpoint+ldapBackend(d)+setting)
+		s := harness.Serve(t, plainEndpoint+ldapBackend(d)+setting)
 		inEachForm(t, func(t *testing.T, form gamstore.Form) {
-			gam := gamstore.New(form, s.url+"/gam")
+			gam := gamstore.New(form, s.URL+"/gam")
 			gam.Login(t, "ana", right, gamstore.Accepted)
 			gam.Login(t, "bob", right, gamstore.Accepted)
-			expectSame(t, "users with "+setting, len(gam.Users), users)
+			harness.ExpectEqual(t, "users with "+setting, len(gam.Users), users)
 		})
-		expectSame(t, "a note with "+setting, strings.Contains(s.Log(t), "(shared_emails): uid=bob,"), users == 2)
+		harness.ExpectEqual(t, "a note with "+setting, strings.Contains(s.Log(), "(shared_emails): uid=bob,"), users == 2)
 	}
 	expectFixes(t, plainEndpoint+ldapBackend(d)+"    shared_emails: omit\n", [][3]string{{"omit", "omitt", `"omit"`}})
 }
@@ -186,14 +180,14 @@ func TestTheQueryOfInitKeepsTwoPeopleApart(t *testing.T) {
 		}
 		answers = slices.Concat(answers, []string{"", "", "", "pass", "", "mail", "active", "", ""})
 		addNamesake(t, exampleUsers(t, db))
-		run(t, dir, strings.Join(answers, "\n"), []string{"init"}, 0, "ok    main capitals: user_query finds")
-		settings := regexp.MustCompile(`(?m)^listen: .*$|^ +encryption_key: .*$`)
-		s := serve(t, settings.ReplaceAllString(testserver.ReadFile(t, dir+"/gambridge.yaml"), ""))
-		gam := gamstore.New(gamstore.SOAP, s.url+"/gam")
+		harness.Run(t, dir, strings.Join(answers, "\n"), []string{"init"}, 0, "ok    main capitals: user_query finds")
+		keyLine := regexp.MustCompile(`(?m)^ +encryption_key: .*$`)
+		s := harness.Serve(t, keyLine.ReplaceAllString(testserver.ReadFile(t, dir+"/gambridge.yaml"), ""))
+		gam := gamstore.New(gamstore.SOAP, s.URL+"/gam")
 		gam.Login(t, "Ana", "ana-demo", gamstore.Accepted)
 		gam.Login(t, "BOB", "ana-demo", gamstore.Accepted)
-		expectSame(t, "users", len(gam.Users), 2)
+		harness.ExpectEqual(t, "users", len(gam.Users), 2)
 		db.Exec(t, "UPDATE users SET mail = NULL WHERE id = 501")
-		expectSame(t, "the email", gam.Login(t, "Ana", "ana-demo", gamstore.Accepted).Email, "ana@example.test")
+		harness.ExpectEqual(t, "the email", gam.Login(t, "Ana", "ana-demo", gamstore.Accepted).Email, "ana@example.test")
 	})
 }

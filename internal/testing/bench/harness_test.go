@@ -18,6 +18,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
@@ -160,12 +161,8 @@ func build(b *testing.B, folder string) (binary string) {
 
 // serve runs the real binary, with its log going to a file.
 func serve(b *testing.B, config string) *testserver.Process {
-	dir, address := b.TempDir(), testserver.FreeAddress(b)
 	binary := build(b, filepath.Join(testserver.Root(), "cmd", "gambridge"))
-	server := testserver.NewProcess(b, address, binary, "serve", "--config",
-		testserver.WriteFile(b, dir, "gambridge.yaml", "listen: "+address+"\n"+config))
-	server.Start(b)
-	return server
+	return harness.ServeProcess(b, config, binary).Process
 }
 
 func reportMemory(b *testing.B, server *testserver.Process, count int, atMost float64) {

@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
@@ -66,19 +67,19 @@ func TestOneSignInAndSignOutForApacheAndGeneXus(t *testing.T) {
 	address := testserver.FreeAddress(t)
 	wiki := "http://" + strings.Replace(address, "127.0.0.1", "localhost", 1)
 	s := newSite(t).start("openid-provider.yaml", "https://wiki.example.test", wiki)
-	_, err := s.instances[0].Repository.AddUser(t.Context(), gamclient.NewUser{Name: "ana", Password: right})
+	_, err := s.OpenRepository().AddUser(t.Context(), gamclient.NewUser{Name: "ana", Password: right})
 	testserver.Check(t, err)
-	startWiki(t, address, wiki, s.url)
+	startWiki(t, address, wiki, s.URL)
 	b := s.openChromium()
 	signInToBoth := func() (shopToken string) {
 		b.open(wiki+"/private/index.html", "to continue to wiki")
 		b.logIn("ana", "Wiki of ana")
-		return s.tokenFor(codeIn(b.open(s.signInURL(), "At the shop")))
+		return s.tokenFor(codeIn(b.open(s.SignInURL("shop"), "At the shop")))
 	}
 	token := signInToBoth()
 	b.open(wiki+"/private/callback?logout="+wiki+"/bye.html", "Goodbye")
-	expectText(t, s.userInfo(token), `"Code":102`)
+	harness.ExpectText(t, s.UserInfo(token).Page.Body, `"Code":102`)
 
-	b.open(s.signOutURL(signInToBoth()), "You are signed out")
+	b.open(s.SignOutURL("shop", signInToBoth()), "You are signed out")
 	b.open(wiki+"/private/index.html", "to continue to wiki")
 }

@@ -31,13 +31,13 @@ func follow(browser *harness.Browser, page harness.Page, until string) harness.P
 func TestLoggingInAtZitadelsProvider(t *testing.T) {
 	s, server := newSite(t), httptest.NewUnstartedServer(nil)
 	issuer := "http://" + server.Listener.Addr().String() + "/"
-	client := storage.WebClient("gambridge", strings.Repeat("s", 32), s.url+"/oauth/gam/callback/company")
+	client := storage.WebClient("gambridge", strings.Repeat("s", 32), s.URL+"/oauth/gam/callback/company")
 	people := storage.NewStorageWithClients(storage.NewUserStore(issuer), map[string]*storage.Client{"gambridge": client})
 	server.Config.Handler = exampleop.SetupServer(issuer, people, slog.New(slog.DiscardHandler), false)
 	server.Start()
 	defer server.Close()
 	s.start("oidc.yaml", "https://login.example.test/", issuer+"\n      sign_out: true")
-	expectText(t, s.check(), "discovery "+issuer+" <nil>", "/oauth/gam/callback/company", "/oauth/gam/signedout")
+	harness.ExpectText(t, s.check(), "discovery "+issuer+" <nil>", "/oauth/gam/callback/company", "/oauth/gam/signedout")
 
 	browser := harness.NewBrowser(t)
 	form := follow(browser, s.leave(browser), s.shop)
@@ -45,14 +45,14 @@ func TestLoggingInAtZitadelsProvider(t *testing.T) {
 		"id": {form.URL.Query().Get("authRequestID")}, "username": {"test-user2"}, "password": {"verysecure"},
 	})
 	token := s.tokenFor(follow(browser, back, s.shop).Query().Get("code"))
-	expectText(t, s.userInfo(token), `"username":"test-user2"`,
+	harness.ExpectText(t, s.UserInfo(token).Page.Body, `"username":"test-user2"`,
 		`"external_id":"id2"`, `"verified_email":true`, `"last_name":"User2"`)
-	there := follow(browser, browser.Open(s.signOutURL(token)), issuer)
-	expectText(t, there.Location, issuer+"end_session?client_id=gambridge&id_token_hint=ey")
-	expectText(t, browser.Open(there.Query().Get("post_logout_redirect_uri")).Body, "You are signed out")
+	there := follow(browser, browser.Open(s.SignOutURL("shop", token)), issuer)
+	harness.ExpectText(t, there.Location, issuer+"end_session?client_id=gambridge&id_token_hint=ey")
+	harness.ExpectText(t, browser.Open(there.Query().Get("post_logout_redirect_uri")).Body, "You are signed out")
 
 	s.start("oidc.yaml", "https://login.example.test/", strings.TrimSuffix(issuer, "/"))
-	expectText(t, s.check(), "write exactly that as issuer")
+	harness.ExpectText(t, s.check(), "write exactly that as issuer")
 }
 
 // claims hold JSON. An empty one is left out.
@@ -118,14 +118,14 @@ func (i *issuer) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 
 func (i *issuer) signIn(token, info claims) harness.Page {
 	i.token, i.info = token, info
-	browser := harness.NewBrowser(i)
+	browser := harness.NewBrowser(i.T)
 	asked := i.leave(browser).Query()
 	return browser.Open(asked.Get("redirect_uri") + "?state=" + asked.Get("state") + "&code=" + asked.Get("nonce"))
 }
 
 func (i *issuer) who(token, info claims) string {
-	i.Helper()
-	return i.userInfo(i.tokenFor(i.signIn(token, info).Query().Get("code")))
+	i.T.Helper()
+	return i.UserInfo(i.tokenFor(i.signIn(token, info).Query().Get("code"))).Page.Body
 }
 
 func TestIDTokensThatAreRefused(t *testing.T) {
@@ -147,28 +147,28 @@ func TestIDTokensThatAreRefused(t *testing.T) {
 	i.expectRefusal(i.signIn(nil, nil), "failed to verify")
 	i.signing.KeyID = "second"
 	i.published = i.signing
-	expectText(t, i.who(claims{"groups": `["sales"]`}, nil), `"roles":["sales"]`)
+	harness.ExpectText(t, i.who(claims{"groups": `["sales"]`}, nil), `"roles":["sales"]`)
 }
 
 func TestClaimsComeFromTheTokenAndTheUserInfo(t *testing.T) {
 	i := newIssuer(t, "function: authentication_and_roles")
-	expectText(t,
+	harness.ExpectText(t,
 		i.who(claims{"roles": `["sales"]`}, claims{"email": `"a@x.test"`, "email_verified": "true", "roles": "[]"}),
 		`"email":"a@x.test","verified_email":true`, `"roles":["sales"]`)
-	expectText(t, i.who(claims{"email": `"b@x.test"`}, claims{"email": `"a@x.test"`, "email_verified": "true"}),
+	harness.ExpectText(t, i.who(claims{"email": `"b@x.test"`}, claims{"email": `"a@x.test"`, "email_verified": "true"}),
 		`"email":"b@x.test","verified_email":false`)
 	nested := newIssuer(t, "function: authentication_and_roles\n      fields: {roles: app.roles}")
-	expectText(t, nested.who(claims{"app": `{"roles":["sales"]}`, "hasgroups": "true"}, nil), `"roles":["sales"]`)
-	expectText(t, newIssuer(t, "skip_userinfo: true").who(nil, claims{"sub": `"8"`}), `"external_id":"7"`)
+	harness.ExpectText(t, nested.who(claims{"app": `{"roles":["sales"]}`, "hasgroups": "true"}, nil), `"roles":["sales"]`)
+	harness.ExpectText(t, newIssuer(t, "skip_userinfo: true").who(nil, claims{"sub": `"8"`}), `"external_id":"7"`)
 }
 
 func TestOnlyThePersonsBrowserLearnsTheRemoteToken(t *testing.T) {
 	i := newIssuer(t, "sign_out: true")
 	token := i.tokenFor(i.signIn(nil, nil).Query().Get("code"))
-	if page := harness.NewBrowser(t).Open(i.signOutURL(token)); page.Location != "" {
+	if page := harness.NewBrowser(t).Open(i.SignOutURL("shop", token)); page.Location != "" {
 		t.Errorf("the application's own call goes on to %s", page.Location)
 	}
-	expectText(t, i.userInfo(token), `"Code":102`)
+	harness.ExpectText(t, i.UserInfo(token).Page.Body, `"Code":102`)
 }
 
 func TestARemoteLoginKeepsItsAge(t *testing.T) {
@@ -176,16 +176,16 @@ func TestARemoteLoginKeepsItsAge(t *testing.T) {
 	i.start("oidc.yaml", "https://login.example.test/", i.url,
 		"client_id: shop", "client_id: shop\n      scopes: [openid, fullcontrol]")
 	i.token = claims{"auth_time": fmt.Sprint(time.Now().Add(-time.Hour).Unix())}
-	authorize := strings.Replace(i.signInURL(), "/signin?", "/oidc/authorize?scope=openid&", 1)
+	authorize := strings.Replace(i.SignInURL("shop"), "/signin?", "/oidc/authorize?scope=openid&", 1)
 	signIn := func(address string) harness.Page {
 		asked := browser.Submit(browser.Open(address), "authentication_type_name", "company").Query()
 		return browser.Open(asked.Get("redirect_uri") + "?state=" + asked.Get("state") + "&code=" + asked.Get("nonce"))
 	}
-	expectText(t, signIn(authorize).Location, "code=")
-	expectText(t, browser.Open(authorize+"&max_age=60&prompt=none").Location, "login_required")
+	harness.ExpectText(t, signIn(authorize).Location, "code=")
+	harness.ExpectText(t, browser.Open(authorize+"&max_age=60&prompt=none").Location, "login_required")
 	i.expectRefusal(signIn(authorize+"&max_age=60"), "a new login was asked for")
 	browser = harness.NewBrowser(t)
-	expectText(t, signIn(authorize+"&max_age=86400").Location, "code=")
+	harness.ExpectText(t, signIn(authorize+"&max_age=86400").Location, "code=")
 	i.token = claims{"auth_time": fmt.Sprint(time.Now().Add(-10 * time.Minute).Unix())}
 	i.expectRefusal(signIn(authorize+"&max_age=86400&prompt=login"), "a new login was asked for")
 }

@@ -43,7 +43,7 @@ func newSampler(t *testing.T, changes ...string) *sampler {
 }
 
 func (s *sampler) rollOver() {
-	s.key = testserver.NewCertificate(s, "127.0.0.1")
+	s.key = testserver.NewCertificate(s.T, "127.0.0.1")
 	s.metadata.Store(new("\uFEFF" + `<?xml version="1.0" encoding="utf-8"?>
 		<EntityDescriptor ID="_1" entityID="https://sts.example.test/tenant/" xmlns="urn:oasis:names:tc:SAML:2.0:metadata">
 		<RoleDescriptor protocolSupportEnumeration="http://docs.oasis-open.org/wsfed/federation/200706"/>
@@ -66,33 +66,33 @@ func (s *sampler) response(state string, from sample) string {
 	at := func(offset time.Duration) string {
 		return time.Now().Add(offset).UTC().Format("2006-01-02T15:04:05.000Z")
 	}
-	text := strings.NewReplacer(from.changes...).Replace(testserver.ReadFile(s,
+	text := strings.NewReplacer(from.changes...).Replace(testserver.ReadFile(s.T,
 		"testdata/"+cmp.Or(from.file, "entra")+".xml"))
 	text = strings.NewReplacer("$NOW", at(time.Minute), "$LATER",
 		at(time.Hour), "$EARLIER", at(-time.Second), "$REQUEST", "_"+state,
-		"$CALLBACK", s.url+"/oauth/gam/callback/company", "$AUDIENCE", s.url+"/oauth/gam/saml/company/metadata").Replace(text)
+		"$CALLBACK", s.URL+"/oauth/gam/callback/company", "$AUDIENCE", s.URL+"/oauth/gam/saml/company/metadata").Replace(text)
 	document, signer := etree.NewDocument(), dsig.NewDefaultSigningContext(dsig.TLSCertKeyStore(s.key.Pair))
 	signer.Canonicalizer = dsig.MakeC14N10ExclusiveCanonicalizerWithPrefixList("")
-	testserver.Check(s, document.ReadFromString(text))
+	testserver.Check(s.T, document.ReadFromString(text))
 	if element := document.FindElement("//" + cmp.Or(from.signed, "Assertion")); element != nil {
 		signed, err := signer.SignEnveloped(element)
-		testserver.Check(s, err)
+		testserver.Check(s.T, err)
 		element.Parent().InsertChildAt(element.Index(), signed)
 		element.Parent().RemoveChild(element)
 	}
 	text, err := document.WriteToString()
-	testserver.Check(s, err)
+	testserver.Check(s.T, err)
 	return strings.NewReplacer(from.changesAfterSigning...).Replace(text)
 }
 
 // post sends no cookies, as a browser does from another site.
 func (s *sampler) post(state, response string) harness.Page {
-	return harness.NewBrowser(s).SendForm(s.url+"/oauth/gam/callback/company",
+	return harness.NewBrowser(s.T).SendForm(s.URL+"/oauth/gam/callback/company",
 		url.Values{"RelayState": {state}, "SAMLResponse": {base64.StdEncoding.EncodeToString([]byte(response))}})
 }
 
 func (s *sampler) signIn(from sample) harness.Page {
-	browser := harness.NewBrowser(s)
+	browser := harness.NewBrowser(s.T)
 	state := s.leave(browser).Query().Get("RelayState")
 	page := s.post(state, s.response(state, from))
 	if page.Location != "" {
@@ -102,20 +102,20 @@ func (s *sampler) signIn(from sample) harness.Page {
 }
 
 func (s *sampler) who(from sample) string {
-	s.Helper()
-	return s.userInfo(s.tokenFor(s.signIn(from).Query().Get("code")))
+	s.T.Helper()
+	return s.UserInfo(s.tokenFor(s.signIn(from).Query().Get("code"))).Page.Body
 }
 
 func TestTheShapesOfEntraAndADFS(t *testing.T) {
 	for _, signed := range []string{"Assertion", "Response"} {
-		expectText(t, newSampler(t).who(sample{signed: signed}),
+		harness.ExpectText(t, newSampler(t).who(sample{signed: signed}),
 			`"username":"ana@corp.example.test"`, `"email":"ana@example.test"`,
 			`"first_name":"Añá"`, `"external_id":"0a1b2c3d-0000-4000-8000-000000000001"`, `"roles":["sales"]`)
 	}
 	s := newSampler(t, byNameID, "")
-	expectText(t, s.who(sample{file: "adfs"}), `"username":"corp\\ana"`, `"roles":["sales"]`)
+	harness.ExpectText(t, s.who(sample{file: "adfs"}), `"username":"corp\\ana"`, `"roles":["sales"]`)
 	// A comment is outside the signature, and must not cut the name short.
-	expectText(t, s.who(sample{
+	harness.ExpectText(t, s.who(sample{
 		file: "adfs", changes: []string{`\Ana`, `\Ana.B`}, changesAfterSigning: []string{".B<", "<!---->.B<"},
 	}), `"username":"corp\\ana.b"`)
 	s.expectRefusal(s.signIn(sample{changes: []string{"1.1:nameid-format:emailAddress", "2.0:nameid-format:transient"}}),
@@ -173,25 +173,25 @@ func TestAResponseWorksOnceAndOnlyForWhoeverAsked(t *testing.T) {
 	}
 	s.expectRefusal(withCookie(strings.Replace(onward, "code=", "code=x", 1)), "this step is not known")
 	s.tokenFor(asker.Open(onward).Query().Get("code"))
-	for range s.instances {
+	for range s.Instances {
 		s.expectRefusal(withCookie(s.post(state, response).Location), "used already")
 	}
 }
 
 func TestMetadataThroughARolloverAndAnOutage(t *testing.T) {
 	s := newSampler(t)
-	for range s.instances {
+	for range s.Instances {
 		s.who(sample{})
 		s.leave(harness.NewBrowser(t))
-		harness.NewBrowser(t).Open(s.signInURL()) // The other instance is next.
+		harness.NewBrowser(t).Open(s.SignInURL("shop")) // The other instance is next.
 	}
 	s.rollOver()
 	s.who(sample{})
-	file := testserver.WriteFile(t, s.dir, "idp.xml", *s.metadata.Load())
+	file := testserver.WriteFile(t, s.Dir, "idp.xml", *s.metadata.Load())
 	s.metadata.Store(new("<html>Down for maintenance"))
 	s.start("saml.yaml", "https://login.example.test/federationmetadata.xml", s.metadataURL)
 	s.who(sample{})
-	expectText(t, s.check(), "it is not SAML metadata")
+	harness.ExpectText(t, s.check(), "it is not SAML metadata")
 	s.start("saml.yaml", "metadata_url: https://login.example.test/federationmetadata.xml", "metadata_file: "+file)
 	s.who(sample{})
 }

@@ -44,7 +44,7 @@ func startSimpleSAMLphp(t *testing.T, s *site, options string) {
 		"external_id: http://schemas.microsoft.com/identity/claims/objectidentifier", "email: mail",
 		"http://schemas.xmlsoap.org/ws/2005/05/identity/claims/name", "uid",
 		"http://schemas.microsoft.com/ws/2008/06/identity/claims/role", "groups")
-	testserver.WriteFile(t, dir, "ours.xml", harness.NewBrowser(t).Open(s.url+"/oauth/gam/saml/company/metadata").Body)
+	testserver.WriteFile(t, dir, "ours.xml", harness.NewBrowser(t).Open(s.URL+"/oauth/gam/saml/company/metadata").Body)
 	server.Start(t)
 	t.Cleanup(func() {
 		if t.Failed() {
@@ -61,20 +61,20 @@ func TestSimpleSAMLphpInChromium(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			s := newSite(t)
 			startSimpleSAMLphp(t, s, `'validate.authnrequest' => true, 'validate.logout' => true, `+options)
-			expectText(t, s.check(), "metadata urn:test:idp", "provider's certificate valid until",
-				"entity id "+s.url+"/oauth/gam/saml/company/metadata")
+			harness.ExpectText(t, s.check(), "metadata urn:test:idp", "provider's certificate valid until",
+				"entity id "+s.URL+"/oauth/gam/saml/company/metadata")
 			if report := s.check(); strings.Count(report, "<nil>") != strings.Count(report, "\n") {
 				t.Fatal(report)
 			}
 			b := s.openChromium()
 			const choose = `document.querySelector("button[value=company]").click()`
-			b.open(s.signInURL(), "Continue with your company account")
+			b.open(s.SignInURL("shop"), "Continue with your company account")
 			b.do(choose, "Enter your username and password")
 			token := s.tokenFor(codeIn(b.logIn("ana", "At the shop")))
-			expectText(t, s.userInfo(token), `"username":"ana"`, `"email":"ana@example.test"`, `"roles":["sales"]`)
+			harness.ExpectText(t, s.UserInfo(token).Page.Body, `"username":"ana"`, `"email":"ana@example.test"`, `"roles":["sales"]`)
 
-			b.open(s.signOutURL(token), "You are signed out")
-			b.open(s.signInURL(), "Continue with")
+			b.open(s.SignOutURL("shop", token), "You are signed out")
+			b.open(s.SignInURL("shop"), "Continue with")
 			b.do(choose, "Enter your username and password")
 		})
 	}
