@@ -2,6 +2,10 @@
 
 # Samba listens on fixed ports below 1024, so its tests need root.
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,-exec 'sudo --preserve-env env PATH=$(PATH) GOCACHE=/root/.cache/go-build')
+# The race detector makes these libraries' password hashes ten times slower or more. They only compute, on memory of
+# their own, so they are compiled without it. Every test still runs with the detector, and all of our code has it.
+HASH_LIBRARIES := github.com/go-crypt/x/... golang.org/x/crypto/blowfish golang.org/x/crypto/scrypt
+RACE := -race $(foreach library,$(HASH_LIBRARIES),-gcflags=$(library)=-race=false)
 FUZZ_TIME ?= 2m
 # These have code for Windows, and need no C compiler for it.
 WINDOWS_ONLY := ./internal/base/private ./internal/service/winservice
@@ -15,7 +19,7 @@ quick:
 
 # Installs what is missing and runs everything. A test that would be skipped fails.
 test: tools lint
-	GAMBRIDGE_TEST_ALL=1 go test -race -count=1 -timeout 40m $(AS_ROOT) ./...
+	GAMBRIDGE_TEST_ALL=1 go test $(RACE) -count=1 -timeout 40m $(AS_ROOT) ./...
 
 lint:
 	@unformatted=$$(gofmt -l .); test -z "$$unformatted" || { echo "run gofmt on: $$unformatted"; exit 1; }

@@ -10,6 +10,7 @@ import (
 	"crypto/x509/pkix"
 	"encoding/pem"
 	"net"
+	"sync"
 	"testing"
 	"time"
 )
@@ -29,8 +30,26 @@ func NewCertificate(t testing.TB, ip string) Certificate {
 // CertificateFor makes one that ends in this many days, which may be below zero.
 func CertificateFor(t testing.TB, ip string, days int) Certificate {
 	t.Helper()
-	key, err := rsa.GenerateKey(rand.Reader, 2048)
+	key, err := newKey()
 	Check(t, err)
+	return certify(t, key, ip, days)
+}
+
+func newKey() (*rsa.PrivateKey, error) { return rsa.GenerateKey(rand.Reader, 2048) }
+
+var serverKey = sync.OnceValues(newKey)
+
+// serverCertificate is for the directory servers. They share one key, because making a key takes longer than
+// starting OpenLDAP. Each certificate has its own name, so a client that trusts one does not trust another.
+func serverCertificate(t testing.TB, ip string) Certificate {
+	t.Helper()
+	key, err := serverKey()
+	Check(t, err)
+	return certify(t, key, ip, 365)
+}
+
+func certify(t testing.TB, key *rsa.PrivateKey, ip string, days int) Certificate {
+	t.Helper()
 	template := &x509.Certificate{
 		Subject: pkix.Name{CommonName: "test " + rand.Text()}, IPAddresses: []net.IP{net.ParseIP(ip)},
 		NotBefore: time.Now().AddDate(-1, 0, 0),

@@ -8,6 +8,7 @@ import (
 	"database/sql"
 	"fmt"
 	"net"
+	"net/url"
 	"os"
 	"path/filepath"
 	"slices"
@@ -81,7 +82,8 @@ func StartPostgreSQL(t testing.TB) *DatabaseServer {
 		"-c", "listen_addresses=127.0.0.1", "-c", "unix_socket_directories=", "-c",
 		"fsync=off", "-c", "dynamic_shared_memory_type=mmap", "-c", "max_connections=200")
 	s.dropRoot(t, dir)
-	s.run(t, filepath.Join(bin, "initdb"), "-D", dir, "-U", "postgres", "-E", "UTF8", "--no-locale", "--no-sync")
+	s.initialize(t, "postgres", dir,
+		filepath.Join(bin, "initdb"), "-D", dir, "-U", "postgres", "-E", "UTF8", "--no-locale", "--no-sync")
 	WriteFile(t, dir, "pg_hba.conf", "host all postgres 127.0.0.1/32 trust\nhost all all 127.0.0.1/32 scram-sha-256\n")
 	s.start(t)
 	return s
@@ -90,7 +92,7 @@ func StartPostgreSQL(t testing.TB) *DatabaseServer {
 // StartMariaDB starts a server of the test's own.
 func StartMariaDB(t testing.TB) *DatabaseServer {
 	t.Helper()
-	return startMySQLFamily(t, Need(t, "mariadbd"),
+	return startMySQLFamily(t, "mariadb", Need(t, "mariadbd"),
 		[]string{Need(t, "mariadb-install-db"), "--auth-root-authentication-method=normal", "--skip-test-db"})
 }
 
@@ -100,11 +102,12 @@ func startMySQL(t testing.TB, version string, options ...string) *DatabaseServer
 	prefix := "/opt/gambridge-test/mysql-" + version
 	daemon := Need(t, prefix+"/bin/mysqld")
 	options = append(options, "--lc-messages-dir="+prefix+"/share/mysql")
-	return startMySQLFamily(t, daemon, []string{daemon, "--initialize-insecure"}, options...)
+	return startMySQLFamily(t, "mysql-"+version, daemon, []string{daemon, "--initialize-insecure"}, options...)
 }
 
-// startMySQLFamily takes the command that makes the system tables, and more options for the server.
-func startMySQLFamily(t testing.TB, daemon string, initialize []string, options ...string) *DatabaseServer {
+// startMySQLFamily takes a name for the template, the command that makes the system tables,
+// and more options for the server.
+func startMySQLFamily(t testing.TB, name, daemon string, initialize []string, options ...string) *DatabaseServer {
 	t.Helper()
 	dir, address := tempDir(t), FreeAddress(t)
 	_, port, _ := net.SplitHostPort(address)
@@ -118,7 +121,7 @@ func startMySQLFamily(t testing.TB, daemon string, initialize []string, options 
 	s.Process = NewProcess(t, address, slices.Concat([]string{daemon}, small, options,
 		[]string{"--bind-address=127.0.0.1", "--port=" + port, "--socket=" + dir + "/socket"})...)
 	s.dropRoot(t, dir)
-	s.run(t, slices.Concat(initialize[:1], small, initialize[1:])...)
+	s.initialize(t, name, dir, slices.Concat(initialize[:1], small, initialize[1:])...)
 	s.start(t)
 	return s
 }
@@ -202,4 +205,33 @@ func (d Database) Exec(t testing.TB, statement string, args ...any) {
 	if _, err := d.DB.ExecContext(t.Context(), statement, args...); err != nil {
 		t.Fatalf("%s: %v", statement, err)
 	}
+}
+
+// BehindPgBouncer returns the database as reached through a pooler in transaction mode, which takes turns among its
+// two connections and clears each after every transaction.
+func BehindPgBouncer(t testing.TB, db Database) Database {
+	t.Helper()
+	dir, address := tempDir(t), FreeAddress(t)
+	dsn, err := url.Parse(db.DSN)
+	Check(t, err)
+	host, port, _ := net.SplitHostPort(address)
+	conf := fmt.Sprintf(`[databases]
+* = host=%s port=%s user=postgres
+[pgbouncer]
+listen_addr = %s
+listen_port = %s
+unix_socket_dir =
+auth_type = any
+pool_mode = transaction
+default_pool_size = 2
+server_round_robin = 1
+server_reset_query_always = 1
+`, dsn.Hostname(), dsn.Port(), host, port)
+	pooler := NewProcess(t, address, Need(t, "pgbouncer"), WriteFile(t, dir, "pgbouncer.ini", conf))
+	pooler.dropRoot(t, dir)
+	pooler.own(t, dir+"/pgbouncer.ini")
+	pooler.Start(t)
+	dsn.Host = address
+	db.DSN = dsn.String()
+	return db
 }

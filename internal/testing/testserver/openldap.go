@@ -92,7 +92,7 @@ func StartOpenLDAP(t testing.TB, options OpenLDAPOptions) *Directory {
 	if options.Certificate != nil {
 		d.Certificate = *options.Certificate
 	} else {
-		d.Certificate = NewCertificate(t, "127.0.0.1")
+		d.Certificate = serverCertificate(t, "127.0.0.1")
 	}
 	overlay := "overlay memberof"
 	if options.WithoutMemberOf {

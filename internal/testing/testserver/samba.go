@@ -88,25 +88,27 @@ func startSamba(t testing.TB, domain sambaDomain) *Directory {
 	ip := fmt.Sprintf("127.%d.%d.%d", domain.network, pid/250%250, 1+pid%250)
 	realm := strings.ToUpper(domain.dnsName)
 	d := &Directory{
-		Certificate: NewCertificate(t, ip), URL: "ldaps://" + ip, PlainURL: "ldap://" + ip,
+		Certificate: serverCertificate(t, ip), URL: "ldaps://" + ip, PlainURL: "ldap://" + ip,
 		BaseDN:  "DC=" + strings.ReplaceAll(domain.dnsName, ".", ",DC="),
 		AdminDN: "Administrator@" + domain.dnsName, AdminPassword: "Admin-pass1",
 	}
-	Run(t, "", "samba-tool", "domain", "provision", "-s", WriteFile(t, dir, "empty.conf", ""), "--targetdir="+dir,
+	conf := filepath.Join(dir, "smb.conf")
+	d.Process = NewProcess(t, ip+":636", Need(t, "samba"), "-s", conf,
+		"--foreground", "--no-process-group", "--debug-stdout", "-M", domain.processModel)
+	d.initialize(t, domain.dnsName, dir,
+		Need(t, "samba-tool"), "domain", "provision", "-s", WriteFile(t, dir, "empty.conf", ""), "--targetdir="+dir,
 		"--realm="+realm, "--domain="+domain.workgroup, "--server-role=dc",
 		"--dns-backend=SAMBA_INTERNAL", "--host-name=dc1", "--host-ip=127.0.0.1",
 		"--adminpass="+d.AdminPassword, "--option=interfaces=127.0.0.1/8",
 		"--option=bind interfaces only=yes", "--option=log file="+dir+"/log")
 	placeholders := strings.NewReplacer("$DIR", dir, "$REALM", realm, "$WORKGROUP", domain.workgroup)
-	conf := WriteFile(t, dir, "smb.conf", placeholders.Replace(fmt.Sprintf(smbConf, ip, d.KeyFile, d.CertFile)))
+	WriteFile(t, dir, "smb.conf", placeholders.Replace(fmt.Sprintf(smbConf, ip, d.KeyFile, d.CertFile)))
 	d.Database = filepath.Join(dir, "private", "sam.ldb")
 	Run(t, "", "samba-tool", "domain", "passwordsettings", "set", "-s", conf,
 		"-H", d.Database, "--complexity=off", "--min-pwd-length=1", "--min-pwd-age=0",
 		fmt.Sprint("--account-lockout-threshold=", SambaLockoutThreshold),
 		"--account-lockout-duration=600", "--reset-account-lockout-after=600")
 	addExpired(t, d, "pwexpired")
-	d.Process = NewProcess(t, ip+":636", Need(t, "samba"), "-s", conf,
-		"--foreground", "--no-process-group", "--debug-stdout", "-M", domain.processModel)
 	d.ready = d.answers
 	d.Start(t)
 	d.Apply(t, SambaUser("svc-gam", "svc-gam", Password, "userPrincipalName: svc-gam@"+domain.dnsName))
