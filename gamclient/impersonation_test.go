@@ -351,3 +351,35 @@ func TestAnonymousUsers(t *testing.T) {
 		equal(t, "when turned off", codeOf(err), gamclient.ErrAuthenticationTypeNotFound)
 	})
 }
+
+func TestARemoteGAMMatchesByGUIDThenIDThenEmail(t *testing.T) {
+	for want := range 3 {
+		f, _ := threeWaysIn(t)
+		users := []gamclient.User{
+			f.add(gamclient.NewUser{Name: "by-guid"}), f.add(gamclient.NewUser{Name: "by-id", ExternalID: "500"}),
+			f.add(gamclient.NewUser{Name: "by-email", Email: "ana@example.test"}),
+		}
+		sent := []gamclient.Identity{
+			{GUID: users[0].GUID, ExternalID: "500"},
+			{GUID: remoteGUID, ExternalID: "500", Email: "ana@example.test"},
+			{GUID: remoteGUID, ExternalID: "7", Email: "ana@example.test"},
+		}[want]
+		session, err := f.LoginVerified(t.Context(), "hq", sent, gamclient.SessionOptions{})
+		if want == 1 { // The user with that id is chosen, and cannot take another's email.
+			equal(t, "by id", codeOf(err), 78)
+			continue
+		}
+		testserver.Check(t, err)
+		equal(t, users[want].Name, session.User.GUID, users[want].GUID)
+	}
+}
+
+func TestARemoteGAMsGUIDWinsOverTheAnonymousOne(t *testing.T) {
+	f, _ := threeWaysIn(t)
+	device := gamclient.SessionOptions{DeviceID: "phone"}
+	_, err := f.LoginAnonymous(t.Context(), device)
+	testserver.Check(t, err)
+	session, err := f.LoginVerified(t.Context(), "hq", gamclient.Identity{GUID: remoteGUID, Name: "ana"}, device)
+	testserver.Check(t, err)
+	equal(t, "the GUID", session.User.GUID, remoteGUID)
+}

@@ -251,3 +251,22 @@ func TestAServiceThatEchoesTheNameKeepsSessionsInAnyCapitals(t *testing.T) {
 	equal(t, "the user", o.login("staff", "Ana").User.GUID, first.User.GUID)
 	equal(t, "the first session", o.sessionCode(first.Token), 0)
 }
+
+func TestABlockHoldsIfTheRulesPreferAnotherUser(t *testing.T) {
+	f, _ := threeWaysIn(t, testserver.Person{Code: "1", Name: "ana", Email: "ana@example.test"})
+	f.add(gamclient.NewUser{Name: "by-email", Email: "ana@example.test"})
+	f.update(f.add(gamclient.NewUser{Name: "ana"}).GUID, gamclient.UserChange{Blocked: new(true)})
+	equal(t, "her login", f.try("staff", "ana", right), 10)
+}
+
+func TestALinkMovesWithItsBlock(t *testing.T) {
+	f, _ := threeWaysIn(t, testserver.Person{Code: "1", Name: "ana", Blocked: true})
+	equal(t, "her login", f.try("staff", "ana", right), 10)
+	guid := f.add(gamclient.NewUser{Name: "bob", Password: right}).GUID
+	token := f.login("local", "bob").Token
+	_, err := f.SetLink(t.Context(), guid, "staff", "1")
+	testserver.Check(t, err)
+	equal(t, "the new holder's login", f.try("local", "bob", right), 10)
+	f.update(guid, gamclient.UserChange{Blocked: new(false)})
+	equal(t, "his session, once that is lifted", f.sessionCode(token), gamclient.ErrSessionNotFound)
+}

@@ -279,3 +279,43 @@ func TestMustChangePasswordRefusesTheLogin(t *testing.T) {
 		equal(t, "a session", session.Token != "", want == 0)
 	}
 }
+
+func TestRolesKeepTheSourcesOrderAndCaseAndReplaceThoseSetByHand(t *testing.T) {
+	f, _ := threeWaysIn(t, testserver.Person{Code: "1", Name: "ana", Roles: []string{"C", "b", "a"}})
+	first := f.login("staff", "ana")
+	expect := func(when, want string) {
+		t.Helper()
+		session, err := f.Session(t.Context(), first.Token)
+		testserver.Check(t, err)
+		equal(t, when, fmt.Sprint(session.User.Roles), want)
+	}
+	expect("after the login", "[{B b} {A a}]")
+	f.update(first.User.GUID, gamclient.UserChange{Roles: &[]string{"C"}})
+	expect("set by hand", "[{C c}]")
+	f.clock.Pass(5 * time.Minute)
+	expect("once the source was asked", "[{B b} {A a}]")
+}
+
+func TestATypedEmailDoesNotReplaceABackendsOwn(t *testing.T) {
+	f := overSource(t, struct {
+		contract.Authenticator
+		contract.Rechecker
+	}{echo, &testserver.People{}})
+	user := f.login("staff", "ana@upn.test", "code=1", "name=ana", "email=ana@example.test").User
+	equal(t, "her email", fmt.Sprint(user.Email, " ", user.EmailVerified), "ana@example.test true")
+}
+
+func TestALocalUserWhoIsKeptOutCannotLogIn(t *testing.T) {
+	f, _ := threeWaysIn(t)
+	guid := f.add(gamclient.NewUser{Name: "ana", Password: right}).GUID
+	f.update(guid, gamclient.UserChange{Inactive: new(true)})
+	equal(t, "inactive", f.try("local", "ana", right), 9)
+	f.update(guid, gamclient.UserChange{Inactive: new(false), Blocked: new(true)})
+	equal(t, "blocked", f.try("local", "ana", right), 10)
+}
+
+func TestAProviderThatSendsNoEmailLeavesTheStoredOne(t *testing.T) {
+	f, _ := threeWaysIn(t)
+	f.vouchedFor("web", gamclient.Identity{ExternalID: "1", Email: "ana@example.test"})
+	equal(t, "the email", f.vouchedFor("web", gamclient.Identity{ExternalID: "1"}).Email, "ana@example.test")
+}

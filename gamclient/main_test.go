@@ -142,3 +142,29 @@ func equal[Value comparable](t *testing.T, what string, got, want Value) {
 		t.Errorf("%s: got %#v, want %#v", what, got, want)
 	}
 }
+
+const remoteGUID = "139f4332-3f40-47b0-8fb4-ee7b3dbddc4f"
+
+// threeWaysIn has a backend, a remote GAM and an OAuth 2.0 provider, whose users are all local.
+func threeWaysIn(t *testing.T, people ...testserver.Person) (*fixture, *testserver.People) {
+	source := &testserver.People{}
+	source.Put(people...)
+	return open(t, testserver.SQLite(t), gamclient.Config{
+		AnonymousUsers: true,
+		Roles: []gamclient.Role{
+			{Name: "A", ExternalID: "a"}, {Name: "B", ExternalID: "b"}, {Name: "C", ExternalID: "c"},
+		},
+		AuthenticationTypes: []gamclient.AuthenticationType{
+			{Name: "staff", Authenticator: source, Impersonate: "local", Function: gamclient.AuthenticationAndRoles},
+			{Name: "hq", Kind: gamclient.KindGAMRemote, Impersonate: "local"},
+			{Name: "web", Kind: gamclient.KindOAuth2, Impersonate: "local"},
+		},
+	}), source
+}
+
+func (f *fixture) vouchedFor(through string, identity gamclient.Identity) gamclient.User {
+	f.t.Helper()
+	session, err := f.LoginVerified(f.t.Context(), through, identity, gamclient.SessionOptions{})
+	testserver.Check(f.t, err)
+	return session.User
+}

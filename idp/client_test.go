@@ -77,3 +77,14 @@ func TestSignOutHandler(t *testing.T) {
 		t.Errorf("it ends at %s", page.Location)
 	}
 }
+
+func TestTheClientRefusesAProviderThatDoesNotSayWhoseTokenItIs(t *testing.T) {
+	gam := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		_, _ = io.WriteString(w, `{"username":"ana"}`)
+	}))
+	defer gam.Close()
+	api := (&client.App{ProviderURL: gam.URL, ClientID: "shop"}).Require()(http.NotFoundHandler())
+	if got := call(t, api, "/", "Bearer token"); got.Code != http.StatusUnauthorized {
+		t.Errorf("HTTP %d %s", got.Code, got.Body)
+	}
+}

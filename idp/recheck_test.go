@@ -154,28 +154,3 @@ func TestUserInfoDoesNotKeepWaitingForAFrozenSource(t *testing.T) {
 	thaw()
 	s.Expect("when it is back", s.Refresh("shop", tokens.Refresh), 101)
 }
-
-func TestAnOldTokenDoesNotReachWhoeverUsesThatBrowserNow(t *testing.T) {
-	signOutAtAKiosk(t, true)
-	signOutAtAKiosk(t, false)
-}
-
-func signOutAtAKiosk(t *testing.T, isElsewhere bool) {
-	s, _ := askableSite(t, testserver.SQLite(t))
-	kiosk, reopened := harness.NewBrowser(t), harness.NewBrowser(t)
-	back := kiosk.Submit(kiosk.Open(s.SignInURL("shop")), "username", "ana", "password", right)
-	ana := s.Exchange("shop", back.Query().Get("code"))
-	for _, cookie := range (&http.Response{Header: back.Header}).Cookies() {
-		if cookie.MaxAge > 0 {
-			reopened.Jar.SetCookies(back.URL, []*http.Cookie{cookie})
-		}
-	}
-	s.Clock.Pass(72 * time.Hour)
-	bob := s.SignInAs(reopened, "bob", "crm")
-	asker := reopened
-	if isElsewhere {
-		asker = harness.NewBrowser(t)
-	}
-	asker.Open(signOutURL(s, "shop", ana.Access))
-	s.Expect("bob's token", s.UserInfo(bob.Access), 0)
-}

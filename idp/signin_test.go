@@ -1,13 +1,16 @@
 package idp_test
 
 import (
+	"context"
 	"fmt"
 	"net/http"
 	"net/http/httptest"
+	"regexp"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/idp"
 	"github.com/gambridge/gambridge/internal/testing/harness"
@@ -147,5 +150,50 @@ func TestUnsafeSettingsAreRefused(t *testing.T) {
 	}
 	if err := (idp.Config{URL: "https://sso.test", Secret: strings.Repeat("s", 31)}).Validate(); err == nil {
 		t.Error("a short secret was accepted")
+	}
+}
+
+func TestATypeInTheRequestOnlyPreselects(t *testing.T) {
+	s, browser := newSite(t, testserver.SQLite(t), nil), harness.NewBrowser(t)
+	page := browser.Open(s.SignInURL("shop", "authentication_type_name", "local"))
+	if !strings.Contains(page.Body, `<option value="local" selected>`) {
+		t.Errorf("local is not selected in %s", page.Body)
+	}
+	back := browser.Submit(page, "authentication_type_name", "staff", "username", "ana", "password", right)
+	s.Expect("through another type", s.Exchange("shop", back.Query().Get("code")), 0)
+}
+
+func TestWhatABackendMakesOfInitialPropertiesIsShared(t *testing.T) {
+	branches := contract.AuthenticatorFunc(func(ctx context.Context, login contract.Login) (contract.Result, error) {
+		result, err := directory(ctx, login)
+		result.ApplicationData, _ = login.Parameter("Branch")
+		return result, err
+	})
+	s := newSite(t, testserver.SQLite(t), func(r *gamclient.Config, _ *idp.Config) {
+		r.AuthenticationTypes[0].Authenticator = branches
+	})
+	browser := harness.NewBrowser(t)
+	for _, c := range [][2]string{{"shop", "7"}, {"crm", "8"}} { // The second finds the browser signed in.
+		code := s.Code(browser, c[0], "initial_properties", `[{"Id":"Branch","Value":"`+c[1]+`"}]`)
+		info := s.UserInfo(s.Exchange(c[0], code).Access)
+		if info.ApplicationData != "7" || info.InitialProperties[0].Value != c[1] {
+			t.Errorf("%s: %s", c[0], info.Page.Body)
+		}
+	}
+}
+
+func TestThePasswordPageIsLinkedForTheTypesThatItServes(t *testing.T) {
+	s := newSite(t, testserver.SQLite(t), func(r *gamclient.Config, c *idp.Config) {
+		r.AuthenticationTypes = append(r.AuthenticationTypes,
+			gamclient.AuthenticationType{Name: "table", Authenticator: directory})
+		r.DefaultAuthenticationType, c.PasswordURL, c.PasswordTypes = "local", "https://x.test/password", []string{"staff"}
+	})
+	for chosen, want := range map[string]string{
+		"": "/password?back", "staff": "/password?back", "local": "/password?account", "table": "",
+	} {
+		page := harness.NewBrowser(t).Open(s.SignInURL("shop") + "&authentication_type_name=" + chosen)
+		if link := regexp.MustCompile(`/password\?\w+`).FindString(page.Body); link != want {
+			t.Errorf("%q is led to %q, want %q", chosen, link, want)
+		}
 	}
 }

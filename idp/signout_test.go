@@ -236,3 +236,13 @@ func FuzzSignOut(f *testing.F) {
 		}
 	})
 }
+
+func TestExpiringATokenThatWasSweptIsNoError(t *testing.T) {
+	s, caller := newSite(t, testserver.SQLite(t), nil), harness.NewBrowser(t)
+	caller.Header.Set("Authorization", s.PasswordGrant("shop").Access)
+	s.Clock.Pass(31 * 24 * time.Hour)
+	testserver.Check(t, s.Repository.Sweep(t.Context()))
+	if page := caller.SendForm(s.Route("signout?oauth=expire"), nil); page.Status != http.StatusOK || page.Body != "" {
+		t.Errorf("HTTP %d %s", page.Status, page.Body)
+	}
+}

@@ -101,23 +101,27 @@ func TestALateRefusalLeavesTheChainWhole(t *testing.T) {
 	expectVisit(s, comeBack(browser, visit), "crm", tokens["crm"].Access)
 }
 
-func TestUnspentCodesAreBounded(t *testing.T) {
-	onEachStore(t, func(t *testing.T, s *harness.Site) {
-		browser := harness.NewBrowser(t)
-		shop := s.SignIn(browser, "shop")
-		var codes []string
-		for range 130 {
-			s.Clock.Pass(time.Millisecond)
-			codes = append(codes, s.Code(browser, "crm"))
+func TestAnOldTokenDoesNotReachWhoeverUsesThatBrowserNow(t *testing.T) {
+	signOutAtAKiosk(t, true)
+	signOutAtAKiosk(t, false)
+}
+
+func signOutAtAKiosk(t *testing.T, isElsewhere bool) {
+	s, _ := askableSite(t, testserver.SQLite(t))
+	kiosk, reopened := harness.NewBrowser(t), harness.NewBrowser(t)
+	back := kiosk.Submit(kiosk.Open(s.SignInURL("shop")), "username", "ana", "password", right)
+	ana := s.Exchange("shop", back.Query().Get("code"))
+	for _, cookie := range (&http.Response{Header: back.Header}).Cookies() {
+		if cookie.MaxAge > 0 {
+			reopened.Jar.SetCookies(back.URL, []*http.Cookie{cookie})
 		}
-		var rows int
-		testserver.Check(t, s.DB.DB.QueryRowContext(t.Context(), "SELECT count(*) FROM gambridge_grants").Scan(&rows))
-		s.Expect("a code that was pushed out", s.Exchange("crm", codes[29]), 291)
-		s.Expect("the oldest that is kept", s.Exchange("crm", codes[30]), 0)
-		browser.Open(signOutURL(s, "shop", shop.Access))
-		if s.Expect("the newest, after a sign-out", s.Exchange("crm", codes[129]), 291); rows != 101 ||
-			!strings.Contains(s.Log(), "tokens=2") {
-			t.Errorf("%d rows, or the sign-out went through them all", rows)
-		}
-	})
+	}
+	s.Clock.Pass(72 * time.Hour)
+	bob := s.SignInAs(reopened, "bob", "crm")
+	asker := reopened
+	if isElsewhere {
+		asker = harness.NewBrowser(t)
+	}
+	asker.Open(signOutURL(s, "shop", ana.Access))
+	s.Expect("bob's token", s.UserInfo(bob.Access), 0)
 }

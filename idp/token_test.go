@@ -208,3 +208,60 @@ func TestTheDatabaseAloneYieldsNoToken(t *testing.T) {
 	thief := newSite(t, s.DB, func(_ *gamclient.Config, c *idp.Config) { c.Secret = strings.Repeat("t", 32) })
 	s.Expect("a token made with the database and another secret", s.UserInfo(thief.PasswordGrant("shop").Access), 112)
 }
+
+func TestUnspentCodesAreBounded(t *testing.T) {
+	onEachStore(t, func(t *testing.T, s *harness.Site) {
+		browser := harness.NewBrowser(t)
+		shop := s.SignIn(browser, "shop")
+		var codes []string
+		for range 130 {
+			s.Clock.Pass(time.Millisecond)
+			codes = append(codes, s.Code(browser, "crm"))
+		}
+		var rows int
+		testserver.Check(t, s.DB.DB.QueryRowContext(t.Context(), "SELECT count(*) FROM gambridge_grants").Scan(&rows))
+		s.Expect("a code that was pushed out", s.Exchange("crm", codes[29]), 291)
+		s.Expect("the oldest that is kept", s.Exchange("crm", codes[30]), 0)
+		browser.Open(signOutURL(s, "shop", shop.Access))
+		if s.Expect("the newest, after a sign-out", s.Exchange("crm", codes[129]), 291); rows != 101 ||
+			!strings.Contains(s.Log(), "tokens=2") {
+			t.Errorf("%d rows, or the sign-out went through them all", rows)
+		}
+	})
+}
+
+func expectStatus(s *harness.Site, what string, got harness.Reply, status, code int) {
+	s.T.Helper()
+	if s.Expect(what, got, code); got.Page.Status != status {
+		s.T.Errorf("%s: HTTP %d, want %d", what, got.Page.Status, status)
+	}
+}
+
+func TestStatusesOfBadTokensAndOfALostDatabase(t *testing.T) {
+	s := newSite(t, testserver.SQLite(t), nil)
+	first := s.PasswordGrant("shop")
+	second := s.Refresh("shop", first.Refresh)
+	expectStatus(s, "revoked", s.UserInfo(first.Access), 401, 102)
+	expectStatus(s, "unknown", s.UserInfo("made-up"), 401, 112)
+	s.DB.Exec(t, "ALTER TABLE gambridge_grants RENAME TO elsewhere")
+	expectStatus(s, "without the database", s.UserInfo(second.Access), 503, 1001)
+}
+
+func TestAClientSecretDoesNotWorkFromTheURL(t *testing.T) {
+	s := newSite(t, testserver.SQLite(t), nil)
+	route := "v2.0/access_token?" + harness.Form("client_secret", harness.SecretOf("shop")).Encode()
+	got := s.Token(route, "shop", "client_secret", "-", "grant_type", "password", "username", "ana", "password", right)
+	s.Expect("in the URL", got, 116)
+}
+
+func TestWithheldIDsLeaveNoGUID(t *testing.T) {
+	s := newSite(t, testserver.SQLite(t), func(_ *gamclient.Config, c *idp.Config) {
+		c.Applications[0].DoNotShareUserIDs = true
+	})
+	guid := s.SignIn(harness.NewBrowser(t), "crm").UserGUID
+	tokens := s.PasswordGrant("shop")
+	info := s.UserInfo(tokens.Access)
+	if info.Has("guid") || info.ExternalID != tokens.UserGUID || strings.Contains(tokens.Page.Body+info.Page.Body, guid) {
+		t.Errorf("her GUID is %s: %s%s", guid, tokens.Page.Body, info.Page.Body)
+	}
+}

@@ -29,14 +29,6 @@ func contents(t *testing.T, dir string) (sums string) {
 	return sums
 }
 
-// tableOf is the examples' table with its state, its roles and the column pass under the format auto.
-func tableOf(db testserver.Database) string {
-	return "backends:\n  users:\n    type: sql\n    driver: " + db.Driver + "\n    dsn: '" + db.DSN + "'\n" +
-		"    user_query: SELECT id AS code, login AS name, pass AS password_hash, active, " +
-		"mail AS email FROM users WHERE lower(login) = lower(:login) OR mail = :login\n" +
-		"    roles_query: SELECT role FROM user_roles WHERE user_id = :code ORDER BY place\n"
-}
-
 func TestCheckPassesOnlyIfSomeoneCouldLogIn(t *testing.T) {
 	const md5 = "5f4dcc3b5aa765d61d8327deb882cf99"
 	onEachEngine(t, func(t *testing.T, db testserver.Database) {
@@ -216,4 +208,24 @@ func TestFollowingAnAccountOfActiveDirectory(t *testing.T) {
 	harness.Run(t, dir, "guess", strings.Fields("login followed --password-stdin"),
 		1, "3 wrong_password", "the repository refuses")
 	harness.ExpectEqual(t, "failed binds", d.Values(t, "CN=followed,CN=Users,$BASE", "badPwdCount")[0], "1")
+}
+
+// expectFixes makes each mistake in a sound configuration, and expects check to fail with the fix.
+func expectFixes(t *testing.T, sound string, mistakes [][3]string) {
+	t.Helper()
+	dir := t.TempDir()
+	for _, m := range mistakes {
+		if !strings.Contains(sound, m[0]) {
+			t.Fatalf("no %q in:\n%s", m[0], sound)
+		}
+		testserver.WriteFile(t, dir, "gambridge.yaml", strings.Replace(sound, m[0], m[1], 1))
+		harness.Run(t, dir, "", []string{"check"}, 1, "FAIL", m[2])
+	}
+}
+
+func checkWith(t *testing.T, config string, exit int, want ...string) {
+	t.Helper()
+	dir := t.TempDir()
+	testserver.WriteFile(t, dir, "gambridge.yaml", plainEndpoint+config)
+	harness.Run(t, dir, "", []string{"check"}, exit, want...)
 }

@@ -9,13 +9,6 @@ import (
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
-func checkWith(t *testing.T, config string, exit int, want ...string) {
-	t.Helper()
-	dir := t.TempDir()
-	testserver.WriteFile(t, dir, "gambridge.yaml", plainEndpoint+config)
-	harness.Run(t, dir, "", []string{"check"}, exit, want...)
-}
-
 func TestShadowAgeing(t *testing.T) {
 	d := testserver.StartOpenLDAP(t, testserver.OpenLDAPOptions{})
 	shadow := func(uid string, more ...string) string {

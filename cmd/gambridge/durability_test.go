@@ -15,22 +15,6 @@ import (
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
-// provider has the applications shop and crm, with the harness's usual secrets and callbacks.
-const provider = `idp:
-  url: http://127.0.0.1:8080
-  secret: 0123456789abcdef0123456789abcdef
-  applications:
-    - client_id: shop
-      client_secret: s3cret +%shop
-      redirect_uris: ["https://shop.test/callback"]
-      scopes: [fullcontrol]
-      password_grant: true
-    - client_id: crm
-      client_secret: s3cret +%crm
-      redirect_uris: ["https://crm.test/callback"]
-      sign_out_url: "https://crm.test/out"
-`
-
 // tryLogIn returns an access token. Unlike the harness's LogIn, it does not fail the test when the server is gone.
 func tryLogIn(s *harness.Site, name, password string) (string, error) {
 	client := oauth2.Config{
@@ -45,12 +29,6 @@ func tryLogIn(s *harness.Site, name, password string) (string, error) {
 		return "", err
 	}
 	return token.AccessToken, nil
-}
-
-func repositoryOn(t *testing.T, driver, dsn string) string {
-	return loadTable(t, testserver.SQLite(t)) + provider +
-		"repository:\n  database: {driver: " + driver + ", dsn: '" + dsn +
-		"'}\n  authentication_types: [{name: staff, type: backends, backends: [users]}]\n"
 }
 
 // acknowledged holds the name behind each token that a server has handed out.

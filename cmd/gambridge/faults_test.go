@@ -220,3 +220,7 @@ func TestOverloadSlowClientsAndHangUpsLeakNothing(t *testing.T) {
 	})
 	harness.ExpectLogin(t, s.SOAP("/gam"), "u2", "pw-2", contract.StatusOK)
 }
+
+func loginOf(name, password string) contract.Login {
+	return contract.Login{Name: name, Password: password}
+}

@@ -21,12 +21,6 @@ func inEachForm(t *testing.T, test func(*testing.T, gamstore.Form)) {
 	}
 }
 
-func onEachEngine(t *testing.T, test func(*testing.T, testserver.Database)) {
-	t.Run("SQLite", func(t *testing.T) { test(t, testserver.SQLite(t)) })
-	t.Run("PostgreSQL", func(t *testing.T) { test(t, testserver.PostgreSQL(t)) })
-	t.Run("MariaDB", func(t *testing.T) { test(t, testserver.MariaDB(t)) })
-}
-
 // servePeople serves a new table with the user Eva. more continues the backend's settings.
 func servePeople(t *testing.T, db testserver.Database, password, more string) *harness.Site {
 	t.Helper()

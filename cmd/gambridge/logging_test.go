@@ -1,63 +1,17 @@
 package main
 
 import (
-	"encoding/json"
-	"fmt"
+	"io"
+	"net/http"
+	"net/http/httptest"
 	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
-
-// shopOver is a provider over the examples' table, with more for the section idp.
-func shopOver(t *testing.T, idp string) string {
-	return plainEndpoint + tableOf(exampleUsers(t, testserver.SQLite(t))) +
-		"repository: {database: {dsn: gam.db}, authentication_types: [{name: staff, type: backends, backends: [users]}], " +
-		"default_authentication_type: staff}\n" +
-		idpHead + "    - {client_id: shop, password_grant: true, redirect_uris: [https://shop.test/callback],\n" +
-		"       client_secret: '" + harness.SecretOf("shop") + "'}\n" + idp
-}
-
-func TestWhoIsSignedIn(t *testing.T) {
-	s, start := harness.Serve(t, shopOver(t, "")), time.Now().Truncate(time.Second)
-	sessions := func(arguments string) (views []sessionView) {
-		testserver.Check(t, json.Unmarshal([]byte(s.User("sessions --json "+arguments)), &views))
-		return views
-	}
-	s.User("add idle --no-password")
-	browser := harness.NewBrowser(t)
-	code := browser.Submit(browser.Open(s.SignInURL("shop")), "username", "ana",
-		"password", "ana-demo", "authentication_type_name", "staff").Query().Get("code")
-	harness.ExpectEqual(t, "applications before the code is spent", len(sessions("ana")[0].Applications), 0)
-	s.Exchange("shop", code)
-	byPassword := s.LogIn("ana", "ana-demo", 0)
-	all := sessions("")
-	harness.ExpectEqual(t, "sessions", len(all), 2)
-	harness.ExpectEqual(t, "the first", fmt.Sprintln(all[0].User, all[0].AuthenticationType, all[0].Applications, all[0].Address),
-		"ana staff [shop] 127.0.0.1\n")
-	harness.ExpectEqual(t, "since", all[0].Since.Before(start) || all[0].Since.After(time.Now()), false)
-	harness.ExpectEqual(t, "another user's", len(sessions("idle")), 0)
-	s.User("sessions", "APPLICATIONS", "ana   staff  shop          127.0.0.1")
-
-	var shown userView
-	testserver.Check(t, json.Unmarshal([]byte(s.User("show ana --json")), &shown))
-	harness.ExpectEqual(t, "the last login", shown.LastLogin.Before(start), false)
-	s.User("show ana", "last login")
-
-	browser.Header.Set("Authorization", byPassword.Access)
-	browser.SendForm(s.URL+"/oauth/gam/signout?oauth=expire", nil)
-	harness.ExpectEqual(t, "sessions after a token has ended", len(sessions("ana")), 1)
-	config := shopOver(t, "")
-	s.Configure(strings.ReplaceAll(config, "staff", "renamed"))
-	harness.ExpectEqual(t, "sessions of a type that is gone", len(sessions("")), 0)
-	s.Configure(config)
-	s.User("end-sessions ana")
-	harness.ExpectEqual(t, "sessions after their end", len(sessions("")), 0)
-}
 
 func TestRefusalsAreFoundByAccount(t *testing.T) {
 	d := testserver.StartOpenLDAP(t, testserver.OpenLDAPOptions{})
@@ -81,44 +35,6 @@ func TestRefusalsAreFoundByAccount(t *testing.T) {
 	}
 }
 
-func TestAClientSecretChangesWithAnOverlap(t *testing.T) {
-	base := shopOver(t, "")
-	config := strings.Replace(base, "client_secret: ", "client_secret: fresh, previous_client_secret: ", 1)
-	s := harness.Serve(t, config)
-	s.LogIn("ana", "ana-demo", 0, "client_secret", "fresh")
-	harness.ExpectAbsent(t, s.Log(), "previous client secret")
-	tokens := s.LogIn("ana", "ana-demo", 0)
-	harness.ExpectText(t, s.Log(), `"previous client secret used" client_id=shop`)
-	s.LogIn("ana", "ana-demo", 116, "client_secret", "other")
-	s.Reload(strings.Replace(base, harness.SecretOf("shop"), "fresh", 1))
-	s.LogIn("ana", "ana-demo", 116)
-	s.LogIn("ana", "ana-demo", 116, "client_secret", "")
-	harness.ExpectEqual(t, "a token from before", s.UserInfo(tokens.Access).Username, "ana")
-}
-
-func TestTheLoginPageAsTheSitesOwn(t *testing.T) {
-	logo := testserver.WriteFile(t, t.TempDir(), "logo.svg", `<svg xmlns="http://www.w3.org/2000/svg"/>`)
-	config := shopOver(t, "  login_page:\n    hide_local: true\n    logo_file: "+logo+"\n"+
-		"    messages: {heading: Acme, notice: 'Call <b>IT</b>', wrong_password: {es: Pruebe otra vez}}\n"+
-		"password_page: {url: $URL/password}\n")
-	s, browser := harness.Serve(t, config), harness.NewBrowser(t)
-	page := browser.Open(s.SignInURL("shop"))
-	harness.ExpectText(t, page.Body, "<h1>Acme</h1>", "Call &lt;b&gt;IT&lt;/b&gt;", `<img class="logo" src="data:image/svg`)
-	harness.ExpectAbsent(t, page.Body, "Local account", "<select")
-	harness.ExpectText(t, browser.Open(s.URL+"/password").Body, `<img class="logo"`)
-	harness.ExpectText(t, browser.Submit(page, "username", "ana", "password", "guess").Body,
-		"The user name or the password is wrong.")
-	browser.Header.Set("Accept-Language", "es")
-	harness.ExpectText(t, browser.Submit(page, "username", "ana", "password", "guess").Body, "Pruebe otra vez")
-	harness.ExpectText(t, browser.Open(s.SignInURL("shop")+"&authentication_type_name=local").Body,
-		`<option value="local" selected>`)
-	harness.ExpectEqual(t, "the status of a login", browser.Submit(page, "username", "ana", "password", "ana-demo").Status, 303)
-
-	s.Reload(strings.Replace(config, "hide_local: true", "hide_local: false", 1))
-	harness.ExpectText(t, harness.NewBrowser(t).Open(s.SignInURL("shop")).Body, "Local account")
-	checks(t, strings.NewReplacer(logo, "gambridge.yaml", "$URL", s.URL).Replace(config), 1, "logo_file: it is no PNG")
-}
-
 func TestLogsGoToFilesThatRotate(t *testing.T) {
 	config := plainEndpoint + tableOf(exampleUsers(t, testserver.SQLite(t)))
 	s := harness.Serve(t, config)
@@ -135,4 +51,41 @@ func TestLogsGoToFilesThatRotate(t *testing.T) {
 		expectPrivate(t, filepath.Join(s.Dir, name+".log"))
 	}
 	harness.ExpectText(t, testserver.ReadFile(t, filepath.Join(s.Dir, "server.log")), "msg=login", "account=ana")
+}
+
+func TestSecretsThatOthersRepeatStayOutOfTheLog(t *testing.T) {
+	other := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		w.WriteHeader(map[bool]int{true: 400, false: 500}[r.URL.Path == "/token"])
+		if r.URL.Path == "/token" {
+			_, _ = io.WriteString(w, `{"error":{"message":"Error validating application.","type":"OAuthException","code":101}}`)
+			return
+		}
+		_, _ = io.WriteString(w,
+			"<Envelope><Body><Fault><faultstring>no user with the password "+right+"</faultstring></Fault></Body></Envelope>")
+	}))
+	defer other.Close()
+	s := harness.ServeProcess(t, provider+"repository:\n  database: {dsn: gam.db}\n  authentication_types:\n"+
+		"    - {name: plain, type: web_service, url: '"+other.URL+"'}\n"+
+		"    - {name: keyed, type: web_service, url: '"+other.URL+"', encryption_key: "+harness.GAM18Key+"}\n"+
+		"    - {name: facebook, type: oauth2, preset: facebook, client_id: us, client_secret: "+
+		"made-up-app-secret, token_url: '"+other.URL+"/token',\n"+
+		"       authorize_url: '"+other.URL+"/dialog', userinfo_url: '"+other.URL+"/me'}\n")
+	for _, name := range []string{"plain", "keyed"} {
+		s.LogIn("ana", right, 40, "authentication_type_name", name) // The server's clean-up looks for the password.
+	}
+	harness.ExpectEqual(t, "faults in the log", strings.Count(s.Log(), "the service sent a SOAP fault"), 2)
+
+	browser := harness.NewBrowser(t)
+	there := browser.Submit(browser.Open(s.SignInURL("shop")),
+		"authentication_type_name", "facebook")
+	browser.Open(s.URL + "/oauth/gam/callback/facebook?code=made-up-code&state=" + there.Query().Get("state"))
+	harness.ExpectText(t, s.Log(), "101: Error validating application. (error 12)")
+
+	for _, database := range []string{
+		"driver: postgres, dsn: 'postgres://gam:p@" + right + "/x@127.0.0.1:1/gam'",
+		"dsn: 'host=127.0.0.1 password=" + right + "'",
+	} {
+		s.ReloadFails(provider + "repository: {database: {" + database + "}}\n")
+		harness.Run(t, s.Dir, "", []string{"check"}, 1, "database: dsn:")
+	}
 }

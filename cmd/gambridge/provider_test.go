@@ -9,8 +9,6 @@ import (
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
-const idpHead = "idp:\n  url: $URL\n  secret: 0123456789abcdef0123456789abcdef\n  applications:\n"
-
 // gamApplication is the entry of a GeneXus application at home.
 func gamApplication(name, home string) string {
 	return fmt.Sprintf("    - {client_id: %s, client_secret: 's3cret +%%%[1]s', gam_remote: true, password_grant: true, scopes: "+
@@ -56,4 +54,42 @@ func TestKeysInBothDirections(t *testing.T) {
 		t.Errorf("another key gives %d", code)
 	}
 	harness.ExpectText(t, branch.Log(), "its error 292")
+}
+
+func TestAClientSecretChangesWithAnOverlap(t *testing.T) {
+	base := shopOver(t, "")
+	config := strings.Replace(base, "client_secret: ", "client_secret: fresh, previous_client_secret: ", 1)
+	s := harness.Serve(t, config)
+	s.LogIn("ana", "ana-demo", 0, "client_secret", "fresh")
+	harness.ExpectAbsent(t, s.Log(), "previous client secret")
+	tokens := s.LogIn("ana", "ana-demo", 0)
+	harness.ExpectText(t, s.Log(), `"previous client secret used" client_id=shop`)
+	s.LogIn("ana", "ana-demo", 116, "client_secret", "other")
+	s.Reload(strings.Replace(base, harness.SecretOf("shop"), "fresh", 1))
+	s.LogIn("ana", "ana-demo", 116)
+	s.LogIn("ana", "ana-demo", 116, "client_secret", "")
+	harness.ExpectEqual(t, "a token from before", s.UserInfo(tokens.Access).Username, "ana")
+}
+
+func TestTheLoginPageAsTheSitesOwn(t *testing.T) {
+	logo := testserver.WriteFile(t, t.TempDir(), "logo.svg", `<svg xmlns="http://www.w3.org/2000/svg"/>`)
+	config := shopOver(t, "  login_page:\n    hide_local: true\n    logo_file: "+logo+"\n"+
+		"    messages: {heading: Acme, notice: 'Call <b>IT</b>', wrong_password: {es: Pruebe otra vez}}\n"+
+		"password_page: {url: $URL/password}\n")
+	s, browser := harness.Serve(t, config), harness.NewBrowser(t)
+	page := browser.Open(s.SignInURL("shop"))
+	harness.ExpectText(t, page.Body, "<h1>Acme</h1>", "Call &lt;b&gt;IT&lt;/b&gt;", `<img class="logo" src="data:image/svg`)
+	harness.ExpectAbsent(t, page.Body, "Local account", "<select")
+	harness.ExpectText(t, browser.Open(s.URL+"/password").Body, `<img class="logo"`)
+	harness.ExpectText(t, browser.Submit(page, "username", "ana", "password", "guess").Body,
+		"The user name or the password is wrong.")
+	browser.Header.Set("Accept-Language", "es")
+	harness.ExpectText(t, browser.Submit(page, "username", "ana", "password", "guess").Body, "Pruebe otra vez")
+	harness.ExpectText(t, browser.Open(s.SignInURL("shop")+"&authentication_type_name=local").Body,
+		`<option value="local" selected>`)
+	harness.ExpectEqual(t, "the status of a login", browser.Submit(page, "username", "ana", "password", "ana-demo").Status, 303)
+
+	s.Reload(strings.Replace(config, "hide_local: true", "hide_local: false", 1))
+	harness.ExpectText(t, harness.NewBrowser(t).Open(s.SignInURL("shop")).Body, "Local account")
+	checks(t, strings.NewReplacer(logo, "gambridge.yaml", "$URL", s.URL).Replace(config), 1, "logo_file: it is no PNG")
 }

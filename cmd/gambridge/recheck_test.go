@@ -2,20 +2,12 @@ package main
 
 import (
 	"fmt"
-	"io"
-	"net/http"
-	"net/http/httptest"
 	"strings"
 	"testing"
 
-	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
-
-func loginOf(name, password string) contract.Login {
-	return contract.Login{Name: name, Password: password}
-}
 
 const askAlways = "recheck_after: 1ns"
 
@@ -148,85 +140,6 @@ func TestTypesThatCannotBeAskedAgain(t *testing.T) {
 	harness.ExpectEqual(t, "without the limit", tokens.Code, 0)
 }
 
-func TestALenientTableDoesNotLendAnothersAccount(t *testing.T) {
-	db := testserver.MariaDB(t)
-	db.Exec(t, "CREATE TABLE people (id INT, mail VARCHAR(99), pass VARCHAR(9))")
-	db.Exec(t, "INSERT INTO people VALUES (1, 'josé@corp.example', 'pw')")
-	for _, returned := range []string{"mail AS email", "mail AS name"} {
-		s := harness.Serve(t,
-			staffOver("backends:\n  users: {type: sql, driver: mysql, dsn: '"+db.DSN+"', password: {format: clear},\n"+
-				"    user_query: 'SELECT id AS code, pass AS password_hash, "+returned+" FROM people WHERE mail = :login'}\n",
-				"", "impersonate: local"))
-		victim := s.User("add boss --no-password --email jose@corp.example --json") +
-			s.User("add jose@corp.example --no-password --json")
-		got := s.UserInfo(s.LogIn("jose@corp.example", "pw", 0).Access)
-		harness.ExpectEqual(t, returned, fmt.Sprint(got.Username, " ", strings.Contains(victim, got.GUID)), "josé@corp.example false")
-	}
-}
-
-func TestWhatAnAdministratorDoesToUsers(t *testing.T) {
-	table := loadTable(t, testserver.SQLite(t))
-	s := harness.Serve(t, staffOver(table, "", "impersonate: local, match: id_only"))
-	s.User("add u1 --type staff")
-	s.User("block u1")
-	s.LogIn("u1", "pw-1", 10)
-
-	s.User("add u2 --no-password")
-	s.LogIn("u2", "pw-2", 49)
-	s.User("link u2 staff 2", "link staff  2")
-	tokens := s.LogIn("u2", "pw-2", 0)
-	harness.ExpectText(t, s.User("show u2 --json"), `"authentication_type": "staff",`, `"id": "2",`, `"confirmed": "20`)
-	for command, undo := range map[string]string{
-		"end-sessions u2": "show u2", "deactivate u2": "activate u2",
-		"block u2": "unblock u2", "unlink u2 staff": "link u2 staff 2",
-	} {
-		s.User(command)
-		s.User(undo)
-		harness.ExpectEqual(t, command, fmt.Sprint(s.UserInfo(tokens.Access).Code, s.Refresh("shop", tokens.Refresh).Code), "102 101")
-		tokens = s.LogIn("u2", "pw-2", 0)
-	}
-	harness.Run(t, s.Dir, "", strings.Fields("user unlink u2 web"), 1, "has no link")
-	harness.Run(t, s.Dir, "", strings.Fields("user link u2 staff"), 1, "usage: gambridge user link USER TYPE ID")
-
-	s.User("add u3 --no-password")
-	s.Reload(staffOver(table, "", "impersonate: local"))
-	s.LogIn("u3", "pw-3", 0)
-	s.User("show u3", " local\n", " 3, confirmed")
-}
-
-func TestSecretsThatOthersRepeatStayOutOfTheLog(t *testing.T) {
-	other := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		w.WriteHeader(map[bool]int{true: 400, false: 500}[r.URL.Path == "/token"])
-		if r.URL.Path == "/token" {
-			_, _ = io.WriteString(w, `{"error":{"message":"Error validating application.","type":"OAuthException","code":101}}`)
-			return
-		}
-		_, _ = io.WriteString(w,
-			"<Envelope><Body><Fault><faultstring>no user with the password "+right+"</faultstring></Fault></Body></Envelope>")
-	}))
-	defer other.Close()
-	s := harness.ServeProcess(t, provider+"repository:\n  database: {dsn: gam.db}\n  authentication_types:\n"+
-		"    - {name: plain, type: web_service, url: '"+other.URL+"'}\n"+
-		"    - {name: keyed, type: web_service, url: '"+other.URL+"', encryption_key: "+harness.GAM18Key+"}\n"+
-		"    - {name: facebook, type: oauth2, preset: facebook, client_id: us, client_secret: "+
-		"made-up-app-secret, token_url: '"+other.URL+"/token',\n"+
-		"       authorize_url: '"+other.URL+"/dialog', userinfo_url: '"+other.URL+"/me'}\n")
-	for _, name := range []string{"plain", "keyed"} {
-		s.LogIn("ana", right, 40, "authentication_type_name", name) // The server's clean-up looks for the password.
-	}
-	harness.ExpectEqual(t, "faults in the log", strings.Count(s.Log(), "the service sent a SOAP fault"), 2)
-
-	browser := harness.NewBrowser(t)
-	there := browser.Submit(browser.Open(s.SignInURL("shop")),
-		"authentication_type_name", "facebook")
-	browser.Open(s.URL + "/oauth/gam/callback/facebook?code=made-up-code&state=" + there.Query().Get("state"))
-	harness.ExpectText(t, s.Log(), "101: Error validating application. (error 12)")
-
-	for _, database := range []string{
-		"driver: postgres, dsn: 'postgres://gam:p@" + right + "/x@127.0.0.1:1/gam'",
-		"dsn: 'host=127.0.0.1 password=" + right + "'",
-	} {
-		s.ReloadFails(provider + "repository: {database: {" + database + "}}\n")
-		harness.Run(t, s.Dir, "", []string{"check"}, 1, "database: dsn:")
-	}
+func modify(dn, attribute, value string) string {
+	return fmt.Sprintf("dn: %s\nchangetype: modify\nreplace: %s\n%[2]s: %s\n\n", dn, attribute, value)
 }
