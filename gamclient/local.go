@@ -68,7 +68,7 @@ func (r *Repository) ChangePassword(ctx context.Context, name, oldPassword, newP
 	}
 	checked, err := r.checkLocalUser(ctx, login)
 	if err != nil {
-		return user, err
+		return user, coded(err, ErrStorage)
 	}
 	err = r.write(ctx, func(tx store.Tx) error {
 		before, err := stillAdmitted(tx, checked)

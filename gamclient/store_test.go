@@ -169,3 +169,16 @@ func TestBehindPgBouncer(t *testing.T) {
 		return int(o.try("staff", "pooled", right))
 	})), "map[0:20]")
 }
+
+func TestAFaultInTheDatabaseIsAStorageError(t *testing.T) {
+	db := testserver.SQLite(t)
+	o := openOffice(t, db, nil)
+	o.add(gamclient.NewUser{Name: "bob", Password: right})
+	db.Exec(t, "CREATE TRIGGER full BEFORE INSERT ON gambridge_guesses BEGIN SELECT raise(FAIL, 'disk full'); END")
+	equal(t, "a local failure that cannot be counted", o.try("local", "bob", "wrong"), gamclient.ErrStorage)
+	equal(t, "a source's failure that cannot be counted", o.try("staff", "ana", "wrong"), gamclient.ErrStorage)
+
+	db.Exec(t, "UPDATE gambridge_users SET details = replace(details, 'argon2id', 'damaged')")
+	_, err := o.ChangePassword(t.Context(), "bob", right, "another password")
+	equal(t, "a damaged hash", codeOf(err), gamclient.ErrStorage)
+}

@@ -205,4 +205,5 @@ func TestALocalUsersPasswordAndSecondFactor(t *testing.T) {
 	}
 	checkWith(t, strings.Replace(ldapBackend(d), d.URL, "ldap://dc.example.test",
 		1)+"    allow_plaintext: true\npassword_page: {url: 'https://x.test/p', backends: [users]}\n", 1, "without TLS")
+	checkWith(t, ldapBackend(d)+"password_page: {url: 'https://x.test/p', backends: [users, users]}\n", 1, "named twice")
 }

@@ -16,11 +16,11 @@ func (g guessTable) Failures(ctx context.Context, who lockout.Who) (failures []l
 		failures, err = tx.Guesses(who)
 		return err
 	})
-	return failures, err
+	return failures, asStorageError(err)
 }
 
 func (g guessTable) Update(ctx context.Context, who lockout.Who, decide func([]lockout.Failure) lockout.Change) error {
-	return g.Write(ctx, func(tx store.Tx) error {
+	return asStorageError(g.Write(ctx, func(tx store.Tx) error {
 		if err := tx.Lock(who.Account, who.Name); err != nil {
 			return err
 		}
@@ -44,7 +44,16 @@ func (g guessTable) Update(ctx context.Context, who lockout.Who, decide func([]l
 			}
 		}
 		return nil
-	})
+	}))
+}
+
+// asStorageError marks a failure of the database. The error passes through a source on its way back, and would
+// otherwise be taken for an outage of that source.
+func asStorageError(err error) error {
+	if err == nil {
+		return nil
+	}
+	return Coded(err)
 }
 
 // Attempt begins the count of one login, in the database.

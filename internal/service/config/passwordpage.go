@@ -38,9 +38,11 @@ func (c *Config) readPasswordPage(s *section) {
 	if len(page.Backends) == 0 && c.Repository == nil {
 		s.failAt("backends", "name the directories whose passwords it changes")
 	}
-	for _, name := range page.Backends {
+	for i, name := range page.Backends {
 		if backend, known := c.Backend(name); !known {
 			s.failAt("backends", "there is no backend %.60q", name)
+		} else if slices.Contains(page.Backends[:i], name) {
+			s.failAt("backends", "%s is named twice", name)
 		} else if backend.LDAP == nil {
 			s.failAt("backends", "%s is a table, and gambridge never writes to one", name)
 		} else if isInTheClear(backend.LDAP) {
