@@ -30,7 +30,7 @@ linters:
             "!$test", "${config-path}/idp/**", "${config-path}/internal/web/**", "${config-path}/gamclient/**",
             "${config-path}/internal/identity/**", "${config-path}/soap/**", "${config-path}/custom/**",
             "${config-path}/backends/**", "${config-path}/wsdl/**", "${config-path}/internal/gam/**",
-            "${config-path}/internal/lockout/**", "${config-path}/contract/**", "${config-path}/internal/base/**"
+            "${config-path}/internal/lockout/**", "${config-path}/internal/source/**", "${config-path}/contract/**", "${config-path}/internal/base/**"
           ]
           deny:
             - {pkg: github.com/gambridge/gambridge/internal/service, desc: it is a higher layer}
@@ -39,7 +39,7 @@ linters:
             "!$test", "${config-path}/internal/web/**", "${config-path}/gamclient/**",
             "${config-path}/internal/identity/**", "${config-path}/soap/**", "${config-path}/custom/**",
             "${config-path}/backends/**", "${config-path}/wsdl/**", "${config-path}/internal/gam/**",
-            "${config-path}/internal/lockout/**", "${config-path}/contract/**", "${config-path}/internal/base/**"
+            "${config-path}/internal/lockout/**", "${config-path}/internal/source/**", "${config-path}/contract/**", "${config-path}/internal/base/**"
           ]
           deny:
             - {pkg: github.com/gambridge/gambridge/idp, desc: it is a higher layer}
@@ -47,7 +47,7 @@ linters:
           files: [
             "!$test", "${config-path}/gamclient/**", "${config-path}/internal/identity/**", "${config-path}/soap/**",
             "${config-path}/custom/**", "${config-path}/backends/**", "${config-path}/wsdl/**",
-            "${config-path}/internal/gam/**", "${config-path}/internal/lockout/**", "${config-path}/contract/**",
+            "${config-path}/internal/gam/**", "${config-path}/internal/lockout/**", "${config-path}/internal/source/**", "${config-path}/contract/**",
             "${config-path}/internal/base/**"
           ]
           deny:
@@ -56,21 +56,21 @@ linters:
           files: [
             "!$test", "${config-path}/internal/identity/**", "${config-path}/soap/**", "${config-path}/custom/**",
             "${config-path}/backends/**", "${config-path}/wsdl/**", "${config-path}/internal/gam/**",
-            "${config-path}/internal/lockout/**", "${config-path}/contract/**", "${config-path}/internal/base/**"
+            "${config-path}/internal/lockout/**", "${config-path}/internal/source/**", "${config-path}/contract/**", "${config-path}/internal/base/**"
           ]
           deny:
             - {pkg: github.com/gambridge/gambridge/gamclient, desc: it is a higher layer}
         identity:
           files: [
             "!$test", "${config-path}/soap/**", "${config-path}/custom/**", "${config-path}/backends/**",
-            "${config-path}/wsdl/**", "${config-path}/internal/gam/**", "${config-path}/internal/lockout/**",
+            "${config-path}/wsdl/**", "${config-path}/internal/gam/**", "${config-path}/internal/lockout/**", "${config-path}/internal/source/**",
             "${config-path}/contract/**", "${config-path}/internal/base/**"
           ]
           deny:
             - {pkg: github.com/gambridge/gambridge/internal/identity, desc: it is a higher layer}
         bridge:
           files: [
-            "!$test", "${config-path}/internal/gam/**", "${config-path}/internal/lockout/**",
+            "!$test", "${config-path}/internal/gam/**", "${config-path}/internal/lockout/**", "${config-path}/internal/source/**",
             "${config-path}/contract/**", "${config-path}/internal/base/**"
           ]
           deny:
@@ -83,6 +83,7 @@ linters:
           deny:
             - {pkg: github.com/gambridge/gambridge/internal/gam/, desc: it is a higher layer}
             - {pkg: github.com/gambridge/gambridge/internal/lockout, desc: it is a higher layer}
+            - {pkg: github.com/gambridge/gambridge/internal/source, desc: it is a higher layer}
         contract:
           files: ["!$test", "${config-path}/internal/base/**"]
           deny:

@@ -9,12 +9,11 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/google/uuid"
-
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/internal/base/audit"
 	"github.com/gambridge/gambridge/internal/base/names"
 	"github.com/gambridge/gambridge/internal/lockout"
+	"github.com/gambridge/gambridge/internal/source"
 )
 
 // Link is one source in a [Chain].
@@ -38,39 +37,31 @@ type Link struct {
 // CodePrefix nor UUIDCodes, the first keeps its codes and each later one gets
 // the prefix "name:". A code that could be taken for another link's gets its own prefix too.
 type Chain struct {
-	links    []Link
-	prefixes []string
-	// plain is the index of the link that keeps its codes, or -1.
-	plain   int
-	hasUUID bool
+	handle
+	links []Link
 }
+
+type handle = source.Handle
 
 // NewChain checks that the links' codes can be told apart.
 func NewChain(links ...Link) (*Chain, error) {
 	if len(links) == 0 {
 		return nil, errors.New("a chain needs at least one backend")
 	}
-	chain := &Chain{links: slices.Clone(links), plain: -1}
+	links = slices.Clone(links)
+	var sources source.Chain
 	for i, link := range links {
 		if link.Directory == nil {
-			chain.links[i].Directory, _ = link.Authenticator.(Directory)
+			links[i].Directory, _ = link.Authenticator.(Directory)
 		}
-		prefix := link.CodePrefix
-		if prefix == "" {
-			prefix = link.Name + ":"
-			chain.hasUUID = chain.hasUUID || link.UUIDCodes
-			if !link.UUIDCodes && chain.plain < 0 {
-				chain.plain = i
-			}
-		}
-		for j, other := range chain.prefixes {
-			if hasPrefixFold(prefix, other) || hasPrefixFold(other, prefix) {
-				return nil, fmt.Errorf("the code prefixes of %s (%q) and %s (%q) overlap", links[j].Name, other, link.Name, prefix)
-			}
-		}
-		chain.prefixes = append(chain.prefixes, prefix)
+		sources = append(sources, source.Backend{
+			Name: link.Name, CodePrefix: link.CodePrefix, UUIDCodes: link.UUIDCodes, Authenticator: link.Authenticator,
+		})
 	}
-	return chain, nil
+	if err := sources.Validate(); err != nil {
+		return nil, err
+	}
+	return &Chain{source.NewHandle(sources), links}, nil
 }
 
 // Authenticate returns the first answer other than [contract.StatusUnknownUser].
@@ -79,8 +70,7 @@ func (c *Chain) Authenticate(ctx context.Context, login contract.Login) (contrac
 		return refusal, nil
 	}
 	var causes []string
-	route := newRoute(c.links, login.Name)
-	lockout.Asking(ctx, c.links[0].Name) // Unknown names are counted under the first link, whichever is asked first.
+	route, sources := newRoute(c.links, login.Name), source.Of(c)
 	for _, i := range route.order() {
 		link := c.links[i]
 		reason, err := route.reasonToSkip(ctx, i)
@@ -93,18 +83,17 @@ func (c *Chain) Authenticate(ctx context.Context, login contract.Login) (contrac
 			continue
 		}
 		Trace(ctx, "backend", "asking %s", link.Name)
-		lockout.Asking(ctx, link.Name)
-		result, err := lockout.Through(ctx, link.Authenticator, login)
+		result, err := lockout.AskBackend(ctx, sources, i, login)
 		result.Backend = link.Name
 		if account := audit.AccountIn(ctx); account.ID != "" {
-			account.ID = c.code(i, account.ID)
+			account.ID = sources.Code(i, account.ID)
 		}
 		if err != nil {
 			return contract.Result{Backend: link.Name}, err
 		}
 		if result.Status == contract.StatusOK {
 			own := result.User.Code
-			if result.User.Code = c.code(i, own); i == c.plain && result.User.Code != own {
+			if result.User.Code = sources.Code(i, own); i == sources.Plain() && result.User.Code != own {
 				result.Notes = append(result.Notes,
 					"the code got a prefix, since it could be another backend's; code_prefix on either one settles that")
 			}
@@ -123,15 +112,11 @@ func (c *Chain) Authenticate(ctx context.Context, login contract.Login) (contrac
 // Deprecated: Only gambridge's own packages need to call it.
 func (c *Chain) CountsGuesses() bool { return true }
 
-// owners yields each source that could have given this code, with the code as that source has it.
+// owners yields each link that could have given this code, with the code as that link has it.
 func (c *Chain) owners(code string) iter.Seq2[Link, string] {
 	return func(yield func(Link, string) bool) {
-		for i, link := range c.links {
-			own := code
-			if c.code(i, own) != code {
-				own = strings.TrimPrefix(code, c.prefixes[i])
-			}
-			if c.code(i, own) == code && !yield(link, own) {
+		for _, account := range source.Of(c).Accounts(code) {
+			if !yield(c.links[source.Of(c).Index(account.Source)], account.ID) {
 				return
 			}
 		}
@@ -173,28 +158,9 @@ func (c *Chain) Recheck(ctx context.Context, code string, login contract.Login) 
 
 // Code returns what the chain makes of a code of one of its sources, and false if it has no such source.
 //
-// Deprecated: It serves gambridge's own password page. A login's result holds the code already.
-func (c *Chain) Code(source, own string) (string, bool) {
-	at := slices.IndexFunc(c.links, func(link Link) bool { return link.Name == source })
-	if at < 0 {
-		return "", false
-	}
-	return c.code(at, own), true
-}
-
-func (c *Chain) code(i int, code string) string {
-	link, isUUID := c.links[i], uuid.Validate(code) == nil
-	claimed := isUUID && c.hasUUID ||
-		slices.ContainsFunc(c.prefixes, func(prefix string) bool { return hasPrefixFold(code, prefix) })
-	if link.CodePrefix == "" && (len(c.links) == 1 || link.UUIDCodes && isUUID || i == c.plain && !claimed) {
-		return code
-	}
-	return c.prefixes[i] + code
-}
-
-// hasPrefixFold ignores case because GAM's database may.
-func hasPrefixFold(text, prefix string) bool {
-	return strings.HasPrefix(strings.ToLower(text), strings.ToLower(prefix))
+// Deprecated: A login's result holds the code already.
+func (c *Chain) Code(backend, own string) (string, bool) {
+	return source.Of(c).CodeOf(source.Account{Source: backend, ID: own})
 }
 
 // Directory is a source whose people may type their domain, as in SOUTH\ana or ana@south.corp.example.

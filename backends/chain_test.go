@@ -9,6 +9,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/source"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
@@ -45,7 +46,7 @@ func TestChainCodes(t *testing.T) {
 		{0, someUUID, someUUID}, {1, "500", "500"}, {2, "500", "old:500"},
 		{3, "500", "c-500"}, {1, "OLD:500", "erp:OLD:500"}, {1, someUUID, "erp:" + someUUID},
 	} {
-		if got := chain.code(c.link, c.code); got != c.want {
+		if got := source.Of(chain).Code(c.link, c.code); got != c.want {
 			t.Errorf("code %q of link %d is %q, want %q", c.code, c.link, got, c.want)
 		}
 	}
@@ -67,10 +68,10 @@ func TestTwoPeopleNeverShareACode(t *testing.T) {
 		for range 30 {
 			code := strings.Join(pieces.Draw(t, "code"), "")
 			for i, link := range chain.links {
-				if owner, taken := owners[chain.code(i, code)]; taken && owner != (person{link.Name, code}) {
+				if owner, taken := owners[source.Of(chain).Code(i, code)]; taken && owner != (person{link.Name, code}) {
 					t.Fatalf("%v and %s's %q share a code", owner, link.Name, code)
 				}
-				owners[chain.code(i, code)] = person{link.Name, code}
+				owners[source.Of(chain).Code(i, code)] = person{link.Name, code}
 			}
 		}
 	})

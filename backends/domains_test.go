@@ -10,13 +10,13 @@ import (
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
-// source knows nobody, and notes its name in asked whenever it is sent a password.
-type source struct {
+// recorder knows nobody, and notes its name in asked whenever it is sent a password.
+type recorder struct {
 	name  string
 	asked *[]string
 }
 
-func (s source) Authenticate(context.Context, contract.Login) (contract.Result, error) {
+func (s recorder) Authenticate(context.Context, contract.Login) (contract.Result, error) {
 	*s.asked = append(*s.asked, s.name)
 	return contract.Refuse(contract.StatusUnknownUser, "nobody"), nil
 }
@@ -50,7 +50,7 @@ func TestWhichLinksAreSentThePasswordOfANameWithADomain(t *testing.T) {
 		var asked []string
 		var links []Link
 		for name := range strings.FieldsSeq(configured) {
-			links = append(links, Link{Name: name, Authenticator: source{name, &asked}, Directory: directories[name]})
+			links = append(links, Link{Name: name, Authenticator: recorder{name, &asked}, Directory: directories[name]})
 		}
 		chain, err := NewChain(links...)
 		testserver.Check(t, err)

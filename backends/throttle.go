@@ -6,6 +6,7 @@ import (
 
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/internal/lockout"
+	"github.com/gambridge/gambridge/internal/source"
 )
 
 // The default limit of a [Throttle].
@@ -76,17 +77,18 @@ func (t *Throttle) AttemptName(
 // Unknown names are counted too, and reach [contract.StatusThrottled] as real ones do. For a login that does not come
 // through a repository, throttle counts them: give it the backends' limit, but do not share it with them.
 func HideUnknownUsers(next contract.Authenticator, throttle *Throttle) contract.Authenticator {
-	hiding := &hider{next: next, throttle: throttle}
-	if source, can := next.(contract.Rechecker); can {
+	hiding := &hider{handle: source.NewHandle(source.ChainOf(next)), next: next, throttle: throttle}
+	if rechecker, can := next.(contract.Rechecker); can {
 		return struct {
 			*hider
 			contract.Rechecker
-		}{hiding, source}
+		}{hiding, rechecker}
 	}
 	return hiding
 }
 
 type hider struct {
+	handle
 	next     contract.Authenticator
 	throttle *Throttle
 	answers  lockout.Hider

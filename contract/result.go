@@ -24,6 +24,9 @@ type Result struct {
 	Notes []string
 	// BeforePassword marks a refusal that the source gives whatever the password.
 	BeforePassword bool
+
+	// PasswordStamp lets a repository notice that the password was reset. It never travels, and is never logged.
+	PasswordStamp PasswordStamp
 }
 
 // User is the person behind a successful login.

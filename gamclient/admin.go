@@ -9,6 +9,7 @@ import (
 	"github.com/gambridge/gambridge/internal/identity/admin"
 	"github.com/gambridge/gambridge/internal/identity/grant"
 	"github.com/gambridge/gambridge/internal/identity/store"
+	"github.com/gambridge/gambridge/internal/source"
 )
 
 // NewUser describes a user that an administrator adds.
@@ -26,7 +27,8 @@ type NewUser struct {
 }
 
 // UserChange holds what to change. Nil fields stay as they are.
-// Blocking, deactivating and a new password end the user's sessions.
+// Blocking, deactivating and a new password end the user's sessions. Blocked and Inactive hold for the person, and so
+// also for the users that other types keep for that person.
 type UserChange struct {
 	Name       *string
 	Email      *string
@@ -106,15 +108,30 @@ func (r *Repository) RemoveLink(ctx context.Context, guid, authenticationType st
 
 // EndLinkedSessions ends the sessions of the user whom a type knows by this id, if there is one.
 //
-// Deprecated: It serves only gambridge's password page. Use [Repository.EndSessions].
+// Deprecated: Use [Repository.EndSessions].
 func (r *Repository) EndLinkedSessions(ctx context.Context, authenticationType, id string) error {
-	return r.write(ctx, func(tx store.Tx) error {
-		users, err := tx.LinkedUsers(authenticationType, id)
-		if err == nil && len(users) > 0 {
-			_, err = tx.EndSessions(users[0].GUID)
-		}
-		return err
-	})
+	t, _ := r.inside.Type(authenticationType)
+	accounts := append(t.Chain.Accounts(id), source.Account{Source: source.OfType(authenticationType), ID: id})
+	return coded(r.inside.EndSessionsOf(ctx, accounts[0]), ErrStorage)
+}
+
+// RenameSource gives the stored links of a backend, or of a type with a remote provider, to another. Call it after
+// changing a name in the configuration. Until then, someone whose id has a link under the old name is refused.
+func (r *Repository) RenameSource(ctx context.Context, oldName, newName string) error {
+	_, err := r.admin().RenameSource(ctx, oldName, newName)
+	return coded(err, ErrStorage)
+}
+
+// TrustSource accepts that a type's new remote provider has the same people under the same ids. See [NamedProvider].
+func (r *Repository) TrustSource(ctx context.Context, authenticationType string) error {
+	_, err := r.admin().TrustSource(ctx, authenticationType)
+	return coded(err, ErrStorage)
+}
+
+// ForgetSource deletes the stored links of a backend or a type, and ends their users' sessions. The users stay.
+func (r *Repository) ForgetSource(ctx context.Context, name string) error {
+	_, err := r.admin().ForgetSource(ctx, name)
+	return coded(err, ErrStorage)
 }
 
 // ForgetFailures lifts the count of whoever has failed to log in under this name, and returns how many failures

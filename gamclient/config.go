@@ -15,6 +15,7 @@ import (
 	"github.com/gambridge/gambridge/internal/identity"
 	"github.com/gambridge/gambridge/internal/identity/store"
 	"github.com/gambridge/gambridge/internal/lockout"
+	"github.com/gambridge/gambridge/internal/source"
 )
 
 // Local is the authentication type of users whose password the repository keeps. It always exists.
@@ -45,6 +46,7 @@ type Config struct {
 	SecondFactor      SecondFactor
 	SecondFactorRoles []string
 	// Secret encrypts the secrets of second factors, and has at least 32 characters. Changing it makes them unreadable.
+	// It is also the key of the digests by which a reset of a password in a table is noticed.
 	Secret string
 	// AnonymousUsers allows [Repository.LoginAnonymous].
 	AnonymousUsers bool
@@ -55,7 +57,12 @@ type Config struct {
 	OnLogin func(authenticationType string, took time.Duration, err error)
 	// Now is the clock. Nil means time.Now.
 	Now func() time.Time
+
+	// backendsHandle lets gambridge's own server name the backends that no type asks.
+	backendsHandle
 }
+
+type backendsHandle = source.Handle
 
 // Database says where the repository is kept.
 type Database struct {
@@ -121,6 +128,7 @@ type AuthenticationType struct {
 	Kind  Kind
 	// KindExternal needs an Authenticator: a backend, or a client of package soap or custom. A backend is a
 	// [contract.Rechecker]: two of its ids are two people, and its names and emails win over what was typed.
+	// The links of a backends.Chain name the sources. Any other type is one source, which has the type's name.
 	Authenticator contract.Authenticator
 	// Other kinds may have one of these three. With neither, logins enter through [Repository.LoginVerified].
 	PasswordProvider PasswordProvider
@@ -245,7 +253,12 @@ func (c Config) completed() (Config, error) {
 }
 
 func (c Config) storeSettings() store.Settings {
-	return store.Settings{Target: new(c.rules()).TargetOf, LockFor: c.LockFor}
+	rules := c.rules()
+	settings := store.Settings{Target: rules.TargetOf, Trace: rules.TraceLink, LockFor: c.LockFor}
+	for _, t := range rules.Types {
+		settings.Types = append(settings.Types, t.Name)
+	}
+	return settings
 }
 
 func (d Database) location() store.Location {
@@ -258,15 +271,17 @@ func (c Config) rules() identity.Rules {
 		DefaultRole: c.DefaultRole, FindsByName: c.Identification != ByEmail, FindsByEmail: c.Identification != ByName,
 		SecondFactorRoles: c.SecondFactorRoles, Secret: c.Secret, SessionLifetime: c.SessionLifetime,
 		Lockout: lockout.Rule{Failures: c.LockAfter, Window: c.LockFor, Chained: true}, Logger: c.Logger, Now: c.Now,
+		Backends: slices.Clone(source.Of(c)),
 	}
 	for _, role := range c.Roles {
 		rules.Roles = append(rules.Roles, identity.Role(role))
 	}
 	for _, t := range append([]AuthenticationType{{Name: Local}}, c.AuthenticationTypes...) {
-		_, isDirect := t.Authenticator.(contract.Rechecker)
+		rechecker, isDirect := t.Authenticator.(contract.Rechecker)
 		secondFactor := cmp.Or(t.SecondFactor, c.SecondFactor)
 		rules.Types = append(rules.Types, identity.Type{
 			Name: t.Name, Target: cmp.Or(t.Impersonate, t.Name), Kind: string(t.Kind),
+			Chain: rules.AddBackends(source.ChainOf(t.Authenticator)), Issuer: t.issuer(), Rechecker: rechecker,
 			IsExternal: t.isExternal(), IsDirect: isDirect, TakesPassword: t.TakesPassword(),
 			TakesRoles: t.Function == AuthenticationAndRoles, MatchIDOnly: t.MatchIDOnly,
 			OffersSecondFactor:   t.TakesPassword() && secondFactor.isOn(),

@@ -71,7 +71,8 @@ func rivalOf(guid string, holders []store.User, index store.UserIndex) (store.Us
 	return generic.Find(holders, func(other store.User) bool {
 		isYounger := user.GUID != "" && other.Created.After(user.Created)
 		cameLater := other.HasSince(index).After(user.HasSince(index))
-		return other.GUID != guid && (!isYounger || !cameLater)
+		isUnverified := index == store.ByEmail && other.EmailUnverified // No GAM application is told that email.
+		return other.GUID != guid && !isUnverified && (!isYounger || !cameLater)
 	})
 }
 

@@ -268,8 +268,12 @@ func TestAnUnverifiedEmailCannotLieInWait(t *testing.T) {
 	_, err := f.LoginVerified(t.Context(), "web",
 		gamclient.Identity{ExternalID: "1", Email: email, EmailUnverified: true}, gamclient.SessionOptions{})
 	testserver.Check(t, err)
-	_, err = f.Login(t.Context(), credentials("staff", email))
-	equal(t, "the address's owner", codeOf(err), gamclient.ErrEmailExists)
+	owner := f.login("staff", email).User
+	equal(t, "the address's owner", fmt.Sprint(owner.Email, len(f.users())), email+"2")
+	equal(t, "the other, afterwards",
+		f.vouchedFor("web", gamclient.Identity{ExternalID: "1", Email: email, EmailUnverified: true}).GUID == owner.GUID, false)
+	found, err := f.FindUser(t.Context(), email, "")
+	equal(t, fmt.Sprint("whom the address means: ", err), found.GUID, owner.GUID)
 	for _, name := range []string{"local", "staff"} {
 		_, err = f.LoginVerified(t.Context(), name, gamclient.Identity{ExternalID: "1"}, gamclient.SessionOptions{})
 		equal(t, "a way round the password of "+name, codeOf(err), gamclient.ErrAuthenticationTypeNotFound)

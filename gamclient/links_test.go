@@ -177,21 +177,20 @@ func TestWhatWasOnlyTypedCannotLieInWait(t *testing.T) {
 			gamclient.AuthenticationType{Name: "other", Authenticator: echo, Impersonate: "local"}),
 	})
 	f.login("staff", "jose", "code=1", "name=josé")
-	f.login("staff", "maria@example.test", "code=2", "name=maría", "email=maría@example.test")
-	for want, c := range map[gamclient.Code]gamclient.Credentials{
-		49: credentials("other", "jose", "code=8", "name=jose"),
-		78: credentials("other", "maria", "code=9", "email=maria@example.test"),
-	} {
-		_, err := f.Login(t.Context(), c)
-		equal(t, c.Name, codeOf(err), want)
-	}
+	typedIt := f.login("staff", "maria@example.test", "code=2", "name=maría", "email=maría@example.test").User
+	_, err := f.Login(t.Context(), credentials("other", "jose", "code=8", "name=jose"))
+	equal(t, "jose", codeOf(err), 49)
+	equal(t, "maria", f.login("other", "maria", "code=9", "email=maria@example.test").User.GUID == typedIt.GUID, false)
 }
 
 func TestALinkThatALoginReplacesLosesItsSessions(t *testing.T) {
 	o := openOffice(t, testserver.SQLite(t), nil)
 	first, again := o.mustWeb("w1", email), o.mustWeb("w1", email)
 	equal(t, "after the same id", o.sessionCode(first.Token), 0)
-	second := o.mustWeb("W1", email)
+	_, err := o.web("w2", email)
+	equal(t, "another id with that email", codeOf(err), 78)
+	o.update(first.User.GUID, gamclient.UserChange{ExternalID: new("w2")})
+	second := o.mustWeb("w2", email)
 	equal(t, "the user", second.User.GUID, first.User.GUID)
 	equal(t, "after another id",
 		[2]bool{o.sessionCode(again.Token) == 0, o.sessionCode(second.Token) == 0}, [2]bool{false, true})
@@ -228,8 +227,8 @@ func TestABackendCountsByIDBesideASourceThatCountsNothing(t *testing.T) {
 	equal(t, "under her other name", o.try("staff", "alias", right), 10)
 }
 
-func TestAGUIDKeepsOnlyItsOwnIDsSessions(t *testing.T) {
-	for id, isKept := range map[string]bool{"e1": true, "e2": false} {
+func TestAGUIDJoinsOnlyItsOwnExternalID(t *testing.T) {
+	for id, isSame := range map[string]bool{"e1": true, "e2": false} {
 		o := openOffice(t, testserver.SQLite(t), func(c *gamclient.Config) {
 			c.AuthenticationTypes[1].Kind = gamclient.KindGAMRemote
 		})
@@ -237,8 +236,8 @@ func TestAGUIDKeepsOnlyItsOwnIDsSessions(t *testing.T) {
 		_, err := o.LoginVerified(t.Context(), "web", gamclient.Identity{
 			GUID: "11111111-2222-3333-4444-555555555555", ExternalID: id, Email: email,
 		}, gamclient.SessionOptions{})
-		testserver.Check(t, err)
-		equal(t, "the session after "+id, o.sessionCode(first.Token) == 0, isKept)
+		equal(t, "admitted with "+id, err == nil, isSame)
+		equal(t, "the session after "+id, o.sessionCode(first.Token), 0)
 	}
 }
 
@@ -269,4 +268,14 @@ func TestALinkMovesWithItsBlock(t *testing.T) {
 	equal(t, "the new holder's login", f.try("local", "bob", right), 10)
 	f.update(guid, gamclient.UserChange{Blocked: new(false)})
 	equal(t, "his session, once that is lifted", f.sessionCode(token), gamclient.ErrSessionNotFound)
+}
+
+func TestOnlyUnblockLiftsASourcesBlock(t *testing.T) {
+	f, _ := threeWaysIn(t, testserver.Person{Code: "1", Name: "ana", Blocked: true})
+	equal(t, "her login", f.try("staff", "ana", right), 10)
+	guid := f.users()[0].GUID
+	f.update(guid, gamclient.UserChange{Inactive: new(false), Email: new(email)})
+	equal(t, "after another change", f.users()[0].Blocked, true)
+	f.update(guid, gamclient.UserChange{Blocked: new(false)})
+	equal(t, "after unblock", f.users()[0].Blocked, false)
 }

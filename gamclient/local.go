@@ -12,6 +12,7 @@ import (
 	"github.com/gambridge/gambridge/internal/identity"
 	"github.com/gambridge/gambridge/internal/identity/access"
 	"github.com/gambridge/gambridge/internal/identity/localpassword"
+	"github.com/gambridge/gambridge/internal/identity/match"
 	"github.com/gambridge/gambridge/internal/identity/store"
 )
 
@@ -19,6 +20,10 @@ func (r *Repository) loginLocal(ctx context.Context, login contract.Login, optio
 	checked, err := r.checkLocalUser(ctx, login)
 	if err != nil {
 		return Session{}, err
+	}
+	// A local password does not outlive a source that logs the same user in.
+	if refusal, err := r.askSources(ctx, Local, checked); refusal != nil || err != nil {
+		return Session{}, cmp.Or(refusal, err)
 	}
 	return r.startSession(ctx, store.Session{Type: Local}, options,
 		func(tx store.Tx) (store.User, error) { return stillAdmitted(tx, checked) })
@@ -49,7 +54,10 @@ func stillAdmitted(tx store.Tx, checked store.User) (store.User, error) {
 	if errors.Is(err, store.ErrNotFound) || err == nil && row.PasswordHash != checked.PasswordHash {
 		return row, identity.ErrWrongCredentials.Because("the user was deleted or the password changed during the login")
 	}
-	return row, cmp.Or(err, access.KeptOut(row))
+	if err != nil {
+		return row, err
+	}
+	return match.Admit(tx, row)
 }
 
 // MinPasswordLength is the least that [Repository.ChangePassword] takes, in characters.

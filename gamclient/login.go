@@ -68,7 +68,11 @@ func (r *Repository) LoginVerified(
 			if t.Name == Local || t.isExternal() {
 				return Session{}, ErrAuthenticationTypeNotFound.Because("the type %s has no remote provider", t.Name)
 			}
-			return r.enter(ctx, t, person, &lockout.Attempt{}, options)
+			arrival, err := match.Arrive(&r.inside.Rules, r.typeOf(t), match.Person(person), contract.Login{})
+			if err != nil {
+				return Session{}, err
+			}
+			return r.enter(ctx, arrival, options)
 		})
 }
 
@@ -137,69 +141,69 @@ func (r *Repository) loginExternal(
 	if lockout.IsCounting(t.Authenticator) {
 		identify = r.askBackends
 	}
-	person, err := identify(ctx, t, attempt)
+	arrival, err := identify(ctx, t, attempt)
 	if err != nil {
 		return Session{}, coded(err, ErrServiceNotResponding)
 	}
-	return r.enter(ctx, t, person, attempt, options)
+	return r.enter(ctx, arrival, options)
 }
 
 // enter finds or makes the user of a person whom a source has vouched for, and starts their session.
-func (r *Repository) enter(
-	ctx context.Context, t AuthenticationType, person Identity, attempt *lockout.Attempt, options SessionOptions,
-) (Session, error) {
-	arrival, err := r.arrive(t, person, attempt.Login)
-	if err != nil {
-		return Session{}, err
-	}
-	arrival.Account = attempt.Account()
-	return r.startSession(ctx, store.Session{Type: t.Name, ApplicationData: person.ApplicationData}, options,
+func (r *Repository) enter(ctx context.Context, arrival match.Arrival, options SessionOptions) (Session, error) {
+	return r.startSession(ctx, store.Session{Type: arrival.Type(), ApplicationData: arrival.ApplicationData}, options,
 		func(tx store.Tx) (store.User, error) { return arrival.Enter(tx, options.DeviceID) })
 }
 
-func (r *Repository) arrive(t AuthenticationType, person Identity, login contract.Login) (match.Arrival, error) {
+func (r *Repository) typeOf(t AuthenticationType) identity.Type {
 	through, _ := r.inside.Type(t.Name)
-	return match.Arrive(&r.inside.Rules, through, match.Person(person), login)
+	return through
 }
 
 // askBackends lets the backends count the guess, against their own id.
-func (r *Repository) askBackends(ctx context.Context, t AuthenticationType, attempt *lockout.Attempt) (Identity, error) {
+func (r *Repository) askBackends(
+	ctx context.Context, t AuthenticationType, attempt *lockout.Attempt,
+) (match.Arrival, error) {
 	result, err := attempt.Ask(ctx, t.Authenticator)
 	if err == nil {
-		result, err = attempt.Settle(ctx, result)
+		result, err = attempt.CountUnknown(ctx, result)
 	}
 	if err != nil {
-		return Identity{}, err
+		return match.Arrival{}, err
 	}
-	return r.identified(ctx, attempt.Login, result)
+	return r.arriveWith(ctx, t, attempt.Login, result)
 }
 
 func (r *Repository) askService(
 	ctx context.Context, t AuthenticationType, attempt *lockout.Attempt,
-) (person Identity, err error) {
+) (arrival match.Arrival, err error) {
 	login := attempt.Login
-	err = guarded(ctx, attempt, func() (err error) {
+	err = guarded(ctx, attempt, func() error {
 		if t.PasswordProvider != nil {
-			person, err = t.PasswordProvider.IdentifyPassword(ctx, login)
+			person, err := t.PasswordProvider.IdentifyPassword(ctx, login)
+			if err == nil {
+				arrival, err = match.Arrive(&r.inside.Rules, r.typeOf(t), match.Person(person), login)
+			}
 			return err
 		}
 		result, err := t.Authenticator.Authenticate(ctx, login)
 		if err == nil {
-			person, err = r.identified(ctx, login, result)
+			arrival, err = r.arriveWith(ctx, t, login, result)
 		}
 		return err
 	})
-	return person, err
+	return arrival, err
 }
 
-func (r *Repository) identified(ctx context.Context, login contract.Login, result contract.Result) (Identity, error) {
+func (r *Repository) arriveWith(
+	ctx context.Context, t AuthenticationType, login contract.Login, result contract.Result,
+) (match.Arrival, error) {
 	if result.Status != contract.StatusOK {
-		return Identity{}, errorOf(result)
+		return match.Arrival{}, errorOf(result)
 	}
 	if len(result.Notes) > 0 {
 		r.config.Logger.WarnContext(ctx, "backend notes", "backend", result.Backend, "login", login, "notes", result.Notes)
 	}
-	return identityOf(result), nil
+	return match.ArriveWith(&r.inside.Rules, r.typeOf(t), result, login)
 }
 
 // typedAs returns the users of a type whom this text could mean.

@@ -228,7 +228,7 @@ func TestSessions(t *testing.T) {
 			testserver.Check(t, f.Sweep(t.Context()))
 			var rows int
 			testserver.Check(t, db.DB.QueryRowContext(t.Context(), `SELECT (SELECT count(*) FROM gambridge_sessions) +
-				(SELECT count(*) FROM gambridge_grants) + (SELECT count(*) FROM gambridge_guesses)`).Scan(&rows))
+				(SELECT count(*) FROM gambridge_grants) + (SELECT count(*) FROM gambridge_lockouts)`).Scan(&rows))
 			equal(t, "rows after a sweep", rows, want)
 		}
 	})

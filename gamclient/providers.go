@@ -30,15 +30,27 @@ type Identity struct {
 	Authenticated time.Time
 	// SignOutHint is what a [SignOutForwarder] needs to end this session at the provider. It may be a token.
 	SignOutHint string
+	// ExactID is the provider's id letter for letter, where ExternalID shows it in lower case, as GAM does for SAML.
+	ExactID string
+	// Issuer names the provider, where only the sign-in tells that. See [NamedProvider].
+	Issuer string
 }
 
-func identityOf(result contract.Result) Identity {
-	user := result.User
-	return Identity{
-		ExternalID: user.Code, Name: user.Property(contract.PropertyName), Email: user.Email,
-		FirstName: user.FirstName, LastName: user.LastName, Properties: user.Properties, Attributes: user.Attributes,
-		Roles: user.Roles, ApplicationData: result.ApplicationData,
+// NamedProvider is a remote provider that knows its own name, such as an OpenID issuer. An id means a person only at
+// one provider. So once the name changes, sign-ins are refused until [Repository.TrustSource] or
+// [Repository.ForgetSource] is called.
+type NamedProvider interface {
+	// ProviderName asks no server. It returns "" if the name is known only at a sign-in, as [Identity].Issuer.
+	ProviderName() string
+}
+
+func (t AuthenticationType) issuer() string {
+	for _, provider := range []any{t.VisitProvider, t.RedirectProvider, t.PasswordProvider} {
+		if named, is := provider.(NamedProvider); is {
+			return named.ProviderName()
+		}
 	}
+	return ""
 }
 
 // PasswordProvider is a remote provider that is given the password. It refuses with a [Code].

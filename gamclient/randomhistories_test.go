@@ -179,7 +179,7 @@ func (m *model) check(t *rapid.T) {
 	}
 }
 
-func TestRandomHistories(t *testing.T) {
+func seedHistories(t *testing.T) {
 	checks, steps := "40", "80"
 	if testing.Short() {
 		checks, steps = "200", "160" // With -short, rapid makes a fifth of the checks and half of the steps.
@@ -189,6 +189,10 @@ func TestRandomHistories(t *testing.T) {
 	} {
 		testserver.Check(t, flag.Set(name, value))
 	}
+}
+
+func TestRandomHistories(t *testing.T) {
+	seedHistories(t)
 	logins := 0
 	rapid.Check(t, func(history *rapid.T) {
 		m := newModel(t)

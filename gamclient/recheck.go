@@ -7,16 +7,19 @@ import (
 	"time"
 
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/internal/base/generic"
+	"github.com/gambridge/gambridge/internal/identity"
 	"github.com/gambridge/gambridge/internal/identity/access"
 	"github.com/gambridge/gambridge/internal/identity/grant"
+	"github.com/gambridge/gambridge/internal/identity/match"
 	"github.com/gambridge/gambridge/internal/identity/store"
 )
 
 // Confirm returns a session as it stands once its source's word is fresh. It asks the source again if the last
 // answer is older than RecheckAfter. [Repository.Session] does this itself; call it for the session of a [Grant].
+// For a local login, the sources are the backends that impersonate the user.
 //
-//   - [ErrSessionNotFound]: the source no longer admits the person, and all their sessions have ended.
+//   - [ErrSessionNotFound]: the source no longer admits the person, or shows that the password was reset. All their
+//     sessions have ended.
 //   - [ErrServiceNotResponding]: the source is down or set up wrongly. Nothing has changed.
 //   - [ErrSessionExpired]: the source cannot be asked, and the login is older than ReauthenticateAfter.
 func (r *Repository) Confirm(ctx context.Context, session Session) (Session, error) {
@@ -24,22 +27,19 @@ func (r *Repository) Confirm(ctx context.Context, session Session) (Session, err
 }
 
 func (r *Repository) confirm(ctx context.Context, session Session, patience <-chan time.Time) (Session, error) {
-	t, _ := r.config.authenticationType(session.AuthenticationType)
-	link, _ := generic.Find(session.User.Links, func(link Link) bool { return link.AuthenticationType == t.Name })
-	source, isDirect := t.Authenticator.(contract.Rechecker)
+	t, _ := r.inside.Type(session.AuthenticationType)
+	confirmed, canBeAsked := r.lastConfirmed(t, session.User)
 	switch {
-	case t.Name == Local:
-		return session, nil
-	case !isDirect || link.ID == "" || !source.CanRecheck(link.ID):
+	case !canBeAsked:
 		return r.unlessTooOld(session)
-	case r.config.Now().Sub(link.Confirmed) < r.config.RecheckAfter:
+	case r.isFresh(confirmed):
 		return session, nil
 	}
 	// A page's many requests ask once, and none of them can cancel the others' question.
 	done := r.rechecks.DoChan(session.User.GUID+t.Name, func() (any, error) {
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), loginTimeout)
 		defer cancel()
-		return nil, r.recheck(ctx, t, source, session.User.GUID)
+		return nil, r.recheckUser(ctx, t.Name, session.User.GUID)
 	})
 	select {
 	case <-ctx.Done():
@@ -55,6 +55,30 @@ func (r *Repository) confirm(ctx context.Context, session Session, patience <-ch
 		}
 	}
 	return r.reread(ctx, session.ID)
+}
+
+// lastConfirmed returns the time of the answer that a session through a type relies on.
+func (r *Repository) lastConfirmed(t identity.Type, user User) (at time.Time, canBeAsked bool) {
+	if t.Name == Local {
+		at = r.config.Now()
+		for _, link := range user.Links {
+			if other, isConfigured := r.inside.Type(link.AuthenticationType); (other.IsDirect || !isConfigured) &&
+				link.Confirmed.Before(at) {
+				at = link.Confirmed
+			}
+		}
+		return at, true
+	}
+	for _, link := range user.Links {
+		if link.AuthenticationType == t.Name && !link.Confirmed.Before(at) {
+			at, canBeAsked = link.Confirmed, t.IsDirect && link.ID != "" && t.Rechecker.CanRecheck(link.ID)
+		}
+	}
+	return at, canBeAsked
+}
+
+func (r *Repository) isFresh(confirmed time.Time) bool {
+	return r.config.Now().Sub(confirmed) < r.config.RecheckAfter
 }
 
 // ConfirmUnlessDown is Confirm for a caller that goes on without the source. If the last question to that source
@@ -86,56 +110,85 @@ func (r *Repository) reread(ctx context.Context, id string) (Session, error) {
 	return r.sessionOr(session, err)
 }
 
-func (r *Repository) recheck(ctx context.Context, t AuthenticationType, source contract.Rechecker, guid string) error {
-	var user store.User
-	err := r.read(ctx, func(tx store.Tx) (err error) {
-		user, err = tx.User(guid)
+// recheckUser brings up to date what a user's sessions through a type rely on. A refusal ends them, and is no error.
+func (r *Repository) recheckUser(ctx context.Context, authenticationType, guid string) error {
+	var users []store.User
+	if err := r.read(ctx, func(tx store.Tx) (err error) {
+		users, err = tx.Users(store.ByGUID, guid, "")
 		return err
-	})
-	if errors.Is(err, store.ErrNotFound) {
-		return nil // Their sessions have gone with them.
-	}
-	if err != nil {
+	}); err != nil || len(users) == 0 { // A deleted user's sessions have gone with them.
 		return err
 	}
-	link, _ := user.Link(t.Name)
-	result, login, err := askAgain(ctx, source, user, link)
+	_, err := r.askSources(ctx, authenticationType, users[0])
+	return err
+}
+
+// askSources asks each source that a login through a type relies on, unless its last answer is fresh. refusal says
+// why a source no longer admits the person.
+func (r *Repository) askSources(ctx context.Context, authenticationType string, user store.User) (refusal, err error) {
+	for _, link := range user.Links {
+		t, isReliedOn := r.inside.Vouches(link, authenticationType, user)
+		if !isReliedOn || r.isFresh(link.Confirmed) {
+			continue
+		}
+		switch refusal, err := r.recheck(ctx, t, user, link); {
+		case errors.Is(err, contract.ErrCannotRecheck) && authenticationType == Local:
+		case errors.Is(err, ErrServiceNotResponding):
+			r.downSources.Store(authenticationType, true)
+			return nil, err
+		case refusal != nil || err != nil:
+			return refusal, err
+		default:
+			r.downSources.Delete(authenticationType)
+		}
+	}
+	return nil, nil
+}
+
+func (r *Repository) recheck(ctx context.Context, t identity.Type, user store.User, link store.Link) (refusal, err error) {
+	logger := r.config.Logger.With("authentication_type", t.Name, "guid", user.GUID, "user", user.Name)
+	result, login, err := askAgain(ctx, t, user, link)
 	if errors.Is(err, contract.ErrCannotRecheck) {
-		return err
+		return nil, err
 	}
 	if err != nil {
-		r.downSources.Store(t.Name, true)
-		r.config.Logger.ErrorContext(ctx, "recheck failed",
-			"authentication_type", t.Name, "guid", guid, "user", user.Name, "cause", err)
-		return ErrServiceNotResponding.Because("asking %s again: %w", t.Name, err)
+		logger.ErrorContext(ctx, "recheck failed", "cause", err)
+		return nil, ErrServiceNotResponding.Because("asking %s again: %w", t.Name, err)
 	}
-	r.downSources.Delete(t.Name)
-	arrival, refusal := r.arrive(t, identityOf(result), login)
+	arrival, refusal := match.ArriveWith(&r.inside.Rules, t, result, login)
 	if result.Status != contract.StatusOK {
 		refusal = errorOf(result)
 	}
-	var ended, kept error
-	if err := r.write(ctx, func(tx store.Tx) (err error) {
-		ended, kept, err = arrival.Refresh(tx, guid, link, refusal)
+	var done match.Refreshed
+	switch err = r.write(ctx, func(tx store.Tx) (err error) {
+		done, err = arrival.Refresh(tx, user.GUID, link, refusal)
 		return err
-	}); err != nil {
-		return err
+	}); {
+	case err != nil:
+		return nil, err
+	case done.Refusal != nil:
+		logger.WarnContext(ctx, "sessions ended", "cause", done.Refusal)
+	case done.WasReset:
+		logger.WarnContext(ctx, "sessions ended", "cause", "the password has been replaced at the source")
+	case done.Clash != nil:
+		logger.WarnContext(ctx, "name and email not updated", "cause", done.Clash)
 	}
-	if ended != nil {
-		r.config.Logger.WarnContext(ctx, "sessions ended",
-			"authentication_type", t.Name, "guid", guid, "user", user.Name, "cause", ended)
-	} else if kept != nil {
-		r.config.Logger.WarnContext(ctx, "name and email not updated",
-			"authentication_type", t.Name, "guid", guid, "user", user.Name, "cause", kept)
-	}
-	return nil
+	return done.Refusal, nil
 }
 
 // askAgain returns status 1, 2 or 4 with the login that got it, or else why the source could not tell.
 // A table is searched by name, so it tries each name that the person is known by.
 func askAgain(
-	ctx context.Context, source contract.Rechecker, user store.User, link store.Link,
+	ctx context.Context, t identity.Type, user store.User, link store.Link,
 ) (result contract.Result, login contract.Login, doubt error) {
+	code, hasSource := t.CodeOf(link)
+	if !hasSource {
+		return contract.Refuse(contract.StatusUnknownUser, "the type %s no longer asks this person's source, %s; "+
+			"see gambridge source list, and gambridge user unlink", t.Name, link.Person.Source), login, nil
+	}
+	if !t.Rechecker.CanRecheck(code) {
+		return result, login, contract.ErrCannotRecheck
+	}
 	for _, parameter := range link.Parameters {
 		login.Parameters = append(login.Parameters, contract.Parameter(parameter))
 	}
@@ -147,11 +200,11 @@ func askAgain(
 		if login.Name == "" {
 			continue
 		}
-		answer, err := source.Recheck(ctx, link.ID, login)
+		answer, err := t.Rechecker.Recheck(ctx, code, login)
 		switch {
 		case err != nil:
 			return result, login, err
-		case answer.Status == contract.StatusInactive, answer.Status == contract.StatusOK && answer.User.Code == link.ID:
+		case answer.Status == contract.StatusInactive, answer.Status == contract.StatusOK && answer.User.Code == code:
 			return answer, login, nil
 		case answer.Status == contract.StatusOK:
 			result = contract.Refuse(contract.StatusUnknownUser, "the name now has another id")

@@ -40,6 +40,7 @@ type Repository struct {
 	config       Config
 	rechecks     singleflight.Group
 	downSources  sync.Map // the names of the types whose last recheck failed
+	seenBlocks   sync.Map // why an endpoint last refused each blocked person, for an outage of the database
 	stopSweeping context.CancelFunc
 	sweeping     sync.WaitGroup
 }
@@ -63,6 +64,9 @@ func Open(ctx context.Context, config Config) (*Repository, error) {
 		return nil, ErrStorage.Because("opening the repository's database: %w", err)
 	}
 	r := newRepository(config, opened)
+	if err := r.inside.NoteSources(ctx); err != nil { // A database that takes no writes shows that at the first login.
+		config.Logger.WarnContext(ctx, "sources not noted", "cause", err)
+	}
 	background, stop := context.WithCancel(context.Background())
 	r.stopSweeping = stop
 	r.sweeping.Go(func() { repeat.Every(background, sweepEvery, sweepEvery, r.sweepQuietly) })
@@ -140,6 +144,9 @@ type Restored struct {
 	Users int
 	// SetAside is the new name of the SQLite file that was replaced, if there was one.
 	SetAside string
+	// MayLackChanges says that the file was no backup, but a plain copy of a SQLite file without its -wal file. If a
+	// server was running when the copy was made, the copy lacks the latest changes.
+	MayLackChanges bool
 }
 
 // Restore replaces a repository with the contents of a backup, of either engine and any earlier format. No session or
@@ -149,11 +156,12 @@ func Restore(ctx context.Context, config Config, path string) (Restored, error) 
 	if err != nil {
 		return Restored{}, err
 	}
+	mayLackChanges := store.MayLackChanges(path)
 	users, setAside, err := store.Restore(ctx, config.Database.location(), path, config.storeSettings())
 	if err != nil {
 		return Restored{}, ErrStorage.Because("restoring: %w", err)
 	}
-	return Restored{users, setAside}, nil
+	return Restored{users, setAside, mayLackChanges}, nil
 }
 
 // DatabaseState says what [Open] would have to do to a database.
@@ -170,7 +178,8 @@ const (
 
 // Rehearse opens a repository to see what a login would do. It is for diagnosis alone: it creates and stores nothing,
 // so no failed login is counted, and a session has no token. In place of asking for a code, a login sets
-// [Session].SecondFactor. A database that is not current looks empty. One that could not be written is an error.
+// [Session].SecondFactor. Of a database that is not current, it reads an upgraded copy. A database that could not be
+// written is an error.
 //
 // Deprecated: It serves only the commands check and login.
 func Rehearse(ctx context.Context, config Config) (*Repository, DatabaseState, error) {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/internal/identity/factor"
 )
 
@@ -74,9 +75,8 @@ func (r *Repository) Enrolment(ctx context.Context, handle, issuer string) (secr
 // SecondStep finishes a login that got [ErrSecondFactorNeeded], with a code or a recovery code. handle is that
 // login's [SessionOptions].SecondStep.
 func (r *Repository) SecondStep(ctx context.Context, handle, code string) (Session, error) {
-	ctx, cancel := context.WithTimeout(ctx, loginTimeout)
-	defer cancel()
-	return r.sessionOr(r.steps().SecondStep(ctx, handle, code))
+	session, _, err := r.finish(ctx, handle, code, false)
+	return session, err
 }
 
 // Enrol takes the first code of the secret from Enrolment. The recovery codes cannot be read again. The user's other
@@ -84,9 +84,21 @@ func (r *Repository) SecondStep(ctx context.Context, handle, code string) (Sessi
 func (r *Repository) Enrol(
 	ctx context.Context, handle, code string,
 ) (session Session, recoveryCodes []string, err error) {
+	return r.finish(ctx, handle, code, true)
+}
+
+func (r *Repository) finish(ctx context.Context, handle, code string, enrols bool) (Session, []string, error) {
 	ctx, cancel := context.WithTimeout(ctx, loginTimeout)
 	defer cancel()
-	started, recoveryCodes, err := r.steps().Enrol(ctx, handle, code)
-	session, err = r.sessionOr(started, err)
-	return session, recoveryCodes, err
+	pending, err := r.steps().Waiting(ctx, handle)
+	if err == nil {
+		// The password may be minutes old. A refusal by the source ends the waiting login, which Finish then reports.
+		err = r.recheckUser(ctx, pending.Session.Type, pending.User)
+	}
+	if err != nil && !errors.Is(err, contract.ErrCannotRecheck) {
+		return Session{}, nil, coded(err, ErrStorage)
+	}
+	done, err := r.steps().Finish(ctx, handle, code, enrols)
+	session, err := r.sessionOr(done.Session, err)
+	return session, done.RecoveryCodes, err
 }

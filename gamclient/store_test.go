@@ -174,11 +174,32 @@ func TestAFaultInTheDatabaseIsAStorageError(t *testing.T) {
 	db := testserver.SQLite(t)
 	o := openOffice(t, db, nil)
 	o.add(gamclient.NewUser{Name: "bob", Password: right})
-	db.Exec(t, "CREATE TRIGGER full BEFORE INSERT ON gambridge_guesses BEGIN SELECT raise(FAIL, 'disk full'); END")
+	db.Exec(t, "CREATE TRIGGER full BEFORE INSERT ON gambridge_lockouts BEGIN SELECT raise(FAIL, 'disk full'); END")
 	equal(t, "a local failure that cannot be counted", o.try("local", "bob", "wrong"), gamclient.ErrStorage)
 	equal(t, "a source's failure that cannot be counted", o.try("staff", "ana", "wrong"), gamclient.ErrStorage)
 
 	db.Exec(t, "UPDATE gambridge_users SET details = replace(details, 'argon2id', 'damaged')")
 	_, err := o.ChangePassword(t.Context(), "bob", right, "another password")
 	equal(t, "a damaged hash", codeOf(err), gamclient.ErrStorage)
+}
+
+func TestASAMLLinkInLowerCaseGoesToItsOwner(t *testing.T) {
+	onEachStore(t, func(t *testing.T, create create) {
+		db := load(t, create, "format2")
+		db.Exec(t, `INSERT INTO gambridge_users (guid, authentication_type, name_key, external_id, details) VALUES ('g', 'corp',
+			'ana@x.test', 'q1zk', '{"name":"ana@x.test","external_id":"q1zk","external_id_writer":"corp",
+			"links":[{"type":"corp","id":"q1zk"}]}')`)
+		f := open(t, db, gamclient.Config{
+			AuthenticationTypes: []gamclient.AuthenticationType{{Name: "corp", Kind: gamclient.KindSAML2}},
+		})
+		signIn := func(id, name string) string {
+			session, err := f.LoginVerified(t.Context(), "corp",
+				gamclient.Identity{ExternalID: "q1zk", ExactID: id, Name: name}, gamclient.SessionOptions{})
+			return fmt.Sprint(session.User.GUID == "g", " ", int(codeOf(err)))
+		}
+		equal(t, "bob, before the owner", signIn("Q1zK", "bob@x.test"), "false 5")
+		equal(t, "the owner", signIn("q1Zk", "ana@x.test"), "true 0")
+		equal(t, "bob, after her", signIn("Q1zK", "bob@x.test"), "false 0")
+		equal(t, "the owner under a new name", signIn("q1Zk", "new@x.test"), "true 0")
+	})
 }

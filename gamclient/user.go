@@ -7,7 +7,8 @@ import (
 	"github.com/gambridge/gambridge/internal/identity/store"
 )
 
-// User is a person in the repository. Within an authentication type, names and emails are unique, ignoring case.
+// User is a person in the repository. Within an authentication type, names and verified emails are unique,
+// ignoring case.
 type User struct {
 	GUID               string
 	AuthenticationType string
@@ -38,7 +39,8 @@ type User struct {
 	cleared       []contract.Attribute
 }
 
-// Link is how one authentication type knows a user. A login with that id leads to that user and to no other.
+// Link is how one authentication type knows a user. The person behind a link is a source and that source's own id, so
+// the link still leads to the user after the type is renamed or its chain is changed.
 type Link struct {
 	AuthenticationType string
 	// ID is the source's id, or a remote GAM's GUID. It is empty if the source sends none.

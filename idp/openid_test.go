@@ -214,3 +214,12 @@ func TestTheSigningKey(t *testing.T) {
 		t.Errorf("%d keys, and after a leak %d", before, count())
 	}
 }
+
+func TestUserInfoNeedsTheScopeOpenID(t *testing.T) {
+	s := newSite(t, testserver.SQLite(t), func(_ *gamclient.Config, c *idp.Config) {
+		c.Applications[0].Scopes = gamclient.Scopes{"openid", "gam_user_data"}
+	})
+	browser := harness.NewBrowser(t)
+	browser.Header.Set("Authorization", "Bearer "+s.LogIn("ana", right, 0, "scope", "gam_user_data").Access)
+	harness.ExpectText(t, browser.Open(s.Route("oidc/userinfo")).Body, "insufficient_scope")
+}

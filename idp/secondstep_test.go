@@ -260,3 +260,38 @@ func TestRolesAndSecrets(t *testing.T) {
 	p.Expect("under another secret", grantWith(p.Site, p.code(0)), 455)
 	p.Expect("a recovery code", grantWith(p.Site, p.recovery[0]), 0)
 }
+
+func TestEachStepCanBeSentAgain(t *testing.T) {
+	onEachDatabase(t, func(t *testing.T, db testserver.Database) {
+		s, browser := siteWithCodes(t, db, nil), harness.NewBrowser(t)
+		login := browser.Open(s.SignInURL("shop"))
+		p := scan(s, browser.Submit(login, "username", "ana", "password", right))
+		page := browser.Submit(login, "username", "ana", "password", right)
+		harness.ExpectEqual(t, "the secret after a reload", scan(s, page).secret, p.secret)
+		harness.ExpectEqual(t, "another browser has it", scan(s, afterPassword(s, harness.NewBrowser(t))).secret == p.secret, false)
+
+		code, recoveryCode := p.code(0), regexp.MustCompile(`<li>.*?(\w{4}-\w{4}-\w{4}-\w{4})`)
+		shown := testserver.InParallel(3, func(int) string {
+			return append(recoveryCode.FindStringSubmatch(browser.Submit(page, "code", code).Body), "", "none")[1]
+		})
+		harness.ExpectEqual(t, fmt.Sprint("the lists of recovery codes: ", shown), len(shown), 1)
+		s.Clock.Pass(5 * time.Minute)
+		harness.ExpectAbsent(t, browser.Submit(page, "code", p.code(0)).Body, "<li>")
+		again := browser.Submit(page, "code", code)
+		s.Expect("a recovery code from the reloaded page", grantWith(s, recoveryCode.FindStringSubmatch(again.Body)[1]), 0)
+		harness.ExpectText(t, browser.Submit(again).Location, "code=")
+
+		browser, code = harness.NewBrowser(t), p.code(0)
+		page = afterPassword(s, browser)
+		lost := harness.NewBrowser(t) // The answer to the first click never reaches the browser.
+		lost.Jar.SetCookies(page.URL, browser.Jar.Cookies(page.URL))
+		harness.ExpectText(t, lost.Submit(page, "code", code).Location, "code=")
+		tokens := s.Exchange("shop", browser.Submit(page, "code", code).Query().Get("code"))
+		harness.ExpectEqual(t, "signed in after the second click", s.IsSignedIn(browser), true)
+
+		other := harness.NewBrowser(t)
+		harness.ExpectText(t, other.Submit(afterPassword(s, other), "code", code).Body, "That code is wrong")
+		browser.Open(signOutURL(s, "shop", tokens.Access))
+		harness.ExpectText(t, browser.Submit(page, "code", code).Body, "start again")
+	})
+}

@@ -3,6 +3,7 @@ package idp_test
 import (
 	"context"
 	"fmt"
+	"math"
 	"net/http"
 	"net/http/httptest"
 	"regexp"
@@ -151,6 +152,11 @@ func TestUnsafeSettingsAreRefused(t *testing.T) {
 	if err := (idp.Config{URL: "https://sso.test", Secret: strings.Repeat("s", 31)}).Validate(); err == nil {
 		t.Error("a short secret was accepted")
 	}
+	for _, renewals := range []int{-1, math.MaxInt32} {
+		if err := (idp.Config{URL: "https://sso.test", Secret: strings.Repeat("s", 32), MaxRenewals: renewals}).Validate(); err == nil {
+			t.Errorf("%d renewals were accepted", renewals)
+		}
+	}
 }
 
 func TestATypeInTheRequestOnlyPreselects(t *testing.T) {
@@ -196,4 +202,14 @@ func TestThePasswordPageIsLinkedForTheTypesThatItServes(t *testing.T) {
 			t.Errorf("%q is led to %q, want %q", chosen, link, want)
 		}
 	}
+}
+
+func TestHidingLocalAccountsLeavesTheOtherTypes(t *testing.T) {
+	s := newSite(t, testserver.SQLite(t), func(r *gamclient.Config, c *idp.Config) {
+		r.AuthenticationTypes = append(r.AuthenticationTypes, gamclient.AuthenticationType{Name: "guests", Authenticator: directory})
+		c.LoginPage.HideLocal = true
+	})
+	page := harness.NewBrowser(t).Open(s.SignInURL("shop"))
+	harness.ExpectText(t, page.Body, `value="staff"`, `value="guests"`)
+	harness.ExpectAbsent(t, page.Body, `value="local"`)
 }

@@ -246,3 +246,12 @@ func TestExpiringATokenThatWasSweptIsNoError(t *testing.T) {
 		t.Errorf("HTTP %d %s", page.Status, page.Body)
 	}
 }
+
+func TestEitherMarkOfTheOlderFormLeavesTheStateOut(t *testing.T) {
+	s := newSite(t, testserver.SQLite(t), nil)
+	for _, mark := range [][]string{{"oauth", "signout"}, {"server_ip", "1"}} {
+		browser := harness.NewBrowser(t)
+		page := browser.Open(signOutURL(s, "shop", s.SignIn(browser, "shop").Access, append(mark, "state", "bye")...))
+		harness.ExpectEqual(t, mark[0], page.Location, "https://shop.test/")
+	}
+}

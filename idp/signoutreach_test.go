@@ -125,3 +125,19 @@ func signOutAtAKiosk(t *testing.T, isElsewhere bool) {
 	asker.Open(signOutURL(s, "shop", ana.Access))
 	s.Expect("bob's token", s.UserInfo(bob.Access), 0)
 }
+
+func TestARecentTokenFromElsewhereDoesNotReachOthersInItsBrowser(t *testing.T) {
+	s, _ := askableSite(t, testserver.SQLite(t))
+	shared, reopened := harness.NewBrowser(t), harness.NewBrowser(t)
+	back := shared.Submit(shared.Open(s.SignInURL("shop")), "username", "ana", "password", right)
+	ana := s.Exchange("shop", back.Query().Get("code"))
+	for _, cookie := range (&http.Response{Header: back.Header}).Cookies() {
+		if cookie.MaxAge > 0 {
+			reopened.Jar.SetCookies(back.URL, []*http.Cookie{cookie})
+		}
+	}
+	bob := s.SignInAs(reopened, "bob", "crm")
+	harness.NewBrowser(t).Open(signOutURL(s, "shop", ana.Access))
+	s.Expect("her token", s.UserInfo(ana.Access), 102)
+	s.Expect("his token", s.UserInfo(bob.Access), 0)
+}

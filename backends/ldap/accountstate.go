@@ -109,6 +109,14 @@ func (p preset) refuseAccount(entry *directory.Entry, now time.Time) (refusal co
 	return contract.Result{}, false
 }
 
+// passwordStamp reads a time such as 20300101120000Z as the number of its digits. An entry without the attribute has
+// version 0, because OpenLDAP writes pwdChangedTime only at the first change.
+func (p preset) passwordStamp(entry *directory.Entry) contract.PasswordStamp {
+	digits, _, _ := strings.Cut(strings.TrimSuffix(entry.Value(p.passwordVersion), "Z"), ".")
+	version, _ := strconv.ParseInt(digits, 10, 64)
+	return contract.PasswordStamp{Kind: p.passwordVersion, Version: version}
+}
+
 // adComputedState holds what Active Directory works out at each reading.
 const (
 	adComputedState   = "msDS-User-Account-Control-Computed"

@@ -54,7 +54,7 @@ func New(config Config) (*Backend, error) {
 	b := &Backend{config: config, preset: presets[config.Preset], tree: &directory.Tree{BaseDN: config.BaseDN}}
 	b.attributes = slices.Concat(b.preset.state, config.Mapping.Fields(), []string{
 		config.IDAttribute, config.NameAttribute, config.FirstNameAttribute,
-		config.LastNameAttribute, config.EmailAttribute, config.MemberOfAttribute,
+		config.LastNameAttribute, config.EmailAttribute, config.MemberOfAttribute, b.preset.passwordVersion,
 	})
 	if config.ShadowAgeing {
 		b.attributes = append(b.attributes, "shadowLastChange", "shadowMax")
@@ -226,6 +226,7 @@ func (b *Backend) describe(
 		FirstName: entry.Value(b.config.FirstNameAttribute), LastName: entry.Value(b.config.LastNameAttribute),
 		Field: entry.Values, Groups: groups,
 	}, login)
+	result.PasswordStamp = b.preset.passwordStamp(entry)
 	objection, err := b.emails.objection(ctx, search, entry.DN, result.User.Email)
 	if err != nil {
 		return contract.Result{}, fmt.Errorf("looking for others with the email of %s: %w", entry.DN, err)

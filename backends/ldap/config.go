@@ -280,7 +280,9 @@ type preset struct {
 	state []string
 	// standing lists what tells, without a bind, that an account is disabled or has expired.
 	standing []string
-	groups   groups.Schema
+	// passwordVersion holds a number or a time that grows with each new password.
+	passwordVersion string
+	groups          groups.Schema
 }
 
 var presets = map[Preset]preset{
@@ -290,6 +292,8 @@ var presets = map[Preset]preset{
 		state:    []string{"objectSid", "primaryGroupID"},
 		standing: []string{"userAccountControl", "accountExpires"},
 		groups:   groups.ActiveDirectory,
+		// pwdLastSet would not do: it is 0 both after a reset and when the old password only has to be changed.
+		passwordVersion: "msDS-KeyVersionNumber",
 	},
 	OpenLDAP: {
 		id: "entryUUID", name: "uid",
@@ -297,13 +301,13 @@ var presets = map[Preset]preset{
 		person:   "(!(!(|(objectClass=person)(objectClass=posixAccount))))",
 		state:    []string{"pwdStartTime", "pwdEndTime", "shadowExpire", "gidNumber"},
 		standing: []string{"pwdAccountLockedTime", "nsAccountLock"},
-		groups:   groups.OpenLDAP,
+		groups:   groups.OpenLDAP, passwordVersion: "pwdChangedTime",
 	},
 	FreeIPA: {
 		id: "ipaUniqueID", name: "uid", principal: "krbPrincipalName",
 		person:   "(objectClass=person)",
 		state:    []string{"krbPasswordExpiration"},
 		standing: []string{"nsAccountLock", "krbPrincipalExpiration"},
-		groups:   groups.FreeIPA,
+		groups:   groups.FreeIPA, passwordVersion: "krbLastPwdChange",
 	},
 }

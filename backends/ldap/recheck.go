@@ -70,6 +70,7 @@ func (b *Backend) Preview(ctx context.Context, login contract.Login) (contract.R
 	if entry == nil {
 		return asMistake(refusal, err)
 	}
+	b.noteAccount(ctx, entry)
 	verdict := b.withAccountState(b.likelyVerdict(ctx, entry, start), entry, start)
 	if verdict.Status != contract.StatusOK {
 		return verdict, nil

@@ -50,7 +50,7 @@ func same(a, b []byte) bool { return subtle.ConstantTimeCompare(a, b) == 1 }
 
 // readBcrypt reads only the first 72 bytes of a password, as every system that stores bcrypt does.
 func readBcrypt(groups []string) (check, error) {
-	return check{form: "bcrypt", match: func(typed string) (bool, error) {
+	return check{form: "bcrypt", cost: number(groups[3]), match: func(typed string) (bool, error) {
 		switch groups[1] {
 		case "bcrypt_sha256$":
 			typed = hex.EncodeToString(sum(SHA256, []byte(typed)))
@@ -85,14 +85,15 @@ func readArgon2(groups []string) (check, error) {
 	if err := within("Argon2's passes", passes, 1, min(1000, maxMemoryPasses/(kib<<10))); err != nil {
 		return check{}, err
 	}
-	return decoded(check{form: "Argon2", memory: kib << 10}, argon2.Decode, groups[1])
+	return decoded(check{form: "Argon2", memory: kib << 10, cost: kib * passes}, argon2.Decode, groups[1])
 }
 
 func readSHACrypt(groups []string) (check, error) {
-	if err := within("SHA-crypt's rounds", number(cmp.Or(groups[1], "5000")), 1000, maxSHACryptRounds); err != nil {
+	rounds := number(cmp.Or(groups[1], "5000"))
+	if err := within("SHA-crypt's rounds", rounds, 1000, maxSHACryptRounds); err != nil {
 		return check{}, err
 	}
-	return decoded(check{form: "SHA-crypt"}, shacrypt.Decode, groups[0])
+	return decoded(check{form: "SHA-crypt", cost: rounds}, shacrypt.Decode, groups[0])
 }
 
 func readMD5Crypt(groups []string) (check, error) {
@@ -102,7 +103,7 @@ func readMD5Crypt(groups []string) (check, error) {
 func readYescrypt(groups []string) (check, error) {
 	logN, r := int64(strings.Index(cryptAlphabet, groups[1])+1), int64(strings.Index(cryptAlphabet, groups[2])+1)
 	memory := 128 * r << min(logN, 40)
-	return check{form: "yescrypt", memory: memory, match: func(typed string) (bool, error) {
+	return check{form: "yescrypt", memory: memory, cost: memory, match: func(typed string) (bool, error) {
 		derived, err := yescrypt.Hash([]byte(typed), []byte(groups[0]))
 		return same(derived, []byte(groups[0])), err
 	}}, within("yescrypt's memory in bytes", memory, 256, memoryBudget)
@@ -146,7 +147,7 @@ func scryptCheck(n, r, p int64, salt, key []byte) (check, error) {
 		within("scrypt's block size", r, 1, 64)); err != nil {
 		return check{}, err
 	}
-	return check{form: "scrypt", memory: memory, match: func(typed string) (bool, error) {
+	return check{form: "scrypt", memory: memory, cost: memory * p, match: func(typed string) (bool, error) {
 		derived, err := scrypt.Key([]byte(typed), salt, int(n), int(r), int(p), len(key))
 		return same(derived, key), err
 	}}, within("scrypt's parallelism", p, 1, min(64, maxMemoryPasses/memory))
@@ -170,7 +171,7 @@ func readDjangoPBKDF2(groups []string) (check, error) {
 }
 
 func pbkdf2Check(form string, format Format, rounds int64, salt, key []byte) (check, error) {
-	return check{form: form, match: func(typed string) (bool, error) {
+	return check{form: form, cost: rounds, match: func(typed string) (bool, error) {
 		derived, err := pbkdf2.Key(digests[format], typed, salt, int(rounds), len(key))
 		return same(derived, key), err
 	}}, within("PBKDF2's rounds", rounds, 1, maxPBKDF2Rounds)
@@ -206,7 +207,7 @@ func readPHPass(groups []string) (check, error) {
 	isOfMD5, cost, salt, key := groups[1] == "U", strings.Index(cryptAlphabet, groups[3]), groups[4], groups[5]
 	c, format, mostCost := check{form: "phpass", weak: true}, MD5, int64(maxPHPassCost)
 	if groups[2] == "S" {
-		c, format, mostCost = check{form: "Drupal 7"}, SHA512, maxDrupalCost
+		c, format, mostCost = check{form: "Drupal 7", cost: int64(cost)}, SHA512, maxDrupalCost
 	}
 	c.match = func(typed string) (bool, error) {
 		password := []byte(typed)

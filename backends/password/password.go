@@ -11,6 +11,7 @@ package password
 import (
 	"bytes"
 	"context"
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"runtime"
@@ -82,7 +83,9 @@ type check struct {
 	form   string
 	weak   bool
 	memory int64
-	match  func(typed string) (bool, error)
+	// cost grows with the work that a check takes. It is comparable only within one form.
+	cost  int64
+	match func(typed string) (bool, error)
 }
 
 // Validate reports settings that do not belong together.
@@ -127,6 +130,17 @@ func (s Scheme) Form(stored, salt []byte) (string, error) {
 		return "", nil
 	}
 	return c.form, nil
+}
+
+// Stamp describes a stored password so that a reset shows. It is for any stored value, even an unusable one.
+func (s Scheme) Stamp(stored, salt []byte) contract.PasswordStamp {
+	stamp := contract.PasswordStamp{Kind: "unusable", Digest: hex.EncodeToString(sum(SHA256, stored, salt))}
+	if c, err := s.read(stored, salt); err == nil {
+		if stamp.Kind = c.form; !c.weak {
+			stamp.Strength = max(c.cost, 1)
+		}
+	}
+	return stamp
 }
 
 // Verify checks typed against stored: as it is, and with its accents composed and decomposed. A mark that stands for

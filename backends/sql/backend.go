@@ -111,6 +111,8 @@ func (b *Backend) Recheck(ctx context.Context, code string, login contract.Login
 		return refusal, err
 	case user.First(columnCode).Text != code:
 		return contract.Refuse(contract.StatusUnknownUser, "the name now belongs to a row with another code"), nil
+	case b.hasMarkForNoPassword(user):
+		return contract.Refuse(contract.StatusInactive, "the row holds a mark for no password"), nil
 	}
 	return b.admit(ctx, login, user)
 }
@@ -181,7 +183,9 @@ func (b *Backend) admit(ctx context.Context, login contract.Login, user database
 		}
 		record.Attributes = append(record.Attributes, list)
 	}
-	return withoutSharedEmail(b.config.Mapping.Apply(record, login), user), nil
+	result := withoutSharedEmail(b.config.Mapping.Apply(record, login), user)
+	result.PasswordStamp = b.passwordStamp(user)
+	return result, nil
 }
 
 func (b *Backend) refuseInactive(user database.Table) (refusal contract.Result, refused bool) {

@@ -66,16 +66,17 @@ type AttributeQuery struct {
 
 // The columns of UserQuery that have a meaning.
 const (
-	columnCode          = "code"
-	columnName          = "name"
-	columnHash          = "password_hash"
-	columnSalt          = "salt"
-	columnPasswordOK    = "password_ok"
-	columnActive        = "active"
-	columnFirstName     = "first_name"
-	columnLastName      = "last_name"
-	columnEmail         = "email"
-	columnEmailIsShared = "email_is_shared"
+	columnCode            = "code"
+	columnName            = "name"
+	columnHash            = "password_hash"
+	columnSalt            = "salt"
+	columnPasswordOK      = "password_ok"
+	columnActive          = "active"
+	columnFirstName       = "first_name"
+	columnLastName        = "last_name"
+	columnEmail           = "email"
+	columnEmailIsShared   = "email_is_shared"
+	columnPasswordChanged = "password_changed"
 )
 
 // Validate reports every mistake that shows without a connection.

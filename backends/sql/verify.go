@@ -88,3 +88,21 @@ func passesWithoutPassword(user database.Table) (refusal contract.Result, refuse
 	passes, _ := backends.ParseBool(user.First(columnPasswordOK).Text)
 	return contract.Refuse(contract.StatusMisconfigured, "password_ok is true although :password was NULL"), passes
 }
+
+func (b *Backend) hasMarkForNoPassword(user database.Table) bool {
+	form, err := b.config.Password.Form(user.First(columnHash).Bytes(), user.First(columnSalt).Bytes())
+	return !b.config.DatabaseChecksPassword && err == nil && form == ""
+}
+
+// passwordStamp prefers the column password_changed, because a hash alone cannot always tell a reset from a rehash.
+func (b *Backend) passwordStamp(user database.Table) contract.PasswordStamp {
+	switch {
+	case slices.Contains(user.Columns, columnPasswordChanged):
+		// The strength keeps this from looking like a reset when the column is first added to the query.
+		changed := "at " + user.First(columnPasswordChanged).Text
+		return contract.PasswordStamp{Kind: columnPasswordChanged, Digest: changed, Strength: 1}
+	case b.config.DatabaseChecksPassword:
+		return contract.PasswordStamp{}
+	}
+	return b.config.Password.Stamp(user.First(columnHash).Bytes(), user.First(columnSalt).Bytes())
+}

@@ -170,3 +170,17 @@ func TestFilesThatRootMakesGoToTheFoldersOwner(t *testing.T) {
 		harness.ExpectEqual(t, "the owner of "+name, status.Uid, owner)
 	}
 }
+
+func TestRestoreWarnsOfAPlainCopy(t *testing.T) {
+	c := newOffice(t, testserver.SQLite(t), "", staffOnA)
+	c.try("staff", "ana", 0)
+	c.Stop()
+	c.Start()
+	c.User("block ana")
+	c.run("backup good.db", 0)
+	testserver.Run(t, "", "cp", c.store.DSN, filepath.Join(c.Dir, "plain.db"))
+	c.Stop()
+	c.run("restore plain.db", 0, "may lack changes")
+	harness.ExpectAbsent(t, c.run("restore good.db", 0), "may lack changes")
+	c.User("show ana", "blocked")
+}

@@ -123,7 +123,7 @@ func TestCheckAndLoginChangeNothing(t *testing.T) {
 	tryAll("gam.db is new", "the first login would create the staff user ana")
 	testserver.WriteFile(t, dir, "gam.db",
 		testserver.ReadFile(t, filepath.Join(testserver.Root(), "gamclient/testdata/format1.sqlite")))
-	tryAll("gambridge serve will upgrade it", "has not been upgraded yet")
+	tryAll("gambridge serve will upgrade it", "it is the staff user ana")
 	harness.Run(t, dir, "guess", strings.Fields("login nobody --type local --password-stdin"), 1)
 	harness.Run(t, dir, "", strings.Fields("check --user nobody"), 1)
 	testserver.Check(t, os.Remove(filepath.Join(dir, "gam.db")))
@@ -173,9 +173,9 @@ func TestFollowingOneAccount(t *testing.T) {
 		login("guess", 1, "3 wrong_password")
 	}
 	guid := s.UserInfo(s.LogIn("ana", "ana-demo", 0).Access).GUID // None of those has counted.
-	s.User("block ana", "It does not cover", "a GAM that calls an endpoint")
+	s.User("block ana", "It does not cover", "a session that GAM has already")
 	follow("ana", 1, "an administrator has blocked the user "+guid)
-	login("ana-demo", 1, "1 ok", "an administrator has blocked")
+	login("ana-demo", 1, "4 inactive", "an administrator has blocked")
 	s.User("unblock ana")
 	for range 5 {
 		s.LogIn("ana", "guess", 11)
@@ -228,4 +228,24 @@ func checkWith(t *testing.T, config string, exit int, want ...string) {
 	dir := t.TempDir()
 	testserver.WriteFile(t, dir, "gambridge.yaml", plainEndpoint+config)
 	harness.Run(t, dir, "", []string{"check"}, exit, want...)
+}
+
+func TestCheckNamesASecondFactorRoleThatNobodyHas(t *testing.T) {
+	table := tableOf(exampleUsers(t, testserver.SQLite(t)))
+	for id, isWarned := range map[string]bool{"sales": false, "slaes": true, "Sales": true} {
+		dir := t.TempDir()
+		testserver.WriteFile(t, dir, "gambridge.yaml", strings.Replace(staffOver(table, "second_factor_roles: [Sales]", ""),
+			"external_id: sales}", "external_id: "+id+"}, {name: Staff, external_id: staff}", 1))
+		output := harness.Run(t, dir, "", []string{"check"}, 0)
+		harness.ExpectEqual(t, id, strings.Contains(output, "nobody who was tried has the role Sales"), isWarned)
+	}
+}
+
+func TestCheckNoticesThatSecondFactorsCannotBeRead(t *testing.T) {
+	c := newOffice(t, testserver.SQLite(t), "second_factor: required", staffOnA, portalOnA)
+	c.enrol("staff", "ana")
+	c.try("portal", "ana", 410)
+	harness.ExpectAbsent(t, c.run("check", 0), "cannot be read")
+	c.Configure(strings.Replace(c.config([]string{staffOnA}), "secret: 0123", "secret: 3210", 1))
+	c.run("check", 0, "warn  repository second factor: the stored second factors of 2 users cannot be read")
 }

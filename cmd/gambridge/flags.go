@@ -83,3 +83,11 @@ func oneArgument(command *cobra.Command, args []string) error {
 	}
 	return nil
 }
+
+// argumentsAsInUse requires each argument that the command's Use names after its first word.
+func argumentsAsInUse(command *cobra.Command, args []string) error {
+	if len(args) != strings.Count(command.Use, " ") {
+		return fmt.Errorf("usage: %s", command.UseLine())
+	}
+	return nil
+}

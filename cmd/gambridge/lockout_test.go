@@ -4,9 +4,9 @@ import (
 	"fmt"
 	"regexp"
 	"strings"
-	"sync"
 	"testing"
 
+	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
@@ -20,6 +20,8 @@ func TestEverySpellingAndEveryWayInShareOneCount(t *testing.T) {
 	s.LogIn(`CORP\ok`, right, 10)
 	s.User(`unblock CORP\ok`, "is no user here", "(2) are cleared")
 	harness.Run(t, s.Dir, "", strings.Fields("user unblock ok"), 1, "nobody has failed")
+	s.LogIn("alias@example.test", "guess", 11)
+	s.User("unblock ok", "(1) are cleared")
 	s.LogIn(`CORP\ok`, right, 0)
 
 	// The endpoint has the looser limit, over the same count.
@@ -76,7 +78,7 @@ func TestHidingAtAType(t *testing.T) {
 	s.LogIn("locked", "guess", 11)
 }
 
-func TestOnePasswordOnManyAccountsIsBarredEverywhere(t *testing.T) {
+func TestOnePasswordOnManyAccountsIsBarredAtEveryWayToItsSource(t *testing.T) {
 	table := loadTable(t, testserver.SQLite(t))
 	for throttle, accounts := range map[string]int{"": 10, "throttle: {same_password: 3}\n": 3} {
 		s := harness.Serve(t, throttle+staffOver(table, "", ""))
@@ -91,7 +93,8 @@ func TestOnePasswordOnManyAccountsIsBarredEverywhere(t *testing.T) {
 		}
 		s.Reload(throttle + staffOver(table, "", ""))
 		harness.ExpectLogin(t, s.SOAP("/gam"), "u39", "pw-39", 8)
-		s.LogIn("admin", "pw-39", 10, "authentication_type_name", "local")
+		s.LogIn("admin", "pw-39", 0, "authentication_type_name", "local")
+		s.LogIn("u39", "pw-39", 10)
 		harness.ExpectLogin(t, s.SOAP("/gam"), "u1", "pw-1", 1)
 		s.Reload("throttle: {same_password: 0}\n" + staffOver(table, "", ""))
 		harness.ExpectLogin(t, s.SOAP("/gam"), "u39", "pw-39", 1)
@@ -126,8 +129,8 @@ func TestInstancesShareTheCountAndOutliveItsDatabase(t *testing.T) {
 	}
 	var written int
 	harness.ExpectLogin(t, instances[0].SOAP("/gam"), "u2", "pw-2", 1)
-	testserver.Check(t, db.DB.QueryRowContext(t.Context(), "SELECT count(*) FROM gambridge_guesses").Scan(&written))
-	harness.ExpectEqual(t, "rows", written, statuses[3])
+	testserver.Check(t, db.DB.QueryRowContext(t.Context(), "SELECT count(*) FROM gambridge_lockouts").Scan(&written))
+	harness.ExpectEqual(t, "records", written, 1)
 
 	server.Kill()
 	bridge := instances[0].SOAP("/gam")
@@ -150,43 +153,48 @@ func TestParallelProgramsShareTheCount(t *testing.T) {
 	harness.ExpectEqual(t, "guesses that were answered", answered[true], 5)
 }
 
-// TestChainsThatReadANameDifferentlyDoNotShowWhoExists fails five times in one way, and then once in each way.
-func TestChainsThatReadANameDifferentlyDoNotShowWhoExists(t *testing.T) {
-	type way struct{ path, spelling string }
-	var ways []way
-	for _, path := range []string{"/both", "/table", "/reversed"} {
-		ways = append(ways, way{path, "%s"}, way{path, "%s@corp.test"}, way{path, `corp.test\%s`})
+func TestTwoEntriesForOneDirectoryShareACount(t *testing.T) {
+	d := testserver.StartOpenLDAP(t, testserver.OpenLDAPOptions{})
+	d.Apply(t, testserver.OpenLDAPUser("ana", right)+modify("cn=policy,$BASE", "pwdMaxFailure", "5"))
+	sales := strings.Replace(ldapBackend(d), "backends:\n  users:", "  sales:", 1) + "    user_filter: (uid={login})\n"
+	s := harness.Serve(t, "throttle: {failures: 3}\nendpoints: [{path: /all, backends: [users]}, "+
+		"{path: /sales, backends: [sales]}]\n"+ldapBackend(d)+sales)
+	for range 3 {
+		harness.ExpectLogin(t, s.SOAP("/all"), "ana", "guess", 3)
 	}
-	d, db := testserver.StartOpenLDAP(t, testserver.OpenLDAPOptions{}), exampleUsers(t, testserver.SQLite(t))
-	for i := range ways {
-		d.Apply(t, testserver.OpenLDAPUser(fmt.Sprint("entry", i), right))
-		db.Exec(t, "INSERT INTO users (id, login, old_digest, salt) SELECT ?, ?, old_digest, salt FROM users WHERE id = 500",
-			i, fmt.Sprint("row", i))
-		db.Exec(t, "INSERT INTO users (id, login, old_digest, salt) SELECT ?, ?, old_digest, salt FROM users WHERE id = 500",
-			100+i, fmt.Sprintf("mail%d@corp.test", i))
+	for range 3 {
+		harness.ExpectLogin(t, s.SOAP("/sales"), "ana", "guess", 8)
 	}
-	table := strings.Replace(strings.TrimPrefix(sqlBackend(db), "backends:\n"), "users:", "table:", 1)
-	s := harness.Serve(t, `throttle: {same_password: 0}
-endpoints:
-  - {path: /both, backends: [table, users], hide_unknown_users: true}
-  - {path: /table, backends: [table], hide_unknown_users: true}
-  - {path: /reversed, backends: [users, table], hide_unknown_users: true}
-`+ldapBackend(d)+"    domains: [corp.test]\n"+table)
-	var people sync.WaitGroup
-	for i, first := range ways {
-		for _, kind := range []string{"entry", "row", "mail", "invented"} {
-			people.Go(func() {
-				name := fmt.Sprint(kind, i)
-				for range 5 {
-					harness.ExpectLogin(t, s.SOAP(first.path), fmt.Sprintf(first.spelling, name), "guess", 3)
-				}
-				for _, then := range ways {
-					harness.ExpectLogin(t, s.SOAP(then.path), fmt.Sprintf(then.spelling, name), "guess", 8)
-				}
-			})
-		}
+	harness.ExpectEqual(t, "the directory's lock", len(d.Values(t, "uid=ana,ou=people,"+d.BaseDN, "pwdAccountLockedTime")), 0)
+}
+
+func TestTheDirectorysOwnLockIsNotCounted(t *testing.T) {
+	d := testserver.StartOpenLDAP(t, testserver.OpenLDAPOptions{})
+	const lock = "pwdAccountLockedTime: 000001010000Z"
+	d.Apply(t, testserver.OpenLDAPUser("ana", right, lock)+testserver.OpenLDAPUser("bob", right, lock))
+	s := harness.Serve(t, strings.Replace(staffOver(ldapBackend(d), "lock_after: 3\n  lock_for: 1h", ""),
+		"backends: [users]}]", "backends: [users]}, {path: /hidden, backends: [users], hide_unknown_users: true}]", 1))
+	for i := range 6 {
+		harness.ExpectLogin(t, s.SOAP("/gam"), "ana", right, 6)
+		s.LogIn("ana", right, 10)
+		harness.ExpectLogin(t, s.SOAP("/hidden"), "bob", right, map[bool]contract.Status{true: 3, false: 8}[i < 5])
 	}
-	people.Wait()
+	d.Apply(t, "dn: uid=ana,ou=people,$BASE\nchangetype: modify\ndelete: pwdAccountLockedTime\n\n")
+	harness.ExpectLogin(t, s.SOAP("/gam"), "ana", right, 1)
+	s.LogIn("ana", right, 0)
+}
+
+func TestFailuresLockNoNamesakeAtAnotherBackend(t *testing.T) {
+	c := newOffice(t, testserver.SQLite(t), "lock_after: 2", staffOnA, "{name: guests, type: backends, backends: [b]}",
+		"{name: both, type: backends, backends: [a, b]}")
+	for _, name := range []string{"bob", "carl"} { // staff has no bob, and another carl.
+		c.LogIn(name, "guess", 11, "authentication_type_name", "staff")
+		c.LogIn(name, "guess", 11, "authentication_type_name", "staff")
+		c.try("staff", name, 10)
+		c.try("guests", name, 0)
+	}
+	c.try("both", "bob", 0)
+	c.try("both", "carl", 10)
 }
 
 func TestUnblockTakesANameWithItsDomain(t *testing.T) {

@@ -46,7 +46,8 @@ func rootCommand() *cobra.Command {
 	})
 	root.AddCommand(
 		demoCommand(), initCommand(), checkCommand(), loginCommand(), serveCommand(), serviceCommand(), customCommand(),
-		userCommand(), backupCommand(), restoreCommand(), newSecretCommand(), rotateKeyCommand(), versionCommand(),
+		userCommand(), sourceCommand(), backupCommand(), restoreCommand(), newSecretCommand(), rotateKeyCommand(),
+		versionCommand(),
 	)
 	return root
 }

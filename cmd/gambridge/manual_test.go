@@ -189,7 +189,8 @@ type company struct {
 func newCompany(t *testing.T) company {
 	d, db := testserver.Samba(t), exampleUsers(t, testserver.PostgreSQL(t))
 	d.Apply(t,
-		testserver.SambaUser("ana", "ana", "ana-demo", "mail: ana@ad.example.test")+testserver.SambaGroup("Sales", "ana"))
+		testserver.SambaUser("ana", "ana", "ana-demo", "mail: ana@ad.example.test")+testserver.SambaGroup("Sales", "ana")+
+			testserver.SambaUser("bob", "bob", right))
 	// It only describes itself as each kind of provider does. Package peers signs in at real ones.
 	provider := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if strings.HasSuffix(r.URL.Path, ".xml") {

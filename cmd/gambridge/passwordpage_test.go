@@ -107,23 +107,19 @@ func TestThePasswordPageObeysLockAfter(t *testing.T) {
 	}
 }
 
-func TestChainsThatShareABackendShowNobodysExistence(t *testing.T) {
+func TestThePageAndAnotherChainShareAPersonsCount(t *testing.T) {
 	d := testserver.StartOpenLDAP(t, testserver.OpenLDAPOptions{})
 	d.Apply(t, testserver.OpenLDAPUser("ana", right)+testserver.OpenLDAPUser("bob", right))
 	table := "  table: {type: sql, driver: sqlite, dsn: '" + testserver.SQLite(t).DSN +
 		"', user_query: 'SELECT 1 AS code, 1 AS password_hash WHERE 0 AND :login'}\n"
 	s := withPasswordPage(t, strings.ReplaceAll(staffOver(ldapBackend(d)+table, "lock_after: 2", ""),
 		"backends: [users]", "backends: [table, users]"))
-	for _, name := range []string{"ana", "invented"} {
-		s.LogIn(name, "guess", 11)
-		s.LogIn(name, "guess", 11)
-		changePassword(s, name, right, newPassword, "Too many")
-	}
-	for _, name := range []string{"bob", "made-up"} {
-		changePassword(s, name, "guess", newPassword, wrongOld)
-		changePassword(s, name, "guess", newPassword, wrongOld)
-		s.LogIn(name, right, 10)
-	}
+	s.LogIn("ana", "guess", 11)
+	s.LogIn("ana", "guess", 11)
+	changePassword(s, "ana", right, newPassword, "Too many")
+	changePassword(s, "bob", "guess", newPassword, wrongOld)
+	changePassword(s, "bob", "guess", newPassword, wrongOld)
+	s.LogIn("bob", right, 10)
 }
 
 func TestChangingAPasswordInActiveDirectory(t *testing.T) {

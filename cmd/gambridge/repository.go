@@ -4,11 +4,15 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
+	"os"
+	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/internal/identity/admin"
 	"github.com/gambridge/gambridge/internal/service/app"
 )
 
@@ -39,6 +43,10 @@ Keep a copy of the configuration too: second factors and keys cannot be read wit
 	return command
 }
 
+const plainCopyWarning = `Warning: %s is a plain copy without its -wal file, and no backup. If the server was running, such a copy
+may lack changes that were made before it was taken, such as a block. Check them, and use gambridge backup from now on.
+`
+
 func restoreCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use: "restore FILE", Short: "Replace the repository with a backup; stop the server first", Args: oneArgument,
@@ -52,7 +60,11 @@ func restoreCommand() *cobra.Command {
 			}
 			ctx, stop := untilStopped(command.Context())
 			defer stop()
-			restored, err := gamclient.Restore(ctx, a.Config.Repository.Config, args[0])
+			settings, err := a.RepositoryConfig()
+			if err != nil {
+				return err
+			}
+			restored, err := gamclient.Restore(ctx, settings, args[0])
 			if err != nil {
 				return withoutCode(err)
 			}
@@ -61,6 +73,9 @@ func restoreCommand() *cobra.Command {
 			fmt.Fprintf(out, "Restored %s. Users: %d. Everybody is signed out.\n", args[0], restored.Users)
 			fmt.Fprintln(out,
 				"Blocks, passwords, second factors and keys are as they were in the backup: repeat any later change.")
+			if restored.MayLackChanges {
+				fmt.Fprintf(out, plainCopyWarning, args[0])
+			}
 			if restored.SetAside != "" {
 				fmt.Fprintf(out, "The database that it replaces is now %s. Delete that once all is well.\n", restored.SetAside)
 			}
@@ -102,4 +117,27 @@ func rotateKeyCommand() *cobra.Command {
 		})
 	}
 	return command
+}
+
+// withRepository runs a command on the open repository. A command that only reads upgrades no database.
+func (f *configFlag) withRepository(command *cobra.Command, work func(admin.Admin) error) error {
+	return f.withApp(command.ErrOrStderr(), func(a *app.App) error {
+		if a.Config.Repository == nil {
+			return errNoRepository
+		}
+		if database := a.Config.Repository.Database; database.Driver != gamclient.PostgreSQL {
+			if _, err := os.Stat(database.DSN); errors.Is(err, fs.ErrNotExist) {
+				fmt.Fprintf(command.ErrOrStderr(),
+					"%s is new, so it has no users yet. If you have a repository already, dsn is wrong.\n", database.DSN)
+			}
+		}
+		open := a.OpenRepository
+		if slices.Contains([]string{"list", "show", "sessions"}, command.Name()) {
+			open = a.ReadRepository
+		}
+		if err := open(command.Context()); err != nil {
+			return err
+		}
+		return work(a.Admin())
+	})
 }

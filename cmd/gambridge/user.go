@@ -2,18 +2,13 @@ package main
 
 import (
 	"context"
-	"errors"
 	"fmt"
-	"io/fs"
-	"os"
-	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/internal/identity/admin"
 	"github.com/gambridge/gambridge/internal/identity/store"
-	"github.com/gambridge/gambridge/internal/service/app"
 )
 
 // userCommands holds the flags that the subcommands of user share.
@@ -40,9 +35,9 @@ func userCommand() *cobra.Command {
 		u.onUser("unlink USER TYPE", "Forget how a type knows a user; its next login is matched anew",
 			func(c userCall) (store.User, error) { return c.RemoveLink(c.ctx, c.user.GUID, c.args[1]) }),
 		u.keepOut("block", "Keep a user out, and end their sessions", admin.Change{Blocked: new(true)}),
-		u.unblock(),
+		u.changeState("unblock", "Undo a block, and lift a lock after failed logins", admin.Change{Blocked: new(false)}),
 		u.keepOut("deactivate", "Mark a user inactive, and end their sessions", admin.Change{Inactive: new(true)}),
-		u.fixedChange("activate", "Mark a user active", admin.Change{Inactive: new(false)}),
+		u.changeState("activate", "Mark a user active", admin.Change{Inactive: new(false)}),
 		u.onUser("end-sessions USER", "End a user's sessions and tokens", func(c userCall) (store.User, error) {
 			_, err := c.EndSessions(c.ctx, c.user.GUID)
 			return c.user, err
@@ -65,40 +60,16 @@ type userCall struct {
 	user store.User
 }
 
-// subcommand opens the repository for run. use names the arguments after the first word, and each is required.
+// subcommand opens the repository for run.
 func (u *userCommands) subcommand(use, short string, run func(userCall) error) *cobra.Command {
 	return &cobra.Command{
-		Use: use, Short: short,
-		Args: func(command *cobra.Command, args []string) error {
-			if len(args) != strings.Count(use, " ") {
-				return fmt.Errorf("usage: %s", command.UseLine())
-			}
-			return nil
-		},
+		Use: use, Short: short, Args: argumentsAsInUse,
 		RunE: func(command *cobra.Command, args []string) error {
-			return u.withRepository(command, func(a *app.App) error {
-				return run(userCall{Admin: a.Admin(), ctx: command.Context(), command: command, args: args})
+			return u.file.withRepository(command, func(a admin.Admin) error {
+				return run(userCall{Admin: a, ctx: command.Context(), command: command, args: args})
 			})
 		},
 	}
-}
-
-func (u *userCommands) withRepository(command *cobra.Command, work func(*app.App) error) error {
-	return u.file.withApp(command.ErrOrStderr(), func(a *app.App) error {
-		if a.Config.Repository == nil {
-			return errNoRepository
-		}
-		if database := a.Config.Repository.Database; database.Driver != gamclient.PostgreSQL {
-			if _, err := os.Stat(database.DSN); errors.Is(err, fs.ErrNotExist) {
-				fmt.Fprintf(command.ErrOrStderr(),
-					"%s is new, so it has no users yet. If you have a repository already, dsn is wrong.\n", database.DSN)
-			}
-		}
-		if err := a.OpenRepository(command.Context()); err != nil {
-			return err
-		}
-		return work(a)
-	})
 }
 
 func (u *userCommands) print(c userCall, user store.User) error {
@@ -128,17 +99,36 @@ func (u *userCommands) onUser(use, short string, act func(userCall) (store.User,
 	})
 }
 
-func (u *userCommands) fixedChange(name, short string, change admin.Change) *cobra.Command {
-	return u.onUser(name+" USER", short,
-		func(c userCall) (store.User, error) { return c.Update(c.ctx, c.user.GUID, change) })
+// changeState is a subcommand whose argument may also be a name that only a backend knows.
+func (u *userCommands) changeState(name, short string, change admin.Change) *cobra.Command {
+	return u.subcommand(name+" USER", short, func(c userCall) error {
+		done, err := c.ChangeState(c.ctx, c.args[0], u.authenticationType, change)
+		if err != nil {
+			return err
+		}
+		for _, caveat := range done.Caveats {
+			fmt.Fprintf(c.command.ErrOrStderr(), "Warning: %s.\n", oneLine(caveat))
+		}
+		switch out := c.command.OutOrStdout(); {
+		case done.User.GUID != "":
+			err = u.print(c, done.User)
+		case u.asJSON:
+			fmt.Fprintf(out, "{\"failures_forgotten\": %d}\n", done.Forgotten)
+		default:
+			fmt.Fprintf(out, "Done. The failed logins of %s (%d) are cleared. That name is no user here yet.\n",
+				oneLine(c.args[0]), done.Forgotten)
+		}
+		return err
+	})
 }
 
-const notCovered = `This covers the repository and its provider. It does not cover:
-  - a GAM that calls an endpoint, or anything else that uses the directory or the table: disable the account there too;
+const notCovered = `This covers the repository, its provider and the endpoints of this configuration. It does not cover:
+  - anything else that uses the directory or the table: disable the account there too;
+  - a session that GAM has already, after a login at an endpoint;
   - an application's own session, which lasts until that application next asks for the user or refreshes its token.`
 
 func (u *userCommands) keepOut(name, short string, change admin.Change) *cobra.Command {
-	command := u.fixedChange(name, short, change)
+	command := u.changeState(name, short, change)
 	command.Long = short + ".\n\n" + notCovered
 	command.PostRun = func(command *cobra.Command, _ []string) {
 		if !u.asJSON {
@@ -223,23 +213,6 @@ func (u *userCommands) link() *cobra.Command {
 		func(c userCall) (store.User, error) { return c.SetLink(c.ctx, c.user.GUID, c.args[1], c.args[2]) })
 	command.Example = "  gambridge user show ana           # lists her links\n  gambridge user link ana staff 731"
 	return command
-}
-
-func (u *userCommands) unblock() *cobra.Command {
-	return u.subcommand("unblock USER", "Undo a block, and lift a lock after failed logins", func(c userCall) error {
-		user, forgotten, err := c.Unblock(c.ctx, c.args[0], u.authenticationType)
-		switch out := c.command.OutOrStdout(); {
-		case err != nil:
-		case user.GUID != "":
-			err = u.print(c, user)
-		case u.asJSON:
-			fmt.Fprintf(out, "{\"failures_forgotten\": %d}\n", forgotten)
-		default:
-			fmt.Fprintf(out, "Done. The failed logins of %s (%d) are cleared. That name is no user here yet.\n",
-				oneLine(c.args[0]), forgotten)
-		}
-		return err
-	})
 }
 
 func (u *userCommands) list() *cobra.Command {

@@ -13,6 +13,7 @@ import (
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/internal/identity/admin"
 	"github.com/gambridge/gambridge/internal/identity/store"
+	"github.com/gambridge/gambridge/internal/source"
 )
 
 // userView is a user as --json prints it. Scripts rely on its keys.
@@ -40,6 +41,7 @@ type userView struct {
 type linkView struct {
 	AuthenticationType string    `json:"authentication_type"`
 	ID                 string    `json:"id"`
+	Source             string    `json:"source"`
 	Blocked            bool      `json:"blocked"`
 	Confirmed          time.Time `json:"confirmed,omitzero"`
 }
@@ -51,6 +53,9 @@ func (v linkView) String() string {
 	}
 	if !v.Confirmed.IsZero() {
 		text += ", confirmed " + localTime(v.Confirmed)
+	}
+	if v.Source != v.AuthenticationType {
+		text += ", from " + v.Source
 	}
 	return text
 }
@@ -71,7 +76,9 @@ func viewOf(a admin.Admin, user store.User) userView {
 	}
 	for _, link := range user.Links {
 		view.Blocked = view.Blocked || link.Blocked
-		view.Links = append(view.Links, linkView{link.Type, link.ID, link.Blocked, link.Confirmed.Truncate(time.Second)})
+		from, _ := source.Name(link.Person.Source)
+		view.Links = append(view.Links,
+			linkView{link.Type, link.ID, from, link.Blocked, link.Confirmed.Truncate(time.Second)})
 	}
 	return view
 }
@@ -100,7 +107,7 @@ func localTime(at time.Time) string {
 	return at.Local().Format(time.DateTime)
 }
 
-func printJSON[View userView | []sessionView](out io.Writer, view View) error {
+func printJSON[View userView | []sessionView | []sourceView](out io.Writer, view View) error {
 	encoder := json.NewEncoder(out)
 	encoder.SetIndent("", "  ")
 	return encoder.Encode(view)

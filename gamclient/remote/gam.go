@@ -35,6 +35,11 @@ type GAM struct {
 	HTTPClient *http.Client
 }
 
+// ProviderName implements [gamclient.NamedProvider]. It is the URL, with the repository if one is chosen.
+func (g *GAM) ProviderName() string {
+	return strings.TrimSpace(strings.TrimSuffix(g.URL, "/") + " " + g.Repository)
+}
+
 func (g *GAM) route(path string) string { return strings.TrimSuffix(g.URL, "/") + "/oauth/gam/" + path }
 
 // clientFields are those of every request.

@@ -3,6 +3,8 @@ package remote
 import (
 	"context"
 	"net/http"
+	"regexp"
+	"strings"
 
 	"golang.org/x/oauth2"
 
@@ -24,6 +26,16 @@ type OAuth2 struct {
 	Fields Fields
 	// HTTPClient is optional.
 	HTTPClient *http.Client
+}
+
+// apiVersion is the part of an address such as Facebook's /v22.0/me, which changes while the people stay the same.
+var apiVersion = regexp.MustCompile(`/v\d+(\.\d+)?/`)
+
+// ProviderName implements [gamclient.NamedProvider]. It is the address that tells who a person is, less its query and
+// version.
+func (o *OAuth2) ProviderName() string {
+	address, _, _ := strings.Cut(o.UserInfoURL, "?")
+	return apiVersion.ReplaceAllString(address, "/")
 }
 
 // Google returns the settings for [gamclient.KindGoogle], less the client's id and secret.

@@ -84,6 +84,9 @@ func (o *OIDC) parseDiscovery(text []byte) (*discovery, error) {
 	return d, nil
 }
 
+// ProviderName implements [gamclient.NamedProvider].
+func (o *OIDC) ProviderName() string { return o.Issuer }
+
 // Check reads the discovery document now, and reports whether the provider can be signed out of.
 func (o *OIDC) Check(ctx context.Context) (hasSignOut bool, err error) {
 	d, err := o.source(gamclient.Visit{}).fetch(ctx)

@@ -55,6 +55,14 @@ func (s *SAML) Check(ctx context.Context) (*SAMLMetadata, error) {
 	return s.source(gamclient.Visit{}).fetch(ctx)
 }
 
+// ProviderName implements [gamclient.NamedProvider]. With MetadataURL, only a sign-in tells the name.
+func (s *SAML) ProviderName() string {
+	if s.Metadata == nil {
+		return ""
+	}
+	return s.Metadata.EntityID
+}
+
 // OwnEntityID is the name by which the provider knows us.
 func (s *SAML) OwnEntityID(visit gamclient.Visit) string {
 	return cmp.Or(s.EntityID, visit.MetadataURL)
@@ -101,13 +109,16 @@ func (s *SAML) Finish(ctx context.Context, visit gamclient.Visit, reply url.Valu
 	assertion, err := s.verify(m, visit, reply.Get("SAMLResponse"))
 	if err != nil {
 		if newer, _ := s.metadata(ctx, visit, true); newer != nil && newer != m {
-			assertion, err = s.verify(newer, visit, reply.Get("SAMLResponse"))
+			m = newer
+			assertion, err = s.verify(m, visit, reply.Get("SAMLResponse"))
 		}
 	}
 	if err != nil {
 		return gamclient.Identity{}, gamclient.ErrInvalidInput.Because("the SAML response is refused: %.500v", err)
 	}
-	return s.identity(assertion)
+	identity, err := s.identity(assertion)
+	identity.Issuer = m.EntityID
+	return identity, err
 }
 
 // samlSession is how a provider knows a session.

@@ -169,7 +169,8 @@ func (s *SAML) identity(assertion *types.Assertion) (gamclient.Identity, error) 
 	}
 	first := func(attribute string) string { return cmp.Or(attributeValues(assertion, attribute)...) }
 	identity := gamclient.Identity{
-		ExternalID: lowerASCII(id), Name: first(s.Fields.Username), Email: lowerASCII(first(s.Fields.Email)),
+		ExternalID: lowerASCII(id), ExactID: id,
+		Name: first(s.Fields.Username), Email: lowerASCII(first(s.Fields.Email)),
 		EmailUnverified: s.Fields.EmailVerified != "" && !strings.EqualFold(first(s.Fields.EmailVerified), "true"),
 		FirstName:       first(s.Fields.FirstName), LastName: first(s.Fields.LastName),
 		Roles: attributeValues(assertion, s.Fields.Roles),

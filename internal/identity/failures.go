@@ -8,42 +8,31 @@ import (
 	"github.com/gambridge/gambridge/internal/lockout"
 )
 
-// guessTable is the count of failed logins in the repository's database.
-type guessTable struct{ *Repository }
+// failureTable is the count of failed logins in the repository's database.
+type failureTable struct{ *Repository }
 
-func (g guessTable) Failures(ctx context.Context, who lockout.Who) (failures []lockout.Failure, err error) {
-	err = g.Read(ctx, func(tx store.Tx) error {
-		failures, err = tx.Guesses(who)
+func (f failureTable) Failures(ctx context.Context, key string) (failures []lockout.Failure, err error) {
+	err = f.Read(ctx, func(tx store.Tx) error {
+		failures, err = tx.Failures(key)
 		return err
 	})
 	return failures, asStorageError(err)
 }
 
-func (g guessTable) Update(ctx context.Context, who lockout.Who, decide func([]lockout.Failure) lockout.Change) error {
-	return asStorageError(g.Write(ctx, func(tx store.Tx) error {
-		if err := tx.Lock(who.Account, who.Name); err != nil {
+func (f failureTable) Update(ctx context.Context, key string, change func([]lockout.Failure) []lockout.Failure) error {
+	return asStorageError(f.Write(ctx, func(tx store.Tx) error {
+		if err := tx.Lock(key); err != nil {
 			return err
 		}
-		failures, err := tx.Guesses(who)
+		// A program that answers one login does not live to sweep.
+		if _, err := tx.SweepFailures(f.Now(), 2); err != nil {
+			return err
+		}
+		failures, err := tx.Failures(key)
 		if err != nil {
 			return err
 		}
-		change := decide(failures)
-		for _, account := range change.Clear {
-			if err := tx.ClearGuesses(account); err != nil {
-				return err
-			}
-		}
-		for _, failure := range change.Add {
-			// A program that answers one login does not live to sweep.
-			if _, err := tx.SweepGuesses(failure.At, 2); err != nil {
-				return err
-			}
-			if err := tx.AddGuess(failure); err != nil {
-				return err
-			}
-		}
-		return nil
+		return tx.SetFailures(key, change(failures))
 	}))
 }
 
@@ -58,5 +47,5 @@ func asStorageError(err error) error {
 
 // Attempt begins the count of one login, in the database.
 func (r *Repository) Attempt(login contract.Login) *lockout.Attempt {
-	return &lockout.Attempt{Counter: r.Passwords, Login: login, Store: guessTable{r}, Now: r.Now, Keep: r.Lockout}
+	return &lockout.Attempt{Counter: r.Passwords, Login: login, Store: failureTable{r}, Now: r.Now, Retention: r.Lockout}
 }

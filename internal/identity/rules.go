@@ -5,10 +5,12 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/internal/base/generic"
 	"github.com/gambridge/gambridge/internal/base/names"
 	"github.com/gambridge/gambridge/internal/identity/store"
 	"github.com/gambridge/gambridge/internal/lockout"
+	"github.com/gambridge/gambridge/internal/source"
 )
 
 // Local is the authentication type of users whose password the repository keeps.
@@ -17,7 +19,9 @@ const Local = "local"
 // Rules are the repository's settings, with their defaults filled in. gamclient.Config explains them.
 type Rules struct {
 	// Types includes [Local].
-	Types       []Type
+	Types []Type
+	// Backends has those of the types, and any others that the configuration has.
+	Backends    source.Chain
 	Roles       Roles
 	DefaultRole string
 	// FindsByName and FindsByEmail say what people may type to identify themselves.
@@ -38,6 +42,12 @@ type Type struct {
 	Target string
 	// Kind is a gamclient.Kind.
 	Kind string
+	// Chain has the type's backends. Without a chain, the type is a source by itself.
+	Chain source.Chain
+	// Issuer names the remote provider, if the configuration alone tells which one that is.
+	Issuer string
+	// Rechecker is nil unless the type can be asked without a password.
+	Rechecker contract.Rechecker
 	// IsExternal says that a backend or a service checks the password. IsDirect says that it is one of our backends.
 	// Somebody else's service is trusted only as far as GAM trusts it.
 	IsExternal, IsDirect                     bool
@@ -50,6 +60,7 @@ const (
 	KindGAMRemote = "gam_remote"
 	KindGoogle    = "google"
 	KindFacebook  = "facebook"
+	KindSAML2     = "saml2"
 )
 
 // Type returns the authentication type with this name.

@@ -14,7 +14,6 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/internal/base/generic"
 	"github.com/gambridge/gambridge/internal/base/names"
 	"github.com/gambridge/gambridge/internal/identity/store"
 )
@@ -24,23 +23,25 @@ func (r *Rules) NewUser() store.User {
 	return store.User{GUID: uuid.NewString(), PseudonymSeed: rand.Text(), Created: r.Now().UTC()}
 }
 
-// CheckUnique refuses a row that would share its name or email with another user of its type.
-func CheckUnique(tx store.Tx, row store.User) error {
-	for _, unique := range []struct {
-		index       store.UserIndex
-		what, value string
-		code        Code
-	}{{store.ByName, "name", row.Name, ErrNameExists}, {store.ByEmail, "email", row.Email, ErrEmailExists}} {
-		others, err := tx.Users(unique.index, unique.value, row.Type)
-		if err != nil {
-			return err
+// CheckUnique refuses a change that would give a user the name or the verified email of another user of that type.
+// An unverified email keeps nobody out, and its user may keep it when its owner arrives.
+func CheckUnique(tx store.Tx, before, after store.User) error {
+	clash := func(index store.UserIndex, what, value string, code Code) error {
+		others, err := tx.Users(index, value, after.Type)
+		for _, other := range others {
+			if other.GUID != after.GUID && (index == store.ByName || !other.EmailUnverified) {
+				return code.Because("the %s %q belongs to the %s user %s (%s)", what, value, after.Type, other.Name, other.GUID)
+			}
 		}
-		if other, found := generic.Find(others, func(other store.User) bool { return other.GUID != row.GUID }); found {
-			return unique.code.Because("the %s %q belongs to the %s user %s (%s)",
-				unique.what, unique.value, row.Type, other.Name, other.GUID)
-		}
+		return err
 	}
-	return nil
+	if err := clash(store.ByName, "name", after.Name, ErrNameExists); err != nil {
+		return err
+	}
+	if after.EmailUnverified && store.Key(after.Email) == store.Key(before.Email) {
+		return nil
+	}
+	return clash(store.ByEmail, "email", after.Email, ErrEmailExists)
 }
 
 // CheckKeys bounds what is indexed, and keeps control characters out of it.
@@ -72,6 +73,9 @@ func (r *Repository) UsersBySpelling(
 				if err != nil {
 					return err
 				}
+				if index == store.ByEmail {
+					found = preferVerified(found, len(users) > 0)
+				}
 				users = append(users, found...)
 			}
 			if len(users) > 0 {
@@ -81,6 +85,15 @@ func (r *Repository) UsersBySpelling(
 		return nil
 	})
 	return slices.CompactFunc(users, func(a, b store.User) bool { return a.GUID == b.GUID }), err
+}
+
+// preferVerified leaves out the holders of an unverified email, unless the text means nobody else.
+func preferVerified(holders []store.User, isSomeonesName bool) []store.User {
+	verified := slices.DeleteFunc(slices.Clone(holders), func(user store.User) bool { return user.EmailUnverified })
+	if len(verified) == 0 && !isSomeonesName {
+		return holders
+	}
+	return verified
 }
 
 // Digest is what is stored of a secret that has enough random bits.

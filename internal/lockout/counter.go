@@ -13,18 +13,15 @@ type Limits struct {
 	Throttle Rule
 	// SamePassword limits the accounts that one password fails on.
 	SamePassword Rule
-	// Families gives one name to the sources that chains join. Any other source is a family of its own.
-	Families map[string]string
-	// Domains holds, for each family, those that any of its sources strips from a name.
-	Domains map[string][]string
 }
 
 // Counter is what one process knows of guesses. It outlives a reload. Its zero value limits nothing.
 type Counter struct {
 	limits atomic.Pointer[Limits]
+	// Outage is what the process knows of the repository's database.
+	Outage Outage
 	turns  turns
 	memory memory
-	outage outage
 	sprays sprays
 }
 
@@ -47,7 +44,7 @@ func (c *Counter) Join(ctx context.Context, name string) *Attempt {
 	}
 	attempt := From(ctx)
 	if attempt == nil {
-		attempt = &Attempt{Counter: c, Login: contract.Login{Name: name}, IsLastSource: true}
+		attempt = &Attempt{Counter: c, Login: contract.Login{Name: name}}
 	}
 	attempt.Obey(c.Limits().Throttle)
 	return attempt

@@ -53,12 +53,12 @@ func (h *Hider) askCounting(
 	if From(ctx) == nil {
 		return attempt.ByName(ctx, login.Name, func() (contract.Result, error) { return h.ask(ctx, source, login) })
 	}
-	attempt.Hides = true
+	attempt.hides = true
 	result, err := h.ask(ctx, source, login)
 	if err != nil {
 		return result, err
 	}
-	return attempt.Settle(ctx, result)
+	return attempt.CountUnknown(ctx, result)
 }
 
 func (h *Hider) ask(ctx context.Context, source contract.Authenticator, login contract.Login) (contract.Result, error) {
@@ -66,12 +66,17 @@ func (h *Hider) ask(ctx context.Context, source contract.Authenticator, login co
 	result, err := source.Authenticate(ctx, login)
 	switch {
 	case err != nil:
-	case result.Status == contract.StatusUnknownUser, result.Status == contract.StatusLocked, result.BeforePassword:
+	case isHidden(result):
 		result = disguise(result)
 	case result.Status == contract.StatusOK, result.Status == contract.StatusWrongPassword:
 		h.record(time.Since(asked))
 	}
 	return result, err
+}
+
+// isHidden reports whether an answer would show that an account does or does not exist.
+func isHidden(result contract.Result) bool {
+	return result.Status == contract.StatusUnknownUser || result.Status == contract.StatusLocked || result.BeforePassword
 }
 
 func disguise(result contract.Result) contract.Result {

@@ -30,48 +30,43 @@ func (r Rule) count(times []time.Time, now time.Time) int {
 	return len(times)
 }
 
-// reach is how long a failure can matter.
-func (r Rule) reach() time.Duration {
-	const longest = 10 * 365 * 24 * time.Hour
-	if !r.Chained {
-		return r.Window
-	}
-	return time.Duration(min(float64(r.Window)*float64(r.Failures), float64(longest)))
-}
-
-// standing is where an account is under all its rules.
-type standing struct {
-	// room is how many more failures it may have. At 0, refusal says why.
-	room    int
-	refusal string
-	// isClean says that no failure counts against it.
-	isClean bool
-	// own holds the accounts whose failures a right password clears.
-	own []string
-}
-
-func standingOf(who Who, failures []Failure, rules []Rule, now time.Time) standing {
-	s := standing{room: math.MaxInt}
-	var times []time.Time
-	for _, failure := range failures {
-		if who.shares(failure.Who) && failure.Expires.After(now) {
-			times = append(times, failure.At)
-			if who.owns(failure.Who) && !slices.Contains(s.own, failure.Account) {
-				s.own = append(s.own, failure.Account)
-			}
+// longestReach is how long a failure can matter to any of the rules. It is 0 if they limit nothing.
+func longestReach(rules []Rule) (longest time.Duration) {
+	const tenYears = 10 * 365 * 24 * time.Hour
+	for _, rule := range rules {
+		if rule.Chained {
+			longest = max(longest, time.Duration(min(float64(rule.Window)*float64(rule.Failures), float64(tenYears))))
+		} else if rule.Failures > 0 {
+			longest = max(longest, rule.Window)
 		}
 	}
-	s.isClean = len(times) == 0
+	return longest
+}
+
+// standing is where a record stands under all its rules.
+type standing struct {
+	failed int
+	// room is how many more failures the record may have. At 0, refusal says why.
+	room    int
+	refusal string
+}
+
+func standingOf(failures []Failure, rules []Rule, now time.Time) standing {
+	s := standing{failed: len(failures), room: math.MaxInt}
+	var times []time.Time
+	for _, failure := range failures {
+		times = append(times, failure.At)
+	}
 	slices.SortFunc(times, func(a, b time.Time) int { return b.Compare(a) })
 	for _, rule := range rules {
-		failed := rule.count(times, now)
-		s.room = min(s.room, max(rule.Failures-failed, 0))
-		switch {
+		switch failed := rule.count(times, now); {
+		case rule.Failures == 0:
 		case failed < rule.Failures:
+			s.room = min(s.room, rule.Failures-failed)
 		case rule.Chained:
-			s.refusal = fmt.Sprintf("locked for up to %s after %d failed logins", rule.Window, failed)
+			s.room, s.refusal = 0, fmt.Sprintf("locked for up to %s after %d failed logins", rule.Window, failed)
 		default:
-			s.refusal = fmt.Sprintf("%d failed logins within %s", failed, rule.Window)
+			s.room, s.refusal = 0, fmt.Sprintf("%d failed logins within %s", failed, rule.Window)
 		}
 	}
 	return s

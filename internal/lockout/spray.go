@@ -1,17 +1,18 @@
 package lockout
 
 import (
+	"cmp"
 	"crypto/hmac"
 	"crypto/rand"
 	"crypto/sha256"
+	"maps"
 	"math"
-	"slices"
 	"sync"
 	"time"
 )
 
-// sprays notices one password being tried on many accounts. It keeps only digests, under a key that dies with the
-// process.
+// sprays notices one password being tried on many accounts of one source. It keeps only digests, under a key that dies
+// with the process.
 type sprays struct {
 	mu        sync.Mutex
 	key       []byte
@@ -19,28 +20,29 @@ type sprays struct {
 }
 
 type spray struct {
-	failed      []Failure // one for each account
+	// countsUntil has an entry for each account that the password has failed on.
+	countsUntil map[string]time.Time
 	barredUntil time.Time
 }
 
-func (s *sprays) digest(password string) string {
+func (s *sprays) digest(source, password string) string {
 	mac := hmac.New(sha256.New, s.key)
-	mac.Write([]byte(password))
+	mac.Write([]byte(source + "\x00" + password))
 	return string(mac.Sum(nil))
 }
 
-func (s *sprays) isBarred(password string, now time.Time) bool {
+func (s *sprays) isBarred(source, password string, now time.Time) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if len(s.passwords) == 0 {
 		return false
 	}
-	found := s.passwords[s.digest(password)]
+	found := s.passwords[s.digest(source, password)]
 	return found != nil && now.Before(found.barredUntil)
 }
 
-// add notes a failure, unless the password is barred by now. rule counts accounts.
-func (s *sprays) add(password string, who Who, rule Rule, now time.Time) (barred bool) {
+// add notes a failure on an account, unless the password is barred by now. The rule counts accounts.
+func (s *sprays) add(source, password, account string, rule Rule, now time.Time) (wasBarred bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.passwords == nil {
@@ -50,26 +52,17 @@ func (s *sprays) add(password string, who Who, rule Rule, now time.Time) (barred
 		if now.Before(one.barredUntil) {
 			return math.MaxInt32
 		}
-		one.failed = unexpired(one.failed, now)
-		return len(one.failed)
+		maps.DeleteFunc(one.countsUntil, func(_ string, until time.Time) bool { return !until.After(now) })
+		return len(one.countsUntil)
 	}
-	if len(s.passwords) >= maxRemembered {
-		for _, digest := range lightest(s.passwords, weigh) {
-			delete(s.passwords, digest)
-		}
-	}
-	digest := s.digest(password)
-	if s.passwords[digest] == nil {
-		s.passwords[digest] = &spray{}
-	}
-	one := s.passwords[digest]
-	if now.Before(one.barredUntil) {
+	makeRoom(s.passwords, weigh)
+	digest := s.digest(source, password)
+	one := cmp.Or(s.passwords[digest], &spray{countsUntil: map[string]time.Time{}})
+	if s.passwords[digest] = one; now.Before(one.barredUntil) {
 		return true
 	}
-	// Spellings that share a count are one account here too, or the bar would tell which names are real.
-	one.failed = slices.DeleteFunc(one.failed, func(other Failure) bool { return who.shares(other.Who) })
-	if one.failed = append(one.failed, Failure{who, now, now.Add(rule.Window)}); weigh(one) >= rule.Failures {
-		one.barredUntil, one.failed = now.Add(rule.Window), nil
+	if one.countsUntil[account] = now.Add(rule.Window); weigh(one) >= rule.Failures {
+		one.barredUntil = now.Add(rule.Window)
 	}
 	return false
 }

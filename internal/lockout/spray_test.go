@@ -25,7 +25,7 @@ func TestForgettingStartsPast50000(t *testing.T) {
 		if len(s.passwords) != i {
 			t.Fatalf("%d of %d are kept", len(s.passwords), i)
 		}
-		s.add(strconv.Itoa(i), Who{Account: "ana"}, Rule{Failures: 2, Window: time.Minute}, time.Unix(1, 0))
+		s.add("staff", strconv.Itoa(i), "ana", Rule{Failures: 2, Window: time.Minute}, time.Unix(1, 0))
 	}
 	if len(s.passwords) > 50_000 {
 		t.Errorf("%d are kept", len(s.passwords))

@@ -1,7 +1,6 @@
 package flow
 
 import (
-	"crypto/rand"
 	"errors"
 	"net/http"
 	"time"
@@ -61,7 +60,7 @@ func (f *Flow) beginEnrolment(w http.ResponseWriter, r *http.Request, a Request)
 		f.loginPage(w, r, a, ui.LoginForm{Type: session.AuthenticationType}).Send(w, http.StatusOK)
 		return nil //nolint:nilerr // A new login is the answer to any of them.
 	}
-	ticket := rand.Text()
+	ticket := f.stepTicket(r, session.ID)
 	if err := f.Repository.BeginEnrolment(r.Context(), session, f.stepHandle(r, ticket)); err != nil {
 		return err
 	}

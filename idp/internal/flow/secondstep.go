@@ -1,10 +1,12 @@
 package flow
 
 import (
+	"encoding/hex"
 	"errors"
 	"net/http"
 
 	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/internal/identity/factor"
 	"github.com/gambridge/gambridge/internal/web/ui"
 )
 
@@ -18,7 +20,13 @@ const (
 
 // stepHandle ties the second step to the browser that passed the first.
 func (f *Flow) stepHandle(r *http.Request, ticket string) string {
-	return "browser " + CookieValue(r, f.Cookies.Browser) + " " + ticket
+	return factor.BrowserHandle + CookieValue(r, f.Cookies.Browser) + " " + ticket
+}
+
+// stepTicket names one person's login in this browser. The same form gives the same ticket, so a reload goes on with the
+// same login. The ticket is shown only after the right password.
+func (f *Flow) stepTicket(r *http.Request, person string) string {
+	return hex.EncodeToString(f.Signer.sign(forTicket, []byte(CookieValue(r, f.Cookies.Browser)+" "+person)))
 }
 
 func (f *Flow) stepPage(

@@ -27,6 +27,7 @@ const (
 	forContinue  purpose = 'n'
 	forAssertion purpose = 'x'
 	forMemo      purpose = 'm'
+	forTicket    purpose = 't'
 	ForSessionID purpose = 'i'
 )
 

@@ -2,7 +2,6 @@ package flow
 
 import (
 	"cmp"
-	"crypto/rand"
 	"errors"
 	"net/http"
 
@@ -67,7 +66,7 @@ func (f *Flow) SubmitSignIn(w http.ResponseWriter, r *http.Request) error {
 	if t, known := f.RedirectType(form.Type); known {
 		return f.startRemoteSignIn(w, r, a, t)
 	}
-	ticket := rand.Text()
+	ticket := f.stepTicket(r, form.Type+" "+form.Username)
 	session, err := f.Repository.Login(r.Context(), gamclient.Credentials{
 		AuthenticationType: form.Type, Name: form.Username, Password: r.PostForm.Get("password"),
 		Parameters:     CustomParameters(a.Properties),

@@ -10,15 +10,25 @@ import (
 	"github.com/gambridge/gambridge/internal/identity/store"
 )
 
+// Barred says why an administrator keeps out one of these users, who are all the same person.
+func Barred(users ...store.User) error {
+	for _, user := range users {
+		switch {
+		case user.Blocked:
+			return identity.ErrUserBlocked.Because(
+				"an administrator has blocked the user %s; see gambridge user unblock", user.GUID)
+		case user.Inactive:
+			return identity.ErrUserInactive.Because(
+				"an administrator has deactivated the user %s; see gambridge user activate", user.GUID)
+		}
+	}
+	return nil
+}
+
 // KeptOut says why the repository refuses a user whatever the password.
 func KeptOut(row store.User) error {
-	switch {
-	case row.Blocked:
-		return identity.ErrUserBlocked.Because(
-			"an administrator has blocked the user %s; see gambridge user unblock", row.GUID)
-	case row.Inactive:
-		return identity.ErrUserInactive.Because(
-			"an administrator has deactivated the user %s; see gambridge user activate", row.GUID)
+	if err := Barred(row); err != nil {
+		return err
 	}
 	if link, found := generic.Find(row.Links, func(link store.Link) bool { return link.Blocked }); found {
 		return identity.ErrUserBlocked.Because("the type %s has sent IsBlocked for the user %s", link.Type, row.GUID)

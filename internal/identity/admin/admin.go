@@ -2,12 +2,14 @@
 package admin
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"iter"
 	"log/slog"
+	"slices"
 
-	"github.com/gambridge/gambridge/internal/base/generic"
+	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/internal/identity"
 	"github.com/gambridge/gambridge/internal/identity/store"
 )
@@ -21,6 +23,9 @@ type Admin struct {
 	Audit *slog.Logger
 	// Domains lists those that directories strip from a typed name.
 	Domains []string
+	// LookUp asks a type's backends who a name is, without a password. It gives status 1 for any account, even a
+	// disabled one. LookUp may be nil.
+	LookUp func(ctx context.Context, authenticationType, name string) (contract.Result, error)
 }
 
 // change runs work in one transaction, which holds the locks of keys, and then writes the audit event.
@@ -66,23 +71,46 @@ func existingUser(tx store.Tx, guid string) (store.User, error) {
 // Find returns the one user with this GUID, name or email.
 // authenticationType narrows the search; empty means every type.
 func (a Admin) Find(ctx context.Context, reference, authenticationType string) (store.User, error) {
+	found, err := a.findAll(ctx, reference, authenticationType)
+	if err != nil {
+		return store.User{}, err
+	}
+	return found[0], refuseOthers(reference, found, found[:1])
+}
+
+// FindPerson is Find for what holds for a whole person. Several users may fit, if they are all one person.
+func (a Admin) FindPerson(ctx context.Context, reference, authenticationType string) (store.User, error) {
+	found, err := a.findAll(ctx, reference, authenticationType)
+	if err != nil {
+		return store.User{}, err
+	}
+	return found[0], a.Read(ctx, func(tx store.Tx) error {
+		person, err := identity.UsersOfPerson(tx, found[:1])
+		return cmp.Or(err, refuseOthers(reference, found, person))
+	})
+}
+
+func (a Admin) findAll(ctx context.Context, reference, authenticationType string) ([]store.User, error) {
 	// A GUID is the way out of any ambiguity, even if someone is named like it.
 	found, err := a.UsersBySpelling(ctx, reference, authenticationType, store.ByGUID)
 	if err == nil && len(found) == 0 {
 		found, err = a.UsersBySpelling(ctx, reference, authenticationType, store.ByName, store.ByEmail)
 	}
-	if err != nil {
-		return store.User{}, err
+	if err == nil && len(found) == 0 {
+		err = identity.ErrUserUnknown.Because("there is no user %q", reference)
 	}
-	if len(found) == 0 {
-		return store.User{}, identity.ErrUserUnknown.Because("there is no user %q", reference)
+	return found, err
+}
+
+// refuseOthers fails if a reference has found a user who is not among those accepted.
+func refuseOthers(reference string, found, accepted []store.User) error {
+	others := identity.WithUsers(slices.Clone(accepted), found...)[len(accepted):]
+	if len(others) == 0 {
+		return nil
 	}
-	if other, several := generic.Find(found, func(row store.User) bool { return row.GUID != found[0].GUID }); several {
-		return store.User{}, identity.ErrIdentificationNotValid.Because(
-			"%q is both the %s user %s and the %s user %s; name the type, or use the GUID",
-			reference, found[0].Type, found[0].GUID, other.Type, other.GUID)
-	}
-	return found[0], nil
+	return identity.ErrIdentificationNotValid.Because(
+		"%q is both the %s user %s and the %s user %s; name the type, or use the GUID",
+		reference, found[0].Type, found[0].GUID, others[0].Type, others[0].GUID)
 }
 
 // Users yields every user in order of name, a page at a time. An error ends the sequence.

@@ -2,13 +2,16 @@ package admin
 
 import (
 	"context"
+	"slices"
 	"strings"
 
 	"github.com/google/uuid"
 
+	"github.com/gambridge/gambridge/internal/base/generic"
 	"github.com/gambridge/gambridge/internal/identity"
 	"github.com/gambridge/gambridge/internal/identity/match"
 	"github.com/gambridge/gambridge/internal/identity/store"
+	"github.com/gambridge/gambridge/internal/source"
 )
 
 // SetLink makes a type's id lead to this user, in place of the id that they had. If another user has that link, it
@@ -19,6 +22,8 @@ func (a Admin) SetLink(ctx context.Context, guid, authenticationType, id string)
 	if parsed, err := uuid.Parse(id); err == nil && t.Kind == identity.KindGAMRemote {
 		link.ID, link.IsGUID = parsed.String(), true
 	}
+	link.Person = source.Account{Source: source.OfType(t.Name), ID: link.ID}
+	accounts := t.Chain.Accounts(id)
 	switch {
 	case !known || t.Name == identity.Local:
 		return store.User{}, identity.ErrAuthenticationTypeNotFound.Because("there is no authentication type %q that has ids",
@@ -27,32 +32,68 @@ func (a Admin) SetLink(ctx context.Context, guid, authenticationType, id string)
 		return store.User{}, identity.ErrInvalidInput.Because("the id is empty")
 	case identity.CheckKeys(id) != nil:
 		return store.User{}, identity.CheckKeys(id)
+	case len(accounts) > 0:
+		link.Person = accounts[0]
+	case t.Chain != nil:
+		return store.User{}, identity.ErrInvalidInput.Because("no backend of %s gives the id %q; it may need a prefix, "+
+			"such as %q", t.Name, id, t.Chain[0].Prefix())
 	}
-	return a.changeUser(ctx, "link", guid, []string{link.ID}, func(tx store.Tx, user store.User) error {
+	return a.changeUser(ctx, "link", guid, []string{link.Person.ID}, func(tx store.Tx, user store.User) error {
 		if user.DeviceHash != "" || !a.MayBecome(t, user) {
 			return identity.ErrInvalidInput.Because("logins through %s become %s users, and %s is not one",
 				t.Name, t.Target, user.Name)
 		}
-		return moveLink(tx, user, link)
+		return a.moveLink(tx, t, user, link)
 	})
 }
 
-func moveLink(tx store.Tx, user store.User, link store.Link) error {
-	holders, err := tx.LinkedUsers(link.Type, link.ID)
-	if err != nil || len(holders) > 0 && holders[0].GUID == user.GUID {
-		return err
+// moveLink takes the person from every user whom the type's logins could become, and gives them to this user.
+func (a Admin) moveLink(tx store.Tx, t identity.Type, user store.User, link store.Link) error {
+	isMoved := func(old store.Link) bool {
+		return old.Person.Is(link.Person) || old.Unproven && old.Type == t.Name && strings.EqualFold(old.ID, link.ID)
 	}
-	if len(holders) > 0 {
-		link, _ = holders[0].Link(link.Type)
+	var holders []store.User
+	for _, id := range []string{link.Person.ID, link.ID, strings.ToLower(link.ID)} {
+		found, err := tx.UsersWithID(id)
+		if err != nil {
+			return err
+		}
+		holders = identity.WithUsers(holders, found...)
 	}
-	old, hadOne := user.Link(link.Type)
+	for _, holder := range holders {
+		old, has := generic.Find(holder.Links, isMoved)
+		_, isConfigured := a.Type(holder.Type)
+		if !has || isConfigured && !a.MayBecome(t, holder) && old.Type != t.Name {
+			continue // Another type keeps a user of its own for this person.
+		}
+		link.Blocked, link.Login, link.Name, link.Parameters = link.Blocked || old.Blocked, old.Login, old.Name, old.Parameters
+		if holder.GUID != user.GUID {
+			if err := match.DropLinks(tx, holder, isMoved); err != nil {
+				return err
+			}
+		}
+	}
+	old, _ := user.Link(t.Name)
+	if old.Person.Is(link.Person) && !old.Unproven {
+		return nil
+	}
 	link.Blocked = link.Blocked || old.Blocked
-	if hadOne || link.Blocked {
+	after := user.WithoutLinks(isKnownThrough(user, t.Name))
+	if len(after.Links) < len(user.Links) || link.Blocked {
 		if _, err := tx.EndSessions(user.GUID); err != nil {
 			return err
 		}
 	}
-	return match.SaveUser(tx, user, user.WithoutLink(link.Type).WithLink(link))
+	return tx.UpdateUser(user, after.WithLink(link))
+}
+
+// isKnownThrough selects a user's links of one type, and the links of other types to the same people.
+func isKnownThrough(user store.User, authenticationType string) func(store.Link) bool {
+	return func(link store.Link) bool {
+		return link.Type == authenticationType || slices.ContainsFunc(user.Links, func(own store.Link) bool {
+			return own.Type == authenticationType && own.Person.Is(link.Person)
+		})
+	}
 }
 
 // RemoveLink forgets how a type knows this user, and that type's block. It ends the user's sessions. The type's next
@@ -62,6 +103,6 @@ func (a Admin) RemoveLink(ctx context.Context, guid, authenticationType string) 
 		if _, has := user.Link(authenticationType); !has {
 			return identity.ErrInvalidInput.Because("%s has no link of the type %q", user.Name, authenticationType)
 		}
-		return match.DropLink(tx, user, authenticationType)
+		return match.DropLinks(tx, user, isKnownThrough(user, authenticationType))
 	})
 }

@@ -8,7 +8,6 @@ import (
 
 	"github.com/gambridge/gambridge/internal/base/generic"
 	"github.com/gambridge/gambridge/internal/identity"
-	"github.com/gambridge/gambridge/internal/identity/access"
 	"github.com/gambridge/gambridge/internal/identity/factor"
 	"github.com/gambridge/gambridge/internal/identity/localpassword"
 	"github.com/gambridge/gambridge/internal/identity/store"
@@ -72,6 +71,7 @@ func (a Admin) Add(ctx context.Context, user NewUser) (store.User, error) {
 }
 
 // Update applies a change whole, or not at all. Blocking, deactivating and a new password end the user's sessions.
+// Blocked and Inactive are set on all the users of the person.
 func (a Admin) Update(ctx context.Context, guid string, change Change) (store.User, error) {
 	hash, err := change.passwordHash(ctx)
 	if err != nil {
@@ -79,19 +79,17 @@ func (a Admin) Update(ctx context.Context, guid string, change Change) (store.Us
 	}
 	return a.changeUser(ctx, change.action(), guid, change.keys(), func(tx store.Tx, before store.User) error {
 		after, err := a.changed(tx, before, change, hash)
-		if err == nil && (change.Password != nil || access.KeptOut(after) != nil) {
+		if err == nil && change.Password != nil {
 			_, err = tx.EndSessions(guid)
+			err = cmp.Or(err, a.clearFailures(tx, after))
 		}
-		if err == nil && change.Blocked != nil {
-			err = tx.ClearGuesses(factor.CodeAccount(guid))
-		}
-		if err == nil && (change.Password != nil || change.Blocked != nil) {
-			err = a.clearFailures(tx, after)
+		if err == nil {
+			err = tx.UpdateUser(before, after)
 		}
 		if err != nil {
 			return err
 		}
-		return tx.UpdateUser(before, after)
+		return a.setState(tx, change, after)
 	})
 }
 
@@ -101,14 +99,10 @@ func (c Change) keys() []string {
 }
 
 func (a Admin) changed(tx store.Tx, row store.User, change Change, passwordHash string) (store.User, error) {
+	before := row
 	row.Name = strings.TrimSpace(generic.ValueOr(change.Name, row.Name))
-	row.Blocked, row.Inactive = generic.ValueOr(change.Blocked, row.Blocked), generic.ValueOr(change.Inactive, row.Inactive)
 	if change.Name != nil {
 		row.NameWriter, row.NameIsTyped = "", false
-	}
-	for _, link := range row.Links {
-		link.Blocked = link.Blocked && change.Blocked == nil
-		row = row.WithLink(link)
 	}
 	row.PasswordHash = cmp.Or(passwordHash, row.PasswordHash)
 	if change.Email != nil {
@@ -144,7 +138,7 @@ func (a Admin) changed(tx store.Tx, row store.User, change Change, passwordHash 
 	if err := identity.CheckKeys(row.Name, row.Email, row.ExternalID); err != nil {
 		return row, err
 	}
-	return row, identity.CheckUnique(tx, row)
+	return row, identity.CheckUnique(tx, before, row)
 }
 
 // Delete deletes a user with all sessions.
@@ -167,17 +161,21 @@ func (a Admin) EndSessions(ctx context.Context, guid string) (ended int64, err e
 	return ended, err
 }
 
-// ResetSecondFactor forgets a user's second factor and their wrong codes, and ends their sessions.
+// ResetSecondFactor forgets a person's second factor and their wrong codes, and ends their sessions.
 func (a Admin) ResetSecondFactor(ctx context.Context, guid string) (store.User, error) {
-	return a.changeUser(ctx, "reset-second-factor", guid, nil, func(tx store.Tx, before store.User) error {
-		after := before
-		after.SecondFactor = store.SecondFactor{}
-		if _, err := tx.EndSessions(guid); err != nil {
+	return a.changeUser(ctx, "reset-second-factor", guid, nil, func(tx store.Tx, user store.User) error {
+		person, err := identity.UsersOfPerson(tx, []store.User{user})
+		if err != nil {
 			return err
 		}
-		if err := tx.ClearGuesses(factor.CodeAccount(guid)); err != nil {
-			return err
+		for _, before := range person {
+			after := before
+			after.SecondFactor = store.SecondFactor{}
+			_, err := tx.EndSessions(before.GUID)
+			if err := cmp.Or(err, tx.SetFailures(factor.CodeAccount(before), nil), tx.UpdateUser(before, after)); err != nil {
+				return err
+			}
 		}
-		return tx.UpdateUser(before, after)
+		return nil
 	})
 }

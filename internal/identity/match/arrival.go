@@ -4,6 +4,9 @@ package match
 
 import (
 	"cmp"
+	"crypto/hmac"
+	"crypto/sha256"
+	"encoding/base64"
 	"slices"
 	"strconv"
 	"strings"
@@ -13,6 +16,9 @@ import (
 
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/internal/identity"
+	"github.com/gambridge/gambridge/internal/identity/store"
+	"github.com/gambridge/gambridge/internal/lockout"
+	"github.com/gambridge/gambridge/internal/source"
 )
 
 // Person is what a source says about someone. It has the fields of gamclient.Identity, which explains them.
@@ -26,6 +32,7 @@ type Person struct {
 	ApplicationData               string
 	Authenticated                 time.Time
 	SignOutHint                   string
+	ExactID, Issuer               string
 }
 
 // says reports whether a yes-or-no property is true. GAM ignores the letter case of its id.
@@ -44,8 +51,28 @@ type Arrival struct {
 	// typedName or typedEmail is what the person typed, for an external type.
 	typedName, typedEmail string
 	parameters            []contract.Parameter
-	// Account is what their failed logins are counted against.
-	Account string
+	account               source.Account
+	stamp                 store.PasswordStamp
+}
+
+// ArriveWith is [Arrive] for the answer of an authenticator.
+func ArriveWith(rules *identity.Rules, t identity.Type, result contract.Result, login contract.Login) (Arrival, error) {
+	user := result.User
+	a, err := Arrive(rules, t, Person{
+		ExternalID: user.Code, Name: user.Property(contract.PropertyName), Email: user.Email,
+		FirstName: user.FirstName, LastName: user.LastName, Properties: user.Properties, Attributes: user.Attributes,
+		Roles: user.Roles, ApplicationData: result.ApplicationData,
+	}, login)
+	if t.Chain != nil {
+		a.account = t.Chain.AccountOf(result)
+	}
+	if a.stamp = store.PasswordStamp(result.PasswordStamp); a.stamp.Digest != "" {
+		// The secret keeps a thief of the database from testing guesses against the digest.
+		mac := hmac.New(sha256.New, []byte(rules.Secret))
+		mac.Write([]byte("password stamp\x00" + a.account.ID + "\x00" + a.stamp.Digest))
+		a.stamp.Digest = base64.RawURLEncoding.EncodeToString(mac.Sum(nil))
+	}
+	return a, err
 }
 
 // Arrive refuses a person that could not be recognised next time. login is empty for a redirect.
@@ -77,11 +104,12 @@ func Arrive(rules *identity.Rules, t identity.Type, person Person, login contrac
 	default:
 		return a, identity.ErrIdentificationNotValid.Because("the provider of %s sent no id for the user", t.Name)
 	}
-	return a, identity.CheckKeys(a.ExternalID)
+	a.account = source.Account{Source: source.OfType(t.Name), ID: a.id()}
+	return a, identity.CheckKeys(a.ExternalID, a.ExactID)
 }
 
-// id is what the person's link holds.
-func (a Arrival) id() string { return cmp.Or(a.GUID, a.ExternalID) }
+// id is the person's id as the type shows it.
+func (a Arrival) id() string { return cmp.Or(a.GUID, a.ExactID, a.ExternalID) }
 
 func (a Arrival) typed() string { return cmp.Or(a.typedName, a.typedEmail) }
 
@@ -120,3 +148,12 @@ func (a Arrival) matchingEmail() string {
 func (a Arrival) isNamedOtherwise() bool {
 	return a.Name != "" && !sameKey(a.Name, a.typedEmail) && (a.through.IsDirect || identity.IsEmail(a.Name))
 }
+
+// Type returns the name of the authentication type that the person arrives through.
+func (a Arrival) Type() string { return a.through.Name }
+
+// IsSamePersonAs reports whether two arrivals are certainly one person.
+func (a Arrival) IsSamePersonAs(other Arrival) bool { return a.account.Is(other.account) }
+
+// LockoutKey is the key that the person's failed logins are counted under.
+func (a Arrival) LockoutKey() string { return lockout.AccountKey(a.account) }

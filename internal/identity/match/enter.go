@@ -5,9 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/internal/base/audit"
+	"github.com/gambridge/gambridge/internal/base/generic"
 	"github.com/gambridge/gambridge/internal/identity"
 	"github.com/gambridge/gambridge/internal/identity/access"
 	"github.com/gambridge/gambridge/internal/identity/store"
@@ -16,89 +18,110 @@ import (
 // Enter finds or makes the user of a person whom a source has vouched for, and stores what the source says. A refusal
 // may come with changes that must stand, such as a block, so run Enter in [identity.Repository.Decide].
 func (a Arrival) Enter(tx store.Tx, deviceID string) (store.User, error) {
-	if err := tx.Lock(append(a.spellings(), a.GUID, a.ExternalID, deviceID)...); err != nil {
-		return store.User{}, err
-	}
-	user, othersBlock, err := a.findUser(tx)
+	found, err := a.find(tx, deviceID)
+	user := found.user
 	if err != nil {
 		return user, err
 	}
 	*audit.AccountIn(tx.Context()) = audit.Account{
 		Name: cmp.Or(a.Name, user.Name, a.userName("")), ID: a.id(), GUID: user.GUID,
 	}
-	// The block comes first, because it must be stored whatever else refuses this login.
-	if user.GUID != "" {
-		if user, err = a.storeBlock(tx, user); err != nil {
+	// A block or a reset at the source must be stored whatever else refuses this login.
+	if user.GUID != "" && (a.changesBlock(user) || a.showsReset(user)) {
+		if user, err = a.endSessionsAndLink(tx, user); err != nil {
 			return user, err
 		}
 	}
-	if err := cmp.Or(access.KeptOut(user), othersBlock, a.check()); err != nil {
+	if err := cmp.Or(access.KeptOut(user), found.block, a.check()); err != nil {
 		return user, err
 	}
 	if a.says(contract.PropertyMustChangePassword) && !a.says(contract.PropertyIsBlocked) {
 		return user, identity.ErrPasswordMustChange.Because("the type %s has sent MustChangePassword", a.through.Name)
 	}
-	user, err = a.storeUser(tx, user, deviceID)
+	if user, err = a.storeUser(tx, user, found.person, deviceID); err == nil && found.former.GUID != "" {
+		err = DropLinks(tx, found.former, a.replaces)
+	}
 	return user, cmp.Or(err, access.KeptOut(user)) // A new user may come blocked.
 }
 
-// findUser returns the person's user, who has no GUID if there is none. A known link decides, and GAM's rules run
-// only without one. block is that of another user who may be this person.
-func (a Arrival) findUser(tx store.Tx) (user store.User, block, err error) {
-	linked, err := tx.LinkedUsers(a.through.Name, a.id())
-	if err != nil {
-		return user, nil, err
-	}
-	if len(linked) > 0 && a.rules.MayBecome(a.through, linked[0]) {
-		return linked[0], nil, nil
-	}
-	if len(linked) > 0 {
-		// The type no longer impersonates this user's type. The link will move, but not past a block.
-		block = access.KeptOut(linked[0])
-	}
-	candidates, err := candidatesFor(tx, a)
-	if err == nil && block == nil {
-		user, err = a.match(candidates)
-	}
-	return user, cmp.Or(block, a.blockAmong(candidates, user.GUID)), err
+// finding is whom a login turns out to be.
+type finding struct {
+	// user has no GUID if the login would create one.
+	user store.User
+	// person has all the users of the person.
+	person []store.User
+	// former is the user that the type gave this person while it impersonated another type. The link will move.
+	former store.User
+	// block is that of another user who is, or may be, this person.
+	block error
 }
 
-// candidatesFor returns each user who has something in common with the person.
-func candidatesFor(tx store.Tx, a Arrival) (users []store.User, err error) {
-	add := func(found []store.User, lookUpErr error) {
-		err = cmp.Or(err, lookUpErr)
-		for _, user := range found {
-			if !slices.ContainsFunc(users, func(known store.User) bool { return known.GUID == user.GUID }) {
-				users = append(users, user)
-			}
+// find returns the person's user. A link decides, and GAM's rules run only without one.
+func (a Arrival) find(tx store.Tx, deviceID string) (f finding, err error) {
+	if err := tx.Lock(append(a.spellings(), a.account.ID, a.GUID, a.ExternalID, deviceID)...); err != nil {
+		return f, err
+	}
+	if err := a.checkIssuer(tx); err != nil {
+		return f, err
+	}
+	links, err := a.lookUp(tx)
+	if err != nil {
+		return f, err
+	}
+	if f.user = a.linkedUser(links); f.user.GUID == "" {
+		if err := a.findByRules(tx, links, &f); err != nil {
+			return f, err
 		}
 	}
-	for _, among := range slices.Compact([]string{a.through.Target, a.through.Name}) {
-		add(tx.Users(store.ByGUID, a.GUID, among))
-		add(tx.Users(store.ByExternalID, a.ExternalID, among))
-		add(tx.LinkedUsers(among, a.ExternalID))
-		for _, spelling := range a.spellings() {
-			add(tx.Users(store.ByEmail, spelling, among))
-			add(tx.Users(store.ByName, spelling, among))
-		}
+	if f.user.GUID != "" {
+		links.users = identity.WithUsers(links.users, f.user)
+	}
+	f.person, err = identity.UsersOfPerson(tx, links.users, a.account)
+	f.block = cmp.Or(access.Barred(slices.Concat(f.person, links.suspects)...), f.block)
+	return f, err
+}
+
+func (a Arrival) findByRules(tx store.Tx, links linked, f *finding) error {
+	hasLink := func(user store.User) bool { return slices.ContainsFunc(user.Accounts(), a.account.Is) }
+	if links.doubt != nil && !slices.ContainsFunc(links.users, hasLink) {
+		return cmp.Or(access.Barred(links.suspects...), links.doubt)
+	}
+	f.former, _ = generic.Find(links.users, func(user store.User) bool {
+		link, _ := user.Link(a.through.Name)
+		return link.Person.Is(a.account)
+	})
+	candidates, err := a.candidates(tx)
+	if f.block = access.KeptOut(f.former); err == nil && f.block == nil {
+		f.user, err = a.match(candidates)
+		f.block = a.blockAmong(candidates, f.user.GUID)
+	}
+	return err
+}
+
+// candidates returns each user who has something in common with the person.
+func (a Arrival) candidates(tx store.Tx) (users []store.User, err error) {
+	add := func(found []store.User, lookUpErr error) {
+		users, err = identity.WithUsers(users, found...), cmp.Or(err, lookUpErr)
+	}
+	add(tx.Users(store.ByGUID, a.GUID, ""))
+	add(tx.Users(store.ByExternalID, a.ExternalID, ""))
+	add(tx.Users(store.ByExternalID, a.ExactID, ""))
+	add(tx.UsersWithID(a.ExternalID))
+	target, _ := a.rules.Type(a.through.Target)
+	for _, account := range target.Chain.Accounts(a.ExternalID) {
+		add(tx.UsersWithID(account.ID))
+	}
+	for _, spelling := range a.spellings() {
+		add(tx.Users(store.ByEmail, spelling, ""))
+		add(tx.Users(store.ByName, spelling, ""))
 	}
 	return users, err
 }
 
-// storeBlock writes the source's word on its own block, if that has changed.
-func (a Arrival) storeBlock(tx store.Tx, user store.User) (store.User, error) {
-	link := a.link(user, a.rules.Now())
-	if stored, _ := user.Link(link.Type); stored.Blocked == link.Blocked {
-		return user, nil
-	}
-	if _, err := tx.EndSessions(user.GUID); err != nil {
-		return user, err
-	}
-	return user.WithLink(link), SaveUser(tx, user, user.WithLink(link))
-}
-
-// storeUser overwrites, moves or creates the user.
-func (a Arrival) storeUser(tx store.Tx, before store.User, deviceID string) (after store.User, err error) {
+// storeUser overwrites, moves or creates the user, who gets the second factor of the person's other users.
+func (a Arrival) storeUser(
+	tx store.Tx, before store.User, person []store.User, deviceID string,
+) (after store.User, err error) {
 	after = before
 	if before.GUID == "" {
 		if before, after, err = a.newUser(tx, deviceID); err != nil {
@@ -109,17 +132,22 @@ func (a Arrival) storeUser(tx store.Tx, before store.User, deviceID string) (aft
 	if before.DeviceHash != "" {
 		current = ""
 	}
-	after = a.overwrite(after, current)
-	if err := cmp.Or(access.KeptOut(before), identity.CheckUnique(tx, after)); err != nil {
+	after = identity.WithFactorOf(a.overwrite(after, current), person)
+	if err := cmp.Or(access.KeptOut(before), identity.CheckUnique(tx, before, after)); err != nil {
 		return after, a.withAdvice(err)
 	}
-	if before.DeviceHash != "" {
-		// These were had without a password, and must not become the real user's.
+	// An anonymous user's sessions were had without a password. Those of a replaced id are another person's.
+	if before.DeviceHash != "" || slices.ContainsFunc(before.Links, func(link store.Link) bool {
+		return a.replaces(link) && a.differsFrom(before, link)
+	}) {
 		if _, err := tx.EndSessions(before.GUID); err != nil {
 			return after, err
 		}
 	}
-	return after, SaveUser(tx, before, after)
+	if before.GUID == "" {
+		return after, tx.InsertUser(after)
+	}
+	return after, tx.UpdateUser(before, after)
 }
 
 // newUser returns the device's anonymous user, or else a row that is not stored yet.
@@ -155,4 +183,35 @@ func (a Arrival) withAdvice(err error) error {
 			a.through.Name, a.id(), advice)
 	}
 	return clash.Code.Because("%w; %s", clash.Cause, advice)
+}
+
+// Admit is for a user who is known already. It applies the block and the second factor of the person's other users.
+func Admit(tx store.Tx, before store.User) (store.User, error) {
+	person, err := identity.UsersOfPerson(tx, []store.User{before})
+	if err := cmp.Or(err, access.KeptOut(before), access.Barred(person...)); err != nil {
+		return before, err
+	}
+	after := identity.WithFactorOf(before, person)
+	if after.SecondFactor.Since.Equal(before.SecondFactor.Since) {
+		return before, nil
+	}
+	return after, tx.UpdateUser(before, after)
+}
+
+// User returns the user that a login of this person would become. That user has no GUID if the login would create one.
+func (a Arrival) User(tx store.Tx) (store.User, error) {
+	found, err := a.find(tx, "")
+	return found.user, err
+}
+
+// LinkTo ties a user to the person without a login. If the user has no GUID, LinkTo creates one.
+func (a Arrival) LinkTo(tx store.Tx, user store.User) (store.User, error) {
+	switch {
+	case user.GUID == "":
+		return a.storeUser(tx, user, nil, "")
+	case slices.ContainsFunc(user.Accounts(), a.account.Is):
+		return user, nil
+	}
+	linked := a.withLink(user, time.Time{})
+	return linked, tx.UpdateUser(user, linked)
 }

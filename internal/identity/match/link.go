@@ -1,65 +1,77 @@
 package match
 
 import (
-	"cmp"
-	"strings"
+	"slices"
 	"time"
 
 	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/base/generic"
 	"github.com/gambridge/gambridge/internal/identity/store"
 )
 
-// link returns the user's link of this type as it now stands.
-func (a Arrival) link(user store.User, now time.Time) store.Link {
-	link, _ := user.Link(a.through.Name)
-	// A login that tells less than an earlier one, under narrower scopes, leaves the id alone.
-	if a.GUID != "" || a.ExternalID != "" && !link.IsGUID {
-		link.ID, link.IsGUID = a.id(), a.GUID != ""
+// replaces reports whether this login's link takes the place of a stored link.
+func (a Arrival) replaces(link store.Link) bool {
+	isPersons := link.Person.Is(a.account) || a.mayComplete(link)
+	if _, isConfigured := a.rules.Type(link.Type); link.Type != a.through.Name {
+		return isPersons && !isConfigured
 	}
-	link.Blocked, link.Confirmed = a.says(contract.PropertyIsBlocked), now.UTC()
-	link.Name, link.Account = a.Name, cmp.Or(a.Account, link.Account)
-	if link.Login, link.Parameters = a.typed(), nil; a.through.IsDirect {
+	return isPersons || link.Person.Source == a.account.Source || link.ID == ""
+}
+
+// withLink returns the user with this login's link.
+func (a Arrival) withLink(user store.User, confirmed time.Time) store.User {
+	link, _ := generic.Find(user.Links, a.replaces)
+	// A login that tells less than an earlier one, under narrower scopes, leaves the id alone.
+	if link.ID == "" || a.GUID != "" || a.ExternalID != "" && !link.IsGUID {
+		link.Person, link.ID, link.IsGUID, link.Unproven = a.account, a.id(), a.GUID != "", false
+	}
+	link.Type, link.Name, link.Login, link.Parameters = a.through.Name, a.Name, a.typed(), nil
+	link.Blocked, link.Confirmed = a.says(contract.PropertyIsBlocked), confirmed.UTC()
+	if a.through.IsDirect {
 		for _, parameter := range a.parameters {
 			link.Parameters = append(link.Parameters, store.Property(parameter))
 		}
 	}
-	return link
-}
-
-// SaveUser inserts a user if before has no GUID. It takes each new id from whoever had that link, and ends the
-// sessions of the id that it replaces.
-func SaveUser(tx store.Tx, before, after store.User) error {
-	for _, link := range after.Links {
-		old, _ := before.Link(link.Type)
-		if old.ID == link.ID {
-			continue
-		}
-		// A GUID beside the known external id is the same person. So is a service's echo of the name in other capitals.
-		isEcho := strings.EqualFold(old.ID, link.ID) && strings.EqualFold(link.ID, link.Login)
-		isSamePerson := isEcho || link.IsGUID && !old.IsGUID && after.ExternalID == old.ID
-		if old.ID != "" && !isSamePerson {
-			if _, err := tx.EndSessions(before.GUID); err != nil {
-				return err
-			}
-		}
-		holders, err := tx.LinkedUsers(link.Type, link.ID)
-		if err == nil && len(holders) > 0 {
-			err = DropLink(tx, holders[0], link.Type)
-		}
-		if err != nil {
-			return err
+	at := slices.IndexFunc(user.Links, a.replaces)
+	if user.Links = slices.DeleteFunc(slices.Clone(user.Links), a.replaces); at < 0 {
+		at = len(user.Links)
+	}
+	user.Links = slices.Insert(user.Links, at, link)
+	for i, each := range user.Links {
+		// The person has one password under all types. A replica that lags must not turn the stamp back.
+		isOlder := a.stamp.Kind == each.Password.Kind && a.stamp.Version < each.Password.Version
+		if each.Person.Is(a.account) && !isOlder {
+			user.Links[i].Password = a.stamp
 		}
 	}
-	if before.GUID == "" {
-		return tx.InsertUser(after)
-	}
-	return tx.UpdateUser(before, after)
+	return user
 }
 
-// DropLink ends the user's sessions, since some may be those of the person whom the link stood for.
-func DropLink(tx store.Tx, user store.User, authenticationType string) error {
+func (a Arrival) changesBlock(user store.User) bool {
+	stored, _ := generic.Find(user.Links, a.replaces)
+	return stored.Blocked != a.says(contract.PropertyIsBlocked)
+}
+
+// showsReset reports that the password has been replaced at the source since the user's sessions began.
+func (a Arrival) showsReset(user store.User) bool {
+	return slices.ContainsFunc(user.Links, func(link store.Link) bool {
+		return link.Person.Is(a.account) &&
+			contract.PasswordStamp(a.stamp).ShowsResetSince(contract.PasswordStamp(link.Password))
+	})
+}
+
+func (a Arrival) endSessionsAndLink(tx store.Tx, before store.User) (store.User, error) {
+	if _, err := tx.EndSessions(before.GUID); err != nil {
+		return before, err
+	}
+	after := a.withLink(before, a.rules.Now())
+	return after, tx.UpdateUser(before, after)
+}
+
+// DropLinks also ends the user's sessions, since some may be those of the person whom a link stood for.
+func DropLinks(tx store.Tx, user store.User, isDropped func(store.Link) bool) error {
 	if _, err := tx.EndSessions(user.GUID); err != nil {
 		return err
 	}
-	return tx.UpdateUser(user, user.WithoutLink(authenticationType))
+	return tx.UpdateUser(user, user.WithoutLinks(isDropped))
 }

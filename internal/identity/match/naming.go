@@ -77,7 +77,7 @@ func (a Arrival) overwrite(row store.User, current string) store.User {
 	if t.TakesRoles {
 		row.Roles = a.roleNames()
 	}
-	return row.WithLink(a.link(row, now))
+	return a.withLink(row, now)
 }
 
 // roleNames skips the ids that the repository does not know.

@@ -1,7 +1,9 @@
 package match
 
 import (
+	"cmp"
 	"slices"
+	"strings"
 
 	"github.com/gambridge/gambridge/internal/identity"
 	"github.com/gambridge/gambridge/internal/identity/access"
@@ -21,11 +23,11 @@ type step struct {
 func stepsOf(t identity.Type) []step {
 	y, x := t.Target, t.Name
 	byEmail, byName, byTyped := rule(Arrival.hasEmailOf), rule(Arrival.hasNameOf), rule(Arrival.wasTypedFor)
+	byGUID, byID := rule(Arrival.mayTakeByGUID), rule(Arrival.mayTakeByID)
 	if t.MatchIDOnly {
 		nobody := func(Arrival, store.User) bool { return false }
-		byEmail, byName, byTyped = nobody, nobody, nobody
+		byGUID, byID, byEmail, byName, byTyped = nobody, Arrival.isKnownByID, nobody, nobody, nobody
 	}
-	byGUID, byID := Arrival.hasGUIDOf, Arrival.hasExternalIDOf
 	switch {
 	case t.IsExternal:
 		return []step{{byID, y}, {byEmail, y}, {byName, y}, {byTyped, y}, {byID, x}, {byEmail, x}, {byName, x}, {byTyped, x}}
@@ -41,7 +43,7 @@ func (a Arrival) match(users []store.User) (user store.User, err error) {
 	users = slices.DeleteFunc(slices.Clone(users), a.isSomeoneElse)
 	for _, s := range stepsOf(a.through) {
 		matches := slices.DeleteFunc(slices.Clone(users), func(u store.User) bool {
-			return u.Type != s.among || !s.matches(a, u)
+			return a.typeOf(u) != s.among || !s.matches(a, u)
 		})
 		if len(matches) > 1 {
 			return user, identity.ErrIdentificationNotValid.Because("the users %s and %s both fit the external id %q; "+
@@ -51,7 +53,29 @@ func (a Arrival) match(users []store.User) (user store.User, err error) {
 			return matches[0], nil
 		}
 	}
+	for _, other := range users {
+		if a.isInReach(other) && a.hasOtherEmailThan(other) && (a.hasGUIDOf(other) || a.hasTargetsIDOf(other)) {
+			return user, identity.ErrIdentificationNotValid.Because("the user %s (%s) has the id that %s has sent, but "+
+				"another email; run gambridge user link USER %[3]s %q, with that user if it is the same person, "+
+				"and else with a new one from gambridge user add", other.Name, other.GUID, a.through.Name, a.id())
+		}
+	}
 	return user, nil
+}
+
+// typeOf returns a user's type. If that type is no longer configured, the user belongs to the impersonated type
+// that now has their source. So renaming a type takes no user from it.
+func (a Arrival) typeOf(user store.User) string {
+	_, isConfigured := a.rules.Type(user.Type)
+	target, _ := a.rules.Type(a.through.Target)
+	if !isConfigured && slices.ContainsFunc(user.Links, target.HasSourceOf) {
+		return target.Name
+	}
+	return user.Type
+}
+
+func (a Arrival) isInReach(user store.User) bool {
+	return a.typeOf(user) == a.through.Target || user.Type == a.through.Name
 }
 
 // blockAmong returns the block of a user who was passed over but may be this person, such as one whom an
@@ -59,13 +83,12 @@ func (a Arrival) match(users []store.User) (user store.User, err error) {
 func (a Arrival) blockAmong(users []store.User, chosen string) error {
 	t := a.through
 	for _, user := range users {
-		isInReach := user.Type == t.Target || user.Type == t.Name
-		if user.GUID == chosen || !isInReach || a.isSomeoneElse(user) {
+		if user.GUID == chosen || !a.isInReach(user) || a.isSomeoneElse(user) {
 			continue
 		}
 		_, isLinked := user.Link(t.Name)
 		wasAddedForThem := user.Type == t.Name && !isLinked && a.isDescribedBy(user)
-		resembles := a.hasGUIDOf(user) || a.hasExternalIDOf(user) || a.hasEmailOf(user) || t.IsExternal && a.hasNameOf(user)
+		resembles := a.mayTakeByGUID(user) || a.mayTakeByID(user) || a.hasEmailOf(user) || t.IsExternal && a.hasNameOf(user)
 		if err := access.KeptOut(user); err != nil && (wasAddedForThem || resembles) {
 			return err
 		}
@@ -73,44 +96,78 @@ func (a Arrival) blockAmong(users []store.User, chosen string) error {
 	return nil
 }
 
-// isSomeoneElse reports that a user cannot be this person, whatever they have in common.
+// isSomeoneElse reports that a user cannot be this person, whatever they have in common. Two ids of one source are two
+// people, and so are two accounts that one type can reach.
 func (a Arrival) isSomeoneElse(user store.User) bool {
-	link, _ := user.Link(a.through.Name)
-	switch {
-	case user.DeviceHash != "":
-		return true
-	case !a.differsFrom(link), a.wasAssignedTo(user):
-		return false
-	}
-	// Other services may change their ids, and GAM lets them. But a new id must not lift the old one's block.
-	return a.through.IsDirect || link.IsGUID && a.GUID != "" || link.Blocked
+	return user.DeviceHash != "" || !a.wasAssignedTo(user) && slices.ContainsFunc(user.Links, func(link store.Link) bool {
+		return (link.Type == a.through.Name || a.through.HasSourceOf(link)) && a.differsFrom(user, link)
+	})
 }
 
-func (a Arrival) differsFrom(link store.Link) bool {
-	return link.ID != "" && a.id() != "" && link.ID != a.id()
+// differsFrom reports that one of a user's links has another id than the person. A remote GAM sends a GUID, an
+// external id or both, depending on the scopes. Only ids of one kind are compared.
+func (a Arrival) differsFrom(user store.User, link store.Link) bool {
+	isEcho := !a.through.IsDirect && strings.EqualFold(link.ID, link.Login) && strings.EqualFold(link.ID, a.typed()) &&
+		strings.EqualFold(link.ID, a.id())
+	switch {
+	case link.ID == "" || a.id() == "" || link.Person.Is(a.account):
+		return false
+	case a.mayComplete(link):
+		return a.contradicts(user, link)
+	case link.Person.Source != a.account.Source:
+		return true
+	case isEcho: // The service has no ids, and sends back what was typed, in any capitals.
+		return false
+	case link.IsGUID && a.GUID == "":
+		return user.ExternalIDWriter == link.Type && user.ExternalID != "" && user.ExternalID != a.ExternalID
+	case !link.IsGUID && a.GUID != "":
+		return a.ExternalID != "" && a.ExternalID != link.ID
+	}
+	return true
 }
 
 // wasAssignedTo reports that an administrator has given the user this remote provider's id.
 func (a Arrival) wasAssignedTo(user store.User) bool {
-	return !a.through.IsExternal && a.ExternalID != "" && user.ExternalID == a.ExternalID && user.ExternalIDWriter == ""
+	hasID := user.ExternalID != "" && (user.ExternalID == a.ExternalID || user.ExternalID == a.ExactID)
+	return !a.through.IsExternal && hasID && user.ExternalIDWriter == ""
+}
+
+// isKnownByID reports that an administrator, or this same source, has given the user the person's external id.
+func (a Arrival) isKnownByID(user store.User) bool {
+	// A chain's ids depend on its order, and a SAML id that is shown has lost its capitals.
+	isExact := a.through.Chain == nil && cmp.Or(a.ExactID, a.ExternalID) == a.ExternalID
+	return a.wasAssignedTo(user) || isExact && a.hasIDFrom(a.through.Name, user)
+}
+
+// hasIDFrom heeds who wrote the id, since two providers may give one id to different people.
+func (a Arrival) hasIDFrom(writer string, user store.User) bool {
+	link, _ := user.Link(writer)
+	isVisible := user.ExternalIDWriter == writer && user.ExternalID == a.ExternalID
+	return a.ExternalID != "" && (isVisible || link.ID == a.ExternalID)
+}
+
+// hasTargetsIDOf is GAM's rule that a remote provider's id is also an id of the type that it impersonates.
+func (a Arrival) hasTargetsIDOf(user store.User) bool {
+	return !a.through.IsExternal && a.through.Target != a.through.Name && a.hasIDFrom(a.through.Target, user)
 }
 
 func (a Arrival) hasGUIDOf(user store.User) bool { return user.GUID == a.GUID }
 
-// hasExternalIDOf heeds who wrote the id, since two providers may give one id to different people.
-func (a Arrival) hasExternalIDOf(user store.User) bool {
-	isIDFrom := func(writer string) bool {
-		link, _ := user.Link(writer)
-		isVisible := user.ExternalIDWriter == writer && user.ExternalID == a.ExternalID
-		return a.ExternalID != "" && (isVisible || link.ID == a.ExternalID)
-	}
-	return isIDFrom(a.through.Name) || !a.through.IsExternal && (isIDFrom(a.through.Target) || a.wasAssignedTo(user))
+func (a Arrival) mayTakeByGUID(user store.User) bool {
+	return a.hasGUIDOf(user) && !a.hasOtherEmailThan(user)
+}
+
+func (a Arrival) mayTakeByID(user store.User) bool {
+	return a.isKnownByID(user) || a.hasTargetsIDOf(user) && !a.hasOtherEmailThan(user)
 }
 
 func (a Arrival) hasEmailOf(user store.User) bool {
-	link, _ := user.Link(a.through.Name)
-	sharesMailbox := a.through.IsExternal && a.differsFrom(link)
-	return user.Email != "" && !user.EmailUnverified && !sharesMailbox && sameKey(user.Email, a.matchingEmail())
+	return user.Email != "" && !user.EmailUnverified && sameKey(user.Email, a.matchingEmail())
+}
+
+// hasOtherEmailThan reports two verified emails that differ.
+func (a Arrival) hasOtherEmailThan(user store.User) bool {
+	return user.Email != "" && !user.EmailUnverified && a.matchingEmail() != "" && !a.hasEmailOf(user)
 }
 
 // hasNameOf passes over a name that someone could choose, and then wait for the person whose name it is.

@@ -9,6 +9,7 @@ import (
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/internal/identity"
 	"github.com/gambridge/gambridge/internal/identity/store"
+	"github.com/gambridge/gambridge/internal/source"
 )
 
 func TestMatchingRules(t *testing.T) {
@@ -43,7 +44,7 @@ func TestMatchingRules(t *testing.T) {
 		"not an anonymous user":      {staff, ana, "ana", users{{Name: "ana", DeviceHash: "d"}}, "none"},
 		"id_only":                    {idOnly, ana, "ana", users{byName, byEmail}, "none"},
 		"a backend's reused name":    {staff, ana, "ana", users{{Name: "ana", Email: mail, Links: another}}, "none"},
-		"a service's new id":         {ws, ana, "ana", users{{Name: "ana", Links: another}}, "0"},
+		"a service's new id":         {ws, ana, "ana", users{{Name: "ana", Links: another}}, "none"},
 		"a service's shared mailbox": {ws, ana, "ana", users{{Email: mail, Links: another}}, "none"},
 		"a new id lifts no block": {
 			ws, ana, "ana", users{{Name: "ana", Links: []store.Link{{Type: "x", ID: "2", Blocked: true}}}}, "none",
@@ -74,6 +75,19 @@ func TestMatchingRules(t *testing.T) {
 		"y's id, which is no longer visible": {
 			web, ana, "", users{{ExternalID: "7", ExternalIDWriter: "z", Links: []store.Link{{Type: "y", ID: "500"}}}}, "0",
 		},
+		"y's id, against another email": {
+			web, ana, "", users{{Email: "bob@example.test", Links: []store.Link{{Type: "y", ID: "500"}}}}, "error 5",
+		},
+		"y's id, against an unverified email": {
+			web, ana, "", users{{Email: "b@example.test", EmailUnverified: true, ExternalID: "500", ExternalIDWriter: "y"}}, "0",
+		},
+		"y's id, under id_only": {
+			identity.Type{Kind: "oauth2", MatchIDOnly: true}, ana, "", users{{ExternalID: "500", ExternalIDWriter: "y"}}, "none",
+		},
+		"an administrator's id, under id_only": {
+			identity.Type{Kind: "oauth2", MatchIDOnly: true}, ana, "", users{{ExternalID: "500", Email: "b@example.test"}}, "0",
+		},
+		"a leaver's email":        {web, ana, "", users{{Email: mail, Links: another}}, "none"},
 		"a third type's id":       {web, ana, "", users{{ExternalID: "500", ExternalIDWriter: "z"}}, "none"},
 		"x's id before y's email": {web, ana, "", users{byEmail, {Type: "x", ExternalID: "500"}}, "1"},
 		"never the name":          {web, ana, "", users{byName}, "none"},
@@ -100,6 +114,9 @@ func TestMatchingRules(t *testing.T) {
 		for i := range c.among {
 			c.among[i].GUID, c.among[i].Type = fmt.Sprint(i), cmp.Or(c.among[i].Type, "y")
 			c.among[i].Name = cmp.Or(c.among[i].Name, "user")
+			for j, link := range c.among[i].Links {
+				c.among[i].Links[j].Person = source.Account{Source: source.OfType(link.Type), ID: link.ID}
+			}
 		}
 		a, err := Arrive(&identity.Rules{FindsByEmail: true}, c.through, c.sent, contract.Login{Name: c.typed})
 		if err != nil {

@@ -8,7 +8,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"strconv"
 	"strings"
 )
 
@@ -17,6 +16,10 @@ import (
 var keptTables = map[int64][]string{
 	1: {"gambridge_repository", "gambridge_users", "gambridge_failures"},
 	2: {"gambridge_repository", "gambridge_users", "gambridge_links", "gambridge_guesses", "gambridge_memos"},
+	3: {
+		"gambridge_repository", "gambridge_users", "gambridge_links", "gambridge_sources", "gambridge_lockouts",
+		"gambridge_memos",
+	},
 }
 
 // Backup copies a repository, as it stands at one moment and in the format that it has, to a new private SQLite file.
@@ -60,21 +63,26 @@ func copyToFile(ctx context.Context, from Location, path string) (users int, err
 	}
 	target := &Store{reader: db, writer: db, sqlite: true}
 	defer func() { err = cmp.Or(err, target.Close()) }()
-	migrator, err := target.migrator()
+	return target.becomeCopyOf(ctx, source, format, keptTables[format])
+}
+
+// becomeCopyOf gives an empty store the source's format, and the rows of some of its tables.
+func (s *Store) becomeCopyOf(ctx context.Context, source *Store, format int64, tables []string) (users int, err error) {
+	migrator, err := s.migrator()
 	if err == nil {
 		_, err = migrator.UpTo(ctx, format)
 	}
 	if err != nil {
 		return 0, err
 	}
-	return target.replaceRows(ctx, source, format)
+	return s.replaceRows(ctx, source, tables)
 }
 
 // ErrNoRepository is returned for a database that was never used, or is another program's.
 var ErrNoRepository = errors.New("it does not exist, or holds no repository of gambridge")
 
 // replaceRows makes this store hold the source's rows and no others, in one transaction. It has no time limit.
-func (s *Store) replaceRows(ctx context.Context, source *Store, format int64) (users int, err error) {
+func (s *Store) replaceRows(ctx context.Context, source *Store, tables []string) (users int, err error) {
 	var snapshot sql.TxOptions
 	if !source.sqlite {
 		snapshot = sql.TxOptions{Isolation: sql.LevelRepeatableRead, ReadOnly: true}
@@ -85,7 +93,7 @@ func (s *Store) replaceRows(ctx context.Context, source *Store, format int64) (u
 	}
 	defer reading.Rollback() //nolint:errcheck // It has only read.
 	err = s.writeOnce(ctx, func(t Tx) error {
-		for _, table := range keptTables[format] {
+		for _, table := range tables {
 			// Sessions and grants go with their users.
 			if _, err := t.exec("DELETE FROM " + table); err != nil {
 				return err
@@ -132,19 +140,11 @@ func (t Tx) copyTable(source *sql.Tx, table string) error {
 }
 
 func (t Tx) insertRows(table string, columns []string, values []any) error {
-	var quoted, rows, places []string
+	var quoted []string
 	for _, column := range columns {
 		quoted = append(quoted, `"`+strings.ReplaceAll(column, `"`, `""`)+`"`)
 	}
-	for i := range values {
-		place := "$" + strconv.Itoa(i+1)
-		if t.sqlite {
-			place = "?" // Numbered ones cost time in the square of their count.
-		}
-		if places = append(places, place); len(places) == len(columns) {
-			rows, places = append(rows, "("+strings.Join(places, ", ")+")"), nil
-		}
-	}
-	_, err := t.exec("INSERT INTO "+table+" ("+strings.Join(quoted, ", ")+") VALUES "+strings.Join(rows, ", "), values...)
+	_, err := t.exec("INSERT INTO "+table+" ("+strings.Join(quoted, ", ")+") VALUES "+
+		t.placeholders(len(values), len(columns)), values...)
 	return err
 }

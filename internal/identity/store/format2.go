@@ -2,11 +2,11 @@ package store
 
 import (
 	"cmp"
+	"crypto/sha256"
 	_ "embed"
+	"encoding/base64"
 	"errors"
-	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/gambridge/gambridge/internal/lockout"
@@ -14,16 +14,6 @@ import (
 
 //go:embed migrations/format2.ddl
 var format2Tables string
-
-const migrationBatch = 500
-
-// Settings are what a migration must know of the configuration.
-type Settings struct {
-	// Target returns the type whose users an authentication type's logins become.
-	Target func(authenticationType string) string
-	// LockFor gives the time of a failed login, of which format 1 kept only the expiry.
-	LockFor time.Duration
-}
 
 // format1User knew one type's id, in the visible external id.
 type format1User struct {
@@ -95,7 +85,7 @@ func (t Tx) migrateUsers(settings Settings) error {
 
 // storeLinks takes the id from a link if another user has it already.
 func (t Tx) storeLinks(users []User) error {
-	var index, rows []any
+	var index []any
 	for _, user := range users {
 		if link, _ := user.Link(user.ExternalIDWriter); link.ID != "" {
 			index = append(index, link.Type, link.ID, user.GUID)
@@ -105,36 +95,20 @@ func (t Tx) storeLinks(users []User) error {
 	var err error
 	if len(index) > 0 {
 		indexed, err = all(t, single[string], "INSERT INTO gambridge_links (authentication_type, id, user_guid) VALUES "+
-			placeholders(len(index), 3)+" ON CONFLICT DO NOTHING RETURNING user_guid", index...)
+			t.placeholders(len(index), 3)+" ON CONFLICT DO NOTHING RETURNING user_guid", index...)
+	}
+	if err != nil {
+		return err
 	}
 	slices.Sort(indexed)
-	for _, user := range users {
+	for i, user := range users {
 		link, _ := user.Link(user.ExternalIDWriter)
 		if _, isIndexed := slices.BinarySearch(indexed, user.GUID); link.ID != "" && !isIndexed {
 			link.ID, link.IsGUID = "", false
-			user = user.WithLink(link)
+			users[i] = user.WithLink(link)
 		}
-		rows = append(rows, user.GUID, detailsOf(user))
 	}
-	if err == nil && len(rows) > 0 {
-		_, err = t.exec("WITH changed (guid, details) AS (VALUES "+placeholders(len(rows), 2)+
-			") UPDATE gambridge_users SET details = changed.details FROM changed WHERE gambridge_users.guid = changed.guid",
-			rows...)
-	}
-	return err
-}
-
-// placeholders writes ($1, $2), ($3, $4) and so on.
-func placeholders(count, perRow int) string {
-	var text strings.Builder
-	for i := range count {
-		separator := ", "
-		if i%perRow == 0 {
-			separator = "), ("
-		}
-		fmt.Fprintf(&text, "%s$%d", separator, i+1)
-	}
-	return strings.TrimPrefix(text.String(), "), ") + ")"
+	return t.updateDetails(users)
 }
 
 // migrateFailures keeps the locks that are running. Format 1 counted against a user's GUID or a name's digest, and
@@ -155,17 +129,24 @@ func (t Tx) migrateFailures(settings Settings) error {
 	for _, c := range counts {
 		names := []string{c.account}
 		if user, err := t.User(c.account); err == nil {
-			names = slices.Compact([]string{lockout.NameKey(user.Name), lockout.NameKey(cmp.Or(user.Email, user.Name))})
+			names = slices.Compact([]string{lockout.NameDigest(user.Name), lockout.NameDigest(cmp.Or(user.Email, user.Name))})
 		} else if !errors.Is(err, ErrNotFound) {
 			return err
 		}
 		for _, name := range slices.Repeat(names, c.failures) {
-			who := lockout.Inherited(c.authenticationType, name)
-			if err := t.AddGuess(lockout.Failure{Who: who, At: c.expires.Add(-settings.LockFor), Expires: c.expires}); err != nil {
+			if _, err := t.exec("INSERT INTO gambridge_guesses VALUES ($1, FALSE, $2, $3, $4, $5)",
+				format1Key(c.authenticationType, name), name, c.authenticationType,
+				c.expires.Add(-settings.LockFor).UnixMilli(), c.expires.UnixMilli()); err != nil {
 				return err
 			}
 		}
 	}
 	_, err = t.exec("DROP TABLE gambridge_failures")
 	return err
+}
+
+// format1Key is the key under which format 2 kept a failure of format 1.
+func format1Key(authenticationType, nameDigest string) string {
+	sum := sha256.Sum256([]byte("inherited\x00" + authenticationType + "\x00" + nameDigest))
+	return base64.RawURLEncoding.EncodeToString(sum[:])
 }

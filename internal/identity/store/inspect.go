@@ -7,12 +7,13 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"slices"
 
 	"github.com/gambridge/gambridge/internal/base/private"
 )
 
 // Format is the one that this version writes.
-const Format = 2
+const Format = 3
 
 // look connects without creating or changing anything. The format is 0, and the store nil, if there is no repository.
 func look(ctx context.Context, at Location) (s *Store, format int64, err error) {
@@ -70,7 +71,8 @@ func (t Tx) format() (int64, error) {
 }
 
 // Rehearse opens a store that drops every change, and tells the format that it found: 0 if there is no repository.
-// Unless that is [Format], the store is an empty one in memory. It fails where the real one could not be written.
+// Unless that is [Format], the store is a temporary copy that has been upgraded. The real database stays as it is.
+// Rehearse fails where the real database could not be written.
 func Rehearse(ctx context.Context, at Location, settings Settings) (s *Store, format int64, err error) {
 	if err := checkWritable(ctx, at.resolved()); err != nil {
 		return nil, 0, err
@@ -79,18 +81,33 @@ func Rehearse(ctx context.Context, at Location, settings Settings) (s *Store, fo
 	if err != nil || format == Format {
 		return found, format, err
 	}
-	memory, err := connectSQLite(":memory:", "_foreign_keys=on", 1)
+	// SQLite keeps a database without a name in a private file, and deletes the file when the connection closes.
+	temporary, err := connectSQLite("", "_foreign_keys=on", 1)
 	if err != nil {
 		return nil, 0, err
 	}
-	s = &Store{reader: memory, writer: memory, sqlite: true, settings: settings}
-	if err = s.migrate(ctx); found != nil {
-		s.GUID, err = found.GUID, errors.Join(err, found.Close())
+	s = &Store{reader: temporary, writer: temporary, sqlite: true, settings: settings}
+	if found != nil {
+		tables := append(slices.Clone(keptTables[format]), "gambridge_sessions", "gambridge_grants")
+		_, err = s.becomeCopyOf(ctx, found, format, tables)
+		err = errors.Join(err, found.Close())
+	}
+	if err == nil {
+		err = s.migrate(ctx)
 	}
 	if s.IsRehearsal = true; err != nil {
 		return nil, 0, errors.Join(err, s.Close())
 	}
 	return s, format, nil
+}
+
+// IsOutdated reports whether [Open] would upgrade the database.
+func IsOutdated(ctx context.Context, at Location) (bool, error) {
+	found, format, err := look(ctx, at)
+	if found == nil {
+		return false, err
+	}
+	return format < Format, found.Close()
 }
 
 func checkWritable(ctx context.Context, at Location) error {

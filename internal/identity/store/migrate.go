@@ -18,7 +18,20 @@ var migrations embed.FS
 const (
 	migrationTimeout = 30 * time.Minute
 	migrationTries   = 6
+	migrationBatch   = 500
 )
+
+// Settings are what a migration must know of the configuration.
+type Settings struct {
+	// Types has the names of the authentication types.
+	Types []string
+	// Target returns the type whose users an authentication type's logins become.
+	Target func(authenticationType string) string
+	// Trace finds the person of a link of format 2.
+	Trace func(Link) Link
+	// LockFor gives the time of a failed login, of which format 1 kept only the expiry.
+	LockFor time.Duration
+}
 
 var errNewer = errors.New("the database was written by a newer gambridge")
 
@@ -79,12 +92,14 @@ func (s *Store) migrator() (*goose.Provider, error) {
 	if err != nil {
 		return nil, err
 	}
-	toFormat2 := &goose.GoFunc{RunTx: func(ctx context.Context, transaction *sql.Tx) error {
-		return Tx{ctx: ctx, db: transaction, sqlite: s.sqlite}.migrateToFormat2(s.settings)
-	}}
+	step := func(format int64, migrate func(Tx, Settings) error) *goose.Migration {
+		return goose.NewGoMigration(format, &goose.GoFunc{RunTx: func(ctx context.Context, transaction *sql.Tx) error {
+			return migrate(Tx{ctx: ctx, db: transaction, sqlite: s.sqlite}, s.settings)
+		}}, nil)
+	}
 	options := []goose.ProviderOption{
 		goose.WithTableName("gambridge_migrations"), goose.WithDisableGlobalRegistry(true),
-		goose.WithGoMigrations(goose.NewGoMigration(2, toFormat2, nil)),
+		goose.WithGoMigrations(step(2, Tx.migrateToFormat2), step(3, Tx.migrateToFormat3)),
 	}
 	if s.sqlite {
 		return goose.NewProvider(goose.DialectSQLite3, s.writer, files, options...)
@@ -94,4 +109,18 @@ func (s *Store) migrator() (*goose.Provider, error) {
 
 func (t Tx) repositoryGUID() (string, error) {
 	return one(all(t, single[string], "SELECT guid FROM gambridge_repository WHERE only_row = 1"))
+}
+
+// updateDetails writes the details of many users in one statement.
+func (t Tx) updateDetails(users []User) (err error) {
+	var values []any
+	for _, user := range users {
+		values = append(values, user.GUID, detailsOf(user))
+	}
+	if len(values) > 0 {
+		_, err = t.exec("WITH changed (guid, details) AS (VALUES "+t.placeholders(len(values), 2)+
+			") UPDATE gambridge_users SET details = changed.details FROM changed WHERE gambridge_users.guid = changed.guid",
+			values...)
+	}
+	return err
 }

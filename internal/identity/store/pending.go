@@ -14,6 +14,8 @@ type Pending struct {
 	SessionID string  `json:"session_id,omitempty"`
 	// SealedSecret is set if the user is to enrol.
 	SealedSecret string `json:"secret,omitempty"`
+	// SealedOutcome is set in place of the other fields once the login has finished, if its last step may be repeated.
+	SealedOutcome string `json:"outcome,omitempty"`
 }
 
 // PutPending adds or replaces one.

@@ -55,7 +55,7 @@ func fill(ctx context.Context, to Location, source *Store) error {
 	if err != nil {
 		return err
 	}
-	_, err = target.replaceRows(ctx, source, Format)
+	_, err = target.replaceRows(ctx, source, keptTables[Format])
 	return errors.Join(err, target.Close())
 }
 
@@ -121,4 +121,22 @@ func isInUse(ctx context.Context, path string) bool {
 	_, err = db.ExecContext(ctx, "BEGIN EXCLUSIVE; ROLLBACK")
 	failure, isSQLite := errors.AsType[sqlite3.Error](err)
 	return isSQLite && (failure.Code == sqlite3.ErrBusy || failure.Code == sqlite3.ErrLocked)
+}
+
+// MayLackChanges reports whether a file is a plain copy of a SQLite repository without its -wal file. The latest
+// changes of a running server are only in that file. A backup does not use a -wal file, which its header shows.
+func MayLackChanges(path string) bool {
+	const versionAt, writeAheadLog = 18, 2 // See "The Database Header" in SQLite's file format.
+	path = Location{DSN: path}.resolved().DSN
+	if _, err := os.Stat(path + "-wal"); err == nil {
+		return false
+	}
+	file, err := os.Open(path)
+	if err != nil {
+		return false
+	}
+	defer file.Close()
+	var version [1]byte
+	_, err = file.ReadAt(version[:], versionAt)
+	return err == nil && version[0] == writeAheadLog
 }

@@ -114,7 +114,7 @@ func (t Tx) Sweep(now time.Time, limit int) (deleted int64, err error) {
 	if err != nil {
 		return 0, err
 	}
-	failures, err := t.SweepGuesses(now, limit)
+	failures, err := t.SweepFailures(now, limit)
 	if err != nil {
 		return 0, err
 	}

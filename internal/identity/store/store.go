@@ -12,9 +12,11 @@ import (
 	"fmt"
 	"hash/fnv"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
+	"github.com/gambridge/gambridge/internal/lockout"
 	"github.com/jackc/pgx/v5/pgconn"
 	_ "github.com/mattn/go-sqlite3" // Registers the driver.
 )
@@ -206,9 +208,24 @@ func (m millis) Scan(value any) error {
 	return nil
 }
 
-func detailsOf[Row User | Session | Grant](row Row) string {
+func detailsOf[Row User | Session | Grant | Source | []lockout.Failure](row Row) string {
 	text, _ := json.Marshal(row) // These types hold nothing that can fail to encode.
 	return string(text)
 }
 
 func nullIfEmpty(text string) sql.NullString { return sql.NullString{String: text, Valid: text != ""} }
+
+// placeholders writes ($1, $2), ($3, $4) and so on.
+func (t Tx) placeholders(count, perRow int) string {
+	var rows, places []string
+	for i := range count {
+		place := "$" + strconv.Itoa(i+1)
+		if t.sqlite {
+			place = "?" // Numbered ones cost time in the square of their count.
+		}
+		if places = append(places, place); len(places) == perRow {
+			rows, places = append(rows, "("+strings.Join(places, ", ")+")"), nil
+		}
+	}
+	return strings.Join(rows, ", ")
+}

@@ -11,7 +11,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/gambridge/gambridge/internal/lockout"
+	"github.com/gambridge/gambridge/internal/source"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
@@ -70,7 +70,10 @@ func TestWhatAWriteReadsIsLocked(t *testing.T) {
 	testserver.Check(t, err)
 	defer s.Close()
 	testserver.Check(t, s.Write(t.Context(), func(tx Tx) error {
-		return errors.Join(tx.InsertUser(User{GUID: "u", Name: "ana", Type: "x", Links: []Link{{Type: "x", ID: "1"}}}),
+		return errors.Join(tx.InsertUser(User{
+			GUID: "u", Name: "ana", Type: "x",
+			Links: []Link{{Person: source.Account{Source: "x", ID: "1"}}},
+		}),
 			tx.InsertSession(Session{TokenHash: "s", UserGUID: "u"}), tx.InsertGrant(Grant{ID: "g", SessionID: "s", Step: 1}))
 	}))
 	const users, grants = "SELECT 1 FROM gambridge_users FOR UPDATE NOWAIT", "SELECT 1 FROM gambridge_grants FOR UPDATE NOWAIT"
@@ -80,7 +83,7 @@ func TestWhatAWriteReadsIsLocked(t *testing.T) {
 	}{
 		{func(tx Tx) error { _, err := tx.User("u"); return err }, users},
 		{func(tx Tx) error { _, err := tx.Users(ByName, "ana", "x"); return err }, users},
-		{func(tx Tx) error { _, err := tx.LinkedUsers("x", "1"); return err }, users},
+		{func(tx Tx) error { _, err := tx.UsersWithID("1"); return err }, users},
 		{func(tx Tx) error { _, err := tx.Grant("g"); return err }, grants},
 		{func(tx Tx) error { _, err := tx.Grants("s", false); return err }, grants},
 		{
@@ -134,10 +137,11 @@ func TestEveryLookUpUsesAnIndex(t *testing.T) {
 	_, _ = tx.Grant("x")
 	_, _ = tx.Grants("x", true)
 	_, _ = tx.BrowserSessions("x")
-	_, _ = tx.LinkedUsers("x", "y")
-	_, _ = tx.ClearGuessesUnder("x")
+	_, _ = tx.UsersWithID("x")
+	_, _ = tx.UsersOfSource("x", "", 1)
+	_, _ = tx.Source("x")
 	_, _ = tx.AdvanceGrant(Grant{})
-	_, _ = tx.Guesses(lockout.Who{})
+	_, _ = tx.Failures("x")
 	_, _ = tx.Sweep(time.Now(), 1)
-	_, _ = tx.ClearGuesses("x"), tx.DeleteUser("x")
+	_, _ = tx.SetFailures("x", nil), tx.DeleteUser("x")
 }

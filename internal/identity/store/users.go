@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"strings"
 	"time"
 	"unicode"
@@ -51,11 +52,16 @@ type User struct {
 type SecondFactor struct {
 	Since        time.Time `json:"since"`
 	SealedSecret string    `json:"secret"`
+	// Owner is the GUID of the user who enrolled, if this user has a copy as another user of the same person.
+	Owner string `json:"owner,omitempty"`
 	// LastStep is the 30 s step of the last code that was accepted.
 	LastStep int64 `json:"last_step"`
 	// RecoveryCodes holds the digests of those that are unused.
 	RecoveryCodes []string `json:"recovery_codes,omitempty"`
 }
+
+// FactorOwner returns the GUID that the second factor's secret is sealed to, and that its wrong codes count against.
+func (u User) FactorOwner() string { return cmp.Or(u.SecondFactor.Owner, u.GUID) }
 
 // SetEmail also notes since when the user has had it.
 func (u *User) SetEmail(email string, unverified bool, now time.Time) {
@@ -135,6 +141,12 @@ func (t Tx) User(guid string) (User, error) { return one(t.Users(ByGUID, guid, "
 func (t Tx) UsersAfter(last User, limit int) ([]User, error) {
 	return all(t, userTargets, selectUsers+"(name_key, authentication_type) > ($1, $2) ORDER BY name_key, "+
 		"authentication_type LIMIT $3", Key(last.Name), last.Type, limit)
+}
+
+// EnrolledAfter returns the next users who may have a second factor, in order of their GUIDs.
+func (t Tx) EnrolledAfter(guid string, limit int) ([]User, error) {
+	return all(t, userTargets, selectUsers+`guid > $1 AND details LIKE '%"second_factor":%' ORDER BY guid LIMIT $2`,
+		guid, limit)
 }
 
 // InsertUser adds a user.

@@ -17,8 +17,10 @@ import (
 	"github.com/gambridge/gambridge/idp"
 	"github.com/gambridge/gambridge/internal/base/logging"
 	"github.com/gambridge/gambridge/internal/identity"
+	"github.com/gambridge/gambridge/internal/identity/store"
 	"github.com/gambridge/gambridge/internal/lockout"
 	"github.com/gambridge/gambridge/internal/service/config"
+	"github.com/gambridge/gambridge/internal/source"
 )
 
 // Source is what the LDAP and SQL backends have in common.
@@ -40,15 +42,6 @@ type Backend struct {
 	Source
 	// directory is nil for a table.
 	directory *ldap.Backend
-}
-
-// link puts an authenticator that asks this backend into a chain.
-func (b Backend) link(link backends.Link, authenticator contract.Authenticator) backends.Link {
-	link.Authenticator = authenticator
-	if b.directory != nil {
-		link.Directory = b.directory
-	}
-	return link
 }
 
 // App is one configuration, running. A reload builds another.
@@ -117,21 +110,26 @@ func (a *App) Close() error {
 // FailedLogins is the count of failed logins, which outlives a reload.
 func (a *App) FailedLogins() *lockout.Counter { return &a.shared.guesses }
 
-// plainChain has no throttles of its own: each login brings the shared count with it.
-func (a *App) plainChain(names []string) (*backends.Chain, error) {
+// chainOf chains some backends, each asked through what ask makes of it. The chain has no throttles of its own: each
+// login brings the shared count with it.
+func (a *App) chainOf(names []string, ask func(Backend) contract.Authenticator) (*backends.Chain, error) {
 	var links []backends.Link
 	for _, name := range names {
 		at := slices.IndexFunc(a.Backends, func(b Backend) bool { return b.Name == name })
 		if at < 0 {
 			return nil, fmt.Errorf("there is no backend %q", name)
 		}
-		links = append(links, a.Backends[at].link(a.Config.Backends[at].Link, a.Backends[at]))
+		link := a.Config.Backends[at].Link
+		if link.Authenticator = ask(a.Backends[at]); a.Backends[at].directory != nil {
+			link.Directory = a.Backends[at].directory
+		}
+		links = append(links, link)
 	}
 	return backends.NewChain(links...)
 }
 
 func (a *App) chain(settings config.Chain) (contract.Authenticator, error) {
-	chain, err := a.plainChain(settings.Backends)
+	chain, err := a.chainOf(settings.Backends, func(b Backend) contract.Authenticator { return b })
 	if err != nil || !settings.HideUnknownUsers {
 		return chain, err
 	}
@@ -143,6 +141,23 @@ func (a *App) OpenRepository(ctx context.Context) error {
 	return a.OpenRepositoryWith(ctx, gamclient.Open)
 }
 
+// ReadRepository is [App.OpenRepository] for a command that only reads. A database of an earlier format keeps that
+// format, and the command reads an upgraded copy.
+func (a *App) ReadRepository(ctx context.Context) error {
+	return a.OpenRepositoryWith(ctx, func(ctx context.Context, settings gamclient.Config) (*gamclient.Repository, error) {
+		at := store.Location{DSN: settings.Database.DSN, PostgreSQL: settings.Database.Driver == gamclient.PostgreSQL}
+		isOutdated, err := store.IsOutdated(ctx, at)
+		if err != nil {
+			return nil, fmt.Errorf("opening the repository's database: %w", err)
+		}
+		if !isOutdated {
+			return gamclient.Open(ctx, settings)
+		}
+		repository, _, err := gamclient.Rehearse(ctx, settings)
+		return repository, err
+	})
+}
+
 // OpenRepositoryWith is like [App.OpenRepository], and calls open in place of [gamclient.Open].
 func (a *App) OpenRepositoryWith(
 	ctx context.Context, open func(context.Context, gamclient.Config) (*gamclient.Repository, error),
@@ -150,15 +165,9 @@ func (a *App) OpenRepositoryWith(
 	if a.Config.Repository == nil {
 		return nil
 	}
-	settings := a.Config.Repository.Config
-	settings.Logger, settings.OnLogin = a.Logger, a.shared.Metrics.repositoryLogin
-	settings.AuthenticationTypes = slices.Clone(settings.AuthenticationTypes)
-	for i, t := range settings.AuthenticationTypes {
-		if chain, isChain := a.Config.Repository.Chains[t.Name]; isChain {
-			if settings.AuthenticationTypes[i].Authenticator, err = a.chain(chain); err != nil {
-				return err
-			}
-		}
+	settings, err := a.RepositoryConfig()
+	if err != nil {
+		return err
 	}
 	if a.Repository, err = open(ctx, settings); err != nil {
 		return err
@@ -171,4 +180,26 @@ func (a *App) OpenRepositoryWith(
 		a.Provider, err = idp.New(a.Repository, provider)
 	}
 	return err
+}
+
+// RepositoryConfig returns the repository's settings, with this app's backends in them.
+func (a *App) RepositoryConfig() (settings gamclient.Config, err error) {
+	settings = a.Config.Repository.Config
+	settings.Logger, settings.OnLogin = a.Logger, a.shared.Metrics.repositoryLogin
+	settings.AuthenticationTypes = slices.Clone(settings.AuthenticationTypes)
+	for i, t := range settings.AuthenticationTypes {
+		if chain, isChain := a.Config.Repository.Chains[t.Name]; isChain {
+			if settings.AuthenticationTypes[i].Authenticator, err = a.chain(chain); err != nil {
+				return settings, err
+			}
+		}
+	}
+	var all source.Chain
+	for i, backend := range a.Config.Backends {
+		all = append(all, source.Backend{
+			Name: backend.Name, CodePrefix: backend.CodePrefix, UUIDCodes: backend.UUIDCodes, Authenticator: a.Backends[i],
+		})
+	}
+	source.Set(&settings, all)
+	return settings, nil
 }

@@ -8,13 +8,13 @@ import (
 	"html/template"
 	"log/slog"
 	"net/http"
-	"slices"
 	"strings"
 
 	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/internal/base/audit"
+	"github.com/gambridge/gambridge/internal/identity"
 	"github.com/gambridge/gambridge/internal/lockout"
 	"github.com/gambridge/gambridge/internal/web/password"
 	"github.com/gambridge/gambridge/internal/web/ui"
@@ -73,18 +73,15 @@ func (a *App) PasswordPage() http.Handler {
 // atDirectories returns an authenticator that changes the password at the directory that has the name.
 func (a *App) atDirectories(c *passwordChange, hider *lockout.Hider) contract.AuthenticatorFunc {
 	return func(ctx context.Context, login contract.Login) (contract.Result, error) {
-		var links []backends.Link
-		for _, name := range a.Config.PasswordPage.Backends { // The configuration admits only directories here.
-			backend := a.Backends[slices.IndexFunc(a.Backends, func(b Backend) bool { return b.Name == name })]
-			links = append(links, backend.link(backends.Link{Name: name}, c.at(name, backend.directory.ChangePassword)))
-		}
-		chain, err := backends.NewChain(links...)
+		chain, err := a.chainOf(a.Config.PasswordPage.Backends, func(b Backend) contract.Authenticator {
+			return c.at(b.Name, b.directory.ChangePassword) // The configuration admits only directories here.
+		})
 		if err != nil {
 			return contract.Result{}, err
 		}
 		// The repository's lock_after applies too, or this page would allow more guesses than the login page.
 		attempt := lockout.From(ctx)
-		attempt.Obey(attempt.Keep)
+		attempt.Obey(attempt.Retention)
 		return hider.Ask(ctx, chain, nil, login)
 	}
 }
@@ -137,22 +134,18 @@ func (a *App) changeLocalPassword(
 	return contract.Refuse(contract.StatusWrongPassword, "%v", failure.Cause), nil
 }
 
-// endSessionsOf looks for the person under each type that has this backend in its chain.
-func (a *App) endSessionsOf(ctx context.Context, backend, code string) (err error) {
+// endSessionsOf ends the sessions of a directory's account, under every type. A local change has ended them already.
+func (a *App) endSessionsOf(ctx context.Context, backend, id string) error {
 	if a.Repository == nil {
 		return nil
 	}
-	if code == "" {
+	repository := identity.Of(a.Repository)
+	switch at := repository.Backends.Index(backend); {
+	case at < 0:
+		return nil
+	case id == "":
 		return errors.New("their entry cannot be read, or user_filter leaves it out")
+	default:
+		return repository.EndSessionsOf(ctx, repository.Backends[at].Account(id))
 	}
-	for name, settings := range a.Config.Repository.Chains {
-		chain, chainErr := a.plainChain(settings.Backends)
-		if chainErr != nil {
-			return chainErr
-		}
-		if id, has := chain.Code(backend, code); has {
-			err = errors.Join(err, a.Repository.EndLinkedSessions(ctx, name, id))
-		}
-	}
-	return err
 }

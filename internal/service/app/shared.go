@@ -1,12 +1,8 @@
 package app
 
 import (
-	"maps"
-	"slices"
 	"sync/atomic"
 
-	"github.com/gambridge/gambridge/internal/identity"
-	"github.com/gambridge/gambridge/internal/identity/admin"
 	"github.com/gambridge/gambridge/internal/lockout"
 	"github.com/gambridge/gambridge/internal/service/config"
 )
@@ -28,13 +24,5 @@ func NewShared(c *config.Config) *Shared {
 
 // Adopt applies a configuration's limits. Call it once that configuration is in use.
 func (s *Shared) Adopt(c *config.Config) {
-	limits := c.Throttle
-	limits.Families, limits.Domains = c.BackendFamilies(), c.FamilyDomains()
-	s.guesses.SetLimits(limits)
-}
-
-// Admin acts on the open repository, and writes to the audit trail.
-func (a *App) Admin() admin.Admin {
-	domains := slices.Concat(slices.Collect(maps.Values(a.Config.FamilyDomains()))...)
-	return admin.Admin{Repository: identity.Of(a.Repository), Audit: a.Logger, Domains: domains}
+	s.guesses.SetLimits(c.Throttle)
 }

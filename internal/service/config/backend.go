@@ -125,36 +125,11 @@ func readSQL(s *section) *sql.Config {
 	return config
 }
 
-// BackendFamilies gives one name to all backends that chains join, directly or through others. An invented name is
-// counted under it, and so is refused on every way in where a real one would be.
-func (c *Config) BackendFamilies() map[string]string {
-	families := map[string]string{}
-	for _, backend := range c.Backends {
-		families[backend.Name] = backend.Name
-	}
-	for _, chain := range c.chains() {
-		for _, name := range chain {
-			// The least name wins, so that all instances agree.
-			one, other := families[chain[0]], families[name]
-			for member, family := range families {
-				if family == max(one, other) {
-					families[member] = min(one, other)
-				}
-			}
-		}
-	}
-	return families
-}
-
-// FamilyDomains lists, for each family, the domains that any of its directories strips from a name.
-func (c *Config) FamilyDomains() map[string][]string {
-	families, domains := c.BackendFamilies(), map[string][]string{}
-	for _, backend := range c.Backends {
-		if family := families[backend.Name]; backend.LDAP != nil {
-			domains[family] = append(domains[family], backend.LDAP.AllDomains()...)
-		}
-	}
-	return domains
+// ShareAChain reports whether an endpoint, a type or the password page asks both backends.
+func (c *Config) ShareAChain(one, other string) bool {
+	return slices.ContainsFunc(c.chains(), func(chain []string) bool {
+		return slices.Contains(chain, one) && slices.Contains(chain, other)
+	})
 }
 
 func (c *Config) chains() (chains [][]string) {

@@ -48,7 +48,8 @@ func expectSettings[Settings any](t *testing.T, got, want Settings, options ...c
 		}
 		return client.Timeout
 	}
-	options = append(options, cmpopts.EquateEmpty(), cmp.Comparer(sameKey), cmp.Transformer("timeout", timeout))
+	options = append(options, cmpopts.IgnoreUnexported(gamclient.Config{}),
+		cmpopts.EquateEmpty(), cmp.Comparer(sameKey), cmp.Transformer("timeout", timeout))
 	if diff := cmp.Diff(want, got, options...); diff != "" {
 		t.Errorf("(-want +got):\n%s", diff)
 	}

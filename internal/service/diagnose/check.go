@@ -33,6 +33,7 @@ func (r *Rehearsal) Check(ctx context.Context, report Report) (roles []string) {
 		return roles
 	}
 	r.checkRepository(ctx, report.about("repository"))
+	r.checkSecondFactorRoles(samples, roles, report.about("repository"))
 	r.checkIdentification(ctx, samples, report)
 	for _, service := range r.Config.Repository.Services {
 		checkService(ctx, service, report.about(service.Type))
@@ -63,11 +64,9 @@ func (r *Rehearsal) checkBackends(ctx context.Context, report Report) (samples [
 			samples = append(samples, s)
 		}
 	}
-	families := r.Config.BackendFamilies()
 	for _, s := range samples {
-		family := families[s.backend.Name]
 		s.summarize(report.about(s.backend.Name), slices.ContainsFunc(samples, func(other sample) bool {
-			return family != "" && families[other.backend.Name] == family && other.admitted() > 0
+			return r.Config.ShareAChain(s.backend.Name, other.backend.Name) && other.admitted() > 0
 		}))
 	}
 	return samples

@@ -9,6 +9,10 @@ import (
 
 	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/gamclient/remote"
+	"github.com/gambridge/gambridge/internal/identity"
+	"github.com/gambridge/gambridge/internal/identity/factor"
+	"github.com/gambridge/gambridge/internal/source"
 )
 
 func (r *Rehearsal) checkRepository(ctx context.Context, report reporter) {
@@ -30,10 +34,11 @@ func (r *Rehearsal) checkRepository(ctx context.Context, report reporter) {
 		report.warn("database",
 			"%s is from an earlier release, and gambridge serve will upgrade it; run gambridge backup FILE first. "+
 				"The repository's GUID is %s", where, r.Repository.GUID())
-		return
 	default:
 		report.ok("database", "the repository's GUID is %s", r.Repository.GUID())
 	}
+	r.checkSources(ctx, report)
+	r.checkStoredFactors(ctx, report)
 	if len(r.Config.Repository.AuthenticationTypes) > 0 {
 		return
 	}
@@ -49,6 +54,77 @@ func (r *Rehearsal) checkRepository(ctx context.Context, report reporter) {
 	if r.Config.IDP != nil || len(r.Backends) == 0 {
 		r.reportNobody(report, "users", "it has no authentication_types, and no local user with a password",
 			"add a type, or run gambridge user add NAME")
+	}
+}
+
+// checkSources reports each source whose stored links wait for a decision. Another issuer refuses all sign-ins of its
+// type, so that is a failure.
+func (r *Rehearsal) checkSources(ctx context.Context, report reporter) {
+	sources, err := r.Admin().StoredSources(ctx)
+	if err != nil {
+		report.fail("sources", err, "the database may be damaged; see gambridge restore")
+	}
+	for _, stored := range sources {
+		if name, isType := source.Name(stored.Name); isType && stored.IsConfigured {
+			stored.Problem = identity.IssuerProblem(stored.Source, r.currentIssuer(ctx, name))
+		}
+		switch {
+		case stored.Problem == nil:
+		case stored.IsConfigured:
+			report.fail("sources", stored.Problem, "sign-ins through that type are refused until you run one of these")
+		default:
+			report.warn("sources", "%v", stored.Problem)
+		}
+	}
+}
+
+// currentIssuer also fetches a SAML provider's metadata. The provider's own check reports a failure of that.
+func (r *Rehearsal) currentIssuer(ctx context.Context, authenticationType string) string {
+	for _, t := range r.Config.Repository.AuthenticationTypes {
+		if provider, isSAML := t.VisitProvider.(*remote.SAML); isSAML && t.Name == authenticationType {
+			if metadata, err := provider.Check(ctx); err == nil {
+				return metadata.EntityID
+			}
+		}
+	}
+	return r.Admin().IssuerOf(source.OfType(authenticationType))
+}
+
+func (r *Rehearsal) checkStoredFactors(ctx context.Context, report reporter) {
+	steps := factor.Steps{Repository: identity.Of(r.Repository)}
+	if steps.Secret == "" {
+		return
+	}
+	switch unreadable, err := steps.CountUnreadable(ctx); {
+	case err != nil:
+		report.fail("second factor", err, "the database may be damaged; see gambridge restore")
+	case unreadable > 0:
+		report.warn("second factor", "the stored second factors of %d users cannot be read with this idp secret, so only "+
+			"their recovery codes work; put the old secret back, or run gambridge user reset-second-factor for each", unreadable)
+	}
+}
+
+// checkSecondFactorRoles finds a role that asks nobody for a code, because the sources spell it differently. seen has
+// the samples' roles.
+func (r *Rehearsal) checkSecondFactorRoles(samples []sample, seen []string, report reporter) {
+	settings := r.Config.Repository
+	rolesComeFromBackends := slices.ContainsFunc(settings.AuthenticationTypes, func(t gamclient.AuthenticationType) bool {
+		_, isChain := settings.Chains[t.Name]
+		return isChain && t.Function == gamclient.AuthenticationAndRoles
+	})
+	if !rolesComeFromBackends || len(samples) == 0 || r.Repository == nil {
+		return
+	}
+	roles := identity.Of(r.Repository).Roles
+	for _, name := range settings.SecondFactorRoles {
+		role, _ := roles.ByName(name)
+		if role.Name != settings.DefaultRole && !slices.ContainsFunc(seen, func(id string) bool {
+			had, _ := roles.ByExternalID(id)
+			return had == role
+		}) {
+			report.warn("second factor", "nobody who was tried has the role %s, so it may ask nobody for a code. Its "+
+				"external_id is %q, and the people tried have: %s", name, role.ExternalID, listed(seen[:min(len(seen), 10)]))
+		}
 	}
 }
 

@@ -12,7 +12,6 @@ import (
 	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/custom"
-	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/internal/service/config"
 	"github.com/gambridge/gambridge/internal/service/diagnose/inspect"
 )
@@ -71,8 +70,6 @@ func (l Login) Trace(ctx context.Context, c *config.Config) error {
 	case isKnown && len(c.Endpoints) == 0 && result.Status == contract.StatusUnknownUser: // A local user.
 	case hasEndpoint:
 		return cmp.Or(l.printResult(result, nil), refusal)
-	case r.databaseState == gamclient.DatabaseOutdated:
-		return ErrReported
 	case !isKnown:
 		return fmt.Errorf("the repository has no local user %q; name another type with --type", l.TypedName)
 	}

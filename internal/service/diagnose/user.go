@@ -51,13 +51,7 @@ func (r *Rehearsal) CheckUser(ctx context.Context, name string, to Report) {
 			r.reportAnswer(settings.Name, result, report)
 		}
 	}
-	switch isKnown = r.traceRepository(traced, "", login, report) || isKnown; {
-	case isKnown:
-	case r.databaseState == gamclient.DatabaseOutdated:
-		report.fail("account",
-			errors.New("no backend has that name, and local users cannot be read before the upgrade"),
-			"start gambridge serve once, and try again")
-	default:
+	if !r.traceRepository(traced, "", login, report) && !isKnown {
 		report.fail("account", errors.New(strings.Join(slices.Compact(causes), "; ")),
 			"check its spelling. In a directory, check base_dn, domains and user_filter; in a table, user_query")
 	}
@@ -96,11 +90,6 @@ func (r *Rehearsal) needsPassword(backend string) bool {
 // to a backend or to a local user. It reports whether any of them knows the name.
 func (r *Rehearsal) traceRepository(ctx context.Context, only string, login contract.Login, report reporter) bool {
 	if r.Repository == nil {
-		return false
-	}
-	if r.databaseState == gamclient.DatabaseOutdated {
-		report.warn("repository",
-			"its rules are not tried, since its database has not been upgraded yet; gambridge serve does that")
 		return false
 	}
 	if only != "" {

@@ -72,6 +72,7 @@ func (s *server) adopt(ctx context.Context, c *config.Config) error {
 	for _, warning := range c.Warnings {
 		next.Logger.Warn(warning)
 	}
+	next.WarnOfSources(ctx)
 	return nil
 }
 

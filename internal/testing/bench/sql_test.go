@@ -65,9 +65,9 @@ func repositoryLogins(b *testing.B, db testserver.Database, users int) work {
 	db.Exec(b,
 		series(users)+`INSERT INTO gambridge_users (guid, authentication_type, name_key, email_key, external_id, details)
 		SELECT '00000000-0000-4000-8000-' || (100000000000 + n), 'staff', 'u' || n, 'u' || n || '@example.test', 'u' || n,
-		replace('{"name":"NAME","email":"NAME@example.test","external_id":"NAME","external_id_writer":"staff","links":[{"type":"staff","id":"NAME"}],"pseudonym_seed":"ABCDEFGHIJKLMNOPQRSTUVWXYZ","created":"2026-01-01T00:00:00Z"}', 'NAME', 'u' || n)
+		replace('{"name":"NAME","email":"NAME@example.test","external_id":"NAME","external_id_writer":"staff","links":[{"person":{"source":"any","id":"NAME"},"type":"staff","id":"NAME"}],"pseudonym_seed":"ABCDEFGHIJKLMNOPQRSTUVWXYZ","created":"2026-01-01T00:00:00Z"}', 'NAME', 'u' || n)
 		FROM series`)
-	db.Exec(b, "INSERT INTO gambridge_links SELECT 'staff', external_id, guid FROM gambridge_users")
+	db.Exec(b, "INSERT INTO gambridge_links SELECT external_id, 'any', guid FROM gambridge_users")
 	if db.Driver == "postgres" {
 		db.Exec(b, "VACUUM ANALYZE")
 	}

@@ -189,3 +189,37 @@ func TestARemoteLoginKeepsItsAge(t *testing.T) {
 	i.token = claims{"auth_time": fmt.Sprint(time.Now().Add(-10 * time.Minute).Unix())}
 	i.expectRefusal(signIn(authorize+"&max_age=86400&prompt=login"), "a new login was asked for")
 }
+
+func TestAnotherIssuerWaitsForADecision(t *testing.T) {
+	i := newIssuer(t, "")
+	guid := func() string { return i.UserInfo(i.tokenFor(i.signIn(nil, nil).Query().Get("code"))).GUID }
+	move := func() {
+		server := httptest.NewServer(i)
+		t.Cleanup(server.Close)
+		i.url = server.URL
+		i.start("oidc.yaml", "https://login.example.test/", i.url, "fields: {username: preferred_username}", "")
+		harness.ExpectText(t, i.check(), "the issuer of company has changed")
+		i.expectRefusal(i.signIn(nil, nil), "gambridge source trust company")
+	}
+	ana := guid()
+	move()
+	testserver.Check(t, i.OpenRepository().TrustSource(t.Context(), "company"))
+	harness.ExpectEqual(t, "after trust", guid(), ana)
+	move()
+	testserver.Check(t, i.OpenRepository().ForgetSource(t.Context(), "company"))
+	harness.ExpectEqual(t, "ana's user after forget", guid() == ana, false)
+	harness.ExpectAbsent(t, i.check(), "has changed")
+}
+
+func TestANewcomerDoesNotGetALeaversAccount(t *testing.T) {
+	i := newIssuer(t, "")
+	from := func(sub string, isVerified bool) harness.Page {
+		person := claims{"sub": sub, "email": `"ana@corp.example"`, "email_verified": fmt.Sprint(isVerified)}
+		return i.signIn(person, person)
+	}
+	guid := func(page harness.Page) string { return i.UserInfo(i.tokenFor(page.Query().Get("code"))).GUID }
+	eve, ana := guid(from(`"eve"`, false)), guid(from(`"s-100"`, true))
+	i.expectRefusal(from(`"s-200"`, true), "gambridge user link")
+	harness.ExpectEqual(t, "the two users", guid(from(`"eve"`, false))+guid(from(`"s-100"`, true)), eve+ana)
+	harness.ExpectEqual(t, "eve has ana's user", eve == ana, false)
+}

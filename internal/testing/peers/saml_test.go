@@ -16,6 +16,7 @@ import (
 	"github.com/beevik/etree"
 	dsig "github.com/russellhaering/goxmldsig"
 
+	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
@@ -194,4 +195,40 @@ func TestMetadataThroughARolloverAndAnOutage(t *testing.T) {
 	harness.ExpectText(t, s.check(), "it is not SAML metadata")
 	s.start("saml.yaml", "metadata_url: https://login.example.test/federationmetadata.xml", "metadata_file: "+file)
 	s.who(sample{})
+}
+
+func (s *sampler) guid(nameID, email string, changes ...string) string {
+	s.T.Helper()
+	from := sample{changes: append(changes, "Ana@example.test</NameID>", nameID+"</NameID>", "ana@corp.example.test", email,
+		"ana@example.test", email, "Ana@example.test", email)}
+	return s.UserInfo(s.tokenFor(s.signIn(from).Query().Get("code"))).GUID
+}
+
+func TestNameIDsAreComparedLetterForLetter(t *testing.T) {
+	s := newSampler(t, byNameID, "")
+	ana := s.guid("q1Zk8A==", "ana@corp.test")
+	harness.ExpectEqual(t, "bob has ana's user", s.guid("Q1zK8A==", "bob@corp.test") == ana, false)
+	harness.ExpectEqual(t, "ana again", s.guid("q1Zk8A==", "new@corp.test"), ana)
+}
+
+func TestALinkMadeByHandKeepsItsCapitals(t *testing.T) {
+	s := newSampler(t, byNameID, "", "type: saml2", "type: saml2\n      impersonate: local\n      match: id_only")
+	repository := s.OpenRepository()
+	ana, err := repository.AddUser(t.Context(), gamclient.NewUser{Name: "ana"})
+	testserver.Check(t, err)
+	_, err = repository.SetLink(t.Context(), ana.GUID, "company", "Xk9-AnA")
+	testserver.Check(t, err)
+	harness.ExpectEqual(t, "her user", s.guid("Xk9-AnA", "ana@corp.test"), ana.GUID)
+}
+
+func TestMetadataOfAnotherProviderWaitsForADecision(t *testing.T) {
+	s := newSampler(t)
+	ana := s.guid("ana", "ana@corp.test")
+	moved := []string{"sts.example.test/tenant/", "sts.example.test/other/"}
+	s.metadata.Store(new(strings.Replace(*s.metadata.Load(), moved[0], moved[1], 1)))
+	s.start("saml.yaml", "https://login.example.test/federationmetadata.xml", s.metadataURL+"/moved")
+	harness.ExpectText(t, s.check(), "the issuer of company has changed")
+	s.expectRefusal(s.signIn(sample{changes: moved}), "gambridge source trust company")
+	testserver.Check(t, s.OpenRepository().TrustSource(t.Context(), "company"))
+	harness.ExpectEqual(t, "after trust", s.guid("ana", "ana@corp.test", moved...), ana)
 }

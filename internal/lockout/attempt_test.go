@@ -1,9 +1,9 @@
 package lockout
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"strconv"
 	"sync/atomic"
@@ -19,12 +19,15 @@ import (
 // process is an instance whose source knows the names in ids, with the password "right".
 type process struct {
 	Counter
-	store Store
+	store  Store
+	source string
 	// during runs in the middle of each password check.
 	during func()
 }
 
 var ids = map[string]string{"ana": "1", "ana@x.test": "1", "jose": "2", "josé": "3", "a": "4", "b": "5", "c": "6"}
+
+var verdicts = map[string]contract.Status{"right": contract.StatusOK, "locked": contract.StatusLocked}
 
 func newProcess(store Store, limits Limits) *process {
 	p := &process{store: store}
@@ -36,23 +39,21 @@ func (p *process) try(name, password string) contract.Status {
 	ctx, attempt := context.Background(), &Attempt{
 		Counter: &p.Counter, Store: p.store, Login: contract.Login{Name: name, Password: password},
 	}
+	attempt.Source.Name = cmp.Or(p.source, "staff")
 	result, err := attempt.Ask(ctx,
 		contract.AuthenticatorFunc(func(ctx context.Context, _ contract.Login) (contract.Result, error) {
-			if Asking(ctx, "staff"); ids[name] == "" {
+			if ids[name] == "" {
 				return contract.Result{Status: contract.StatusUnknownUser}, nil
 			}
 			return From(ctx).ByID(ctx, ids[name], func() (contract.Result, error) {
 				if p.during != nil {
 					p.during()
 				}
-				if password != "right" {
-					return contract.Result{Status: contract.StatusWrongPassword}, nil
-				}
-				return contract.Result{Status: contract.StatusOK}, nil
+				return contract.Result{Status: cmp.Or(verdicts[password], contract.StatusWrongPassword)}, nil
 			})
 		}))
 	if err == nil {
-		result, err = attempt.Settle(ctx, result)
+		result, err = attempt.CountUnknown(ctx, result)
 	}
 	if err != nil {
 		return contract.StatusUnavailable
@@ -77,20 +78,23 @@ func TestWhoSharesACount(t *testing.T) {
 	newProcess(nil, twoFailures).expect(t, "jose", "x", "3", "jose", "x", "3", "josé", "right", "1", "jose", "right", "8")
 }
 
-func TestAnInventedNameIsThrottledWhenARealOneIs(t *testing.T) {
-	for spelling := range 16 { // Each bit says whether one of four tries has a spelling that the source does not know.
-		var throttled [2]string
-		for i, name := range []string{"ana", "zed"} {
-			p := newProcess(nil, twoFailures)
-			for try := range 4 {
-				typed := []string{name, name[:1] + " " + name[1:]}[spelling>>try&1]
-				throttled[i] += fmt.Sprint(p.try(typed, "x") == contract.StatusThrottled)
-			}
-		}
-		if throttled[0] != throttled[1] || throttled[0] != "falsefalsetruetrue" {
-			t.Errorf("spellings %04b: %q", spelling, throttled)
-		}
-	}
+func TestAnInventedNameIsThrottledAndLocksNobodyElse(t *testing.T) {
+	p := newProcess(nil, twoFailures)
+	p.expect(t, "zed", "x", "2", "ZED", "x", "2", "z ed", "x", "8")
+	p.expect(t, "a na", "x", "2", "a na", "x", "2", "a na", "x", "8", "ana", "right", "1")
+	p.source = "another"
+	p.expect(t, "zed", "x", "2")
+}
+
+func TestTheSourcesOwnLockIsNoGuess(t *testing.T) {
+	newProcess(nil, twoFailures).expect(t, "ana", "locked", "6", "ana", "locked", "6", "ana", "locked", "6", "ana", "right", "1")
+}
+
+func TestAPasswordIsBarredOnlyAtTheSourceWhereItFailed(t *testing.T) {
+	p := newProcess(nil, Limits{SamePassword: Rule{Failures: 2, Window: time.Minute}})
+	p.expect(t, "y", "right", "2", "z", "right", "2", "ana", "right", "8")
+	p.source = "another"
+	p.expect(t, "ana", "right", "1")
 }
 
 func TestAChainedRule(t *testing.T) {
@@ -141,7 +145,7 @@ func TestMemoryIsBounded(t *testing.T) {
 		p.try(strconv.Itoa(i), strconv.Itoa(i))
 	}
 	p.expect(t, "ana", "right", "8", "a", "x", "8")
-	most := max(len(p.memory.byAccount), len(p.memory.byName), len(p.sprays.passwords))
+	most := max(len(p.memory.records), len(p.sprays.passwords))
 	if most > maxRemembered || len(p.turns.accounts) > 0 {
 		t.Errorf("%d entries, and %d turns", most, len(p.turns.accounts))
 	}
@@ -165,19 +169,19 @@ func (d *database) reach(ctx context.Context) error {
 	return nil
 }
 
-func (d *database) Failures(ctx context.Context, who Who) ([]Failure, error) {
+func (d *database) Failures(ctx context.Context, key string) ([]Failure, error) {
 	if err := d.reach(ctx); err != nil {
 		return nil, err
 	}
-	return d.memory.Failures(ctx, who)
+	return d.memory.Failures(ctx, key)
 }
 
-func (d *database) Update(ctx context.Context, who Who, decide func([]Failure) Change) error {
+func (d *database) Update(ctx context.Context, key string, decide func([]Failure) []Failure) error {
 	if err := d.reach(ctx); err != nil {
 		return err
 	}
 	d.writes++
-	return d.memory.Update(ctx, who, decide)
+	return d.memory.Update(ctx, key, decide)
 }
 
 func TestARightPasswordWritesNothing(t *testing.T) {
@@ -191,7 +195,7 @@ func TestCountingGoesOnWithoutTheDatabase(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		db := &database{}
 		p := newProcess(nil, twoFailures)
-		p.store = p.Fallback(db, slog.New(slog.DiscardHandler))
+		p.store = p.Outage.Fallback(db, slog.New(slog.DiscardHandler))
 		p.expect(t, "ana", "x", "3")
 		db.isDown = true
 		newProcess(db, twoFailures).expect(t, "jose", "right", "5")
@@ -226,17 +230,17 @@ func TestParallelSpellingsCannotPassTheLimit(t *testing.T) {
 	})
 }
 
-func TestTheBarOnAPasswordDoesNotTellWhoExists(t *testing.T) {
+func TestTheBarOnAPasswordCountsRealAndInventedNamesAlike(t *testing.T) {
 	for name, first := range map[string]string{"ana": "3", "zed": "2"} {
 		p := newProcess(nil, Limits{SamePassword: Rule{Failures: 2, Window: time.Minute}})
-		p.expect(t, name, "x", first, name[:1]+" "+name[1:], "x", "2", "other", "x", "2", "last", "x", "8")
+		p.expect(t, name, "x", first, name, "x", first, "other", "x", "2", "last", "x", "8", "jose", "x", "8")
 	}
 }
 
 func TestFailuresThatWereReadOutlastTheDatabase(t *testing.T) {
 	db := &database{}
 	p := newProcess(nil, twoFailures)
-	p.store = p.Fallback(db, slog.New(slog.DiscardHandler))
+	p.store = p.Outage.Fallback(db, slog.New(slog.DiscardHandler))
 	newProcess(db, twoFailures).expect(t, "ana", "x", "3")
 	p.during = func() { db.isDown = true }
 	p.expect(t, "ana", "x", "3", "ana", "right", "8")

@@ -1,0 +1,142 @@
+package match
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/gambridge/gambridge/internal/base/generic"
+	"github.com/gambridge/gambridge/internal/identity"
+	"github.com/gambridge/gambridge/internal/identity/access"
+	"github.com/gambridge/gambridge/internal/identity/store"
+	"github.com/gambridge/gambridge/internal/source"
+)
+
+// linked is what the stored links say about a person who arrives.
+type linked struct {
+	// users have a link to the person.
+	users []store.User
+	// suspects have a link that may be to the person. A suspect's block holds, but a suspect's account is not given.
+	suspects []store.User
+	// doubt refuses a person who has no link, because a link that may be theirs waits for an administrator.
+	doubt error
+}
+
+// lookUp finds the links that have the person's id.
+func (a Arrival) lookUp(tx store.Tx) (found linked, err error) {
+	ids := slices.Compact([]string{a.account.ID, cmp.Or(a.GUID, a.ExternalID)})
+	var users []store.User
+	for _, id := range ids {
+		withID, err := tx.UsersWithID(id)
+		if err != nil {
+			return found, err
+		}
+		users = identity.WithUsers(users, withID...)
+	}
+	for _, user := range users {
+		for _, link := range user.Links {
+			if link.Person.Is(a.account) || !slices.Contains(ids, link.Person.ID) {
+				continue
+			}
+			doubt, err := a.doubtAbout(tx, user, link)
+			if err != nil {
+				return found, err
+			}
+			if found.doubt = cmp.Or(found.doubt, doubt); doubt != nil && !a.contradicts(user, link) {
+				found.suspects = append(found.suspects, user)
+			}
+		}
+	}
+	found.users, err = identity.OfPerson(tx, users, a.account)
+	return found, err
+}
+
+// doubtAbout says why a link that has the person's id may be theirs, although the link names another source.
+func (a Arrival) doubtAbout(tx store.Tx, user store.User, link store.Link) (doubt, err error) {
+	if a.mayComplete(link) {
+		return identity.ErrIdentificationNotValid.Because("an earlier release linked the id %q to the user %s (%s), who "+
+			"has another name and email; if that is the same person, run gambridge user link %[3]s %s %q; if not, "+
+			"run gambridge user unlink %[3]s %[6]s", link.ID, user.Name, user.GUID, a.through.Name, a.id(), link.Type), nil
+	}
+	if slices.Contains(a.rules.Sources(), link.Person.Source) {
+		return nil, nil
+	}
+	own, err := tx.Source(a.account.Source)
+	if err != nil || slices.Contains(own.Beside, link.Person.Source) {
+		return nil, err
+	}
+	former, _ := source.Name(link.Person.Source)
+	current, _ := source.Name(a.account.Source)
+	return identity.ErrIdentificationNotValid.Because("the user %s has the id %q at %s, which is not a configured "+
+		"source; if %[3]s is now called %s, run gambridge source rename %[3]s %[4]s; if its people are gone, "+
+		"run gambridge source forget %[3]s", user.Name, link.Person.ID, former, current), nil
+}
+
+// mayComplete reports that an unproven link is the one that the earlier release would have followed for this login.
+func (a Arrival) mayComplete(link store.Link) bool {
+	isThisWayIn := link.Type == a.through.Name || link.Person.Source == a.account.Source
+	return link.Unproven && isThisWayIn && link.ID == a.ExternalID
+}
+
+// contradicts reports that a user and the person can be compared by name or email, and agree in nothing.
+func (a Arrival) contradicts(user store.User, link store.Link) (areCompared bool) {
+	name := cmp.Or(a.Name, a.typed())
+	pairs := [][2]string{{name, user.Name}, {name, link.Name}, {a.Email, user.Email}}
+	if !a.through.IsExternal && a.LastName != "" && user.LastName != "" { // A remote provider may send no user name.
+		pairs = append(pairs, [2]string{a.FirstName + " " + a.LastName, user.FirstName + " " + user.LastName})
+	}
+	for _, pair := range pairs {
+		if pair[0] != "" && pair[1] != "" {
+			if sameKey(pair[0], pair[1]) {
+				return false
+			}
+			areCompared = true
+		}
+	}
+	return areCompared
+}
+
+// linkedUser returns the user that the links give this login. That user has no GUID if there is none.
+func (a Arrival) linkedUser(found linked) store.User {
+	isPersons := func(link store.Link) bool { return link.Person.Is(a.account) }
+	isThisTypes := func(link store.Link) bool { return isPersons(link) && link.Type == a.through.Name }
+	for _, fits := range []func(store.Link) bool{isThisTypes, a.mayComplete, isPersons} {
+		if user, has := generic.Find(slices.Concat(found.users, found.suspects), func(user store.User) bool {
+			return a.rules.MayBecome(a.through, user) && slices.ContainsFunc(user.Links, fits)
+		}); has {
+			return user
+		}
+	}
+	// A user whose type was renamed or removed moves to this type.
+	user, _ := generic.Find(found.users, func(user store.User) bool {
+		_, isConfigured := a.rules.Type(user.Type)
+		return !isConfigured && slices.ContainsFunc(user.Links, isPersons)
+	})
+	return user
+}
+
+// checkIssuer refuses a remote provider that is not the one whose ids the links hold.
+func (a Arrival) checkIssuer(tx store.Tx) error {
+	issuer := cmp.Or(a.Issuer, a.through.Issuer)
+	if issuer == "" {
+		return nil
+	}
+	row, err := tx.Source(a.account.Source)
+	if err != nil || row.Issuer == issuer {
+		return err
+	}
+	if problem := identity.IssuerProblem(row, issuer); problem != nil {
+		return identity.ErrIdentificationNotValid.Because("%w", problem)
+	}
+	row.Issuer = issuer
+	return tx.PutSource(row)
+}
+
+// Barred says why an administrator keeps the person out. It is for a login at an endpoint, which needs no user.
+func (a Arrival) Barred(tx store.Tx) error {
+	found, err := a.lookUp(tx)
+	if err != nil {
+		return err
+	}
+	users, err := identity.UsersOfPerson(tx, found.users, a.account)
+	return cmp.Or(err, access.Barred(append(users, found.suspects...)...))
+}

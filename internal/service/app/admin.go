@@ -1,0 +1,59 @@
+package app
+
+import (
+	"context"
+	"errors"
+	"strings"
+
+	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/base/audit"
+	"github.com/gambridge/gambridge/internal/identity"
+	"github.com/gambridge/gambridge/internal/identity/admin"
+)
+
+// Admin acts on the open repository, and writes to the audit trail.
+func (a *App) Admin() admin.Admin {
+	var domains []string
+	for _, backend := range a.Backends {
+		if backend.directory != nil {
+			domains = append(domains, backend.directory.Domains()...)
+		}
+	}
+	return admin.Admin{Repository: identity.Of(a.Repository), Audit: a.Logger, Domains: domains, LookUp: a.lookUp}
+}
+
+// lookUp sends a name down a type's chain as a login would, and checks no password.
+func (a *App) lookUp(ctx context.Context, authenticationType, name string) (contract.Result, error) {
+	chain, err := a.chainOf(a.Config.Repository.Chains[authenticationType].Backends,
+		func(b Backend) contract.Authenticator { return contract.AuthenticatorFunc(b.Preview) })
+	if err != nil {
+		return contract.Result{}, err
+	}
+	ctx, account := audit.Watch(ctx)
+	result, err := chain.Authenticate(ctx, contract.Login{Name: strings.TrimSpace(name), Password: "unused"})
+	switch {
+	case err != nil || result.Status == contract.StatusOK || result.Status == contract.StatusUnknownUser:
+		return result, err
+	case account.ID == "":
+		return result, errors.New(result.Cause)
+	}
+	// The account cannot log in today, but may tomorrow.
+	result.Status, result.User = contract.StatusOK, contract.User{Code: account.ID}
+	if !strings.HasSuffix(account.ID, account.Name) { // A source without names gives the id as the name.
+		result.User.Properties = []contract.Property{{ID: contract.PropertyName, Value: account.Name}}
+	}
+	return result, nil
+}
+
+// WarnOfSources logs each source with stored links that waits for an administrator's decision.
+func (a *App) WarnOfSources(ctx context.Context) {
+	if a.Repository == nil {
+		return
+	}
+	sources, _ := a.Admin().StoredSources(ctx) // A failure of the database shows at the first login.
+	for _, stored := range sources {
+		if stored.Problem != nil {
+			a.Logger.WarnContext(ctx, "source needs a decision", "cause", stored.Problem)
+		}
+	}
+}
