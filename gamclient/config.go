@@ -59,10 +59,10 @@ type Config struct {
 	Now func() time.Time
 
 	// backendsHandle lets gambridge's own server name the backends that no type asks.
-	backendsHandle
+	backendsHandle //nolint:unused // Package source reaches it through its methods.
 }
 
-type backendsHandle = source.Handle
+type backendsHandle = source.Handle //nolint:unused // Config embeds it.
 
 // Database says where the repository is kept.
 type Database struct {

@@ -57,7 +57,7 @@ func (r *Repository) blockAtEndpoint(
 	through := identity.Type{Chain: chain, IsExternal: true, IsDirect: true}
 	arrival, err := match.ArriveWith(&r.inside.Rules, through, result, login)
 	if err != nil {
-		return nil //nolint:nilerr // The repository cannot store this id, so no user has it.
+		return nil // The repository cannot store this id, so no user has it.
 	}
 	answered := r.inside.Passwords.Outage.Try(ctx, r.config.Logger, func(ctx context.Context) error {
 		block = r.inside.Read(ctx, arrival.Barred)

@@ -243,7 +243,7 @@ func TestCheckNamesASecondFactorRoleThatNobodyHas(t *testing.T) {
 
 func TestCheckNoticesThatSecondFactorsCannotBeRead(t *testing.T) {
 	c := newOffice(t, testserver.SQLite(t), "second_factor: required", staffOnA, portalOnA)
-	c.enrol("staff", "ana")
+	c.enrol("ana")
 	c.try("portal", "ana", 410)
 	harness.ExpectAbsent(t, c.run("check", 0), "cannot be read")
 	c.Configure(strings.Replace(c.config([]string{staffOnA}), "secret: 0123", "secret: 3210", 1))

@@ -80,11 +80,11 @@ func (c *office) run(arguments string, exitCode int, holds ...string) string {
 	return harness.Run(c.t, c.Dir, "", strings.Fields(arguments), exitCode, holds...)
 }
 
-// enrol sets up a second factor in a browser, and returns a function that gives the current code.
-func (c *office) enrol(through, name string) (code func() string) {
+// enrol sets up a second factor through staff, and returns a function that gives the current code.
+func (c *office) enrol(name string) (code func() string) {
 	browser := harness.NewBrowser(c.t)
 	page := browser.Submit(browser.Open(c.SignInURL("shop")),
-		"authentication_type_name", through, "username", name, "password", right)
+		"authentication_type_name", "staff", "username", name, "password", right)
 	secret := regexp.MustCompile(`secret=(\w+)`).FindStringSubmatch(page.Body)[1]
 	code = func() string {
 		code, err := totp.GenerateCode(secret, c.Clock.Now())
@@ -96,9 +96,10 @@ func (c *office) enrol(through, name string) (code func() string) {
 	return code
 }
 
-func (c *office) sendCode(through, name, code string, want int) {
+// sendCode finishes ana's password grant.
+func (c *office) sendCode(through, code string, want int) {
 	c.t.Helper()
-	c.LogIn(name, code, want, "authentication_type_name", through, "use_2fa", "true", "otp_step", "2")
+	c.LogIn("ana", code, want, "authentication_type_name", through, "use_2fa", "true", "otp_step", "2")
 }
 
 func staffOn(backends string) string {
@@ -129,17 +130,17 @@ func TestASecondFactorHoldsThroughEveryType(t *testing.T) {
 	onEachStore(t, func(t *testing.T, store testserver.Database) {
 		c := newOffice(t, store, "", "{name: staff, type: backends, backends: [a], second_factor: required}", portalOnA)
 		before := c.try("portal", "carl", 0)
-		c.enrol("staff", "carl")
+		c.enrol("carl")
 		c.Expect("carl's session from before he enrolled", c.UserInfo(before.Access), 102)
 
-		code := c.enrol("staff", "ana")
+		code := c.enrol("ana")
 		c.try("portal", "ana", 410)
-		c.sendCode("portal", "ana", code(), 0)
+		c.sendCode("portal", code(), 0)
 		c.try("staff", "ana", 410)
-		c.sendCode("staff", "ana", code(), 455) // It is spent for both users.
+		c.sendCode("staff", code(), 455) // It is spent for both users.
 		c.Clock.Pass(time.Minute)
 		for range 4 {
-			c.sendCode("staff", "ana", "000000", 455)
+			c.sendCode("staff", "000000", 455)
 		}
 		c.try("portal", "ana", 410)
 		c.User("reset-second-factor ana --type portal")
@@ -150,12 +151,12 @@ func TestASecondFactorHoldsThroughEveryType(t *testing.T) {
 
 func TestWrongCodesCountForThePerson(t *testing.T) {
 	c := newOffice(t, testserver.SQLite(t), "second_factor: required\n  lock_after: 2", staffOnA, portalOnA)
-	code := c.enrol("staff", "ana")
+	code := c.enrol("ana")
 	for _, through := range []string{"staff", "portal"} {
 		c.try(through, "ana", 410)
-		c.sendCode(through, "ana", "000000", 455)
+		c.sendCode(through, "000000", 455)
 	}
-	c.sendCode("portal", "ana", code(), 420)
+	c.sendCode("portal", code(), 420)
 }
 
 func TestABlockHoldsThroughEveryTypeAndEndpoint(t *testing.T) {
@@ -193,14 +194,14 @@ func TestABlockThatWasSeenOutlastsTheDatabase(t *testing.T) {
 
 func TestRenamingATypeKeepsItsPeople(t *testing.T) {
 	c := newOffice(t, testserver.SQLite(t), "second_factor: required", staffOnA)
-	code := c.enrol("staff", "ana")
+	code := c.enrol("ana")
 	ana := c.User("show ana --json")
 	c.User("block carl")
 	c.more = "second_factor: optional"
 	c.change("{name: employees, type: backends, backends: [a]}")
 	c.try("employees", "carl", 10)
 	c.try("employees", "ana", 410)
-	c.sendCode("employees", "ana", code(), 0)
+	c.sendCode("employees", code(), 0)
 	harness.ExpectEqual(t, "her GUID", strings.Split(c.User("show ana --json"), ",")[0], strings.Split(ana, ",")[0])
 	harness.ExpectAbsent(t, c.User("show ana", "link employees"), "staff")
 }
@@ -297,11 +298,11 @@ func TestALocalPasswordDoesNotOutliveItsSource(t *testing.T) {
 
 func TestTheCodeStepAsksTheSource(t *testing.T) {
 	c := newOffice(t, testserver.SQLite(t), "second_factor: required\n  recheck_after: 1s", staffOnA)
-	code := c.enrol("staff", "ana")
+	code := c.enrol("ana")
 	c.try("staff", "ana", 410)
 	c.tables.Exec(t, "UPDATE a SET active = 0")
 	c.Clock.Pass(1200 * time.Millisecond)
-	c.sendCode("staff", "ana", code(), 412)
+	c.sendCode("staff", code(), 412)
 }
 
 func TestAFirstPasswordIsBarredOnlyWhereItFailed(t *testing.T) {

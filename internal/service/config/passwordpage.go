@@ -39,13 +39,14 @@ func (c *Config) readPasswordPage(s *section) {
 		s.failAt("backends", "name the directories whose passwords it changes")
 	}
 	for i, name := range page.Backends {
-		if backend, known := c.Backend(name); !known {
+		switch backend, known := c.Backend(name); {
+		case !known:
 			s.failAt("backends", "there is no backend %.60q", name)
-		} else if slices.Contains(page.Backends[:i], name) {
+		case slices.Contains(page.Backends[:i], name):
 			s.failAt("backends", "%s is named twice", name)
-		} else if backend.LDAP == nil {
+		case backend.LDAP == nil:
 			s.failAt("backends", "%s is a table, and gambridge never writes to one", name)
-		} else if isInTheClear(backend.LDAP) {
+		case isInTheClear(backend.LDAP):
 			s.failAt("backends", "%s is reached without TLS; use ldaps:// or start_tls", name)
 		}
 	}
