@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"iter"
 	"slices"
 	"strings"
 
@@ -112,22 +111,11 @@ func (c *Chain) Authenticate(ctx context.Context, login contract.Login) (contrac
 // Deprecated: Only gambridge's own packages need to call it.
 func (c *Chain) CountsGuesses() bool { return true }
 
-// owners yields each link that could have given this code, with the code as that link has it.
-func (c *Chain) owners(code string) iter.Seq2[Link, string] {
-	return func(yield func(Link, string) bool) {
-		for _, account := range source.Of(c).Accounts(code) {
-			if !yield(c.links[source.Of(c).Index(account.Source)], account.ID) {
-				return
-			}
-		}
-	}
-}
-
 // CanRecheck implements [contract.Rechecker].
 func (c *Chain) CanRecheck(code string) bool {
 	owners := 0
-	for link, own := range c.owners(code) {
-		if source, can := link.Authenticator.(contract.Rechecker); can && source.CanRecheck(own) {
+	for i, own := range source.Of(c).Owners(code) {
+		if backend, can := c.links[i].Authenticator.(contract.Rechecker); can && backend.CanRecheck(own) {
 			return true
 		}
 		owners++
@@ -139,13 +127,14 @@ func (c *Chain) CanRecheck(code string) bool {
 func (c *Chain) Recheck(ctx context.Context, code string, login contract.Login) (contract.Result, error) {
 	result := contract.Refuse(contract.StatusUnknownUser, "no backend of the chain gives such a code")
 	var doubt error
-	for link, own := range c.owners(code) {
-		source, can := link.Authenticator.(contract.Rechecker)
-		if !can || !source.CanRecheck(own) {
+	for i, own := range source.Of(c).Owners(code) {
+		link := c.links[i]
+		backend, can := link.Authenticator.(contract.Rechecker)
+		if !can || !backend.CanRecheck(own) {
 			doubt = cmp.Or(doubt, fmt.Errorf("%s: %w", link.Name, contract.ErrCannotRecheck))
 			continue
 		}
-		answer, err := source.Recheck(ctx, own, login)
+		answer, err := backend.Recheck(ctx, own, login)
 		if answer.Backend = link.Name; answer.User.Code == own {
 			answer.User.Code = code
 		}

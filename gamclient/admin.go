@@ -95,7 +95,7 @@ func (r *Repository) ResetSecondFactor(ctx context.Context, guid string) (User, 
 }
 
 // SetLink makes a type's id lead to this user, in place of the id that they had. If another user has that link, it
-// moves, with its block. A user who loses a link loses their sessions.
+// moves, with that user's block and second factor. A user who loses a link loses their sessions.
 func (r *Repository) SetLink(ctx context.Context, guid, authenticationType, id string) (User, error) {
 	return r.userOr(r.admin().SetLink(ctx, guid, authenticationType, id))
 }

@@ -46,7 +46,8 @@ type Config struct {
 	SecondFactor      SecondFactor
 	SecondFactorRoles []string
 	// Secret encrypts the secrets of second factors, and has at least 32 characters. Changing it makes them unreadable.
-	// It is also the key of the digests by which a reset of a password in a table is noticed.
+	// It is also the key of the digests by which a reset in a table is noticed, so changing it ends those sessions.
+	// Without it, the reset of a weakly hashed password is not noticed.
 	Secret string
 	// AnonymousUsers allows [Repository.LoginAnonymous].
 	AnonymousUsers bool
@@ -281,12 +282,13 @@ func (c Config) rules() identity.Rules {
 		secondFactor := cmp.Or(t.SecondFactor, c.SecondFactor)
 		rules.Types = append(rules.Types, identity.Type{
 			Name: t.Name, Target: cmp.Or(t.Impersonate, t.Name), Kind: string(t.Kind),
-			Chain: rules.AddBackends(source.ChainOf(t.Authenticator)), Issuer: t.issuer(), Rechecker: rechecker,
+			Chain: source.ChainOf(t.Authenticator), Issuer: t.issuer(), Rechecker: rechecker,
 			IsExternal: t.isExternal(), IsDirect: isDirect, TakesPassword: t.TakesPassword(),
 			TakesRoles: t.Function == AuthenticationAndRoles, MatchIDOnly: t.MatchIDOnly,
 			OffersSecondFactor:   t.TakesPassword() && secondFactor.isOn(),
 			RequiresSecondFactor: secondFactor == SecondFactorRequired,
 		})
 	}
+	rules.ListBackends()
 	return rules
 }

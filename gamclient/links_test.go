@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/backends/password"
@@ -278,4 +279,82 @@ func TestOnlyUnblockLiftsASourcesBlock(t *testing.T) {
 	equal(t, "after another change", f.users()[0].Blocked, true)
 	f.update(guid, gamclient.UserChange{Blocked: new(false)})
 	equal(t, "after unblock", f.users()[0].Blocked, false)
+}
+
+func TestBackendsWithoutNamesOfTheirOwnAreKeptApart(t *testing.T) {
+	first, second := &testserver.People{}, &testserver.People{}
+	first.Put(person{Code: "7", Name: "ana"})
+	second.Put(person{Code: "7", Name: "bob"})
+	chainOf := func(links ...backends.Link) *backends.Chain {
+		chain, err := backends.NewChain(links...)
+		testserver.Check(t, err)
+		return chain
+	}
+	for _, name := range []string{"", "db"} {
+		a, b := backends.Link{Name: name, Authenticator: first, CodePrefix: "a-"}, backends.Link{Name: name, Authenticator: second, CodePrefix: "b-"}
+		for _, chains := range [][2]*backends.Chain{{chainOf(a, b), chainOf(a, b)}, {chainOf(a), chainOf(b)}} {
+			f := open(t, testserver.SQLite(t), gamclient.Config{AuthenticationTypes: []gamclient.AuthenticationType{
+				{Name: "x", Authenticator: chains[0], Impersonate: "local"}, {Name: "y", Authenticator: chains[1], Impersonate: "local"},
+			}})
+			ana, bob := f.login("x", "ana"), f.login("y", "bob")
+			equal(t, "one user for both", ana.User.GUID == bob.User.GUID, false)
+			f.clock.Pass(time.Hour)
+			again, err := f.Session(t.Context(), bob.Token)
+			equal(t, "bob, asked again", fmt.Sprint(again.User.Name, err), "bob<nil>")
+		}
+	}
+}
+
+func TestAServicesLinksDoNotPassToARemoteProvider(t *testing.T) {
+	db := testserver.SQLite(t)
+	service := open(t, db, gamclient.Config{AuthenticationTypes: append(staff(""), gamclient.AuthenticationType{Name: "other", Authenticator: echo})})
+	service.update(service.login("staff", "ana", "code=1001").User.GUID, gamclient.UserChange{Blocked: new(true)})
+	service.login("other", "bob", "code=1001") // Two services are two sources.
+	remote := open(t, db, gamclient.Config{AuthenticationTypes: []gamclient.AuthenticationType{
+		{Name: "other", Kind: gamclient.KindOAuth2, VisitProvider: namedProvider{name: "https://issuer.test"}},
+	}})
+	_, err := remote.LoginVerified(t.Context(), "other", gamclient.Identity{ExternalID: "1001"}, gamclient.SessionOptions{})
+	equal(t, fmt.Sprint(err), strings.Contains(fmt.Sprint(err), "gambridge source forget other"), true)
+}
+
+func TestTwoTypesWithOneIssuerShareABlockAndNoUser(t *testing.T) {
+	var types []gamclient.AuthenticationType
+	for name, issuer := range map[string]string{"a": "one", "b": "one", "c": "another"} {
+		types = append(types, gamclient.AuthenticationType{Name: name, Kind: gamclient.KindOAuth2, VisitProvider: namedProvider{name: issuer}})
+	}
+	f, ana := open(t, testserver.SQLite(t), gamclient.Config{AuthenticationTypes: types}), gamclient.Identity{ExternalID: "7"}
+	f.update(f.vouchedFor("a", ana).GUID, gamclient.UserChange{Blocked: new(true)})
+	_, err := f.LoginVerified(t.Context(), "b", ana, gamclient.SessionOptions{})
+	equal(t, "at the other type", codeOf(err), 10)
+	f.vouchedFor("c", ana)
+}
+
+func TestAReplicaThatLagsEndsNoSession(t *testing.T) {
+	var version int64
+	replicas := contract.AuthenticatorFunc(func(context.Context, contract.Login) (contract.Result, error) {
+		stamp := contract.PasswordStamp{Kind: "counter", Version: version}
+		return contract.Result{Status: contract.StatusOK, User: contract.User{Code: "1"}, PasswordStamp: stamp}, nil
+	})
+	o := openOffice(t, testserver.SQLite(t), func(c *gamclient.Config) { c.AuthenticationTypes[0].Authenticator = replicas })
+	version = 2
+	first := o.login("staff", "ana")
+	for _, version = range []int64{1, 2, 3} {
+		o.login("staff", "ana")
+		equal(t, fmt.Sprint("the session has ended at version ", version), o.sessionCode(first.Token) != 0, version == 3)
+	}
+}
+
+func TestARenamedTypesUsersCanStillBeImpersonated(t *testing.T) {
+	db, people := testserver.SQLite(t), &testserver.People{}
+	people.Put(person{Code: "1", Name: "ana", Email: email})
+	chain, err := backends.NewChain(backends.Link{Name: "corp", Authenticator: people})
+	testserver.Check(t, err)
+	openAs := func(name string) *fixture {
+		return open(t, db, gamclient.Config{AuthenticationTypes: []gamclient.AuthenticationType{
+			{Name: name, Authenticator: chain}, {Name: "web", Kind: gamclient.KindOAuth2, Impersonate: name},
+		}})
+	}
+	ana, renamed := openAs("staff").login("staff", "ana").User, openAs("employees")
+	equal(t, "through web", renamed.vouchedFor("web", gamclient.Identity{ExternalID: "w", Email: email}).GUID, ana.GUID)
+	equal(t, "through the new name", renamed.login("employees", "ana").User.GUID, ana.GUID)
 }

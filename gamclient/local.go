@@ -21,10 +21,6 @@ func (r *Repository) loginLocal(ctx context.Context, login contract.Login, optio
 	if err != nil {
 		return Session{}, err
 	}
-	// A local password does not outlive a source that logs the same user in.
-	if refusal, err := r.askSources(ctx, Local, checked); refusal != nil || err != nil {
-		return Session{}, cmp.Or(refusal, err)
-	}
 	return r.startSession(ctx, store.Session{Type: Local}, options,
 		func(tx store.Tx) (store.User, error) { return stillAdmitted(tx, checked) })
 }
@@ -45,7 +41,12 @@ func (r *Repository) checkLocalUser(ctx context.Context, login contract.Login) (
 	}
 	attempt := r.lockingAttempt(AuthenticationType{Name: Local}, login)
 	attempt.User = func(context.Context) (string, error) { return checked.GUID, nil }
-	return checked, guarded(ctx, attempt, func() error { return checkLocalPassword(ctx, checked, login.Password) })
+	if err := guarded(ctx, attempt, func() error { return checkLocalPassword(ctx, checked, login.Password) }); err != nil {
+		return checked, err
+	}
+	// A local password does not outlive a source that logs the same user in.
+	refusal, err := r.askSources(ctx, Local, checked)
+	return checked, cmp.Or(refusal, err)
 }
 
 // stillAdmitted reads a user again, since checking a password takes a while and holds no lock.

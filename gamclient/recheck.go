@@ -128,7 +128,7 @@ func (r *Repository) recheckUser(ctx context.Context, authenticationType, guid s
 func (r *Repository) askSources(ctx context.Context, authenticationType string, user store.User) (refusal, err error) {
 	for _, link := range user.Links {
 		t, isReliedOn := r.inside.Vouches(link, authenticationType, user)
-		if !isReliedOn || r.isFresh(link.Confirmed) {
+		if !isReliedOn || r.isFresh(link.Confirmed) && !link.Refused {
 			continue
 		}
 		switch refusal, err := r.recheck(ctx, t, user, link); {

@@ -189,11 +189,16 @@ func TestASAMLLinkInLowerCaseGoesToItsOwner(t *testing.T) {
 		db.Exec(t, `INSERT INTO gambridge_users (guid, authentication_type, name_key, external_id, details) VALUES ('g', 'corp',
 			'ana@x.test', 'q1zk', '{"name":"ana@x.test","external_id":"q1zk","external_id_writer":"corp",
 			"links":[{"type":"corp","id":"q1zk"}]}')`)
-		f := open(t, db, gamclient.Config{
-			AuthenticationTypes: []gamclient.AuthenticationType{{Name: "corp", Kind: gamclient.KindSAML2}},
-		})
+		openAs := func(name string) *fixture {
+			return open(t, db, gamclient.Config{
+				AuthenticationTypes: []gamclient.AuthenticationType{{Name: name, Kind: gamclient.KindSAML2}},
+			})
+		}
+		openAs("corp")
+		f := openAs("sso")
+		testserver.Check(t, f.RenameSource(t.Context(), "corp", "sso"))
 		signIn := func(id, name string) string {
-			session, err := f.LoginVerified(t.Context(), "corp",
+			session, err := f.LoginVerified(t.Context(), "sso",
 				gamclient.Identity{ExternalID: "q1zk", ExactID: id, Name: name}, gamclient.SessionOptions{})
 			return fmt.Sprint(session.User.GUID == "g", " ", int(codeOf(err)))
 		}

@@ -295,3 +295,48 @@ func TestEachStepCanBeSentAgain(t *testing.T) {
 		harness.ExpectText(t, browser.Submit(page, "code", code).Body, "start again")
 	})
 }
+
+func TestASpentCodeServesOnlyItsOwnRequest(t *testing.T) {
+	s := siteWithCodes(t, testserver.SQLite(t), func(r *gamclient.Config) { r.LockAfter = 3 })
+	p, browser := enrol(s), harness.NewBrowser(t)
+	shop, crm := afterPassword(s, browser), browser.Submit(browser.Open(s.SignInURL("crm")), "username", "ana", "password", right)
+	spent := p.code(0)
+	harness.ExpectText(t, browser.Submit(shop, "code", spent).Location, "code=")
+	harness.ExpectText(t, browser.Submit(crm, "code", p.code(1)).Location, "code=")
+
+	_, another, _ := strings.Cut(s.SignInURL("crm"), "?")
+	harness.ExpectText(t, browser.Submit(shop, "code", spent, "request", another).Body, "start again")
+	for range 3 {
+		harness.ExpectText(t, browser.Submit(shop, "code", spent).Location, "code=")
+		s.Expect("a guess", grantWith(s, "000000"), 455)
+	}
+	s.Expect("the next guess", grantWith(s, "000000"), 420)
+}
+
+func TestManyDoubleClicksOnPostgreSQL(t *testing.T) {
+	s := siteWithCodes(t, testserver.PostgreSQL(t), nil)
+	p := enrol(s)
+	for range 20 {
+		s.Clock.Pass(time.Minute)
+		browser := harness.NewBrowser(t)
+		page := afterPassword(s, browser)
+		code, err := totp.GenerateCode(p.secret, s.Clock.Now())
+		testserver.Check(t, err)
+		passed := testserver.InParallel(4, func(i int) bool {
+			time.Sleep(time.Duration(i) * time.Millisecond) // This only varies the order, and every order must pass.
+			return browser.Submit(page, "code", code).Location != ""
+		})
+		harness.ExpectEqual(t, "clicks that went on", passed[true], 4)
+	}
+}
+
+func TestTheSetUpButtonCanBeSentAgain(t *testing.T) {
+	s := siteWithCodes(t, testserver.SQLite(t), func(r *gamclient.Config) { r.SecondFactor = gamclient.SecondFactorOptional })
+	browser := harness.NewBrowser(t)
+	s.SignIn(browser, "shop")
+	account := browser.Open(s.Route("account"))
+	secret := scan(s, browser.Submit(account)).secret
+	p, _ := finishEnrolment(s, browser, browser.Submit(account))
+	harness.ExpectEqual(t, "the secret", p.secret, secret)
+	harness.ExpectText(t, browser.Submit(account).Location, "/account")
+}

@@ -56,6 +56,7 @@ func TestTheColumnPasswordChangedDecidesInPlaceOfTheHash(t *testing.T) {
 		db.Exec(t, "UPDATE users SET pass = ?, salt = 'today' WHERE id = 1", bcryptOf(t, "other", 5))
 		db.Exec(t, "UPDATE users SET pass = ? WHERE id = 2", bcryptOf(t, right, 4))
 	}, map[string]bool{"reset": true, "rehashed": false})
+	expectEnded(t, s, right, func() { db.Exec(t, "UPDATE users SET pass = 'DISABLED'") }, map[string]bool{"rehashed": true})
 }
 
 func TestALoginWithTheNewPasswordEndsOnlyTheOldSessions(t *testing.T) {
@@ -107,4 +108,13 @@ func TestAResetInActiveDirectoryEndsSessions(t *testing.T) {
 func sambaBackend(d *testserver.Directory) string {
 	return "backends:\n  users: {type: ldap, preset: active-directory, urls: ['" + d.URL + "'], ca_file: " + d.CertFile +
 		", bind_dn: " + testserver.SambaService + ", bind_password: " + right + ", base_dn: '" + d.BaseDN + "'}\n"
+}
+
+func TestNoDigestOfAWeakHashIsStoredWithoutASecret(t *testing.T) {
+	c := newOffice(t, testserver.SQLite(t), "", staffOnA)
+	c.Reload(strings.Replace(c.config([]string{staffOnA}), provider, "", 1))
+	c.User("block ana")
+	var stored string
+	testserver.Check(t, c.store.DB.QueryRowContext(t.Context(), "SELECT details FROM gambridge_users").Scan(&stored))
+	harness.ExpectText(t, stored, `"digest":"withheld"`)
 }

@@ -228,10 +228,11 @@ func TestABlockFindsThePersonUnderAnySpelling(t *testing.T) {
 	c.run("user block carl", 1, "name the type")
 	c.User("block carl --type guests")
 	c.try("guests", "carl", 10)
+	c.run("user block carl", 1, "name the type") // One of the two has a user now.
 	c.try("staff", "carl", 0)
 
 	c.tables.Exec(t, "UPDATE a SET id = 70 WHERE id = 7")
-	c.run("user block ana", 1, "is now another person")
+	c.run("user block ana", 1, "is another person")
 	c.User("add dora --type staff")
 	c.tables.Exec(t, "DROP TABLE a")
 	c.run("user block dora", 1, "nothing was changed")
@@ -288,6 +289,11 @@ func TestALocalPasswordDoesNotOutliveItsSource(t *testing.T) {
 	c.try("local", "admin", 0)
 	c.change("{name: employees, " + impersonating)
 	c.try("local", "ana", 9)
+	_, err := c.OpenRepository().ChangePassword(t.Context(), "ana", right, "another password")
+	harness.ExpectText(t, fmt.Sprint(err), "error 9")
+	c.change()
+	c.try("local", "ana", 9) // The source's last word holds.
+	c.change("{name: employees, " + impersonating)
 	c.tables.Exec(t, "UPDATE a SET active = 1")
 	c.try("local", "ana", 0)
 	c.tables.Exec(t, "DROP TABLE a")
@@ -315,4 +321,47 @@ func TestAFirstPasswordIsBarredOnlyWhereItFailed(t *testing.T) {
 		c.try("staff", fmt.Sprint("stranger", i), 11)
 	}
 	c.try("staff", "ana", 10)
+}
+
+func TestABlockFailsIfTheNameIsAlsoSomebodyElses(t *testing.T) {
+	c := newOffice(t, testserver.SQLite(t), "", staffOnA, "{name: corp, type: oidc, issuer: 'http://127.0.0.1:9', "+
+		"client_id: x, client_secret: x}")
+	harness.Run(t, c.Dir, right, strings.Fields("user add ana --password-stdin"), 0)
+	c.User("add carl --no-password")
+	for _, name := range []string{"ana", "carl"} {
+		c.run("user block "+name, 1, "is another person at the type staff")
+		c.User("block "+name+" --type local", "blocked")
+		c.try("staff", name, 0)
+	}
+	c.User("add eve --type corp")
+	c.User("block eve", "Warning: the type corp cannot look", "blocked")
+}
+
+func TestABlockWithoutALinkHoldsByName(t *testing.T) {
+	c := newOffice(t, testserver.SQLite(t), "", staffOnA, portalOnA, "{name: guests, type: backends, backends: [b]}")
+	c.Reload(strings.Replace(c.config([]string{staffOnA}), "(login, mail)", "(login, mail) AND :param_site IS NOT NULL", 1))
+	c.User("add carl --type staff")
+	c.User("block carl", "Warning", "blocked") // Earlier releases stored every such block without a link.
+	c.change(staffOnA, portalOnA, "{name: guests, type: backends, backends: [b]}")
+	c.try("portal", "carl", 10)
+	harness.ExpectLogin(t, c.SOAP("/gam"), "carl", right, 4)
+	c.try("guests", "carl", 0)
+}
+
+func TestALinkMovesWithItsUsersBlockAndSecondFactor(t *testing.T) {
+	c := newOffice(t, testserver.SQLite(t), "second_factor: required", staffOnA)
+	c.enrol("ana")
+	c.User("block ana")
+	c.User("add asosa --type staff")
+	c.User("link asosa staff 7", "blocked", "enrolled")
+	c.User("delete ana")
+	c.try("staff", "ana", 10)
+}
+
+func TestAnotherTypeDoesNotTakeARenamedTypesUser(t *testing.T) {
+	c := newOffice(t, testserver.SQLite(t), "", staffOnA, portalOnA)
+	ana := c.guid("staff", "ana")
+	c.change("{name: employees, type: backends, backends: [a]}", portalOnA)
+	harness.ExpectEqual(t, "portal has her user", c.guid("portal", "ana") == ana, false)
+	harness.ExpectEqual(t, "at the renamed type", c.guid("employees", "ana"), ana)
 }

@@ -87,10 +87,12 @@ func TestALinkThatCannotBeTracedIsLeftToTheAdministrator(t *testing.T) {
 		s.LogIn("blocked", right, 10)
 		harness.ExpectLogin(t, s.SOAP("/gam"), "blocked", right, 4)
 		s.LogIn("enrolled", right, 5)
+		s.Reload(releasedConfig(t, db, "    - {name: corp,", "    - {name: visitors, type: backends, backends: [guests]}\n    - {name: corp,"))
+		s.LogIn("guest", right, 0, "authentication_type_name", "visitors") // Another name with that id is somebody else.
 
 		s.Reload(releasedConfig(t, db))
 		s.LogIn("enrolled", right, 410) // The same code and the same name settle a link.
-		harness.Run(t, s.Dir, "", strings.Fields("source rename staff people"), 0, "Users: 3")
+		harness.Run(t, s.Dir, "", strings.Fields("source rename staff people"), 0, "Links: 3")
 		harness.ExpectEqual(t, "ana", s.UserInfo(s.LogIn("ana", right, 0).Access).GUID, kept.GUIDs["ana"])
 		s.LogIn("guest", right, 0)
 	})

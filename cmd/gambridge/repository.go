@@ -6,7 +6,6 @@ import (
 	"io"
 	"io/fs"
 	"os"
-	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -119,7 +118,15 @@ func rotateKeyCommand() *cobra.Command {
 	return command
 }
 
-// withRepository runs a command on the open repository. A command that only reads upgrades no database.
+const readsOnlyMark = "reads only"
+
+// readsOnly marks a command that changes nothing, so that it upgrades no database either.
+func readsOnly(command *cobra.Command) *cobra.Command {
+	command.Annotations = map[string]string{readsOnlyMark: "yes"}
+	return command
+}
+
+// withRepository runs a command on the open repository.
 func (f *configFlag) withRepository(command *cobra.Command, work func(admin.Admin) error) error {
 	return f.withApp(command.ErrOrStderr(), func(a *app.App) error {
 		if a.Config.Repository == nil {
@@ -132,7 +139,7 @@ func (f *configFlag) withRepository(command *cobra.Command, work func(admin.Admi
 			}
 		}
 		open := a.OpenRepository
-		if slices.Contains([]string{"list", "show", "sessions"}, command.Name()) {
+		if command.Annotations[readsOnlyMark] != "" {
 			open = a.ReadRepository
 		}
 		if err := open(command.Context()); err != nil {

@@ -39,7 +39,7 @@ func sourceCommand() *cobra.Command {
 		command.AddCommand(subcommand)
 		return subcommand
 	}
-	add("list", "List the sources that have stored links", listSources).Flags().Bool("json", false, "print JSON")
+	readsOnly(add("list", "List the sources that have stored links", listSources)).Flags().Bool("json", false, "print JSON")
 	add("rename OLD NEW", "Give a source's links to its new name", renameSource)
 	add("trust NAME", "Accept that a type's new issuer has the same people, under the same ids", trustSource)
 	add("forget NAME", "Delete a source's links; its people are matched anew, and the users stay", forgetSource)
@@ -91,12 +91,16 @@ func printSources(out io.Writer, views []sourceView) error {
 }
 
 func renameSource(command *cobra.Command, a admin.Admin, args []string) error {
-	users, err := a.RenameSource(command.Context(), args[0], args[1])
-	if err == nil {
-		fmt.Fprintf(command.OutOrStdout(), "The links of %s now belong to %s. Users: %d.\n",
-			oneLine(args[0]), oneLine(args[1]), users)
+	links, err := a.RenameSource(command.Context(), args[0], args[1])
+	if err != nil {
+		return err
 	}
-	return err
+	out := command.OutOrStdout()
+	fmt.Fprintf(out, "The links of %s now belong to %s. Links: %d.\n", oneLine(args[0]), oneLine(args[1]), links)
+	if !a.HasSourceCalled(args[1]) {
+		fmt.Fprintln(out, "The configuration does not have that name yet. These people are refused until you change it there.")
+	}
+	return nil
 }
 
 func trustSource(command *cobra.Command, a admin.Admin, args []string) error {
@@ -114,9 +118,9 @@ func forgetSource(command *cobra.Command, a admin.Admin, args []string) error {
 		return err
 	}
 	out := command.OutOrStdout()
-	fmt.Fprintf(out, "Deleted the links of %s, and ended their users' sessions. Users: %d.\n", oneLine(args[0]), done.Users)
+	fmt.Fprintf(out, "Deleted the links of %s, and ended their users' sessions. Links: %d.\n", oneLine(args[0]), done.Links)
 	if done.Protected > 0 {
-		fmt.Fprintf(out, "Of these, %d are blocked, are inactive or have a second factor. That does not hold for a person "+
+		fmt.Fprintf(out, "Of those users, %d are blocked, are inactive or have a second factor. That does not hold for a person "+
 			"who now gets a new user.\n", done.Protected)
 	}
 	return nil

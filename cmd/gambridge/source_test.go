@@ -31,7 +31,7 @@ func TestARenamedBackendWaitsForADecision(t *testing.T) {
 		c.run("source rename a typo", 1, "no other backend")
 		c.run("source rename typo erp", 1, "no source called")
 		c.run("source trust erp", 1, "remote provider")
-		c.run("source rename a erp", 0, "Users: 2")
+		c.run("source rename a erp", 0, "Links: 2")
 		harness.ExpectEqual(t, "ana", c.guid("employees", "ana"), ana)
 		c.try("employees", "carl", 10)
 		harness.ExpectAbsent(t, c.run("check", 0)+c.run("source list", 0, "erp   backend  3      ok"), "stored links")
@@ -41,7 +41,7 @@ func TestARenamedBackendWaitsForADecision(t *testing.T) {
 func TestABackendCanBeRenamedBeforeTheFileIsChanged(t *testing.T) {
 	c := newOffice(t, testserver.SQLite(t), "", staffOnA)
 	ana := c.guid("staff", "ana")
-	c.run("source rename a erp", 0)
+	c.run("source rename a erp", 0, "does not have that name yet")
 	c.try("staff", "ana", 5)
 	c.backends[0] = "erp"
 	c.change(staffOn("erp"))
@@ -63,7 +63,7 @@ func TestAForgottenBackendLeadsToNobody(t *testing.T) {
 	c.backends = []string{"crm", "b"}
 	c.change(staffOn("crm"))
 	c.try("staff", "bob", 5)
-	c.run("source forget a", 0, "Users: 2", "Of these, 1 are blocked")
+	c.run("source forget a", 0, "Links: 2", "Of those users, 1 are blocked")
 	harness.ExpectEqual(t, "bob has ana's user", c.guid("staff", "bob") == ana, false)
 	c.Expect("ana's session", c.UserInfo(signedIn.Access), 102)
 	harness.ExpectAbsent(t, c.User("show ana", ana), "link", "external id")
@@ -80,4 +80,18 @@ func TestADirectorysPeopleSurviveARenameWithoutACommand(t *testing.T) {
 	harness.ExpectEqual(t, "her session", s.UserInfo(signedIn.Access).GUID, ana)
 	harness.ExpectEqual(t, "her next login", s.UserInfo(s.LogIn("ana", right, 0).Access).GUID, ana)
 	harness.ExpectAbsent(t, harness.Run(t, s.Dir, "", strings.Fields("source list"), 0, "corp"), "users")
+}
+
+func TestARenameInTwoStepsKeepsABlock(t *testing.T) {
+	c := newOffice(t, testserver.SQLite(t), "", staffOnA)
+	c.User("block ana")
+	c.try("staff", "carl", 0)
+	c.backends = []string{"a", "a", "erp", "a"}
+	c.change(staffOnA)
+	c.backends = c.backends[2:]
+	c.change("{name: portal, type: backends, backends: [erp]}")
+	harness.ExpectLogin(t, c.SOAP("/gam"), "ana", right, 4)
+	c.try("portal", "carl", 5)
+	c.run("source rename a erp", 0)
+	c.try("portal", "carl", 0)
 }

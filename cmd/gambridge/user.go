@@ -29,8 +29,9 @@ func userCommand() *cobra.Command {
 	command.PersistentFlags().StringVar(&u.authenticationType, "type", "", "the user's authentication `TYPE`")
 	command.PersistentFlags().BoolVar(&u.asJSON, "json", false, "print JSON")
 	command.AddCommand(
-		u.add(), u.list(), u.sessions(),
-		u.onUser("show USER", "Show a user, with their links", func(c userCall) (store.User, error) { return c.user, nil }),
+		u.add(), readsOnly(u.list()), readsOnly(u.sessions()),
+		readsOnly(u.onUser("show USER", "Show a user, with their links",
+			func(c userCall) (store.User, error) { return c.AsPerson(c.ctx, c.user) })),
 		u.set(), u.setPassword(), u.link(),
 		u.onUser("unlink USER TYPE", "Forget how a type knows a user; its next login is matched anew",
 			func(c userCall) (store.User, error) { return c.RemoveLink(c.ctx, c.user.GUID, c.args[1]) }),
@@ -106,8 +107,9 @@ func (u *userCommands) changeState(name, short string, change admin.Change) *cob
 		if err != nil {
 			return err
 		}
-		for _, caveat := range done.Caveats {
-			fmt.Fprintf(c.command.ErrOrStderr(), "Warning: %s.\n", oneLine(caveat))
+		if done.Caveat != "" {
+			fmt.Fprintf(c.command.ErrOrStderr(), "Warning: %s. There, this holds only for a login that has the user's name, "+
+				"email or external id.\n", oneLine(done.Caveat))
 		}
 		switch out := c.command.OutOrStdout(); {
 		case done.User.GUID != "":

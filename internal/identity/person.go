@@ -59,7 +59,7 @@ func OfPerson(tx store.Tx, users []store.User, account source.Account) (linked [
 
 func haveOneIssuer(tx store.Tx, one, other string) (bool, error) {
 	first, err := tx.Source(one)
-	if err != nil || first.Issuer == "" {
+	if err != nil || first.Issuer == "" || first.Issuer == serviceIssuer {
 		return false, err
 	}
 	second, err := tx.Source(other)

@@ -3,7 +3,6 @@ package identity
 import (
 	"context"
 	"fmt"
-	"reflect"
 	"slices"
 	"strings"
 
@@ -52,34 +51,41 @@ func (r *Rules) Sources() (sources []string) {
 	return sources
 }
 
-// AddBackends adds a type's backends to the rules, and returns the chain. It returns nil if an earlier chain has
-// another backend under one of these names. The names then say nothing, and the type is one source by itself.
-func (r *Rules) AddBackends(chain source.Chain) source.Chain {
-	if slices.ContainsFunc(r.Types, func(t Type) bool { return t.Chain != nil && chain != nil && &t.Chain[0] == &chain[0] }) {
-		return chain // Two types share this very chain.
+// ListBackends completes Backends with those of the types. A type loses its Chain if the names in that chain do not
+// tell the backends apart. The type is then one source by itself.
+func (r *Rules) ListBackends() {
+	chains := []source.Chain{slices.Clone(r.Backends)}
+	for _, t := range r.Types {
+		chains = append(chains, t.Chain)
 	}
-	var added source.Chain
-	for _, backend := range chain {
-		at := r.Backends.Index(backend.Name)
-		if at < 0 {
-			added = append(added, backend)
-		} else if known := reflect.ValueOf(r.Backends[at].Authenticator); !known.Comparable() ||
-			!known.Equal(reflect.ValueOf(backend.Authenticator)) {
-			return nil
+	for i, t := range r.Types {
+		if !t.Chain.NamesItsBackends(chains) {
+			r.Types[i].Chain = nil
+		}
+		for _, backend := range r.Types[i].Chain {
+			if r.Backends.Index(backend.Name) < 0 {
+				r.Backends = append(r.Backends, backend)
+			}
 		}
 	}
-	r.Backends = append(r.Backends, added...)
-	return chain
 }
 
 // IssuerOf returns the issuer that the configuration gives a source, or "".
 func (r *Rules) IssuerOf(sourceName string) string {
 	name, isType := source.Name(sourceName)
-	if t, _ := r.Type(name); isType {
+	switch t, _ := r.Type(name); {
+	case !isType || t.Chain != nil:
+		return ""
+	case t.IsExternal:
+		return serviceIssuer
+	default:
 		return t.Issuer
 	}
-	return ""
 }
+
+// serviceIssuer is the issuer of every authentication service. It shows when a type changes to a remote provider or
+// from one, and it says nothing about whether two services have the same people.
+const serviceIssuer = "a service"
 
 // IssuerProblem says that an issuer is not the one whose ids a source's links hold, or returns nil.
 func IssuerProblem(stored store.Source, issuer string) error {
@@ -92,10 +98,15 @@ func IssuerProblem(stored store.Source, issuer string) error {
 		name, stored.Issuer, issuer)
 }
 
-// NoteSources stores which sources are configured together, and the issuer of each source that has none stored.
-// That lets a later start tell a renamed source from a new one, and notice another issuer.
+// NoteSources stores which sources and types are configured together, and the issuer of each source that has none
+// stored. That lets a later start tell a renamed source or type from a new one, and notice another issuer.
 func (r *Repository) NoteSources(ctx context.Context) error {
 	configured := r.Sources()
+	for _, t := range r.Types {
+		if t.Chain != nil {
+			configured = append(configured, source.OfType(t.Name))
+		}
+	}
 	return r.Write(ctx, func(tx store.Tx) error {
 		if err := tx.Lock("sources"); err != nil {
 			return err

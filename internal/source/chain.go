@@ -3,6 +3,8 @@ package source
 import (
 	"cmp"
 	"fmt"
+	"iter"
+	"reflect"
 	"slices"
 	"strings"
 
@@ -78,18 +80,48 @@ func (c Chain) CodeOf(account Account) (string, bool) {
 	return c.Code(at, account.ID), true
 }
 
-// Accounts returns the accounts that get this code. There are several only for a UUID, which is one person.
-func (c Chain) Accounts(code string) (accounts []Account) {
-	for i, b := range c {
-		id := code
-		if c.Code(i, id) != code {
-			id = strings.TrimPrefix(code, b.Prefix())
-		}
-		if c.Code(i, id) == code {
-			accounts = append(accounts, b.Account(id))
+// Owners yields the place of each backend that gives this code to one of its ids, and that id.
+func (c Chain) Owners(code string) iter.Seq2[int, string] {
+	return func(yield func(int, string) bool) {
+		for i, b := range c {
+			id := code
+			if c.Code(i, id) != code {
+				id = strings.TrimPrefix(code, b.Prefix())
+			}
+			if c.Code(i, id) == code && !yield(i, id) {
+				return
+			}
 		}
 	}
+}
+
+// Accounts returns the accounts that get this code. There are several only for a UUID, which is one person.
+func (c Chain) Accounts(code string) (accounts []Account) {
+	for i, id := range c.Owners(code) {
+		accounts = append(accounts, c[i].Account(id))
+	}
 	return accounts
+}
+
+// NamesItsBackends reports whether each name in the chain stands for one backend, here and in the other chains. A Go
+// program need not give its backends names.
+func (c Chain) NamesItsBackends(others []Chain) bool {
+	for i, b := range c {
+		if b.Name == "" || c.Index(b.Name) != i {
+			return false
+		}
+		for _, other := range others {
+			if at := other.Index(b.Name); at >= 0 && &other[at] != &c[i] && !b.isSameAs(other[at]) {
+				return false
+			}
+		}
+	}
+	return true
+}
+
+func (b Backend) isSameAs(other Backend) bool {
+	own := reflect.ValueOf(b.Authenticator)
+	return own.Comparable() && own.Equal(reflect.ValueOf(other.Authenticator))
 }
 
 // AccountOf returns the account behind an answer of the chain.

@@ -1,6 +1,7 @@
 package flow
 
 import (
+	"crypto/rand"
 	"errors"
 	"net/http"
 	"time"
@@ -60,8 +61,12 @@ func (f *Flow) beginEnrolment(w http.ResponseWriter, r *http.Request, a Request)
 		f.loginPage(w, r, a, ui.LoginForm{Type: session.AuthenticationType}).Send(w, http.StatusOK)
 		return nil //nolint:nilerr // A new login is the answer to any of them.
 	}
-	ticket := f.stepTicket(r, session.ID)
-	if err := f.Repository.BeginEnrolment(r.Context(), session, f.stepHandle(r, ticket)); err != nil {
+	if !session.User.Enrolled.IsZero() { // The form was sent again.
+		Redirect(w, r, f.Base+"/account")
+		return nil
+	}
+	ticket := rand.Text()
+	if err := f.Repository.BeginEnrolment(r.Context(), session, f.stepHandle(r, a, ticket)); err != nil {
 		return err
 	}
 	return f.askForCode(w, r, a, ui.StepForm{Name: stepEnrol, Ticket: ticket}, "")

@@ -1,7 +1,6 @@
 package flow
 
 import (
-	"encoding/hex"
 	"errors"
 	"net/http"
 
@@ -18,15 +17,9 @@ const (
 	stepContinue = "continue"
 )
 
-// stepHandle ties the second step to the browser that passed the first.
-func (f *Flow) stepHandle(r *http.Request, ticket string) string {
-	return factor.BrowserHandle + CookieValue(r, f.Cookies.Browser) + " " + ticket
-}
-
-// stepTicket names one person's login in this browser. The same form gives the same ticket, so a reload goes on with the
-// same login. The ticket is shown only after the right password.
-func (f *Flow) stepTicket(r *http.Request, person string) string {
-	return hex.EncodeToString(f.Signer.sign(forTicket, []byte(CookieValue(r, f.Cookies.Browser)+" "+person)))
+// stepHandle ties the second step to the browser that passed the first, and to the application's request.
+func (f *Flow) stepHandle(r *http.Request, a Request, ticket string) string {
+	return factor.BrowserHandle(CookieValue(r, f.Cookies.Browser), ticket+" "+a.Query.Encode())
 }
 
 func (f *Flow) stepPage(
@@ -42,7 +35,7 @@ func (f *Flow) askForCode(w http.ResponseWriter, r *http.Request, a Request, for
 	form.AsksForCode, form.Button = true, t.Continue
 	title, message := t.SecondFactor, t.EnterCode
 	if form.Name != stepCode {
-		secret, address, err := f.Repository.Enrolment(r.Context(), f.stepHandle(r, form.Ticket), f.Public.Hostname())
+		secret, address, err := f.Repository.Enrolment(r.Context(), f.stepHandle(r, a, form.Ticket), f.Public.Hostname())
 		if err == nil {
 			form.Enrolment, err = ui.NewEnrolment(secret, address)
 		}
@@ -59,7 +52,7 @@ func (f *Flow) askForCode(w http.ResponseWriter, r *http.Request, a Request, for
 
 func (f *Flow) submitStep(w http.ResponseWriter, r *http.Request, a Request) (err error) {
 	form := ui.StepForm{Name: r.PostForm.Get("step"), Ticket: r.PostForm.Get("ticket")}
-	handle, code := f.stepHandle(r, form.Ticket), r.PostForm.Get("code")
+	handle, code := f.stepHandle(r, a, form.Ticket), r.PostForm.Get("code")
 	var session gamclient.Session
 	var recoveryCodes []string
 	switch form.Name {

@@ -27,7 +27,6 @@ const (
 	forContinue  purpose = 'n'
 	forAssertion purpose = 'x'
 	forMemo      purpose = 'm'
-	forTicket    purpose = 't'
 	ForSessionID purpose = 'i'
 )
 

@@ -2,6 +2,7 @@ package flow
 
 import (
 	"cmp"
+	"crypto/rand"
 	"errors"
 	"net/http"
 
@@ -66,11 +67,11 @@ func (f *Flow) SubmitSignIn(w http.ResponseWriter, r *http.Request) error {
 	if t, known := f.RedirectType(form.Type); known {
 		return f.startRemoteSignIn(w, r, a, t)
 	}
-	ticket := f.stepTicket(r, form.Type+" "+form.Username)
+	ticket := rand.Text()
 	session, err := f.Repository.Login(r.Context(), gamclient.Credentials{
 		AuthenticationType: form.Type, Name: form.Username, Password: r.PostForm.Get("password"),
 		Parameters:     CustomParameters(a.Properties),
-		SessionOptions: gamclient.SessionOptions{SecondStep: f.stepHandle(r, ticket)},
+		SessionOptions: gamclient.SessionOptions{SecondStep: f.stepHandle(r, a, ticket)},
 	})
 	if errors.Is(err, gamclient.ErrSecondFactorNeeded) {
 		return f.askForCode(w, r, a, ui.StepForm{Name: stepCode, Ticket: ticket}, "")

@@ -90,6 +90,24 @@ func (a Admin) FindPerson(ctx context.Context, reference, authenticationType str
 	})
 }
 
+// AsPerson returns a user with the block and the second factor that the person has. An earlier release may have stored
+// those on another user of that person only.
+func (a Admin) AsPerson(ctx context.Context, user store.User) (store.User, error) {
+	err := a.Read(ctx, func(tx store.Tx) error {
+		person, err := identity.UsersOfPerson(tx, []store.User{user})
+		user = withStateOf(user, person...)
+		return err
+	})
+	return user, err
+}
+
+func withStateOf(user store.User, others ...store.User) store.User {
+	for _, other := range others {
+		user.Blocked, user.Inactive = user.Blocked || other.Blocked, user.Inactive || other.Inactive
+	}
+	return identity.WithFactorOf(user, others)
+}
+
 func (a Admin) findAll(ctx context.Context, reference, authenticationType string) ([]store.User, error) {
 	// A GUID is the way out of any ambiguity, even if someone is named like it.
 	found, err := a.UsersBySpelling(ctx, reference, authenticationType, store.ByGUID)

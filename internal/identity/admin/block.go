@@ -46,8 +46,9 @@ type StateChange struct {
 	User store.User
 	// Forgotten is the number of those failures.
 	Forgotten int
-	// Caveats say where a block may not hold.
-	Caveats []string
+	// Caveat says why a block holds only for a login with the user's name or email. It is empty if the block has no
+	// such limit.
+	Caveat string
 }
 
 // ChangeState blocks, unblocks, deactivates or activates whoever a reference means. The reference is a stored user's
@@ -62,7 +63,8 @@ func (a Admin) ChangeState(
 	}
 	s.keepsOut = generic.ValueOr(change.Blocked, false) || generic.ValueOr(change.Inactive, false)
 	if s.keepsOut {
-		if done.Caveats, err = s.checkReach(); err != nil {
+		t, _ := a.Type(s.named.Type)
+		if done.Caveat, err = s.checkReach(t.Chain != nil); err != nil {
 			return done, err
 		}
 	}

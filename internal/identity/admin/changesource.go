@@ -18,25 +18,26 @@ const usersPerChange = 500
 // If the configuration does not tell the issuer, the result is "", and the issuer of the next sign-in is accepted.
 func (a Admin) TrustSource(ctx context.Context, name string) (issuer string, err error) {
 	t, isConfigured := a.Type(strings.TrimPrefix(name, source.OfType("")))
-	if !isConfigured || t.IsExternal || t.Name == identity.Local {
+	if !isConfigured || t.Chain != nil || t.Name == identity.Local {
 		return "", identity.ErrInvalidInput.Because("%q is not the name of a type with a remote provider", name)
 	}
+	issuer = a.IssuerOf(source.OfType(t.Name))
 	if err := a.Write(ctx, func(tx store.Tx) error {
 		row, err := tx.Source(source.OfType(t.Name))
-		if row.Issuer = t.Issuer; err != nil {
+		if row.Issuer = issuer; err != nil {
 			return err
 		}
 		return tx.PutSource(row)
 	}); err != nil {
 		return "", err
 	}
-	a.Audit.InfoContext(ctx, "source changed", "action", "trust", "source", t.Name, "issuer", t.Issuer)
-	return t.Issuer, nil
+	a.Audit.InfoContext(ctx, "source changed", "action", "trust", "source", t.Name, "issuer", issuer)
+	return issuer, nil
 }
 
-// RenameSource gives a source's links to another source, and returns how many users have them. If RenameSource
+// RenameSource gives a source's links to another source, and returns how many there were. If RenameSource
 // is cut short, running it again finishes the work.
-func (a Admin) RenameSource(ctx context.Context, oldName, newName string) (users int, err error) {
+func (a Admin) RenameSource(ctx context.Context, oldName, newName string) (links int, err error) {
 	from, err := a.findSource(ctx, oldName)
 	if err != nil {
 		return 0, err
@@ -50,6 +51,9 @@ func (a Admin) RenameSource(ctx context.Context, oldName, newName string) (users
 	}
 	if err := a.Write(ctx, func(tx store.Tx) error {
 		row, err := tx.Source(to)
+		if _, isType := source.Name(to); !isType {
+			from.Issuer = "" // A backend has none.
+		}
 		if err == nil && row.HasLinks && row.Issuer != from.Issuer && from.Issuer != "" {
 			err = identity.ErrInvalidInput.Because("%s has links from another issuer than %s", newName, oldName)
 		}
@@ -60,7 +64,7 @@ func (a Admin) RenameSource(ctx context.Context, oldName, newName string) (users
 	}); err != nil {
 		return 0, err
 	}
-	users, err = a.emptySource(ctx, from, func(tx store.Tx, before store.User) error {
+	links, err = a.emptySource(ctx, from, func(tx store.Tx, before store.User) error {
 		after := before
 		after.Links = slices.Clone(before.Links)
 		for i, link := range after.Links {
@@ -70,10 +74,10 @@ func (a Admin) RenameSource(ctx context.Context, oldName, newName string) (users
 		}
 		return tx.UpdateUser(before, after)
 	})
-	if users > 0 {
-		a.Audit.InfoContext(ctx, "source changed", "action", "rename", "source", oldName, "to", newName, "users", users)
+	if links > 0 {
+		a.Audit.InfoContext(ctx, "source changed", "action", "rename", "source", oldName, "to", newName, "links", links)
 	}
-	return users, err
+	return links, err
 }
 
 // renamedTo returns the source with the new name. If a backend and a type have it, the source keeps its kind.
@@ -135,8 +139,8 @@ func (a Admin) refuseMerge(ctx context.Context, from Source, to string) error {
 
 // Forgotten says what [Admin.ForgetSource] has done.
 type Forgotten struct {
-	Users int
-	// Protected counts those of the users who are blocked, inactive or have a second factor. None of that reaches a
+	Links int
+	// Protected counts the users who are blocked, inactive or have a second factor. None of that reaches a
 	// person who now gets a new user.
 	Protected int
 }
@@ -149,7 +153,7 @@ func (a Admin) ForgetSource(ctx context.Context, name string) (done Forgotten, e
 		return done, err
 	}
 	protected := map[string]bool{}
-	done.Users, err = a.emptySource(ctx, from, func(tx store.Tx, before store.User) error {
+	done.Links, err = a.emptySource(ctx, from, func(tx store.Tx, before store.User) error {
 		isForgotten := func(link store.Link) bool { return link.Person.Source == from.Name }
 		after := before.WithoutLinks(isForgotten)
 		if slices.ContainsFunc(before.Links, func(link store.Link) bool {
@@ -163,8 +167,8 @@ func (a Admin) ForgetSource(ctx context.Context, name string) (done Forgotten, e
 		_, err := tx.EndSessions(before.GUID)
 		return cmp.Or(err, tx.UpdateUser(before, after))
 	})
-	if done.Protected = len(protected); done.Users > 0 {
-		a.Audit.InfoContext(ctx, "source changed", "action", "forget", "source", name, "users", done.Users)
+	if done.Protected = len(protected); done.Links > 0 {
+		a.Audit.InfoContext(ctx, "source changed", "action", "forget", "source", name, "links", done.Links)
 	}
 	return done, err
 }
@@ -172,15 +176,15 @@ func (a Admin) ForgetSource(ctx context.Context, name string) (done Forgotten, e
 // emptySource calls change for each user of a source, and change must take the source's links from that user.
 func (a Admin) emptySource(
 	ctx context.Context, s Source, change func(store.Tx, store.User) error,
-) (users int, err error) {
-	if users, err = a.CountLinks(ctx, s); err != nil {
+) (links int, err error) {
+	if links, err = a.CountLinks(ctx, s); err != nil {
 		return 0, err
 	}
 	if err := a.eachUserOf(ctx, s, a.Write, change); err != nil {
-		return users, err
+		return links, err
 	}
 	// A source that is gone loses its row, so that a later source of that name counts as new.
-	return users, a.Write(ctx, func(tx store.Tx) error {
+	return links, a.Write(ctx, func(tx store.Tx) error {
 		row, err := tx.Source(s.Name)
 		if err != nil || row.HasLinks {
 			return err

@@ -9,13 +9,14 @@ import (
 
 	"github.com/gambridge/gambridge/internal/base/generic"
 	"github.com/gambridge/gambridge/internal/identity"
+	"github.com/gambridge/gambridge/internal/identity/access"
 	"github.com/gambridge/gambridge/internal/identity/match"
 	"github.com/gambridge/gambridge/internal/identity/store"
 	"github.com/gambridge/gambridge/internal/source"
 )
 
 // SetLink makes a type's id lead to this user, in place of the id that they had. If another user has that link, it
-// moves, with its block. A user who loses a link loses their sessions.
+// moves, with that user's block and second factor. A user who loses a link loses their sessions.
 func (a Admin) SetLink(ctx context.Context, guid, authenticationType, id string) (store.User, error) {
 	t, known := a.Type(authenticationType)
 	link := store.Link{Type: t.Name, ID: id}
@@ -60,31 +61,32 @@ func (a Admin) moveLink(tx store.Tx, t identity.Type, user store.User, link stor
 		}
 		holders = identity.WithUsers(holders, found...)
 	}
+	after := user
 	for _, holder := range holders {
 		old, has := generic.Find(holder.Links, isMoved)
 		_, isConfigured := a.Type(holder.Type)
 		if !has || isConfigured && !a.MayBecome(t, holder) && old.Type != t.Name {
 			continue // Another type keeps a user of its own for this person.
 		}
-		link.Blocked, link.Login, link.Name, link.Parameters = link.Blocked || old.Blocked, old.Login, old.Name, old.Parameters
+		link.Login, link.Name, link.Parameters = old.Login, old.Name, old.Parameters
+		link.Blocked, after = link.Blocked || old.Blocked, withStateOf(after, holder)
 		if holder.GUID != user.GUID {
 			if err := match.DropLinks(tx, holder, isMoved); err != nil {
 				return err
 			}
 		}
 	}
-	old, _ := user.Link(t.Name)
-	if old.Person.Is(link.Person) && !old.Unproven {
-		return nil
+	old, hadOne := user.Link(t.Name)
+	isNew := !old.Person.Is(link.Person) || old.Unproven
+	if link.Blocked = link.Blocked || old.Blocked; isNew {
+		after = after.WithoutLinks(isKnownThrough(user, t.Name)).WithLink(link)
 	}
-	link.Blocked = link.Blocked || old.Blocked
-	after := user.WithoutLinks(isKnownThrough(user, t.Name))
-	if len(after.Links) < len(user.Links) || link.Blocked {
+	if hadOne && isNew || access.KeptOut(after) != nil {
 		if _, err := tx.EndSessions(user.GUID); err != nil {
 			return err
 		}
 	}
-	return tx.UpdateUser(user, after.WithLink(link))
+	return tx.UpdateUser(user, after)
 }
 
 // isKnownThrough selects a user's links of one type, and the links of other types to the same people.

@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -15,8 +16,9 @@ import (
 
 // search is what the repository and the backends know about a reference.
 type search struct {
-	reference string
-	keepsOut  bool
+	// reference and authenticationType are what the administrator has typed.
+	reference, authenticationType string
+	keepsOut                      bool
 	// named is the stored user with that GUID, name or email, if there is one.
 	named store.User
 	// arrivals are the logins that the name would be, one for each type that has it.
@@ -37,24 +39,21 @@ func (s search) isPlaceholder() bool {
 }
 
 func (a Admin) search(ctx context.Context, reference, authenticationType string) (s search, err error) {
-	s.reference = reference
+	s.reference, s.authenticationType = reference, authenticationType
 	if s.named, err = a.FindPerson(ctx, reference, authenticationType); err != nil &&
 		!errors.Is(err, identity.ErrUserUnknown) {
 		return s, err
 	}
 	for _, t := range a.Types {
-		isAsked := authenticationType == "" || authenticationType == t.Name
-		typed := []string{reference}
-		if s.named.GUID != "" {
-			isAsked = a.MayBecome(t, s.named)
-			if _, isLinked := s.named.Link(t.Name); !isLinked {
-				typed = []string{s.named.Name, s.named.Email}
-			} else if reference == s.named.GUID {
-				continue
-			}
+		var typed []string
+		if reference != s.named.GUID && cmp.Or(authenticationType, t.Name) == t.Name {
+			typed = []string{reference}
 		}
-		if isAsked && t.Chain != nil && a.LookUp != nil {
-			s.ask(ctx, a, t, typed)
+		if _, isLinked := s.named.Link(t.Name); s.named.GUID != "" && !isLinked && a.MayBecome(t, s.named) {
+			typed = append(typed, s.named.Name, s.named.Email)
+		}
+		if t.Chain != nil && a.LookUp != nil && typed != nil {
+			s.ask(ctx, a, t, slices.Compact(typed))
 		}
 	}
 	return s, nil
@@ -81,90 +80,94 @@ func (s *search) ask(ctx context.Context, a Admin, t identity.Type, names []stri
 	s.isUnknown = s.isUnknown || t.Name == s.named.Type
 }
 
-// checkReach fails if a block would hold nobody for certain. Its caveats say where else the block may not hold.
-func (s search) checkReach() (caveats []string, err error) {
-	if s.unanswered != nil && len(s.named.Accounts()) == 0 {
-		caveats = []string{s.unanswered.Error() + ". So this holds only for a login that is matched to this user"}
-	}
+// checkReach fails if a block would hold nobody for certain. Its caveat says where else the block may not hold.
+func (s search) checkReach(hasBackends bool) (caveat string, err error) {
+	wasFound := slices.ContainsFunc(s.arrivals, func(a match.Arrival) bool {
+		return s.named.GUID == "" || a.Type() == s.named.Type
+	})
 	switch {
-	case !s.isPlaceholder() || len(s.arrivals) > 0 && s.unanswered == nil:
-		return caveats, nil
+	case len(s.named.Accounts()) > 0:
+		return "", nil
+	case s.named.Type == identity.Local || wasFound:
+		if s.unanswered != nil {
+			caveat = s.unanswered.Error()
+		}
+		return caveat, nil
 	case s.unanswered != nil && !errors.Is(s.unanswered, contract.ErrCannotRecheck):
-		return nil, fmt.Errorf("nothing was changed, because %w", s.unanswered)
-	case len(s.arrivals) > 0:
-		return caveats, nil
+		return "", fmt.Errorf("nothing was changed, because %w", s.unanswered)
 	case s.named.GUID == "" && s.unanswered != nil:
-		return nil, fmt.Errorf("%w, and %w; add the user first, with gambridge user add NAME --type TYPE",
+		return "", fmt.Errorf("%w, and %w; add the user first, with gambridge user add NAME --type TYPE",
 			s.noSuchUser(), s.unanswered)
+	case s.named.GUID == "":
+		return "", s.noSuchUser()
+	case !s.isPlaceholder():
+		return "", nil
 	case s.isUnknown:
-		return nil, identity.ErrUserUnknown.Because("nothing was changed, because the backends of %s have nobody "+
+		return "", identity.ErrUserUnknown.Because("nothing was changed, because the backends of %s have nobody "+
 			"called %q; use the name that the person logs in with", s.named.Type, s.named.Name)
 	}
 	plain := s.named.Name[strings.Index(s.named.Name, `\`)+1:]
-	if s.unanswered != nil {
+	if hasBackends {
 		plain, _, _ = strings.Cut(plain, "@")
 	}
-	if plain != s.named.Name && s.named.Type != identity.Local {
-		return nil, identity.ErrIdentificationNotValid.Because("nothing was changed, because %q cannot be looked up, "+
+	if plain != s.named.Name {
+		return "", identity.ErrIdentificationNotValid.Because("nothing was changed, because %q cannot be looked up, "+
 			"and the person could log in without the domain; add and block the name %q", s.named.Name, plain)
 	}
-	return caveats, nil
+	return fmt.Sprintf("the type %s cannot look %q up", s.named.Type, s.named.Name), nil
 }
 
 // users returns the users to change, the person's own user first. For a block, it links them to the person, so that
-// the block holds at every type and endpoint.
+// the block holds at every type and endpoint. It then fails if the name is also somebody else's.
 func (s search) users(tx store.Tx) (users []store.User, err error) {
-	named, err := tx.Users(store.ByGUID, s.named.GUID, "")
-	if err != nil {
+	if users, err = tx.Users(store.ByGUID, s.named.GUID, ""); err != nil {
 		return nil, err
 	}
-	for i, arrival := range s.arrivals {
-		if s.isPlaceholder() && i > 0 {
-			if s.keepsOut && !arrival.IsSamePersonAs(s.arrivals[0]) {
-				return nil, identity.ErrIdentificationNotValid.Because("%q is one person at the type %s and another at %s; "+
-					"name the type with --type", s.reference, s.arrivals[0].Type(), arrival.Type())
-			}
-			continue
-		}
-		user, err := s.userOf(tx, arrival, named)
-		if err != nil {
+	var others []match.Arrival
+	for _, arrival := range s.arrivals {
+		user, err := arrival.User(tx)
+		isMeant := len(users) == 0 || s.isPlaceholder() && arrival.Type() == s.named.Type
+		if err != nil && (isMeant && s.keepsOut || identity.UnlessRefusal(err) != nil) {
 			return nil, err
 		}
+		if err != nil {
+			continue // That login is refused anyway.
+		}
+		if !isMeant && (user.GUID == "" || user.GUID != s.named.GUID) {
+			others = append(others, arrival)
+			continue
+		}
+		if user.GUID == "" && len(users) > 0 {
+			user = users[len(users)-1] // The placeholder becomes the person's user.
+		}
+		if s.keepsOut {
+			if user, err = arrival.LinkTo(tx, user); err != nil {
+				return nil, err
+			}
+		}
 		if user.GUID != "" {
-			users = identity.WithUsers([]store.User{user}, users...) // The user as stored last replaces an older copy.
+			users = identity.WithUsers([]store.User{user}, users...) // The newer copy of a user replaces the older.
 		}
 	}
-	if users = identity.WithUsers(users, named...); len(users) == 0 {
+	if len(users) == 0 {
 		return nil, s.noSuchUser()
 	}
-	return users, nil
+	return users, s.refuseNamesakes(tx, users, others)
 }
 
-// userOf returns the user to change for one login, or one without a GUID. named has the named user, if there is one.
-func (s search) userOf(tx store.Tx, arrival match.Arrival, named []store.User) (store.User, error) {
-	user, err := arrival.User(tx)
-	if s.isPlaceholder() {
-		if err != nil || !s.keepsOut {
-			return user, err
-		}
-		if user.GUID == "" && len(named) > 0 {
-			if named[0].Type != arrival.Type() {
-				return user, nil // This type would not give the person that user.
-			}
-			user = named[0]
-		}
-		return arrival.LinkTo(tx, user)
+// refuseNamesakes fails if, after a block, someone could still log in under the name that the administrator has typed.
+func (s search) refuseNamesakes(tx store.Tx, users []store.User, others []match.Arrival) error {
+	if !s.keepsOut || s.reference == s.named.GUID {
+		return nil
 	}
-	_, isLinked := s.named.Link(arrival.Type())
-	switch {
-	case err != nil || !s.keepsOut:
-		return store.User{}, identity.UnlessRefusal(err) // A login that is refused needs no block.
-	case user.GUID == s.named.GUID:
-		return arrival.LinkTo(tx, user)
-	case s.reference != s.named.GUID && (isLinked || user.GUID != ""):
-		return user, identity.ErrIdentificationNotValid.Because("nothing was changed, because %q is now another person "+
-			"at the type %s than the stored user %s. For that user, give the GUID. For the other person, first rename "+
-			"that user with gambridge user set", s.reference, arrival.Type(), s.named.GUID)
+	person, err := identity.UsersOfPerson(tx, users)
+	for _, other := range others {
+		isAsked := cmp.Or(s.authenticationType, other.Type()) == other.Type()
+		if err == nil && isAsked && !slices.ContainsFunc(person, other.IsLinkedTo) {
+			return identity.ErrIdentificationNotValid.Because("nothing was changed, because %q is another person at the "+
+				"type %s than the %s user %s; name the type with --type, or give the GUID. If both are of one type, "+
+				"rename that user to block the other person", s.reference, other.Type(), users[0].Type, users[0].Name)
+		}
 	}
-	return store.User{}, nil
+	return err
 }

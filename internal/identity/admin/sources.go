@@ -79,6 +79,11 @@ func (a Admin) findSource(ctx context.Context, name string) (Source, error) {
 	return found[0], nil
 }
 
+// HasSourceCalled reports whether the configuration has a backend or a type with this name as a source.
+func (a Admin) HasSourceCalled(name string) bool {
+	return slices.ContainsFunc(a.Sources(), func(s string) bool { return slices.Contains(sourcesCalled(name), s) })
+}
+
 func sourcesCalled(name string) []string {
 	if backend, isBackend := strings.CutPrefix(name, "backend:"); isBackend {
 		return []string{backend}

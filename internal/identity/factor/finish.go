@@ -34,13 +34,13 @@ type lastStep struct {
 // the user's other sessions end.
 func (r Steps) Finish(ctx context.Context, handle, code string, enrols bool) (done Finished, err error) {
 	s := &lastStep{Steps: r, handle: handle, code: code, enrols: enrols}
-	if err = r.Read(ctx, s.load); err == nil {
+	if err = r.Write(ctx, s.load); err == nil {
 		err = s.count(ctx)
 	}
 	if err == nil {
-		// Once more, under locks: another request may have taken the same code.
+		// Once more, because another request may have taken the same code meanwhile.
 		err = r.Write(ctx, func(tx store.Tx) (err error) {
-			if err := cmp.Or(tx.Lock(handle), s.load(tx)); err != nil {
+			if err := s.load(tx); err != nil {
 				return err
 			}
 			if s.pending.SealedOutcome != "" {
@@ -57,8 +57,12 @@ func (r Steps) Finish(ctx context.Context, handle, code string, enrols bool) (do
 	return done, nil
 }
 
-// load finds the login that waits for this step, or else the one that this step has finished already.
+// load finds the login that waits for this step, or else the one that this step has finished already. The lock
+// keeps a second click from seeing half of the first one's work.
 func (s *lastStep) load(tx store.Tx) (err error) {
+	if err := tx.Lock(s.handle); err != nil {
+		return err
+	}
 	if s.pending, s.user, err = s.pendingOf(tx, s.handle, s.enrols); !errors.Is(err, identity.ErrNoFirstFactor) {
 		return err
 	}
@@ -80,15 +84,17 @@ func (s *lastStep) count(ctx context.Context) error {
 	attempt.Obey(attempt.Retention, dailyCodes)
 	var outcome error
 	result, err := attempt.ByID(ctx, s.user.FactorOwner(), func() (contract.Result, error) {
-		if s.pending.SealedOutcome != "" {
-			_, outcome = s.openOutcome()
-		} else {
+		verdict := contract.StatusOK
+		if s.pending.SealedOutcome == "" {
 			_, outcome = s.factorAfter()
+		} else {
+			_, outcome = s.openOutcome()
+			verdict = contract.StatusInactive // A spent code is no guess, and clears no failures either.
 		}
 		if outcome != nil {
-			return contract.Result{Status: contract.StatusWrongPassword}, nil //nolint:nilerr // It is kept in outcome.
+			verdict = contract.StatusWrongPassword
 		}
-		return contract.Result{Status: contract.StatusOK}, nil
+		return contract.Result{Status: verdict}, nil
 	})
 	if result.Status == contract.StatusThrottled {
 		return identity.ErrCodesLocked.Because("too many wrong codes: %s; see gambridge user unblock", result.Cause)

@@ -36,14 +36,9 @@ func CodeAccount(user store.User) string {
 func (r Steps) Await(tx store.Tx, user store.User, pending store.Pending, handle string) error {
 	refusal := identity.ErrSecondFactorNeeded.Because("the password is right, and a code must follow")
 	if pending.User = user.GUID; user.SecondFactor.Since.IsZero() {
-		// After a reload of the page, the person's app must still have the right secret.
-		earlier, err := tx.Pending(identity.Digest(handle), r.Now())
-		if err != nil && !errors.Is(err, store.ErrNotFound) {
+		var err error
+		if pending.SealedSecret, err = r.secretToEnrol(tx, user, handle); err != nil {
 			return err
-		}
-		pending.SealedSecret = earlier.SealedSecret
-		if _, isUsers := seal.Secret(r.Secret).Open(user.GUID, earlier.SealedSecret); !isUsers {
-			pending.SealedSecret = seal.Secret(r.Secret).Seal(user.GUID, newTOTPSecret())
 		}
 		refusal = identity.ErrMustEnrol.Because("the password is right, and a second factor must be set up")
 	}

@@ -2,6 +2,7 @@ package factor
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"strings"
 
@@ -12,9 +13,33 @@ import (
 	"github.com/gambridge/gambridge/internal/identity/store"
 )
 
-// BrowserHandle starts a handle that only one browser knows. A browser sends a form again on a reload or a double click,
-// and shows only the last answer. So under such a handle, the same code gives the same outcome again.
-const BrowserHandle = "browser "
+const browserPrefix = "browser "
+
+// BrowserHandle returns the handle of one login in one browser. A browser sends a form again on a reload or a double
+// click, and shows only the last answer. So under such a handle, the same code gives the same outcome again.
+func BrowserHandle(browser, login string) string {
+	return browserPrefix + identity.Digest(browser) + " " + login
+}
+
+// secretToEnrol returns a sealed secret for a user who has none. One browser keeps getting the same secret, because the
+// person may have scanned it before a reload.
+func (r Steps) secretToEnrol(tx store.Tx, user store.User, handle string) (string, error) {
+	fresh := seal.Secret(r.Secret).Seal(user.GUID, newTOTPSecret())
+	rest, isBrowsers := strings.CutPrefix(handle, browserPrefix)
+	if !isBrowsers {
+		return fresh, nil
+	}
+	browser, _, _ := strings.Cut(rest, " ")
+	name := identity.Digest("secret " + browser + " " + user.GUID)
+	shown, err := tx.Pending(name, r.Now())
+	if errors.Is(err, store.ErrNotFound) {
+		shown, err = store.Pending{User: user.GUID, SealedSecret: fresh}, nil
+	}
+	if err != nil {
+		return "", err
+	}
+	return shown.SealedSecret, tx.PutPending(name, shown, r.Now().Add(pendingFor))
+}
 
 // outcome is what a repeated step needs. It is sealed with the handle and the code, which the database does not have.
 type outcome struct {
@@ -32,7 +57,7 @@ func (s *lastStep) outcomeKey() seal.Secret {
 }
 
 func (s *lastStep) keepOutcome(tx store.Tx, done Finished) error {
-	if !strings.HasPrefix(s.handle, BrowserHandle) {
+	if !strings.HasPrefix(s.handle, browserPrefix) {
 		return nil
 	}
 	text, err := json.Marshal(outcome{done.Session.Row.TokenHash, done.Session.Token, done.RecoveryCodes})

@@ -66,8 +66,11 @@ func ArriveWith(rules *identity.Rules, t identity.Type, result contract.Result, 
 	if t.Chain != nil {
 		a.account = t.Chain.AccountOf(result)
 	}
-	if a.stamp = store.PasswordStamp(result.PasswordStamp); a.stamp.Digest != "" {
-		// The secret keeps a thief of the database from testing guesses against the digest.
+	switch a.stamp = store.PasswordStamp(result.PasswordStamp); {
+	case a.stamp.Digest == "":
+	case rules.Secret == "" && a.stamp.Strength == 0:
+		a.stamp.Digest = "withheld" // Without a secret, a thief of the database could test guesses against it.
+	default:
 		mac := hmac.New(sha256.New, []byte(rules.Secret))
 		mac.Write([]byte("password stamp\x00" + a.account.ID + "\x00" + a.stamp.Digest))
 		a.stamp.Digest = base64.RawURLEncoding.EncodeToString(mac.Sum(nil))
@@ -152,8 +155,10 @@ func (a Arrival) isNamedOtherwise() bool {
 // Type returns the name of the authentication type that the person arrives through.
 func (a Arrival) Type() string { return a.through.Name }
 
-// IsSamePersonAs reports whether two arrivals are certainly one person.
-func (a Arrival) IsSamePersonAs(other Arrival) bool { return a.account.Is(other.account) }
+// IsLinkedTo reports whether a user has a link to the person.
+func (a Arrival) IsLinkedTo(user store.User) bool {
+	return slices.ContainsFunc(user.Accounts(), a.account.Is)
+}
 
 // LockoutKey is the key that the person's failed logins are counted under.
 func (a Arrival) LockoutKey() string { return lockout.AccountKey(a.account) }

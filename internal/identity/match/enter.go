@@ -68,10 +68,11 @@ func (a Arrival) find(tx store.Tx, deviceID string) (f finding, err error) {
 	if err != nil {
 		return f, err
 	}
-	if f.user = a.linkedUser(links); f.user.GUID == "" {
-		if err := a.findByRules(tx, links, &f); err != nil {
-			return f, err
-		}
+	if f.user, err = a.linkedUser(tx, links); err == nil && f.user.GUID == "" {
+		err = a.findByRules(tx, links, &f)
+	}
+	if err != nil {
+		return f, err
 	}
 	if f.user.GUID != "" {
 		links.users = identity.WithUsers(links.users, f.user)
@@ -82,8 +83,7 @@ func (a Arrival) find(tx store.Tx, deviceID string) (f finding, err error) {
 }
 
 func (a Arrival) findByRules(tx store.Tx, links linked, f *finding) error {
-	hasLink := func(user store.User) bool { return slices.ContainsFunc(user.Accounts(), a.account.Is) }
-	if links.doubt != nil && !slices.ContainsFunc(links.users, hasLink) {
+	if links.doubt != nil && !slices.ContainsFunc(links.users, a.IsLinkedTo) {
 		return cmp.Or(access.Barred(links.suspects...), links.doubt)
 	}
 	f.former, _ = generic.Find(links.users, func(user store.User) bool {
@@ -93,7 +93,7 @@ func (a Arrival) findByRules(tx store.Tx, links linked, f *finding) error {
 	candidates, err := a.candidates(tx)
 	if f.block = access.KeptOut(f.former); err == nil && f.block == nil {
 		f.user, err = a.match(candidates)
-		f.block = a.blockAmong(candidates, f.user.GUID)
+		f.block = cmp.Or(a.blockAmong(candidates, f.user.GUID), a.blockByName(candidates, links))
 	}
 	return err
 }
@@ -111,11 +111,22 @@ func (a Arrival) candidates(tx store.Tx) (users []store.User, err error) {
 	for _, account := range target.Chain.Accounts(a.ExternalID) {
 		add(tx.UsersWithID(account.ID))
 	}
-	for _, spelling := range a.spellings() {
-		add(tx.Users(store.ByEmail, spelling, ""))
-		add(tx.Users(store.ByName, spelling, ""))
-	}
+	add(a.namesakes(tx))
 	return users, err
+}
+
+// namesakes returns each user who has one of the person's names or emails.
+func (a Arrival) namesakes(tx store.Tx) (users []store.User, err error) {
+	for _, spelling := range a.spellings() {
+		for _, index := range []store.UserIndex{store.ByEmail, store.ByName} {
+			found, err := tx.Users(index, spelling, "")
+			if err != nil {
+				return nil, err
+			}
+			users = identity.WithUsers(users, found...)
+		}
+	}
+	return users, nil
 }
 
 // storeUser overwrites, moves or creates the user, who gets the second factor of the person's other users.
@@ -185,11 +196,16 @@ func (a Arrival) withAdvice(err error) error {
 	return clash.Code.Because("%w; %s", clash.Cause, advice)
 }
 
-// Admit is for a user who is known already. It applies the block and the second factor of the person's other users.
+// Admit is for a local login. It applies the block and the second factor of the person's other users. A source's last
+// refusal holds even after that source has left the configuration.
 func Admit(tx store.Tx, before store.User) (store.User, error) {
 	person, err := identity.UsersOfPerson(tx, []store.User{before})
 	if err := cmp.Or(err, access.KeptOut(before), access.Barred(person...)); err != nil {
 		return before, err
+	}
+	if link, found := generic.Find(before.Links, func(link store.Link) bool { return link.Refused }); found {
+		return before, identity.ErrUserInactive.Because("the type %s no longer admitted the user %s when it was last "+
+			"asked; if the local password should work, run gambridge user unlink %[2]s %[1]s", link.Type, before.GUID)
 	}
 	after := identity.WithFactorOf(before, person)
 	if after.SecondFactor.Since.Equal(before.SecondFactor.Since) {
@@ -209,7 +225,7 @@ func (a Arrival) LinkTo(tx store.Tx, user store.User) (store.User, error) {
 	switch {
 	case user.GUID == "":
 		return a.storeUser(tx, user, nil, "")
-	case slices.ContainsFunc(user.Accounts(), a.account.Is):
+	case a.IsLinkedTo(user):
 		return user, nil
 	}
 	linked := a.withLink(user, time.Time{})

@@ -26,7 +26,7 @@ func (a Arrival) withLink(user store.User, confirmed time.Time) store.User {
 		link.Person, link.ID, link.IsGUID, link.Unproven = a.account, a.id(), a.GUID != "", false
 	}
 	link.Type, link.Name, link.Login, link.Parameters = a.through.Name, a.Name, a.typed(), nil
-	link.Blocked, link.Confirmed = a.says(contract.PropertyIsBlocked), confirmed.UTC()
+	link.Blocked, link.Refused, link.Confirmed = a.says(contract.PropertyIsBlocked), false, confirmed.UTC()
 	if a.through.IsDirect {
 		for _, parameter := range a.parameters {
 			link.Parameters = append(link.Parameters, store.Property(parameter))

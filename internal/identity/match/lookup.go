@@ -60,15 +60,16 @@ func (a Arrival) doubtAbout(tx store.Tx, user store.User, link store.Link) (doub
 	if slices.Contains(a.rules.Sources(), link.Person.Source) {
 		return nil, nil
 	}
+	// Two sources that were configured together are two sources, unless the name or the email is the same too.
 	own, err := tx.Source(a.account.Source)
-	if err != nil || slices.Contains(own.Beside, link.Person.Source) {
+	if agrees, _ := a.compare(user, link); err != nil || slices.Contains(own.Beside, link.Person.Source) && !agrees {
 		return nil, err
 	}
 	former, _ := source.Name(link.Person.Source)
 	current, _ := source.Name(a.account.Source)
-	return identity.ErrIdentificationNotValid.Because("the user %s has the id %q at %s, which is not a configured "+
-		"source; if %[3]s is now called %s, run gambridge source rename %[3]s %[4]s; if its people are gone, "+
-		"run gambridge source forget %[3]s", user.Name, link.Person.ID, former, current), nil
+	return identity.ErrIdentificationNotValid.Because("the user %s has the id %q from %s, and may be this person; "+
+		"if all those links are to people of %s, run gambridge source rename %[3]s %[4]s; for other ways, "+
+		"see gambridge source list", user.Name, link.Person.ID, former, current), nil
 }
 
 // mayComplete reports that an unproven link is the one that the earlier release would have followed for this login.
@@ -78,7 +79,12 @@ func (a Arrival) mayComplete(link store.Link) bool {
 }
 
 // contradicts reports that a user and the person can be compared by name or email, and agree in nothing.
-func (a Arrival) contradicts(user store.User, link store.Link) (areCompared bool) {
+func (a Arrival) contradicts(user store.User, link store.Link) bool {
+	agrees, areCompared := a.compare(user, link)
+	return areCompared && !agrees
+}
+
+func (a Arrival) compare(user store.User, link store.Link) (agrees, areCompared bool) {
 	name := cmp.Or(a.Name, a.typed())
 	pairs := [][2]string{{name, user.Name}, {name, link.Name}, {a.Email, user.Email}}
 	if !a.through.IsExternal && a.LastName != "" && user.LastName != "" { // A remote provider may send no user name.
@@ -86,37 +92,51 @@ func (a Arrival) contradicts(user store.User, link store.Link) (areCompared bool
 	}
 	for _, pair := range pairs {
 		if pair[0] != "" && pair[1] != "" {
-			if sameKey(pair[0], pair[1]) {
-				return false
-			}
-			areCompared = true
+			agrees, areCompared = agrees || sameKey(pair[0], pair[1]), true
 		}
 	}
-	return areCompared
+	return agrees, areCompared
 }
 
 // linkedUser returns the user that the links give this login. That user has no GUID if there is none.
-func (a Arrival) linkedUser(found linked) store.User {
+func (a Arrival) linkedUser(tx store.Tx, found linked) (store.User, error) {
+	users := slices.Concat(found.users, found.suspects)
 	isPersons := func(link store.Link) bool { return link.Person.Is(a.account) }
 	isThisTypes := func(link store.Link) bool { return isPersons(link) && link.Type == a.through.Name }
 	for _, fits := range []func(store.Link) bool{isThisTypes, a.mayComplete, isPersons} {
-		if user, has := generic.Find(slices.Concat(found.users, found.suspects), func(user store.User) bool {
+		if user, has := generic.Find(users, func(user store.User) bool {
 			return a.rules.MayBecome(a.through, user) && slices.ContainsFunc(user.Links, fits)
 		}); has {
-			return user
+			return user, nil
 		}
 	}
-	// A user whose type was renamed or removed moves to this type.
-	user, _ := generic.Find(found.users, func(user store.User) bool {
+	for _, user := range users {
 		_, isConfigured := a.rules.Type(user.Type)
-		return !isConfigured && slices.ContainsFunc(user.Links, isPersons)
-	})
-	return user
+		link, isLinked := generic.Find(user.Links, func(link store.Link) bool { return isPersons(link) || a.mayComplete(link) })
+		if isConfigured || !isLinked {
+			continue
+		}
+		if isSuccessor, err := a.isSuccessorOf(tx, user.Type); err != nil || isSuccessor || link.Type == a.through.Name {
+			return user, err
+		}
+	}
+	return store.User{}, nil
+}
+
+// isSuccessorOf reports that this login's users may be those of a type that is gone, under a new name. That is so
+// unless the two types were configured together.
+func (a Arrival) isSuccessorOf(tx store.Tx, goneType string) (bool, error) {
+	name := a.through.Target
+	if name == identity.Local {
+		name = a.through.Name
+	}
+	row, err := tx.Source(source.OfType(name))
+	return !slices.Contains(row.Beside, source.OfType(goneType)), err
 }
 
 // checkIssuer refuses a remote provider that is not the one whose ids the links hold.
 func (a Arrival) checkIssuer(tx store.Tx) error {
-	issuer := cmp.Or(a.Issuer, a.through.Issuer)
+	issuer := cmp.Or(a.Issuer, a.rules.IssuerOf(a.account.Source))
 	if issuer == "" {
 		return nil
 	}
@@ -138,5 +158,24 @@ func (a Arrival) Barred(tx store.Tx) error {
 		return err
 	}
 	users, err := identity.UsersOfPerson(tx, found.users, a.account)
-	return cmp.Or(err, access.Barred(append(users, found.suspects...)...))
+	if err := cmp.Or(err, access.Barred(append(users, found.suspects...)...)); err != nil {
+		return err
+	}
+	namesakes, err := a.namesakes(tx)
+	return cmp.Or(err, a.blockByName(namesakes, found))
+}
+
+// blockByName returns a block that a first login through another type of the person's backend would meet. Such a
+// block is on a user who has no link yet, because the backend could not be asked or an earlier release stored it.
+func (a Arrival) blockByName(namesakes []store.User, found linked) error {
+	barred := slices.DeleteFunc(slices.Clone(namesakes), func(user store.User) bool { return access.Barred(user) == nil })
+	for _, a.through = range a.rules.Types {
+		hasUser := slices.ContainsFunc(found.users, func(user store.User) bool { return a.rules.MayBecome(a.through, user) })
+		if _, canArrive := a.through.Chain.CodeOf(a.account); canArrive && !hasUser {
+			if block := a.blockAmong(barred, ""); block != nil {
+				return block
+			}
+		}
+	}
+	return nil
 }

@@ -57,6 +57,9 @@ func (a Arrival) Refresh(tx store.Tx, guid string, asked store.Link, refusal err
 	}
 	if err == nil && done.Refusal == nil {
 		done.Clash, err = a.refreshUser(tx, user, person)
+	} else if err == nil && refusal != nil {
+		link.Refused = true
+		err = tx.UpdateUser(user, user.WithLink(link))
 	}
 	return done, err
 }

@@ -68,7 +68,7 @@ func (a Arrival) match(users []store.User) (user store.User, err error) {
 func (a Arrival) typeOf(user store.User) string {
 	_, isConfigured := a.rules.Type(user.Type)
 	target, _ := a.rules.Type(a.through.Target)
-	if !isConfigured && slices.ContainsFunc(user.Links, target.HasSourceOf) {
+	if !isConfigured && target.Name != a.through.Name && slices.ContainsFunc(user.Links, target.HasSourceOf) {
 		return target.Name
 	}
 	return user.Type

@@ -22,7 +22,9 @@ type Link struct {
 	// IsGUID says that ID is a remote GAM's GUID, and not its external id.
 	IsGUID bool `json:"is_guid,omitempty"`
 	// Blocked says that the source has sent IsBlocked.
-	Blocked  bool          `json:"blocked,omitempty"`
+	Blocked bool `json:"blocked,omitempty"`
+	// Refused says that the source no longer admitted the person when it was last asked.
+	Refused  bool          `json:"refused,omitempty"`
 	Password PasswordStamp `json:"password,omitzero"`
 	// Confirmed is when the type last vouched for the user.
 	Confirmed time.Time `json:"confirmed,omitzero"`

@@ -3,6 +3,8 @@ package app
 import (
 	"context"
 	"errors"
+	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/gambridge/gambridge/contract"
@@ -24,7 +26,8 @@ func (a *App) Admin() admin.Admin {
 
 // lookUp sends a name down a type's chain as a login would, and checks no password.
 func (a *App) lookUp(ctx context.Context, authenticationType, name string) (contract.Result, error) {
-	chain, err := a.chainOf(a.Config.Repository.Chains[authenticationType].Backends,
+	names := a.Config.Repository.Chains[authenticationType].Backends
+	chain, err := a.chainOf(names,
 		func(b Backend) contract.Authenticator { return contract.AuthenticatorFunc(b.Preview) })
 	if err != nil {
 		return contract.Result{}, err
@@ -32,6 +35,8 @@ func (a *App) lookUp(ctx context.Context, authenticationType, name string) (cont
 	ctx, account := audit.Watch(ctx)
 	result, err := chain.Authenticate(ctx, contract.Login{Name: strings.TrimSpace(name), Password: "unused"})
 	switch {
+	case result.Status == contract.StatusUnknownUser && slices.ContainsFunc(names, a.needsParameters):
+		return result, fmt.Errorf("user_query needs a custom parameter, so %w", contract.ErrCannotRecheck)
 	case err != nil || result.Status == contract.StatusOK || result.Status == contract.StatusUnknownUser:
 		return result, err
 	case account.ID == "":
@@ -43,6 +48,11 @@ func (a *App) lookUp(ctx context.Context, authenticationType, name string) (cont
 		result.User.Properties = []contract.Property{{ID: contract.PropertyName, Value: account.Name}}
 	}
 	return result, nil
+}
+
+func (a *App) needsParameters(backend string) bool {
+	settings, _ := a.Config.Backend(backend)
+	return settings.SQL != nil && strings.Contains(strings.ToLower(settings.SQL.UserQuery), ":param_")
 }
 
 // WarnOfSources logs each source with stored links that waits for an administrator's decision.
