@@ -95,7 +95,8 @@ func (r *Repository) ResetSecondFactor(ctx context.Context, guid string) (User, 
 }
 
 // SetLink makes a type's id lead to this user, in place of the id that they had. If another user has that link, it
-// moves, with that user's block and second factor. A user who loses a link loses their sessions.
+// moves, and that user's block is copied. So is their second factor, if the link was their only way in.
+// A user who loses a link loses their sessions.
 func (r *Repository) SetLink(ctx context.Context, guid, authenticationType, id string) (User, error) {
 	return r.userOr(r.admin().SetLink(ctx, guid, authenticationType, id))
 }

@@ -150,7 +150,8 @@ func (r *Repository) loginExternal(
 
 // enter finds or makes the user of a person whom a source has vouched for, and starts their session.
 func (r *Repository) enter(ctx context.Context, arrival match.Arrival, options SessionOptions) (Session, error) {
-	return r.startSession(ctx, store.Session{Type: arrival.Type(), ApplicationData: arrival.ApplicationData}, options,
+	row := store.Session{Type: arrival.Type().Name, ApplicationData: arrival.ApplicationData}
+	return r.startSession(ctx, row, options,
 		func(tx store.Tx) (store.User, error) { return arrival.Enter(tx, options.DeviceID) })
 }
 

@@ -132,13 +132,15 @@ func (s Scheme) Form(stored, salt []byte) (string, error) {
 	return c.form, nil
 }
 
-// Stamp describes a stored password so that a reset shows. It is for any stored value, even an unusable one.
+// Stamp describes a stored password so that a reset shows. An unusable value has the zero stamp.
 func (s Scheme) Stamp(stored, salt []byte) contract.PasswordStamp {
-	stamp := contract.PasswordStamp{Kind: "unusable", Digest: hex.EncodeToString(sum(SHA256, stored, salt))}
-	if c, err := s.read(stored, salt); err == nil {
-		if stamp.Kind = c.form; !c.weak {
-			stamp.Strength = max(c.cost, 1)
-		}
+	c, err := s.read(stored, salt)
+	if err != nil {
+		return contract.PasswordStamp{}
+	}
+	stamp := contract.PasswordStamp{Kind: c.form, Digest: hex.EncodeToString(sum(SHA256, stored, salt))}
+	if !c.weak {
+		stamp.Strength = max(c.cost, 1)
 	}
 	return stamp
 }

@@ -111,8 +111,8 @@ func (b *Backend) Recheck(ctx context.Context, code string, login contract.Login
 		return refusal, err
 	case user.First(columnCode).Text != code:
 		return contract.Refuse(contract.StatusUnknownUser, "the name now belongs to a row with another code"), nil
-	case b.hasMarkForNoPassword(user):
-		return contract.Refuse(contract.StatusInactive, "the row holds a mark for no password"), nil
+	case b.hasNoPassword(user):
+		return contract.Refuse(contract.StatusInactive, "the row holds a mark for no password, or an unusable hash"), nil
 	}
 	return b.admit(ctx, login, user)
 }

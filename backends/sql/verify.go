@@ -89,25 +89,21 @@ func passesWithoutPassword(user database.Table) (refusal contract.Result, refuse
 	return contract.Refuse(contract.StatusMisconfigured, "password_ok is true although :password was NULL"), passes
 }
 
-func (b *Backend) hasMarkForNoPassword(user database.Table) bool {
-	form, err := b.config.Password.Form(user.First(columnHash).Bytes(), user.First(columnSalt).Bytes())
-	return !b.config.DatabaseChecksPassword && err == nil && form == ""
+// hasNoPassword reports that no password can match the row. Applications strike a hash out in many ways.
+func (b *Backend) hasNoPassword(user database.Table) bool {
+	form, _ := b.config.Password.Form(user.First(columnHash).Bytes(), user.First(columnSalt).Bytes())
+	return !b.config.DatabaseChecksPassword && form == ""
 }
 
 // passwordStamp prefers the column password_changed, because a hash alone cannot always tell a reset from a rehash.
 func (b *Backend) passwordStamp(user database.Table) contract.PasswordStamp {
-	var stamp contract.PasswordStamp
-	if !b.config.DatabaseChecksPassword {
-		hash, salt := user.First(columnHash).Bytes(), user.First(columnSalt).Bytes()
-		stamp = b.config.Password.Stamp(hash, salt)
-		if _, err := b.config.Password.Form(hash, salt); err != nil {
-			return stamp // The hash has been struck out.
-		}
-	}
-	if slices.Contains(user.Columns, columnPasswordChanged) {
+	switch {
+	case slices.Contains(user.Columns, columnPasswordChanged):
 		// The strength keeps this from looking like a reset when the column is first added to the query.
 		changed := "at " + user.First(columnPasswordChanged).Text
 		return contract.PasswordStamp{Kind: columnPasswordChanged, Digest: changed, Strength: 1}
+	case b.config.DatabaseChecksPassword:
+		return contract.PasswordStamp{}
 	}
-	return stamp
+	return b.config.Password.Stamp(user.First(columnHash).Bytes(), user.First(columnSalt).Bytes())
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/pquerna/otp/totp"
 
+	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
@@ -339,13 +340,19 @@ func TestABlockFailsIfTheNameIsAlsoSomebodyElses(t *testing.T) {
 
 func TestABlockWithoutALinkHoldsByName(t *testing.T) {
 	c := newOffice(t, testserver.SQLite(t), "", staffOnA, portalOnA, "{name: guests, type: backends, backends: [b]}")
+	c.try("portal", "ana", 0)
 	c.Reload(strings.Replace(c.config([]string{staffOnA}), "(login, mail)", "(login, mail) AND :param_site IS NOT NULL", 1))
 	c.User("add carl --type staff")
 	c.User("block carl", "Warning", "blocked") // Earlier releases stored every such block without a link.
+	c.User("add ana@corp.test --type staff")
+	c.User("block ana@corp.test", "Warning", "blocked")
 	c.change(staffOnA, portalOnA, "{name: guests, type: backends, backends: [b]}")
 	c.try("portal", "carl", 10)
 	harness.ExpectLogin(t, c.SOAP("/gam"), "carl", right, 4)
 	c.try("guests", "carl", 0)
+	c.try("portal", "ana@corp.test", 10) // She has a user there.
+	c.change("{name: employees, type: backends, backends: [a]}")
+	c.try("employees", "carl", 10)
 }
 
 func TestALinkMovesWithItsUsersBlockAndSecondFactor(t *testing.T) {
@@ -364,4 +371,49 @@ func TestAnotherTypeDoesNotTakeARenamedTypesUser(t *testing.T) {
 	c.change("{name: employees, type: backends, backends: [a]}", portalOnA)
 	harness.ExpectEqual(t, "portal has her user", c.guid("portal", "ana") == ana, false)
 	harness.ExpectEqual(t, "at the renamed type", c.guid("employees", "ana"), ana)
+}
+
+func TestATypeThatIsReplacedInStepsHandsItsUsersOn(t *testing.T) {
+	const employees = "{name: employees, type: backends, backends: [a]}"
+	for _, steps := range [][][]string{{{staffOnA, employees}, {employees}}, {{employees}, {employees, portalOnA}}} {
+		c := newOffice(t, testserver.SQLite(t), "", staffOnA)
+		ana := c.guid("staff", "ana")
+		c.change(steps[0]...)
+		if c.change(steps[1]...); len(steps[1]) == 2 {
+			c.try("portal", "ana", 0)
+		}
+		harness.ExpectEqual(t, fmt.Sprint(steps), c.guid("employees", "ana"), ana)
+	}
+}
+
+func TestABlockUnderAnAliasReachesTheImpersonatedUser(t *testing.T) {
+	c := newOffice(t, testserver.SQLite(t), "", "{name: staff, type: backends, backends: [a], impersonate: local}",
+		"{name: guests, type: backends, backends: [b]}")
+	c.User("add ana@corp.test --no-password")
+	c.User("block ana@corp.test", "blocked")
+	c.try("staff", "ana", 10)
+	c.try("staff", "carl", 0)
+	c.tables.Exec(t, "DROP TABLE b")
+	c.User("block carl", "Warning: the type guests cannot look")
+}
+
+func TestALinkLeavesASecondFactorThatMayBeSomebodyElses(t *testing.T) {
+	c := newOffice(t, testserver.SQLite(t), "second_factor: required", "{name: staff, type: backends, backends: [a], impersonate: local}")
+	harness.Run(t, c.Dir, right, strings.Fields("user add ana --password-stdin"), 0)
+	c.enrol("ana")
+	c.User("add asosa --no-password")
+	harness.ExpectAbsent(t, c.User("link asosa staff 7"), "enrolled")
+}
+
+func TestABlockByNameStaysInItsOwnDirectory(t *testing.T) {
+	corp, partners := testserver.StartOpenLDAP(t, testserver.OpenLDAPOptions{}), testserver.StartOpenLDAP(t, testserver.OpenLDAPOptions{})
+	partners.Apply(t, testserver.OpenLDAPUser("bob", right))
+	second := strings.Replace(ldapBackend(partners), "backends:\n  users:", "  partners:", 1)
+	s := harness.Serve(t, strings.Replace(staffOver(ldapBackend(corp)+second, "", ""), "[users]", "[partners]", 1))
+	repository := s.OpenRepository()
+	bob, err := repository.AddUser(t.Context(), gamclient.NewUser{AuthenticationType: "staff", Name: "bob"})
+	testserver.Check(t, err)
+	_, err = repository.UpdateUser(t.Context(), bob.GUID, gamclient.UserChange{Blocked: new(true)})
+	testserver.Check(t, err)
+	harness.ExpectLogin(t, s.SOAP("/gam"), "bob", right, 1)
 }

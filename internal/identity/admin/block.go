@@ -63,8 +63,7 @@ func (a Admin) ChangeState(
 	}
 	s.keepsOut = generic.ValueOr(change.Blocked, false) || generic.ValueOr(change.Inactive, false)
 	if s.keepsOut {
-		t, _ := a.Type(s.named.Type)
-		if done.Caveat, err = s.checkReach(t.Chain != nil); err != nil {
+		if done.Caveat, err = s.checkReach(a.Domains); err != nil {
 			return done, err
 		}
 	}

@@ -23,8 +23,7 @@ func (a Admin) ForgetFailures(ctx context.Context, typed string) (forgotten int,
 }
 
 func (a Admin) clearFailuresUnder(tx store.Tx, typed string) (cleared int, err error) {
-	plain := typed[strings.Index(typed, `\`)+1:]
-	for _, name := range slices.Compact([]string{typed, plain, names.Read(plain, a.Domains).Name}) {
+	for _, name := range slices.Compact([]string{typed, withoutDomain(typed, nil), withoutDomain(typed, a.Domains)}) {
 		count, err := tx.ClearFailuresUnder(name)
 		if cleared += count; err != nil {
 			return 0, err
@@ -53,4 +52,9 @@ func (a Admin) clearFailures(tx store.Tx, user store.User) error {
 		}
 	}
 	return nil
+}
+
+// withoutDomain takes CORP\ from the start of a name, and one of these domains from its end.
+func withoutDomain(name string, domains []string) string {
+	return names.Read(name[strings.Index(name, `\`)+1:], domains).Name
 }

@@ -16,7 +16,8 @@ import (
 )
 
 // SetLink makes a type's id lead to this user, in place of the id that they had. If another user has that link, it
-// moves, with that user's block and second factor. A user who loses a link loses their sessions.
+// moves, and that user's block is copied. So is their second factor, if the link was their only way in.
+// A user who loses a link loses their sessions.
 func (a Admin) SetLink(ctx context.Context, guid, authenticationType, id string) (store.User, error) {
 	t, known := a.Type(authenticationType)
 	link := store.Link{Type: t.Name, ID: id}
@@ -69,7 +70,11 @@ func (a Admin) moveLink(tx store.Tx, t identity.Type, user store.User, link stor
 			continue // Another type keeps a user of its own for this person.
 		}
 		link.Login, link.Name, link.Parameters = old.Login, old.Name, old.Parameters
-		link.Blocked, after = link.Blocked || old.Blocked, withStateOf(after, holder)
+		state := holder
+		if holder.PasswordHash != "" || len(holder.WithoutLinks(isMoved).Links) > 0 {
+			state.SecondFactor = store.SecondFactor{} // Someone else may have enrolled, through another way in.
+		}
+		link.Blocked, after = link.Blocked || old.Blocked, withStateOf(after, state)
 		if holder.GUID != user.GUID {
 			if err := match.DropLinks(tx, holder, isMoved); err != nil {
 				return err

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/internal/identity"
@@ -70,10 +69,10 @@ func (s *search) ask(ctx context.Context, a Admin, t identity.Type, names []stri
 		if err == nil {
 			arrival, err = match.ArriveWith(&a.Rules, t, result, contract.Login{Name: name})
 		}
-		if err != nil {
-			s.unanswered = errors.Join(s.unanswered, fmt.Errorf("the type %s cannot look %q up: %w", t.Name, name, err))
-		} else {
+		if _, isLinked := s.named.Link(t.Name); err == nil {
 			s.arrivals = append(s.arrivals, arrival)
+		} else if !isLinked {
+			s.unanswered = errors.Join(s.unanswered, fmt.Errorf("the type %s cannot look %q up: %w", t.Name, name, err))
 		}
 		return
 	}
@@ -81,14 +80,12 @@ func (s *search) ask(ctx context.Context, a Admin, t identity.Type, names []stri
 }
 
 // checkReach fails if a block would hold nobody for certain. Its caveat says where else the block may not hold.
-func (s search) checkReach(hasBackends bool) (caveat string, err error) {
+func (s search) checkReach(domains []string) (caveat string, err error) {
 	wasFound := slices.ContainsFunc(s.arrivals, func(a match.Arrival) bool {
-		return s.named.GUID == "" || a.Type() == s.named.Type
+		return s.named.GUID == "" || a.Type().Name == s.named.Type
 	})
 	switch {
-	case len(s.named.Accounts()) > 0:
-		return "", nil
-	case s.named.Type == identity.Local || wasFound:
+	case len(s.named.Links) > 0 || s.named.Type == identity.Local || wasFound:
 		if s.unanswered != nil {
 			caveat = s.unanswered.Error()
 		}
@@ -100,17 +97,11 @@ func (s search) checkReach(hasBackends bool) (caveat string, err error) {
 			s.noSuchUser(), s.unanswered)
 	case s.named.GUID == "":
 		return "", s.noSuchUser()
-	case !s.isPlaceholder():
-		return "", nil
 	case s.isUnknown:
 		return "", identity.ErrUserUnknown.Because("nothing was changed, because the backends of %s have nobody "+
 			"called %q; use the name that the person logs in with", s.named.Type, s.named.Name)
 	}
-	plain := s.named.Name[strings.Index(s.named.Name, `\`)+1:]
-	if hasBackends {
-		plain, _, _ = strings.Cut(plain, "@")
-	}
-	if plain != s.named.Name {
+	if plain := withoutDomain(s.named.Name, domains); plain != s.named.Name {
 		return "", identity.ErrIdentificationNotValid.Because("nothing was changed, because %q cannot be looked up, "+
 			"and the person could log in without the domain; add and block the name %q", s.named.Name, plain)
 	}
@@ -126,7 +117,9 @@ func (s search) users(tx store.Tx) (users []store.User, err error) {
 	var others []match.Arrival
 	for _, arrival := range s.arrivals {
 		user, err := arrival.User(tx)
-		isMeant := len(users) == 0 || s.isPlaceholder() && arrival.Type() == s.named.Type
+		t := arrival.Type()
+		isMeant := len(users) == 0 ||
+			s.isPlaceholder() && (t.Name == s.named.Type || t.Target == s.named.Type && !t.MatchIDOnly)
 		if err != nil && (isMeant && s.keepsOut || identity.UnlessRefusal(err) != nil) {
 			return nil, err
 		}
@@ -137,7 +130,7 @@ func (s search) users(tx store.Tx) (users []store.User, err error) {
 			others = append(others, arrival)
 			continue
 		}
-		if user.GUID == "" && len(users) > 0 {
+		if user.GUID == "" && t.Name == s.named.Type {
 			user = users[len(users)-1] // The placeholder becomes the person's user.
 		}
 		if s.keepsOut {
@@ -162,11 +155,15 @@ func (s search) refuseNamesakes(tx store.Tx, users []store.User, others []match.
 	}
 	person, err := identity.UsersOfPerson(tx, users)
 	for _, other := range others {
-		isAsked := cmp.Or(s.authenticationType, other.Type()) == other.Type()
+		through := other.Type().Name
+		isAsked := cmp.Or(s.authenticationType, through) == through
 		if err == nil && isAsked && !slices.ContainsFunc(person, other.IsLinkedTo) {
+			advice := "name the type with --type"
+			if other.Type().Target == users[0].Type {
+				advice = "give that user's GUID, " + users[0].GUID + ", or first rename that user with gambridge user set"
+			}
 			return identity.ErrIdentificationNotValid.Because("nothing was changed, because %q is another person at the "+
-				"type %s than the %s user %s; name the type with --type, or give the GUID. If both are of one type, "+
-				"rename that user to block the other person", s.reference, other.Type(), users[0].Type, users[0].Name)
+				"type %s than the %s user %s; %s", s.reference, through, users[0].Type, users[0].Name, advice)
 		}
 	}
 	return err

@@ -152,8 +152,8 @@ func (a Arrival) isNamedOtherwise() bool {
 	return a.Name != "" && !sameKey(a.Name, a.typedEmail) && (a.through.IsDirect || identity.IsEmail(a.Name))
 }
 
-// Type returns the name of the authentication type that the person arrives through.
-func (a Arrival) Type() string { return a.through.Name }
+// Type returns the authentication type that the person arrives through.
+func (a Arrival) Type() identity.Type { return a.through }
 
 // IsLinkedTo reports whether a user has a link to the person.
 func (a Arrival) IsLinkedTo(user store.User) bool {

@@ -78,8 +78,9 @@ func (a Arrival) find(tx store.Tx, deviceID string) (f finding, err error) {
 		links.users = identity.WithUsers(links.users, f.user)
 	}
 	f.person, err = identity.UsersOfPerson(tx, links.users, a.account)
-	f.block = cmp.Or(access.Barred(slices.Concat(f.person, links.suspects)...), f.block)
-	return f, err
+	byName := a.blockByName(tx, links)
+	f.block = cmp.Or(access.Barred(slices.Concat(f.person, links.suspects)...), f.block, byName)
+	return f, cmp.Or(err, identity.UnlessRefusal(byName))
 }
 
 func (a Arrival) findByRules(tx store.Tx, links linked, f *finding) error {
@@ -93,7 +94,7 @@ func (a Arrival) findByRules(tx store.Tx, links linked, f *finding) error {
 	candidates, err := a.candidates(tx)
 	if f.block = access.KeptOut(f.former); err == nil && f.block == nil {
 		f.user, err = a.match(candidates)
-		f.block = cmp.Or(a.blockAmong(candidates, f.user.GUID), a.blockByName(candidates, links))
+		f.block = a.blockAmong(candidates, f.user.GUID)
 	}
 	return err
 }

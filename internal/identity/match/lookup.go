@@ -68,7 +68,7 @@ func (a Arrival) doubtAbout(tx store.Tx, user store.User, link store.Link) (doub
 	former, _ := source.Name(link.Person.Source)
 	current, _ := source.Name(a.account.Source)
 	return identity.ErrIdentificationNotValid.Because("the user %s has the id %q from %s, and may be this person; "+
-		"if all those links are to people of %s, run gambridge source rename %[3]s %[4]s; for other ways, "+
+		"if %s has the people of %[3]s, run gambridge source rename %[3]s %[4]s; if not, "+
 		"see gambridge source list", user.Name, link.Person.ID, former, current), nil
 }
 
@@ -116,22 +116,31 @@ func (a Arrival) linkedUser(tx store.Tx, found linked) (store.User, error) {
 		if isConfigured || !isLinked {
 			continue
 		}
-		if isSuccessor, err := a.isSuccessorOf(tx, user.Type); err != nil || isSuccessor || link.Type == a.through.Name {
+		if isHeir, err := a.isHeirOf(tx, user, found); err != nil || isHeir || link.Type == a.through.Name {
 			return user, err
 		}
 	}
 	return store.User{}, nil
 }
 
-// isSuccessorOf reports that this login's users may be those of a type that is gone, under a new name. That is so
-// unless the two types were configured together.
-func (a Arrival) isSuccessorOf(tx store.Tx, goneType string) (bool, error) {
-	name := a.through.Target
-	if name == identity.Local {
-		name = a.through.Name
+// isHeirOf reports whether this login may take the person's user whose type is gone. That user waits for the first type
+// that may be the gone type under a new name: one that asks this source, and was never configured together with it.
+func (a Arrival) isHeirOf(tx store.Tx, user store.User, found linked) (bool, error) {
+	for _, t := range a.typesWithoutUser(found) {
+		row, err := tx.Source(source.OfType(t.Name))
+		if err != nil || !slices.Contains(row.Beside, source.OfType(user.Type)) {
+			return t.Target == a.through.Target, err
+		}
 	}
-	row, err := tx.Source(source.OfType(name))
-	return !slices.Contains(row.Beside, source.OfType(goneType)), err
+	return true, nil
+}
+
+// typesWithoutUser returns the types that ask the person's backend, and that have no user for the person yet.
+func (a Arrival) typesWithoutUser(found linked) []identity.Type {
+	return slices.DeleteFunc(slices.Clone(a.rules.Types), func(t identity.Type) bool {
+		return t.Chain.Index(a.account.Source) < 0 ||
+			slices.ContainsFunc(found.users, func(user store.User) bool { return a.rules.MayBecome(t, user) })
+	})
 }
 
 // checkIssuer refuses a remote provider that is not the one whose ids the links hold.
@@ -161,21 +170,20 @@ func (a Arrival) Barred(tx store.Tx) error {
 	if err := cmp.Or(err, access.Barred(append(users, found.suspects...)...)); err != nil {
 		return err
 	}
-	namesakes, err := a.namesakes(tx)
-	return cmp.Or(err, a.blockByName(namesakes, found))
+	return a.blockByName(tx, found)
 }
 
-// blockByName returns a block that a first login through another type of the person's backend would meet. Such a
-// block is on a user who has no link yet, because the backend could not be asked or an earlier release stored it.
-func (a Arrival) blockByName(namesakes []store.User, found linked) error {
-	barred := slices.DeleteFunc(slices.Clone(namesakes), func(user store.User) bool { return access.Barred(user) == nil })
-	for _, a.through = range a.rules.Types {
-		hasUser := slices.ContainsFunc(found.users, func(user store.User) bool { return a.rules.MayBecome(a.through, user) })
-		if _, canArrive := a.through.Chain.CodeOf(a.account); canArrive && !hasUser {
-			if block := a.blockAmong(barred, ""); block != nil {
-				return block
-			}
-		}
+// blockByName returns a block that a first login through any type of the person's backend would meet. Such a block is
+// on a user who has no link yet, because the backend could not be asked or an earlier release stored it.
+func (a Arrival) blockByName(tx store.Tx, found linked) error {
+	types := a.typesWithoutUser(found)
+	if len(types) == 0 {
+		return nil
 	}
-	return nil
+	namesakes, err := a.namesakes(tx)
+	barred := slices.DeleteFunc(namesakes, func(user store.User) bool { return access.Barred(user) == nil })
+	for _, a.through = range types {
+		err = cmp.Or(err, a.blockAmong(barred, ""))
+	}
+	return err
 }

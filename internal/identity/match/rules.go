@@ -83,11 +83,14 @@ func (a Arrival) isInReach(user store.User) bool {
 func (a Arrival) blockAmong(users []store.User, chosen string) error {
 	t := a.through
 	for _, user := range users {
-		if user.GUID == chosen || !a.isInReach(user) || a.isSomeoneElse(user) {
+		// A user without links whose type is gone may have been added for this type, under its old name.
+		_, isConfigured := a.rules.Type(user.Type)
+		mayBeOwn := user.Type == t.Name || !isConfigured && len(user.Links) == 0
+		if user.GUID == chosen || !mayBeOwn && !a.isInReach(user) || a.isSomeoneElse(user) {
 			continue
 		}
 		_, isLinked := user.Link(t.Name)
-		wasAddedForThem := user.Type == t.Name && !isLinked && a.isDescribedBy(user)
+		wasAddedForThem := mayBeOwn && !isLinked && a.isDescribedBy(user)
 		resembles := a.mayTakeByGUID(user) || a.mayTakeByID(user) || a.hasEmailOf(user) || t.IsExternal && a.hasNameOf(user)
 		if err := access.KeptOut(user); err != nil && (wasAddedForThem || resembles) {
 			return err

@@ -118,7 +118,7 @@ func TestMatchingRules(t *testing.T) {
 				c.among[i].Links[j].Person = source.Account{Source: source.OfType(link.Type), ID: link.ID}
 			}
 		}
-		a, err := Arrive(&identity.Rules{FindsByEmail: true}, c.through, c.sent, contract.Login{Name: c.typed})
+		a, err := Arrive(&identity.Rules{FindsByEmail: true, Types: []identity.Type{c.through, {Name: "y"}, {Name: "z"}}}, c.through, c.sent, contract.Login{Name: c.typed})
 		if err != nil {
 			t.Fatalf("%s: %v", name, err)
 		}
