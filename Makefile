@@ -17,9 +17,9 @@ build:
 quick:
 	go test -short ./...
 
-# Installs what is missing and runs everything. A test that would be skipped fails.
+# Installs what is missing and runs everything. A test that would be skipped fails. lint has run go vet.
 test: tools lint
-	GAMBRIDGE_TEST_ALL=1 go test $(RACE) -count=1 -timeout 40m $(AS_ROOT) ./...
+	GAMBRIDGE_TEST_ALL=1 go test $(RACE) -vet=off -count=1 -timeout 40m $(AS_ROOT) ./...
 
 lint:
 	@unformatted=$$(gofmt -l .); test -z "$$unformatted" || { echo "run gofmt on: $$unformatted"; exit 1; }

@@ -340,3 +340,10 @@ func TestTheSetUpButtonCanBeSentAgain(t *testing.T) {
 	harness.ExpectEqual(t, "the secret", p.secret, secret)
 	harness.ExpectText(t, browser.Submit(account).Location, "/account")
 }
+
+func TestAPasswordGrantsCodeCannotBeSentAgain(t *testing.T) {
+	s := siteWithCodes(t, testserver.SQLite(t), nil)
+	code := enrol(s).code(0)
+	s.Expect("the first time", grantWith(s, code), 0)
+	s.Expect("the second time", s.PasswordGrant("shop", "password", code, "use_2fa", "true", "otp_step", "2"), 412)
+}
