@@ -41,7 +41,8 @@ func (r *Repository) checkLocalUser(ctx context.Context, login contract.Login) (
 	}
 	attempt := r.lockingAttempt(AuthenticationType{Name: Local}, login)
 	attempt.User = func(context.Context) (string, error) { return checked.GUID, nil }
-	if err := guarded(ctx, attempt, func() error { return checkLocalPassword(ctx, checked, login.Password) }); err != nil {
+	err = guarded(ctx, attempt, func() error { return checkLocalPassword(ctx, checked, login.Password) })
+	if err != nil {
 		return checked, err
 	}
 	// A local password does not outlive a source that logs the same user in.

@@ -145,7 +145,9 @@ func (r *Repository) askSources(ctx context.Context, authenticationType string, 
 	return nil, nil
 }
 
-func (r *Repository) recheck(ctx context.Context, t identity.Type, user store.User, link store.Link) (refusal, err error) {
+func (r *Repository) recheck(
+	ctx context.Context, t identity.Type, user store.User, link store.Link,
+) (refusal, err error) {
 	logger := r.config.Logger.With("authentication_type", t.Name, "guid", user.GUID, "user", user.Name)
 	result, login, err := askAgain(ctx, t, user, link)
 	if errors.Is(err, contract.ErrCannotRecheck) {

@@ -39,7 +39,8 @@ func sourceCommand() *cobra.Command {
 		command.AddCommand(subcommand)
 		return subcommand
 	}
-	readsOnly(add("list", "List the sources that have stored links", listSources)).Flags().Bool("json", false, "print JSON")
+	list := readsOnly(add("list", "List the sources that have stored links", listSources))
+	list.Flags().Bool("json", false, "print JSON")
 	add("rename OLD NEW", "Give a source's links to its new name", renameSource)
 	add("trust NAME", "Accept that a type's new issuer has the same people, under the same ids", trustSource)
 	add("forget NAME", "Delete a source's links; its people are matched anew, and the users stay", forgetSource)
@@ -98,7 +99,7 @@ func renameSource(command *cobra.Command, a admin.Admin, args []string) error {
 	out := command.OutOrStdout()
 	fmt.Fprintf(out, "The links of %s now belong to %s. Links: %d.\n", oneLine(args[0]), oneLine(args[1]), links)
 	if !a.HasSourceCalled(args[1]) {
-		fmt.Fprintln(out, "The configuration does not have that name yet. These people are refused until you change it there.")
+		fmt.Fprintln(out, "The configuration does not have that name yet. Its people are refused until it does.")
 	}
 	return nil
 }
@@ -118,10 +119,11 @@ func forgetSource(command *cobra.Command, a admin.Admin, args []string) error {
 		return err
 	}
 	out := command.OutOrStdout()
-	fmt.Fprintf(out, "Deleted the links of %s, and ended their users' sessions. Links: %d.\n", oneLine(args[0]), done.Links)
+	fmt.Fprintf(out, "Deleted the links of %s, and ended their users' sessions. Links: %d.\n",
+		oneLine(args[0]), done.Links)
 	if done.Protected > 0 {
-		fmt.Fprintf(out, "Of those users, %d are blocked, are inactive or have a second factor. That does not hold for a person "+
-			"who now gets a new user.\n", done.Protected)
+		fmt.Fprintf(out, "Of those users, %d are blocked, are inactive or have a second factor. "+
+			"That does not hold for a person who now gets a new user.\n", done.Protected)
 	}
 	return nil
 }

@@ -37,7 +37,8 @@ func (a *Attempt) Ask(ctx context.Context, authenticator contract.Authenticator)
 	return authenticator.Authenticate(a.Into(ctx), a.Login)
 }
 
-// AskBackend sends a login to the backend at place i of a chain. At a repository, it counts for a backend that does not.
+// AskBackend sends a login to the backend at place i of a chain. At a repository, it counts for a backend that
+// does not count by itself.
 func AskBackend(ctx context.Context, chain source.Chain, i int, login contract.Login) (contract.Result, error) {
 	a, backend := From(ctx), chain[i].Authenticator
 	if a != nil {
@@ -74,7 +75,8 @@ func (a *Attempt) ByUser(ctx context.Context, check Check) (contract.Result, err
 }
 
 // CountUnknown counts an answer that no account was counted for, so that an invented name is refused when a real name
-// would be. The failure counts against the name itself, at the first backend of the chain. No account reads that record.
+// would be. The failure counts against the name itself, at the first backend of the chain.
+// No account reads that record.
 func (a *Attempt) CountUnknown(ctx context.Context, result contract.Result) (contract.Result, error) {
 	if a.isCounted || result.Status == contract.StatusMisconfigured || result.Status == contract.StatusUnavailable {
 		return result, nil

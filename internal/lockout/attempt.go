@@ -52,7 +52,9 @@ func (a *Attempt) ByName(ctx context.Context, name string, check Check) (contrac
 func (a *Attempt) nameDigest(typed string) string { return NameDigest(cmp.Or(a.readAs, typed)) }
 
 // run checks a password under the record with this key. failure is what a wrong guess adds to the record.
-func (a *Attempt) run(ctx context.Context, key string, failure Failure, check Check) (result contract.Result, err error) {
+func (a *Attempt) run(
+	ctx context.Context, key string, failure Failure, check Check,
+) (result contract.Result, err error) {
 	a.isCounted = true
 	turn := a.Counter.turns.hold(key)
 	defer a.Counter.turns.release(key)
@@ -108,7 +110,8 @@ func (a *Attempt) record(
 const passwordIsBarred = "this password has failed on too many accounts (throttle.same_password)"
 
 func (a *Attempt) standing(ctx context.Context, key string) (s standing, err error) {
-	if a.Counter.Limits().SamePassword.Failures > 0 && a.Counter.sprays.isBarred(a.Source.Name, a.Login.Password, a.now()) {
+	barsPasswords := a.Counter.Limits().SamePassword.Failures > 0
+	if barsPasswords && a.Counter.sprays.isBarred(a.Source.Name, a.Login.Password, a.now()) {
 		return standing{refusal: passwordIsBarred}, nil
 	}
 	var failures []Failure

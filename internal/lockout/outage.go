@@ -85,5 +85,6 @@ func withUnwritten(stored, known []Failure) (all []Failure) {
 		failure.isInDatabase = true
 		all = append(all, failure)
 	}
-	return append(all, slices.DeleteFunc(slices.Clone(known), func(failure Failure) bool { return failure.isInDatabase })...)
+	unwritten := slices.DeleteFunc(slices.Clone(known), func(failure Failure) bool { return failure.isInDatabase })
+	return append(all, unwritten...)
 }

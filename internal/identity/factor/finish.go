@@ -114,8 +114,8 @@ func (s *lastStep) factorAfter() (store.SecondFactor, error) {
 	case isRight:
 		return factor, nil
 	case !isReadable:
-		return factor, identity.ErrWrongCode.Because(
-			"the user enrolled under another idp secret, so only a recovery code works; see gambridge user reset-second-factor")
+		return factor, identity.ErrWrongCode.Because("the user enrolled under another idp secret, " +
+			"so only a recovery code works; see gambridge user reset-second-factor")
 	}
 	return factor, identity.ErrWrongCode.Because("the code is wrong, or has been used")
 }

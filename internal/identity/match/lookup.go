@@ -112,7 +112,9 @@ func (a Arrival) linkedUser(tx store.Tx, found linked) (store.User, error) {
 	}
 	for _, user := range users {
 		_, isConfigured := a.rules.Type(user.Type)
-		link, isLinked := generic.Find(user.Links, func(link store.Link) bool { return isPersons(link) || a.mayComplete(link) })
+		link, isLinked := generic.Find(user.Links, func(link store.Link) bool {
+			return isPersons(link) || a.mayComplete(link)
+		})
 		if isConfigured || !isLinked {
 			continue
 		}

@@ -101,7 +101,8 @@ func (t Tx) UsersWithID(id string) ([]User, error) {
 // UsersOfSource returns the next users who are linked to a source, in order of their GUIDs.
 func (t Tx) UsersOfSource(name, afterGUID string, limit int) ([]User, error) {
 	return all(t, userTargets, selectUsers+`guid IN (SELECT user_guid FROM gambridge_links
-		WHERE source = $1 AND user_guid > $2 ORDER BY user_guid LIMIT $3) ORDER BY guid`+t.forUpdate, name, afterGUID, limit)
+		WHERE source = $1 AND user_guid > $2 ORDER BY user_guid LIMIT $3) ORDER BY guid`+t.forUpdate,
+		name, afterGUID, limit)
 }
 
 func (t Tx) indexLinks(before, after User) error {

@@ -100,7 +100,8 @@ func (r *Rehearsal) checkStoredFactors(ctx context.Context, report reporter) {
 		report.fail("second factor", err, "the database may be damaged; see gambridge restore")
 	case unreadable > 0:
 		report.warn("second factor", "the stored second factors of %d users cannot be read with this idp secret, so only "+
-			"their recovery codes work; put the old secret back, or run gambridge user reset-second-factor for each", unreadable)
+			"their recovery codes work; put the old secret back, or run gambridge user reset-second-factor for each",
+			unreadable)
 	}
 }
 
