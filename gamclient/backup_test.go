@@ -2,6 +2,7 @@ package gamclient_test
 
 import (
 	"errors"
+	"os"
 	"path/filepath"
 	"strings"
 	"testing"
@@ -35,4 +36,17 @@ func TestALoginThatWaitsForItsCodeIsNotRestored(t *testing.T) {
 	defer repository.Close()
 	_, _, err = repository.Enrolment(ctx, "handle", "corp")
 	equal(t, "its second step", codeOf(err), gamclient.ErrNoFirstFactor)
+}
+
+func TestARestoreKeepsTheFileThatItReplaces(t *testing.T) {
+	db, copied := testserver.SQLite(t), filepath.Join(t.TempDir(), "copy.db")
+	config := gamclient.Config{Database: gamclient.Database{DSN: db.DSN}}
+	_, err := tryToOpen(t, db)
+	testserver.Check(t, err)
+	_, err = gamclient.Backup(t.Context(), config.Database, copied)
+	testserver.Check(t, err)
+	restored, err := gamclient.Restore(t.Context(), config, copied)
+	testserver.Check(t, err)
+	_, err = os.Stat(restored.SetAside)
+	testserver.Check(t, err)
 }

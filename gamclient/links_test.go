@@ -358,3 +358,11 @@ func TestARenamedTypesUsersCanStillBeImpersonated(t *testing.T) {
 	equal(t, "through web", renamed.vouchedFor("web", gamclient.Identity{ExternalID: "w", Email: email}).GUID, ana.GUID)
 	equal(t, "through the new name", renamed.login("employees", "ana").User.GUID, ana.GUID)
 }
+
+func TestARemoteGAMWithoutItsGUIDIsKnownByItsExternalID(t *testing.T) {
+	f, _ := threeWaysIn(t)
+	ana := f.vouchedFor("hq", gamclient.Identity{GUID: remoteGUID, ExternalID: "500", Email: email})
+	_, err := f.LoginVerified(t.Context(), "hq", gamclient.Identity{ExternalID: "501", Email: email}, gamclient.SessionOptions{})
+	equal(t, "another external id with her email, which is also her name", codeOf(err), 49)
+	equal(t, "her own", f.vouchedFor("hq", gamclient.Identity{ExternalID: "500"}).GUID, ana.GUID)
+}

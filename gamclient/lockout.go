@@ -34,7 +34,7 @@ func (r *Repository) lockingAttempt(t AuthenticationType, login contract.Login) 
 //
 // While the database is down, failures are counted in memory, and only the blocks that were seen before hold.
 func (r *Repository) Guard(backends contract.Authenticator) contract.Authenticator {
-	chain, outage := source.ChainOf(backends), &r.inside.Passwords.Outage
+	chain, outage := source.ChainOf(backends), r.inside.Passwords.Outage()
 	return contract.AuthenticatorFunc(func(ctx context.Context, login contract.Login) (contract.Result, error) {
 		attempt := r.inside.Attempt(login)
 		attempt.Store = outage.Fallback(attempt.Store, r.config.Logger)
@@ -59,7 +59,7 @@ func (r *Repository) blockAtEndpoint(
 	if err != nil {
 		return nil // The repository cannot store this id, so no user has it.
 	}
-	answered := r.inside.Passwords.Outage.Try(ctx, r.config.Logger, func(ctx context.Context) error {
+	answered := r.inside.Passwords.Outage().Try(ctx, r.config.Logger, func(ctx context.Context) error {
 		block = r.inside.Read(ctx, arrival.Barred)
 		return identity.UnlessRefusal(block)
 	})

@@ -8,7 +8,12 @@ import (
 	"testing"
 	"time"
 
+	"github.com/gambridge/gambridge/backends"
+	"github.com/gambridge/gambridge/backends/password"
+	"github.com/gambridge/gambridge/backends/sql"
 	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/internal/lockout"
+	"github.com/gambridge/gambridge/internal/source"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
@@ -207,4 +212,27 @@ func TestASAMLLinkInLowerCaseGoesToItsOwner(t *testing.T) {
 		equal(t, "bob, after her", signIn("Q1zK", "bob@x.test"), "false 0")
 		equal(t, "the owner under a new name", signIn("q1Zk", "new@x.test"), "true 0")
 	})
+}
+
+func TestTheUpgradeKeepsALockUnderADirectorysUUID(t *testing.T) {
+	const id = "00112233-4455-6677-8899-aabbccddeeff"
+	table, err := sql.New(sql.Config{
+		Driver: sql.SQLite, DSN: testserver.SQLite(t).DSN, Password: password.Scheme{Format: password.Clear},
+		UserQuery: "SELECT '" + id + "' AS code, '" + right + "' AS password_hash WHERE :login = 'zoe'",
+	})
+	testserver.Check(t, err)
+	defer table.Close()
+	chain, err := backends.NewChain(backends.Link{Name: "corp", Authenticator: table, UUIDCodes: true})
+	testserver.Check(t, err)
+
+	db, count := load(t, testserver.SQLite, "format2"), lockout.AccountKey(source.Account{Source: "corp", ID: id})
+	db.Exec(t, "INSERT INTO gambridge_users (guid, authentication_type, name_key, details) VALUES ('g', 'staff', 'zoe', ?)",
+		fmt.Sprintf(`{"name":"zoe","links":[{"type":"staff","id":%q,"account":%q}]}`, id, count))
+	now := (&testserver.Clock{}).Now()
+	db.Exec(t, "INSERT INTO gambridge_guesses VALUES (?, TRUE, 'name', 'corp', ?, ?)",
+		count, now.UnixMilli(), now.Add(time.Hour).UnixMilli())
+	o := openOffice(t, db, func(c *gamclient.Config) { c.AuthenticationTypes[0].Authenticator, c.LockAfter = chain, 1 })
+	equal(t, "during the lock", o.try("staff", "zoe", right), 10)
+	o.clock.Pass(5 * time.Minute)
+	equal(t, "after it", o.login("staff", "zoe").User.GUID, "g")
 }

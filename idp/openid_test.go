@@ -215,11 +215,17 @@ func TestTheSigningKey(t *testing.T) {
 	}
 }
 
-func TestUserInfoNeedsTheScopeOpenID(t *testing.T) {
+func TestUserInfoAndIDTokensNeedTheScopeOpenID(t *testing.T) {
 	s := newSite(t, testserver.SQLite(t), func(_ *gamclient.Config, c *idp.Config) {
 		c.Applications[0].Scopes = gamclient.Scopes{"openid", "gam_user_data"}
 	})
 	browser := harness.NewBrowser(t)
 	browser.Header.Set("Authorization", "Bearer "+s.LogIn("ana", right, 0, "scope", "gam_user_data").Access)
 	harness.ExpectText(t, browser.Open(s.Route("oidc/userinfo")).Body, "insufficient_scope")
+
+	code := s.Code(harness.NewBrowser(t), "shop", "scope", "gam_user_data")
+	tokens := s.Token("oidc/token", "shop", "grant_type", "authorization_code",
+		"code", code, "redirect_uri", harness.CallbackOf("shop"))
+	harness.ExpectEqual(t, "an access token and an ID token", fmt.Sprint(tokens.Has("access_token"), tokens.Has("id_token")),
+		"true false")
 }

@@ -310,6 +310,14 @@ func TestTheCodeStepAsksTheSource(t *testing.T) {
 	c.tables.Exec(t, "UPDATE a SET active = 0")
 	c.Clock.Pass(1200 * time.Millisecond)
 	c.sendCode("staff", code(), 412)
+
+	c.tables.Exec(t, "UPDATE a SET active = 1")
+	c.try("staff", "ana", 410)
+	c.tables.Exec(t, "ALTER TABLE a RENAME TO away")
+	c.Clock.Pass(1200 * time.Millisecond)
+	c.sendCode("staff", code(), 40)
+	c.tables.Exec(t, "ALTER TABLE away RENAME TO a")
+	c.sendCode("staff", code(), 0)
 }
 
 func TestAFirstPasswordIsBarredOnlyWhereItFailed(t *testing.T) {

@@ -195,7 +195,7 @@ func TestCountingGoesOnWithoutTheDatabase(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		db := &database{}
 		p := newProcess(nil, twoFailures)
-		p.store = p.Outage.Fallback(db, slog.New(slog.DiscardHandler))
+		p.store = p.Outage().Fallback(db, slog.New(slog.DiscardHandler))
 		p.expect(t, "ana", "x", "3")
 		db.isDown = true
 		newProcess(db, twoFailures).expect(t, "jose", "right", "5")
@@ -240,7 +240,7 @@ func TestTheBarOnAPasswordCountsRealAndInventedNamesAlike(t *testing.T) {
 func TestFailuresThatWereReadOutlastTheDatabase(t *testing.T) {
 	db := &database{}
 	p := newProcess(nil, twoFailures)
-	p.store = p.Outage.Fallback(db, slog.New(slog.DiscardHandler))
+	p.store = p.Outage().Fallback(db, slog.New(slog.DiscardHandler))
 	newProcess(db, twoFailures).expect(t, "ana", "x", "3")
 	p.during = func() { db.isDown = true }
 	p.expect(t, "ana", "x", "3", "ana", "right", "8")

@@ -18,12 +18,14 @@ type Limits struct {
 // Counter is what one process knows of guesses. It outlives a reload. Its zero value limits nothing.
 type Counter struct {
 	limits atomic.Pointer[Limits]
-	// Outage is what the process knows of the repository's database.
-	Outage Outage
+	outage Outage
 	turns  turns
 	memory memory
 	sprays sprays
 }
+
+// Outage returns what the process knows for the time that the repository's database is down.
+func (c *Counter) Outage() *Outage { return &c.outage }
 
 // SetLimits keeps the counts.
 func (c *Counter) SetLimits(limits Limits) { c.limits.Store(&limits) }
