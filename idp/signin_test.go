@@ -13,6 +13,7 @@ import (
 
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/gamclient/remote"
 	"github.com/gambridge/gambridge/idp"
 	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
@@ -206,10 +207,12 @@ func TestThePasswordPageIsLinkedForTheTypesThatItServes(t *testing.T) {
 
 func TestHidingLocalAccountsLeavesTheOtherTypes(t *testing.T) {
 	s := newSite(t, testserver.SQLite(t), func(r *gamclient.Config, c *idp.Config) {
-		r.AuthenticationTypes = append(r.AuthenticationTypes, gamclient.AuthenticationType{Name: "guests", Authenticator: directory})
+		r.AuthenticationTypes = append(r.AuthenticationTypes,
+			gamclient.AuthenticationType{Name: "guests", Authenticator: directory},
+			gamclient.AuthenticationType{Name: "web", Kind: gamclient.KindOAuth2, RedirectProvider: &remote.OAuth2{}})
 		c.LoginPage.HideLocal = true
 	})
 	page := harness.NewBrowser(t).Open(s.SignInURL("shop"))
-	harness.ExpectText(t, page.Body, `value="staff"`, `value="guests"`)
+	harness.ExpectText(t, page.Body, `value="staff"`, `value="guests"`, `value="web"`)
 	harness.ExpectAbsent(t, page.Body, `value="local"`)
 }
