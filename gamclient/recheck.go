@@ -127,7 +127,7 @@ func (r *Repository) recheckUser(ctx context.Context, authenticationType, guid s
 // why a source no longer admits the person.
 func (r *Repository) askSources(ctx context.Context, authenticationType string, user store.User) (refusal, err error) {
 	for _, link := range user.Links {
-		t, isReliedOn := r.inside.Vouches(link, authenticationType, user)
+		t, isReliedOn := r.inside.TypeToAsk(link, authenticationType, user)
 		if !isReliedOn || r.isFresh(link.Confirmed) && !link.Refused {
 			continue
 		}

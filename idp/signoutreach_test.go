@@ -22,16 +22,21 @@ func TestASignOutReachesABrowserWhoseSessionHasExpired(t *testing.T) {
 	})
 }
 
-func TestTheBrowserIsKnownAfterItWasClosed(t *testing.T) {
-	s := newSite(t, testserver.SQLite(t), nil)
-	browser, reopened := harness.NewBrowser(t), harness.NewBrowser(t)
-	back := browser.Submit(browser.Open(s.SignInURL("crm")), "username", "ana", "password", right)
-	crm := s.Exchange("crm", back.Query().Get("code"))
+// signInAndReopen signs ana in, and then closes and reopens her browser, so that only its lasting cookies are left.
+func signInAndReopen(s *harness.Site, app string) (tokens harness.Reply, reopened *harness.Browser) {
+	browser, reopened := harness.NewBrowser(s.T), harness.NewBrowser(s.T)
+	back := browser.Submit(browser.Open(s.SignInURL(app)), "username", "ana", "password", right)
 	for _, cookie := range (&http.Response{Header: back.Header}).Cookies() {
 		if cookie.MaxAge > 0 {
 			reopened.Jar.SetCookies(back.URL, []*http.Cookie{cookie})
 		}
 	}
+	return s.Exchange(app, back.Query().Get("code")), reopened
+}
+
+func TestTheBrowserIsKnownAfterItWasClosed(t *testing.T) {
+	s := newSite(t, testserver.SQLite(t), nil)
+	crm, reopened := signInAndReopen(s, "crm")
 	if s.IsSignedIn(reopened) {
 		t.Fatal("the session has outlived the browser")
 	}
@@ -108,14 +113,7 @@ func TestAnOldTokenDoesNotReachWhoeverUsesThatBrowserNow(t *testing.T) {
 
 func signOutAtAKiosk(t *testing.T, isElsewhere bool) {
 	s, _ := askableSite(t, testserver.SQLite(t))
-	kiosk, reopened := harness.NewBrowser(t), harness.NewBrowser(t)
-	back := kiosk.Submit(kiosk.Open(s.SignInURL("shop")), "username", "ana", "password", right)
-	ana := s.Exchange("shop", back.Query().Get("code"))
-	for _, cookie := range (&http.Response{Header: back.Header}).Cookies() {
-		if cookie.MaxAge > 0 {
-			reopened.Jar.SetCookies(back.URL, []*http.Cookie{cookie})
-		}
-	}
+	ana, reopened := signInAndReopen(s, "shop")
 	s.Clock.Pass(72 * time.Hour)
 	bob := s.SignInAs(reopened, "bob", "crm")
 	asker := reopened
@@ -128,14 +126,7 @@ func signOutAtAKiosk(t *testing.T, isElsewhere bool) {
 
 func TestARecentTokenFromElsewhereDoesNotReachOthersInItsBrowser(t *testing.T) {
 	s, _ := askableSite(t, testserver.SQLite(t))
-	shared, reopened := harness.NewBrowser(t), harness.NewBrowser(t)
-	back := shared.Submit(shared.Open(s.SignInURL("shop")), "username", "ana", "password", right)
-	ana := s.Exchange("shop", back.Query().Get("code"))
-	for _, cookie := range (&http.Response{Header: back.Header}).Cookies() {
-		if cookie.MaxAge > 0 {
-			reopened.Jar.SetCookies(back.URL, []*http.Cookie{cookie})
-		}
-	}
+	ana, reopened := signInAndReopen(s, "shop")
 	bob := s.SignInAs(reopened, "bob", "crm")
 	harness.NewBrowser(t).Open(signOutURL(s, "shop", ana.Access))
 	s.Expect("her token", s.UserInfo(ana.Access), 102)

@@ -42,7 +42,7 @@ Keep a copy of the configuration too: second factors and keys cannot be read wit
 	return command
 }
 
-const plainCopyWarning = `Warning: %s is no backup, but a plain copy without its -wal file.
+const plainCopyWarning = `Warning: %s is not a backup. It is a plain copy without its -wal file.
 If the server was running, such a copy may lack changes that were made before it was taken, such as a block.
 Check those, and use gambridge backup from now on.
 `

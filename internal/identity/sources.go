@@ -26,9 +26,9 @@ func (t Type) CodeOf(link store.Link) (string, bool) {
 	return t.Chain.CodeOf(link.Person)
 }
 
-// Vouches reports whether a user's logins through a type rely on a link, and returns the type to ask about that link.
+// TypeToAsk returns the type to ask about a link, and whether a user's logins through a type rely on that link.
 // A login relies on its type's own link. A local login relies on each backend that impersonates the user.
-func (r *Rules) Vouches(link store.Link, authenticationType string, user store.User) (t Type, isReliedOn bool) {
+func (r *Rules) TypeToAsk(link store.Link, authenticationType string, user store.User) (t Type, isReliedOn bool) {
 	t, isConfigured := r.Type(link.Type)
 	if !isConfigured { // The type may have been renamed.
 		t, _ = generic.Find(r.Types, func(t Type) bool { return t.Target == Local && t.HasSourceOf(link) })
@@ -154,7 +154,7 @@ func (r *Rules) TraceLink(link store.Link) store.Link {
 			}
 		}
 	}
-	if accounts := t.Chain.Accounts(link.ID); len(accounts) > 0 && codeNames(t.Chain, link, accounts[0]) {
+	if accounts := t.Chain.Accounts(link.ID); len(accounts) > 0 && isOnlyOwnerOfCode(t.Chain, link, accounts[0]) {
 		link.Person = accounts[0]
 		return link
 	}
@@ -162,8 +162,8 @@ func (r *Rules) TraceLink(link store.Link) store.Link {
 	return link
 }
 
-// codeNames reports whether a link's code can only be this account's, whatever the order of the chain was.
-func codeNames(chain source.Chain, link store.Link, account source.Account) bool {
+// isOnlyOwnerOfCode reports whether a link's code can only be this account's, whatever the order of the chain was.
+func isOnlyOwnerOfCode(chain source.Chain, link store.Link, account source.Account) bool {
 	if account.IsUUID || account.ID != link.ID {
 		return true
 	}

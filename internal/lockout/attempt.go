@@ -45,7 +45,7 @@ func (a *Attempt) ByID(ctx context.Context, id string, check Check) (contract.Re
 // ByName is ByID for a source that tells the id only after a right password. Spellings that the source may take for
 // one name share a record. They may also be different people, so a right password clears only its own spelling.
 func (a *Attempt) ByName(ctx context.Context, name string, check Check) (contract.Result, error) {
-	failure := Failure{Name: a.nameDigest(name), Spelling: SpellingDigest(a.Source.Name, name)}
+	failure := Failure{Name: a.nameDigest(name), Spelling: spellingDigest(a.Source.Name, name)}
 	return a.run(ctx, NameKey(a.Source.Name, failure.Name), failure, check)
 }
 

@@ -53,8 +53,8 @@ func NameKey(source, nameDigest string) string { return digest("name", source, n
 // NameDigest is the same for all spellings that a directory or a collation may take for one name.
 func NameDigest(name string) string { return digest(names.Fold(name)) }
 
-// SpellingDigest tells apart the spellings that share a [NameDigest].
-func SpellingDigest(source, name string) string {
+// spellingDigest tells apart the spellings that share a [NameDigest].
+func spellingDigest(source, name string) string {
 	return digest("name", source, strings.ToLower(strings.TrimSpace(name)))
 }
 

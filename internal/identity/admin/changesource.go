@@ -24,9 +24,10 @@ func (a Admin) TrustSource(ctx context.Context, name string) (issuer string, err
 	issuer = a.IssuerOf(source.OfType(t.Name))
 	if err := a.Write(ctx, func(tx store.Tx) error {
 		row, err := tx.Source(source.OfType(t.Name))
-		if row.Issuer = issuer; err != nil {
+		if err != nil {
 			return err
 		}
+		row.Issuer = issuer
 		return tx.PutSource(row)
 	}); err != nil {
 		return "", err
@@ -49,17 +50,19 @@ func (a Admin) RenameSource(ctx context.Context, oldName, newName string) (links
 	if err := a.refuseMerge(ctx, from, to); err != nil {
 		return 0, err
 	}
+	issuer := from.Issuer
+	if _, isType := source.Name(to); !isType {
+		issuer = "" // A backend has none.
+	}
 	if err := a.Write(ctx, func(tx store.Tx) error {
 		row, err := tx.Source(to)
-		if _, isType := source.Name(to); !isType {
-			from.Issuer = "" // A backend has none.
-		}
-		if err == nil && row.HasLinks && row.Issuer != from.Issuer && from.Issuer != "" {
-			err = identity.ErrInvalidInput.Because("%s has links from another issuer than %s", newName, oldName)
-		}
-		if row.Issuer = cmp.Or(from.Issuer, row.Issuer); err != nil {
+		if err != nil {
 			return err
 		}
+		if row.HasLinks && issuer != "" && row.Issuer != issuer {
+			return identity.ErrInvalidInput.Because("%s has links from another issuer than %s", newName, oldName)
+		}
+		row.Issuer = cmp.Or(issuer, row.Issuer)
 		return tx.PutSource(row)
 	}); err != nil {
 		return 0, err
@@ -112,7 +115,8 @@ func (a Admin) movedTo(link store.Link, to string) store.Link {
 	return link
 }
 
-// refuseMerge fails if one id has a user at both sources under one type, since the two may be different people.
+// refuseMerge fails if one id has a different user at each source, since the two may be different people. A UUID or an
+// unproven link may have a user in each type.
 func (a Admin) refuseMerge(ctx context.Context, from Source, to string) error {
 	return a.eachUserOf(ctx, from, a.Read, func(tx store.Tx, user store.User) error {
 		for _, link := range user.Links {

@@ -46,21 +46,25 @@ func (a Arrival) Refresh(tx store.Tx, guid string, asked store.Link, refusal err
 		return Refreshed{Refusal: access.KeptOut(user)}, err
 	}
 	person, err := identity.UsersOfPerson(tx, users)
-	if done.Refusal = cmp.Or(refusal, a.check(), access.Barred(person...)); err != nil {
+	if err != nil {
 		return done, err
 	}
-	if done.Refusal == nil && (!link.Confirmed.Equal(asked.Confirmed) || link.Password != asked.Password) {
+	if done.Refusal = cmp.Or(refusal, a.check(), access.Barred(person...)); done.Refusal != nil {
+		if _, err := tx.EndSessions(guid); err != nil || refusal == nil {
+			return done, err
+		}
+		link.Refused = true // Only the source's own refusal is stored.
+		return done, tx.UpdateUser(user, user.WithLink(link))
+	}
+	if !link.Confirmed.Equal(asked.Confirmed) || link.Password != asked.Password {
 		return done, nil // A login or another instance has had an answer meanwhile, which this one must not undo.
 	}
-	if done.WasReset = done.Refusal == nil && a.showsReset(user); done.WasReset || done.Refusal != nil {
-		_, err = tx.EndSessions(guid)
+	if done.WasReset = a.showsReset(user); done.WasReset {
+		if _, err := tx.EndSessions(guid); err != nil {
+			return done, err
+		}
 	}
-	if err == nil && done.Refusal == nil {
-		done.Clash, err = a.refreshUser(tx, user, person)
-	} else if err == nil && refusal != nil {
-		link.Refused = true
-		err = tx.UpdateUser(user, user.WithLink(link))
-	}
+	done.Clash, err = a.refreshUser(tx, user, person)
 	return done, err
 }
 
