@@ -425,3 +425,12 @@ func TestABlockByNameStaysInItsOwnDirectory(t *testing.T) {
 	testserver.Check(t, err)
 	harness.ExpectLogin(t, s.SOAP("/gam"), "bob", right, 1)
 }
+
+func TestAGUIDChangesOnlyTheUserWhoIsLeftOverAfterALinkHasMoved(t *testing.T) {
+	c := newOffice(t, testserver.SQLite(t), "", "{name: staff, type: backends, backends: [a], impersonate: local}")
+	leftOver := c.guid("staff", "ana")
+	c.User("add asosa --no-password")
+	c.User("link asosa staff 7")
+	c.User("deactivate "+leftOver, "inactive")
+	harness.ExpectAbsent(t, c.User("show asosa"), "inactive")
+}

@@ -118,8 +118,10 @@ func (s search) users(tx store.Tx) (users []store.User, err error) {
 	for _, arrival := range s.arrivals {
 		user, err := arrival.User(tx)
 		t := arrival.Type()
+		// A GUID means one stored user, and never the user whom an impersonating type has linked under the same name.
+		isAnothers := s.reference == s.named.GUID && arrival.IsLinkedTo(user)
 		isMeant := len(users) == 0 ||
-			s.isPlaceholder() && (t.Name == s.named.Type || t.Target == s.named.Type && !t.MatchIDOnly)
+			s.isPlaceholder() && (t.Name == s.named.Type || t.Target == s.named.Type && !t.MatchIDOnly && !isAnothers)
 		if err != nil && (isMeant && s.keepsOut || identity.UnlessRefusal(err) != nil) {
 			return nil, err
 		}
