@@ -47,7 +47,10 @@ func serving(t *testing.T, test func(t *testing.T, p pipes)) {
 		p, stopped := pipes{queue: make(chan net.Conn, 5000)}, make(chan error)
 		p.closed, p.close = context.WithCancel(t.Context())
 		go func() { stopped <- Run(t.Context(), Options{Config: c, Log: io.Discard, Listener: p}) }()
-		t.Cleanup(func() { testserver.Check(t, <-stopped) })
+		t.Cleanup(func() {
+			testserver.Check(t, <-stopped)
+			time.Sleep(time.Second) // After a refusal, net/http keeps a goroutine for half a second, and it must end here.
+		})
 		test(t, p)
 	})
 }
