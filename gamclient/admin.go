@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/gambridge/gambridge/internal/identity"
 	"github.com/gambridge/gambridge/internal/identity/admin"
 	"github.com/gambridge/gambridge/internal/identity/grant"
 	"github.com/gambridge/gambridge/internal/identity/store"
@@ -85,8 +86,8 @@ func (r *Repository) DeleteUser(ctx context.Context, guid string) error {
 
 // EndSessions ends a user's sessions and their tokens, and returns how many sessions there were.
 func (r *Repository) EndSessions(ctx context.Context, guid string) (ended int, err error) {
-	count, err := r.admin().EndSessions(ctx, guid)
-	return int(count), coded(err, ErrStorage)
+	ended, err = r.admin().EndSessions(ctx, guid)
+	return ended, coded(err, ErrStorage)
 }
 
 // ResetSecondFactor forgets a user's second factor and their wrong codes, and ends their sessions.
@@ -113,7 +114,7 @@ func (r *Repository) RemoveLink(ctx context.Context, guid, authenticationType st
 func (r *Repository) EndLinkedSessions(ctx context.Context, authenticationType, id string) error {
 	t, _ := r.inside.Type(authenticationType)
 	accounts := append(t.Chain.Accounts(id), source.Account{Source: source.OfType(authenticationType), ID: id})
-	return coded(r.inside.EndSessionsOf(ctx, accounts[0]), ErrStorage)
+	return coded(r.inside.EndSessionsOf(ctx, accounts[0], identity.PasswordChanged), ErrStorage)
 }
 
 // RenameSource gives the stored links of a backend, or of a type with a remote provider, to another. Call it after

@@ -62,6 +62,8 @@ const (
 	ErrBadSignOutURL               Code = 621
 	ErrInvalidInput                Code = 1000
 	ErrStorage                     Code = 1001
+	// ErrChangePasswordElsewhere is told to a GAM in place of 23 and 24, which a GAM takes to be about its own password.
+	ErrChangePasswordElsewhere Code = 1002
 )
 
 var messages = map[Code]string{
@@ -113,6 +115,7 @@ var messages = map[Code]string{
 	ErrBadSignOutURL:               "The address after sign-out is not registered.",
 	ErrInvalidInput:                "The request is not valid.",
 	ErrStorage:                     "The repository is not available.",
+	ErrChangePasswordElsewhere:     "The password must be changed before you can log in.",
 }
 
 // Error returns a message that is safe to show to anyone.

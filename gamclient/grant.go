@@ -5,6 +5,7 @@ import (
 	"errors"
 	"time"
 
+	"github.com/gambridge/gambridge/internal/identity"
 	"github.com/gambridge/gambridge/internal/identity/access"
 	"github.com/gambridge/gambridge/internal/identity/grant"
 	"github.com/gambridge/gambridge/internal/identity/store"
@@ -43,6 +44,8 @@ type Grant struct {
 	Abandoned bool
 	// Nonce is that of an OpenID Connect request.
 	Nonce string
+	// Renewed is when Step was last raised.
+	Renewed time.Time
 }
 
 func (g Grant) row() store.Grant {
@@ -52,6 +55,7 @@ func (g Grant) row() store.Grant {
 		Created: g.Created, Expires: g.Expires, RefreshExpires: g.RefreshExpires,
 		SignOutNext: g.SignOutNext, SignOutURL: g.SignOutURL, SignOutPlace: g.SignOutPlace, SignedOut: g.SignedOut,
 		InitialProperties: propertyRows(g.InitialProperties), Abandoned: g.Abandoned, Nonce: g.Nonce,
+		Renewed: g.Renewed,
 	}
 }
 
@@ -62,6 +66,7 @@ func grantOf(row store.Grant) Grant {
 		Created: row.Created, Expires: row.Expires, RefreshExpires: row.RefreshExpires,
 		SignOutNext: row.SignOutNext, SignOutURL: row.SignOutURL, SignOutPlace: row.SignOutPlace, SignedOut: row.SignedOut,
 		InitialProperties: propertiesOf(row.InitialProperties), Abandoned: row.Abandoned, Nonce: row.Nonce,
+		Renewed: row.Renewed,
 	}
 }
 
@@ -98,8 +103,11 @@ func (r *Repository) Grant(ctx context.Context, id string) (grant Grant, session
 // Deprecated: It serves only package idp.
 func (r *Repository) AdvanceGrant(ctx context.Context, grant Grant) (advanced bool, err error) {
 	err = r.write(ctx, func(tx store.Tx) error {
-		advanced, err = tx.AdvanceGrant(grant.row())
-		return err
+		return changeGrant(tx, grant.ID, func(row *store.Grant) {
+			if advanced = !row.Revoked && row.Step == grant.Step-1; advanced {
+				*row = grant.row()
+			}
+		})
 	})
 	return advanced && err == nil, err
 }
@@ -110,8 +118,10 @@ func (r *Repository) AdvanceGrant(ctx context.Context, grant Grant) (advanced bo
 func (r *Repository) RevokeGrants(ctx context.Context, grants ...Grant) error {
 	return r.write(ctx, func(tx store.Tx) error {
 		for _, grant := range grants {
+			if err := r.inside.EndGrant(tx, grant.ID, identity.TokenReturned); err != nil {
+				return err
+			}
 			if err := changeGrant(tx, grant.ID, func(row *store.Grant) {
-				row.Revoked = true
 				if !grant.SignedOut.IsZero() || grant.SignOutNext != "" || grant.SignOutURL != "" {
 					row.SignOutNext, row.SignOutURL, row.SignOutPlace = grant.SignOutNext, grant.SignOutURL, grant.SignOutPlace
 					row.SignedOut = grant.SignedOut
@@ -135,15 +145,14 @@ func (r *Repository) AbandonGrant(ctx context.Context, id string) error {
 
 // changeGrant starts from the row as it is now, so that no other instance's change is undone. A swept one needs none.
 func changeGrant(tx store.Tx, id string, change func(*store.Grant)) error {
-	row, err := tx.Grant(id)
+	_, err := tx.ChangeGrant(id, func(row *store.Grant) error {
+		change(row)
+		return nil
+	})
 	if errors.Is(err, store.ErrNotFound) {
 		return nil
 	}
-	if err != nil {
-		return err
-	}
-	change(&row)
-	return tx.UpdateGrant(row)
+	return err
 }
 
 // Memo is a text that all instances share, such as a step of a sign-in or a sealed key. Package idp keeps its own
@@ -242,10 +251,9 @@ func (r *Repository) SignOut(ctx context.Context, from Grant, mode SignOutMode) 
 //
 // Deprecated: It serves only package idp. Use [Repository.Logout] or [Repository.EndSessions].
 func (r *Repository) SignOutBrowser(ctx context.Context, request SignOutRequest) (SignOutResult, error) {
-	reachesAll := request.Mode == "" || request.Mode == SignOutAll
 	done, err := grant.SignOut(ctx, r.inside, grant.SignOutRequest{
 		From: request.From.row(), Browser: request.Browser, SessionToken: request.SessionToken, Agreed: request.Agreed,
-		KeepsSession: !reachesAll && request.Mode != SignOutProvider, KeepsOthers: !reachesAll,
+		Change: grant.ChangeUnder(string(request.Mode)),
 	})
 	if err != nil {
 		return SignOutResult{}, coded(err, ErrStorage)
@@ -255,7 +263,7 @@ func (r *Repository) SignOutBrowser(ctx context.Context, request SignOutRequest)
 		result.Grants = append(result.Grants, grantOf(row))
 	}
 	for _, session := range done.Sessions {
-		result.Sessions = append(result.Sessions, r.sessionOf(session.Row, session.User))
+		result.Sessions = append(result.Sessions, r.sessionOf(session.Session, session.User))
 	}
 	return result, nil
 }

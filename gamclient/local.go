@@ -90,7 +90,7 @@ func (r *Repository) ChangePassword(ctx context.Context, name, oldPassword, newP
 		}
 		after := before
 		after.PasswordHash, user = hash, r.userOf(before)
-		if _, err := tx.EndSessions(before.GUID); err != nil {
+		if err := r.inside.EndSessions(tx, before.GUID, identity.PasswordChanged); err != nil {
 			return err
 		}
 		return tx.UpdateUser(before, after)

@@ -13,9 +13,11 @@ import (
 	"github.com/gambridge/gambridge/internal/base/audit"
 	"github.com/gambridge/gambridge/internal/base/names"
 	"github.com/gambridge/gambridge/internal/identity"
+	"github.com/gambridge/gambridge/internal/identity/grant"
 	"github.com/gambridge/gambridge/internal/identity/match"
 	"github.com/gambridge/gambridge/internal/identity/store"
 	"github.com/gambridge/gambridge/internal/lockout"
+	"github.com/gambridge/gambridge/internal/source"
 )
 
 const loginTimeout = 45 * time.Second
@@ -151,6 +153,8 @@ func (r *Repository) loginExternal(
 // enter finds or makes the user of a person whom a source has vouched for, and starts their session.
 func (r *Repository) enter(ctx context.Context, arrival match.Arrival, options SessionOptions) (Session, error) {
 	row := store.Session{Type: arrival.Type().Name, ApplicationData: arrival.ApplicationData}
+	row.RemoteSubject = grant.RemoteName(row.Type, arrival.SignOutSubject)
+	row.RemoteSession = grant.RemoteName(row.Type, arrival.SignOutSession)
 	return r.startSession(ctx, row, options,
 		func(tx store.Tx) (store.User, error) { return arrival.Enter(tx, options.DeviceID) })
 }
@@ -233,6 +237,7 @@ var statusCodes = map[contract.Status]Code{
 func errorOf(refusal contract.Result) error {
 	err := cmp.Or(statusCodes[refusal.Status], ErrServiceFailed).Because("status %d: %s",
 		refusal.Status, cmp.Or(refusal.Cause, refusal.Status.String()))
+	err.Cause = source.RefusedBy{Backend: refusal.Backend, Cause: err.Cause}
 	if refusal.Status > contract.StatusInactive {
 		err.ServiceMessage = refusal.Message
 	}

@@ -3,6 +3,7 @@ package gamclient
 import (
 	"context"
 	"log/slog"
+	"net/http"
 	"net/url"
 	"time"
 
@@ -30,6 +31,9 @@ type Identity struct {
 	Authenticated time.Time
 	// SignOutHint is what a [SignOutForwarder] needs to end this session at the provider. It may be a token.
 	SignOutHint string
+	// SignOutSubject and SignOutSession are the provider's names for the person and for this login, as a later
+	// [RemoteSignOut] gives them. Only their digests are stored.
+	SignOutSubject, SignOutSession string
 	// ExactID is the provider's id letter for letter, where ExternalID shows it in lower case, as GAM does for SAML.
 	ExactID string
 	// Issuer names the provider, where only the sign-in tells that. See [NamedProvider].
@@ -84,7 +88,9 @@ type Visit struct {
 	Callback, SignedOutURL string
 	// MetadataURL is where our SAML metadata is published.
 	MetadataURL string
-	State       string
+	// BackChannelURL takes an OpenID provider's logout tokens.
+	BackChannelURL string
+	State          string
 	// Verifier is a secret of this visit, for PKCE. It is empty when the reply comes by POST, without cookies.
 	Verifier string
 	// Fresh asks the provider not to rely on an earlier login.
@@ -98,4 +104,23 @@ type Visit struct {
 type SignOutForwarder interface {
 	// SignOutURL returns the address that does, or "" if the provider has none. hint is that of the [Identity].
 	SignOutURL(ctx context.Context, visit Visit, hint string) (string, error)
+}
+
+// SignOutReceiver is a provider that tells us when someone has signed out there.
+type SignOutReceiver interface {
+	// ReadSignOut verifies the provider's request, whose form has been parsed.
+	ReadSignOut(ctx context.Context, visit Visit, request *http.Request) (RemoteSignOut, error)
+}
+
+// RemoteSignOut is a provider's verified word that someone has signed out there.
+type RemoteSignOut struct {
+	// Subject and Sessions select logins by SignOutSubject and SignOutSession of their [Identity]. One of the two may be
+	// empty.
+	Subject  string
+	Sessions []string
+	// MessageID, if set, makes the message work only once. The provider must refuse the message after Expires.
+	MessageID string
+	Expires   time.Time
+	// ReturnURL is where the browser goes afterwards. It is empty if there is no such address.
+	ReturnURL string
 }

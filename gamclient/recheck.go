@@ -27,25 +27,29 @@ func (r *Repository) Confirm(ctx context.Context, session Session) (Session, err
 }
 
 func (r *Repository) confirm(ctx context.Context, session Session, patience <-chan time.Time) (Session, error) {
-	t, _ := r.inside.Type(session.AuthenticationType)
-	confirmed, canBeAsked := r.lastConfirmed(t, session.User)
-	switch {
-	case !canBeAsked:
-		return r.unlessTooOld(session)
-	case r.isFresh(confirmed):
+	var links []store.Link
+	for _, link := range session.User.Links {
+		links = append(links, store.Link{Type: link.AuthenticationType, ID: link.ID, Confirmed: link.Confirmed})
+	}
+	typeName := session.AuthenticationType
+	switch access.DoubtAbout(&r.inside.Rules, typeName, session.started, links) {
+	case access.NoDoubt:
 		return session, nil
+	case access.TooOld:
+		return r.unlessTooOld(session)
+	case access.AskSource:
 	}
 	// A page's many requests ask once, and none of them can cancel the others' question.
-	done := r.rechecks.DoChan(session.User.GUID+t.Name, func() (any, error) {
+	done := r.rechecks.DoChan(session.User.GUID+typeName, func() (any, error) {
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), loginTimeout)
 		defer cancel()
-		return nil, r.recheckUser(ctx, t.Name, session.User.GUID)
+		return nil, r.recheckUser(ctx, typeName, session.User.GUID)
 	})
 	select {
 	case <-ctx.Done():
-		return Session{}, ErrServiceNotResponding.Because("asking %s again: %w", t.Name, ctx.Err())
+		return Session{}, ErrServiceNotResponding.Because("asking %s again: %w", typeName, ctx.Err())
 	case <-patience:
-		return Session{}, ErrServiceNotResponding.Because("%s is still not answering", t.Name)
+		return Session{}, ErrServiceNotResponding.Because("%s is still not answering", typeName)
 	case outcome := <-done:
 		if errors.Is(outcome.Err, contract.ErrCannotRecheck) {
 			return r.unlessTooOld(session)
@@ -55,30 +59,6 @@ func (r *Repository) confirm(ctx context.Context, session Session, patience <-ch
 		}
 	}
 	return r.reread(ctx, session.ID)
-}
-
-// lastConfirmed returns the time of the answer that a session through a type relies on.
-func (r *Repository) lastConfirmed(t identity.Type, user User) (at time.Time, canBeAsked bool) {
-	if t.Name == Local {
-		at = r.config.Now()
-		for _, link := range user.Links {
-			if other, isConfigured := r.inside.Type(link.AuthenticationType); (other.IsDirect || !isConfigured) &&
-				link.Confirmed.Before(at) {
-				at = link.Confirmed
-			}
-		}
-		return at, true
-	}
-	for _, link := range user.Links {
-		if link.AuthenticationType == t.Name && !link.Confirmed.Before(at) {
-			at, canBeAsked = link.Confirmed, t.IsDirect && link.ID != "" && t.Rechecker.CanRecheck(link.ID)
-		}
-	}
-	return at, canBeAsked
-}
-
-func (r *Repository) isFresh(confirmed time.Time) bool {
-	return r.config.Now().Sub(confirmed) < r.config.RecheckAfter
 }
 
 // ConfirmUnlessDown is Confirm for a caller that goes on without the source. If the last question to that source
@@ -94,9 +74,9 @@ func (r *Repository) ConfirmUnlessDown(ctx context.Context, session Session) (Se
 }
 
 func (r *Repository) unlessTooOld(session Session) (Session, error) {
-	if limit := r.config.ReauthenticateAfter; limit > 0 && r.config.Now().Sub(session.started) >= limit {
+	if access.IsTooOld(&r.inside.Rules, session.started) {
 		return Session{}, ErrSessionExpired.Because("the login through %s is older than %s (reauthenticate_after)",
-			session.AuthenticationType, limit)
+			session.AuthenticationType, r.config.ReauthenticateAfter)
 	}
 	return session, nil
 }
@@ -128,7 +108,7 @@ func (r *Repository) recheckUser(ctx context.Context, authenticationType, guid s
 func (r *Repository) askSources(ctx context.Context, authenticationType string, user store.User) (refusal, err error) {
 	for _, link := range user.Links {
 		t, isReliedOn := r.inside.TypeToAsk(link, authenticationType, user)
-		if !isReliedOn || r.isFresh(link.Confirmed) && !link.Refused {
+		if !isReliedOn || access.IsFresh(&r.inside.Rules, link.Confirmed) && !link.Refused {
 			continue
 		}
 		switch refusal, err := r.recheck(ctx, t, user, link); {

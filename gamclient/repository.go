@@ -36,20 +36,19 @@ const (
 // Repository is safe for concurrent use, and several processes may share its database.
 type Repository struct {
 	handle
-	inside       *identity.Repository
-	config       Config
-	rechecks     singleflight.Group
-	downSources  sync.Map // the names of the types whose last recheck failed
-	seenBlocks   sync.Map // why an endpoint last refused each blocked person, for an outage of the database
-	stopSweeping context.CancelFunc
-	sweeping     sync.WaitGroup
+	inside      *identity.Repository
+	config      Config
+	rechecks    singleflight.Group
+	downSources sync.Map // the names of the types whose last recheck failed
+	seenBlocks  sync.Map // why an endpoint last refused each blocked person, for an outage of the database
+	upkeep      repeat.Jobs
 }
 
 type handle = identity.Handle
 
 func newRepository(config Config, opened *store.Store) *Repository {
 	inside := &identity.Repository{Rules: config.rules(), Store: opened, Passwords: &lockout.Counter{}}
-	return &Repository{handle: identity.NewHandle(inside), inside: inside, config: config, stopSweeping: func() {}}
+	return &Repository{handle: identity.NewHandle(inside), inside: inside, config: config}
 }
 
 // Open creates or upgrades the database, and refuses one written by a newer version.
@@ -67,22 +66,20 @@ func Open(ctx context.Context, config Config) (*Repository, error) {
 	if err := r.inside.NoteSources(ctx); err != nil { // A database that takes no writes shows that at the first login.
 		config.Logger.WarnContext(ctx, "sources not noted", "cause", err)
 	}
-	background, stop := context.WithCancel(context.Background())
-	r.stopSweeping = stop
-	r.sweeping.Go(func() { repeat.Every(background, sweepEvery, sweepEvery, r.sweepQuietly) })
-	r.sweeping.Go(func() {
-		// A failure shows at the next login.
-		repeat.Every(background, store.PresenceEvery, store.PresenceEvery, func(ctx context.Context) {
-			_ = opened.SayPresent(ctx)
+	r.upkeep.Start("sweep", func(ctx context.Context) { repeat.Every(ctx, sweepEvery, sweepEvery, r.sweepQuietly) })
+	r.upkeep.Start("presence", func(ctx context.Context) {
+		repeat.Every(ctx, store.PresenceEvery, store.PresenceEvery, func(ctx context.Context) {
+			_ = opened.SayPresent(ctx) // A failure shows at the next login.
 		})
 	})
 	return r, nil
 }
 
-// Close closes the database. It leaves the authentication types' backends open.
+// Close ends the background work, also that of a provider, and closes the database. It leaves
+// the authentication types' backends open.
 func (r *Repository) Close() error {
-	r.stopSweeping()
-	r.sweeping.Wait()
+	r.inside.ProviderJobs.Stop()
+	r.upkeep.Stop()
 	return coded(r.inside.Close(), ErrStorage)
 }
 
@@ -147,6 +144,9 @@ type Restored struct {
 	// MayLackChanges says that the file was no backup, but a plain copy of a SQLite file without its -wal file. If a
 	// server was running when the copy was made, the copy lacks the latest changes.
 	MayLackChanges bool
+	// NotTold says why the replaced database could not be read. Applications then get no back-channel logout for its
+	// sessions. Otherwise the next provider sends those.
+	NotTold error
 }
 
 // Restore replaces a repository with the contents of a backup, of either engine and any earlier format. No session or
@@ -156,12 +156,11 @@ func Restore(ctx context.Context, config Config, path string) (Restored, error) 
 	if err != nil {
 		return Restored{}, err
 	}
-	mayLackChanges := store.MayLackChanges(path)
-	users, setAside, err := store.Restore(ctx, config.Database.location(), path, config.storeSettings())
+	done, err := store.Restore(ctx, config.Database.location(), path, config.storeSettings(), config.Now())
 	if err != nil {
 		return Restored{}, ErrStorage.Because("restoring: %w", err)
 	}
-	return Restored{users, setAside, mayLackChanges}, nil
+	return Restored(done), nil
 }
 
 // DatabaseState says what [Open] would have to do to a database.
@@ -197,5 +196,7 @@ func Rehearse(ctx context.Context, config Config) (*Repository, DatabaseState, e
 	} else if format < store.Format {
 		state = DatabaseOutdated
 	}
-	return newRepository(config, opened), state, nil
+	r := newRepository(config, opened)
+	r.inside.ProviderJobs.Stop()
+	return r, state, nil
 }

@@ -172,5 +172,8 @@ func (r *Repository) SetApplicationData(ctx context.Context, token, data string)
 
 // Logout ends a session and every token that applications got from it. An unknown token is no error.
 func (r *Repository) Logout(ctx context.Context, token string) error {
-	return r.write(ctx, func(tx store.Tx) error { return tx.EndSession(identity.Digest(token)) })
+	return r.write(ctx, func(tx store.Tx) error {
+		_, err := r.inside.End(tx, identity.Ending{Reason: identity.SignedOut, Sessions: []string{identity.Digest(token)}})
+		return err
+	})
 }

@@ -2,14 +2,12 @@ package gamclient
 
 import (
 	"cmp"
-	"crypto/sha256"
 	"slices"
 	"strings"
 
-	"github.com/google/uuid"
-
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/internal/base/generic"
+	"github.com/gambridge/gambridge/internal/identity/store"
 )
 
 // Application is what the repository needs to know of an application to decide what it may read.
@@ -53,7 +51,7 @@ func (a Application) UserID(user User) string {
 }
 
 func (a Application) pseudonym(user User) string {
-	return uuid.NewHash(sha256.New(), uuid.Nil, []byte(user.pseudonymSeed+"\x00"+user.GUID+"\x00"+a.ClientID), 8).String()
+	return store.Pseudonym(user.pseudonymSeed, user.GUID, a.ClientID)
 }
 
 // UserInfo is GAM's user info. A nil field is outside the scopes, and is left out of the JSON.

@@ -19,7 +19,8 @@ import (
 )
 
 const (
-	minSecretLength = 32
+	minSecretLength     = 32
+	defaultRefreshGrace = 30 * time.Second
 	// maxRenewals is what the two bytes of a token's step can count.
 	maxRenewals = 60_000
 )
@@ -34,7 +35,13 @@ type Config struct {
 	// TokenLifetime is 30 min when zero.
 	TokenLifetime time.Duration
 	// MaxRenewals is how often a token can be refreshed. Zero gives no refresh tokens.
-	MaxRenewals  int
+	MaxRenewals int
+	// RenewOpenIDByTime frees grants of OpenID Connect from MaxRenewals. Such a grant can be refreshed any number of
+	// times, for 30 days after its sign-in.
+	RenewOpenIDByTime bool
+	// RefreshGrace is how long a refresh token that has been used still gets the same new tokens. After that, another use
+	// counts as a theft. Zero means 30 s, and a negative value means no grace.
+	RefreshGrace time.Duration
 	Applications []Application
 	// Language serves a browser that asks for none of the three. Empty means English.
 	Language contract.Language
@@ -46,6 +53,8 @@ type Config struct {
 	PasswordURL string
 	// PasswordTypes are the authentication types whose passwords that page changes, beside the local one.
 	PasswordTypes []string
+	// PasswordBackends, unless nil, names the backends of those types whose passwords that page changes.
+	PasswordBackends []string
 	// HTTPClient posts logout tokens. It is optional.
 	HTTPClient *http.Client
 	// Logger gets a line for each sign-in, token, sign-out and refusal. Nil logs nothing.
@@ -75,7 +84,7 @@ type Application struct {
 	Key           *contract.Key
 	PasswordGrant bool
 	RequirePKCE   bool
-	// BackChannelLogoutURI is sent OpenID Connect's logout token when this application's tokens are signed out.
+	// BackChannelLogoutURI is sent OpenID Connect's logout token whenever a sign-in to this application ends.
 	BackChannelLogoutURI string
 }
 
@@ -175,8 +184,10 @@ func (c Config) settings() flow.Settings {
 	s := flow.Settings{
 		URL: c.URL, Secret: c.Secret, TokenLifetime: cmp.Or(c.TokenLifetime, defaultTokenLifetime),
 		MaxRenewals: c.MaxRenewals, Texts: c.LoginPage.texts(c.Language), HideLocal: c.LoginPage.HideLocal,
-		PasswordURL: c.PasswordURL, PasswordTypes: c.PasswordTypes, HTTPClient: c.HTTPClient,
-		Logger: cmp.Or(c.Logger, slog.New(slog.DiscardHandler)), Now: c.Now,
+		PasswordURL: c.PasswordURL, PasswordTypes: c.PasswordTypes, PasswordBackends: c.PasswordBackends,
+		RenewOpenIDByTime: c.RenewOpenIDByTime, RefreshGrace: cmp.Or(c.RefreshGrace, defaultRefreshGrace),
+		HTTPClient: c.HTTPClient,
+		Logger:     cmp.Or(c.Logger, slog.New(slog.DiscardHandler)), Now: c.Now,
 	}
 	if s.Now == nil {
 		s.Now = time.Now

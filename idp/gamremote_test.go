@@ -86,7 +86,7 @@ func TestGAMLogsInAndRefreshes(t *testing.T) {
 			if want := fmt.Sprintf("ana ana@example.test [sales] [{Branch %s}] [{Branch  %[1]s}]\n", value); got != want {
 				t.Errorf("%s: got %swant %s", name, got, want)
 			}
-			for _, want := range []int{0, 0, 168} {
+			for _, want := range []int{0, 0, 103} { // The last reply has no refresh token.
 				expectGAM(t, name+", a refresh", app.Renew(), want)
 			}
 		}
@@ -279,9 +279,12 @@ func TestASignOutSkipsAGAMWhoseSessionHasEnded(t *testing.T) {
 		renewals int
 		end      func(s *harness.Site, crm *harness.GAMApp)
 	}{
-		"oauth=expire":      {0, func(_ *harness.Site, crm *harness.GAMApp) { crm.Renew() }},
-		"a refused refresh": {1, func(_ *harness.Site, crm *harness.GAMApp) { _, _ = crm.Renew(), crm.Renew() }},
-		"its time is up":    {1, func(s *harness.Site, _ *harness.GAMApp) { s.Clock.Pass(30 * time.Minute) }},
+		"oauth=expire": {0, func(_ *harness.Site, crm *harness.GAMApp) { crm.Renew() }},
+		"a refused refresh": {2, func(s *harness.Site, crm *harness.GAMApp) {
+			s.Refresh("crm", s.Refresh("crm", crm.Session.Refresh).Refresh)
+			crm.Renew()
+		}},
+		"its time is up": {1, func(s *harness.Site, _ *harness.GAMApp) { s.Clock.Pass(30 * time.Minute) }},
 	} {
 		s := gamSite(t, func(_ *gamclient.Config, config *idp.Config) { config.MaxRenewals = c.renewals })
 		browser, shop, crm := harness.NewBrowser(t), s.GAM("shop", nil), s.GAM("crm", nil)

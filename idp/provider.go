@@ -37,6 +37,10 @@ type Provider struct {
 }
 
 // New checks the configuration and returns a provider.
+//
+// If an application has a BackChannelLogoutURI, the provider works in the background: it tells that application of
+// sessions that have ended, and asks the sources about the sessions that go on. That work ends when the repository is
+// closed, or when a newer provider with the same URL takes it over.
 func New(repository *gamclient.Repository, config Config) (*Provider, error) {
 	if err := config.Validate(); err != nil {
 		return nil, err
@@ -50,8 +54,10 @@ func New(repository *gamclient.Repository, config Config) (*Provider, error) {
 		flow: f, gam: gam.Dialect{Flow: f, Logout: signOut}, oidc: &oidc.Dialect{Flow: f, Logout: signOut},
 		routes: http.NewServeMux(), discoveryPath: path.Join("/", f.Public.Path, ".well-known/openid-configuration"),
 	}
-	f.GAM, f.OpenID, signOut.Notify = p.gam, p.oidc, p.oidc.NotifySignOut
+	f.GAM, f.OpenID, signOut.Notifier = p.gam, p.oidc, logout.NewNotifier(f, p.oidc.PostLogoutToken)
 	p.addRoutes(signOut)
+	f.Inside.ProviderJobs.Replace("notices of "+config.URL, signOut.Notifier.Run)
+	f.Inside.ProviderJobs.Replace("leavers of "+config.URL, logout.Leavers{Flow: f}.Run)
 	return p, nil
 }
 
@@ -60,11 +66,18 @@ func (p *Provider) addRoutes(signOut *logout.Service) {
 	p.route("GET", "/signin", f.ShowSignIn, f.SendErrorPage)
 	p.route("POST", "/signin", f.SubmitSignIn, f.SendErrorPage)
 	p.route("GET", "/account", f.ShowAccount, f.SendErrorPage)
-	p.route("GET", "/callback", f.FinishRemoteSignIn, f.SendErrorPage)
-	p.route("GET", "/callback/{type}", f.FinishRemoteSignIn, f.SendErrorPage)
+	callback := func(w http.ResponseWriter, r *http.Request) error {
+		if signOut.IsGAMsVisit(r) {
+			return signOut.ServeGAMsVisit(w, r)
+		}
+		return f.FinishRemoteSignIn(w, r)
+	}
+	p.route("GET", "/callback", callback, f.SendErrorPage)
+	p.route("GET", "/callback/{type}", callback, f.SendErrorPage)
 	p.route("POST", "/callback/{type}", f.ReceiveAssertion, f.SendErrorPage)
 	p.route("GET", "/saml/{type}/metadata", f.ServeSAMLMetadata, f.SendErrorPage)
 	p.route("GET POST", "/signedout", signOut.ServeSignedOut, f.SendErrorPage)
+	p.route("POST", "/backchannel/{type}", signOut.ServeBackChannel, oidc.SendError)
 
 	p.route("POST", "/access_token", p.gam.ServeToken, gam.SendError)
 	p.route("POST", "/v2.0/access_token", p.gam.ServeTokenV2, gam.SendError)

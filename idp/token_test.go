@@ -108,8 +108,9 @@ func TestCodes(t *testing.T) {
 	})
 }
 
-func TestOneRacerWins(t *testing.T) {
-	onEachStore(t, func(t *testing.T, s *harness.Site) {
+func TestOneRacerWinsWithoutAGrace(t *testing.T) {
+	onEachDatabase(t, func(t *testing.T, db testserver.Database) {
+		s := newSite(t, db, func(_ *gamclient.Config, c *idp.Config) { c.RefreshGrace = -1 })
 		code, refresh := s.Code(harness.NewBrowser(t), "shop"), s.PasswordGrant("shop").Refresh
 		for refusal, spend := range map[string]func() harness.Reply{
 			"291": func() harness.Reply { return s.Exchange("shop", code) }, "101": func() harness.Reply { return s.Refresh("shop", refresh) },
@@ -139,7 +140,7 @@ func TestRefreshTokens(t *testing.T) {
 		second := s.Refresh("shop", first.Refresh)
 		s.Expect("the old access token", s.UserInfo(first.Access), 102)
 		third := s.Refresh("shop", second.Refresh)
-		s.Expect("past max_renewals", s.Refresh("shop", third.Refresh), 168)
+		harness.ExpectEqual(t, "the refresh token past max_renewals", third.Refresh, "")
 		s.Expect("the newest", s.UserInfo(third.Access), 0)
 		s.Expect("a rotated one", s.Refresh("shop", first.Refresh), 101)
 		s.Expect("the newest, after that", s.UserInfo(third.Access), 102)
@@ -152,6 +153,8 @@ func TestRefreshTokens(t *testing.T) {
 		s.Expect("once swept", s.UserInfo(old.Access), 103)
 
 		live := s.PasswordGrant("shop")
+		lowered := newSite(t, s.DB, func(_ *gamclient.Config, c *idp.Config) { c.MaxRenewals = 0 })
+		s.Expect("after max_renewals was lowered", lowered.Refresh("shop", live.Refresh), 168)
 		_, err := s.Repository.UpdateUser(t.Context(), live.UserGUID, gamclient.UserChange{Blocked: new(true)})
 		testserver.Check(t, err)
 		s.Expect("a blocked user's token", s.UserInfo(live.Access), 102)

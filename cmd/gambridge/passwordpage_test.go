@@ -73,6 +73,23 @@ func TestChangingAPasswordInOpenLDAP(t *testing.T) {
 	harness.ExpectLogin(t, bridge, "direct", newPassword, 1)
 }
 
+func TestAGAMIsNotTold23Or24(t *testing.T) {
+	d := testserver.StartOpenLDAP(t, testserver.OpenLDAPOptions{})
+	d.Apply(t, testserver.OpenLDAPUser("reset", right, "pwdReset: TRUE")+
+		testserver.OpenLDAPUser("expired", right, "pwdChangedTime: 20000101000000Z"))
+	table := "  table: {type: sql, driver: sqlite, dsn: '" + testserver.SQLite(t).DSN + "', password: {format: clear}, " +
+		"properties: {MustChangePassword: must}, user_query: \"SELECT 1 AS code, '" + right +
+		"' AS password_hash, 'true' AS must WHERE :login = 'row'\"}\n"
+	config := strings.ReplaceAll(staffOver(ldapBackend(d)+table, "", ""), "backends: [users]", "backends: [table, users]")
+	plain := withPasswordPage(t, config)
+	gam := withPasswordPage(t, strings.Replace(config, "password_grant:", "gam_remote: true\n      password_grant:", 1))
+	for name, code := range map[string]int{"reset": 24, "expired": 24, "row": 23} {
+		plain.LogIn(name, right, code)
+		hasAddress := strings.Contains(gam.LogIn(name, right, 1002).Page.Body, gam.URL+"/password")
+		harness.ExpectEqual(t, name+" is sent to the password page", hasAddress, name != "row")
+	}
+}
+
 func TestAChangeIsSentOnce(t *testing.T) {
 	d := testserver.StartOpenLDAP(t, testserver.OpenLDAPOptions{})
 	d.Apply(t, testserver.OpenLDAPUser("ana", right))

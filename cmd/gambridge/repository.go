@@ -76,6 +76,10 @@ func restoreCommand() *cobra.Command {
 			if restored.MayLackChanges {
 				fmt.Fprintf(out, plainCopyWarning, args[0])
 			}
+			if restored.NotTold != nil {
+				fmt.Fprintf(out, "Warning: applications are not told of this, because the replaced database cannot be read (%v). "+
+					"End the sessions in each application yourself.\n", restored.NotTold)
+			}
 			if restored.SetAside != "" {
 				fmt.Fprintf(out, "The database that it replaces is now %s. Delete that once all is well.\n", restored.SetAside)
 			}

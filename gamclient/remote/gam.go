@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"maps"
 	"net/http"
 	"net/url"
 	"strconv"
@@ -135,7 +136,7 @@ func (g *GAM) spendCode(ctx context.Context, callback, code, state, verifier str
 		return gamclient.Identity{}, err
 	}
 	identity, err := g.identify(ctx, call{address: g.route("userinfo"), form: url.Values{"access_token": {token}}}, token)
-	identity.SignOutHint = token
+	identity.SignOutHint, identity.SignOutSession = token, token
 	return identity, err
 }
 
@@ -150,6 +151,30 @@ func (g *GAM) SignOutURL(_ context.Context, visit gamclient.Visit, token string)
 	}
 	query, err := g.pack(gamoauth.SignOut, query)
 	return g.route("signout") + "?" + query.Encode(), err
+}
+
+// ReadSignOut implements [gamclient.SignOutReceiver]. The visit is never encrypted or signed. Its proof is the access
+// token of the login, which only the provider and we know.
+func (g *GAM) ReadSignOut(_ context.Context, _ gamclient.Visit, request *http.Request) (gamclient.RemoteSignOut, error) {
+	visit := request.Form
+	if visit.Get("client_id") != g.ClientID || visit.Get("token") == "" {
+		return gamclient.RemoteSignOut{}, gamclient.ErrInvalidInput.Because(
+			"the visit has no token, or is for the client_id %.60q and not for ours", visit.Get("client_id"))
+	}
+	back := g.clientFields()
+	maps.Copy(back, url.Values{"oauth": {"signout"}, "server_ip": {"1"}, "first_call": {"0"}})
+	for _, name := range []string{"redirect_uri", "token", "state"} {
+		if visit.Has(name) {
+			back.Set(name, visit.Get(name))
+		}
+	}
+	// These fields came unencrypted, so they can go back that way if key= cannot carry them.
+	if packed, err := g.pack(gamoauth.SignOut, back); err == nil {
+		back = packed
+	}
+	return gamclient.RemoteSignOut{
+		Sessions: []string{visit.Get("token")}, ReturnURL: g.route("signout") + "?" + back.Encode(),
+	}, nil
 }
 
 // IdentifyPassword implements [gamclient.PasswordProvider]. The login's parameters become initial properties.

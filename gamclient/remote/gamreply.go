@@ -18,14 +18,15 @@ const gamUserUnknown = 18
 
 // aboutTheUser maps the provider's refusals that hold here too. Any other is a fault in the settings.
 var aboutTheUser = map[gamclient.Code]gamclient.Code{
-	gamUserUnknown:                      gamclient.ErrUserUnknown,
-	gamclient.ErrUserUnknown:            gamclient.ErrUserUnknown,
-	gamclient.ErrIdentificationNotValid: gamclient.ErrIdentificationNotValid,
-	gamclient.ErrUserInactive:           gamclient.ErrUserInactive,
-	gamclient.ErrUserBlocked:            gamclient.ErrUserBlocked,
-	gamclient.ErrWrongCredentials:       gamclient.ErrWrongCredentials,
-	gamclient.ErrPasswordMustChange:     gamclient.ErrPasswordMustChange,
-	gamclient.ErrPasswordExpired:        gamclient.ErrPasswordExpired,
+	gamUserUnknown:                       gamclient.ErrUserUnknown,
+	gamclient.ErrUserUnknown:             gamclient.ErrUserUnknown,
+	gamclient.ErrIdentificationNotValid:  gamclient.ErrIdentificationNotValid,
+	gamclient.ErrUserInactive:            gamclient.ErrUserInactive,
+	gamclient.ErrUserBlocked:             gamclient.ErrUserBlocked,
+	gamclient.ErrWrongCredentials:        gamclient.ErrWrongCredentials,
+	gamclient.ErrPasswordMustChange:      gamclient.ErrPasswordMustChange,
+	gamclient.ErrPasswordExpired:         gamclient.ErrPasswordExpired,
+	gamclient.ErrChangePasswordElsewhere: gamclient.ErrPasswordExpired,
 }
 
 var errUnexpectedlyEncrypted = gamclient.ErrServiceFailed.Because(

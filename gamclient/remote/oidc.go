@@ -161,19 +161,23 @@ func (o *OIDC) Finish(ctx context.Context, visit gamclient.Visit, reply url.Valu
 		identity.Authenticated = time.Unix(int64(seconds), 0)
 	}
 	identity.SignOutHint = idToken
+	identity.SignOutSubject, identity.SignOutSession = scalar(all["sub"]), scalar(all["sid"])
 	return identity, err
 }
 
 // claims are as the provider sent them.
 type claims map[string]json.RawMessage
 
+func (o *OIDC) verifier(d *discovery) *oidc.IDTokenVerifier {
+	return oidc.NewVerifier(o.Issuer, d.keys,
+		&oidc.Config{ClientID: o.ClientID, SupportedSigningAlgs: publicKeyAlgorithms, Now: o.Now})
+}
+
 func (o *OIDC) verify(ctx context.Context, d *discovery, idToken, nonce string) (all claims, err error) {
 	if idToken == "" {
 		return nil, errors.New("there is none")
 	}
-	verifier := oidc.NewVerifier(o.Issuer, d.keys,
-		&oidc.Config{ClientID: o.ClientID, SupportedSigningAlgs: publicKeyAlgorithms, Now: o.Now})
-	token, err := verifier.Verify(ctx, idToken)
+	token, err := o.verifier(d).Verify(ctx, idToken)
 	if err == nil {
 		err = token.Claims(&all)
 	}
@@ -221,21 +225,3 @@ func (c claims) identity(fields Fields) (gamclient.Identity, error) {
 var errTooManyGroups = gamclient.ErrServiceFailed.Because(
 	"the provider left the groups out because there are too many; " +
 		"have it send only the groups that are assigned to this application, or use application roles and no groups claim")
-
-// SignOutURL implements [gamclient.SignOutForwarder].
-func (o *OIDC) SignOutURL(ctx context.Context, visit gamclient.Visit, idToken string) (string, error) {
-	d, err := o.discovered.get(ctx, o.source(visit), false)
-	if err != nil || d.EndSessionURL == "" {
-		return "", err
-	}
-	address, err := url.Parse(d.EndSessionURL)
-	if err != nil {
-		return "", err
-	}
-	query := address.Query()
-	maps.Copy(query, url.Values{
-		"id_token_hint": {idToken}, "client_id": {o.ClientID}, "post_logout_redirect_uri": {visit.SignedOutURL},
-	})
-	address.RawQuery = query.Encode()
-	return address.String(), nil
-}

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
-	"encoding/json"
 	"net/http"
 	"net/url"
 	"time"
@@ -119,39 +118,4 @@ func (s *SAML) Finish(ctx context.Context, visit gamclient.Visit, reply url.Valu
 	identity, err := s.identity(assertion)
 	identity.Issuer = m.EntityID
 	return identity, err
-}
-
-// samlSession is how a provider knows a session.
-type samlSession struct {
-	NameID, Format, NameQualifier, SPNameQualifier, Index string
-}
-
-// SignOutURL implements [gamclient.SignOutForwarder].
-func (s *SAML) SignOutURL(ctx context.Context, visit gamclient.Visit, hint string) (string, error) {
-	var session samlSession
-	m, err := s.metadata(ctx, visit, false)
-	err = cmp.Or(err, json.Unmarshal([]byte(hint), &session))
-	if err != nil || m.SignOutURL == "" || session.NameID == "" {
-		return "", err
-	}
-	service := s.service(m, visit)
-	// The library's redirect for a sign-out cannot do without a key, and the one for a sign-in differs only in that.
-	service.IdentityProviderSLOURL, service.IdentityProviderSSOURL = m.SignOutURL, m.SignOutURL
-	request, err := service.BuildLogoutRequestDocumentNoSig(session.NameID, session.Index)
-	if err != nil {
-		return "", err
-	}
-	name := request.Root().SelectElement("NameID")
-	name.RemoveAttr("Format")
-	for attribute, value := range map[string]string{
-		"Format": session.Format, "NameQualifier": session.NameQualifier, "SPNameQualifier": session.SPNameQualifier,
-	} {
-		if value != "" {
-			name.CreateAttr(attribute, value)
-		}
-	}
-	if session.Index == "" {
-		request.Root().RemoveChild(request.Root().SelectElement("SessionIndex"))
-	}
-	return service.BuildAuthURLRedirect(visit.State, request)
 }

@@ -16,11 +16,14 @@ import (
 
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/internal/base/generic"
 )
 
 // SAMLMetadata is what a provider's metadata says.
 type SAMLMetadata struct {
 	EntityID, SignInURL, SignOutURL string
+	// SignOutResponseURL takes our answers to its logout requests. Empty means SignOutURL.
+	SignOutResponseURL string
 	// Certificates are those that it may sign with.
 	Certificates []*x509.Certificate
 	// WantsSignedRequests means that it needs [SAML.Key].
@@ -42,18 +45,22 @@ type samlEntity struct {
 }
 
 type samlEndpoint struct {
-	Binding  string `xml:"Binding,attr"`
-	Location string `xml:"Location,attr"`
+	Binding          string `xml:"Binding,attr"`
+	Location         string `xml:"Location,attr"`
+	ResponseLocation string `xml:"ResponseLocation,attr"`
 }
 
-func byRedirect(endpoints []samlEndpoint) string {
-	for _, endpoint := range endpoints {
-		isWeb := strings.HasPrefix(endpoint.Location, "https://") || strings.HasPrefix(endpoint.Location, "http://")
-		if isWeb && endpoint.Binding == saml2.BindingHttpRedirect {
-			return endpoint.Location
-		}
+func byRedirect(endpoints []samlEndpoint) samlEndpoint {
+	isWeb := func(address string) bool {
+		return strings.HasPrefix(address, "https://") || strings.HasPrefix(address, "http://")
 	}
-	return ""
+	found, _ := generic.Find(endpoints, func(e samlEndpoint) bool {
+		return e.Binding == saml2.BindingHttpRedirect && isWeb(e.Location)
+	})
+	if !isWeb(found.ResponseLocation) {
+		found.ResponseLocation = ""
+	}
+	return found
 }
 
 // ParseSAMLMetadata reads the metadata of one identity provider. Its own signature is not checked: trust comes from
@@ -79,8 +86,10 @@ func ParseSAMLMetadata(file []byte) (*SAMLMetadata, error) {
 }
 
 func (e samlEntity) metadata() (*SAMLMetadata, error) {
+	signOut := byRedirect(e.Provider.SignOut)
 	m := &SAMLMetadata{
-		EntityID: e.EntityID, SignInURL: byRedirect(e.Provider.SignIn), SignOutURL: byRedirect(e.Provider.SignOut),
+		EntityID: e.EntityID, SignInURL: byRedirect(e.Provider.SignIn).Location,
+		SignOutURL: signOut.Location, SignOutResponseURL: signOut.ResponseLocation,
 		WantsSignedRequests: e.Provider.WantsSigned,
 	}
 	for _, key := range e.Provider.Keys {
@@ -108,7 +117,7 @@ func (e samlEntity) metadata() (*SAMLMetadata, error) {
 	return m, nil
 }
 
-// OwnMetadata returns what to give the provider. withSignOut names an address for the answers to sign-outs.
+// OwnMetadata returns what to give the provider. withSignOut names our SingleLogoutService.
 func (s *SAML) OwnMetadata(visit gamclient.Visit, withSignOut bool) ([]byte, error) {
 	document := etree.NewDocument()
 	add := func(parent *etree.Element, tag string, attributes ...string) *etree.Element {

@@ -188,5 +188,7 @@ func (s *SAML) identity(assertion *types.Assertion) (gamclient.Identity, error) 
 		name.Value, name.Format, name.NameQualifier, name.SPNameQualifier, assertion.AuthnStatement.SessionIndex,
 	})
 	identity.SignOutHint = string(hint)
+	identity.SignOutSubject = strings.TrimSpace(name.Value)
+	identity.SignOutSession = strings.TrimSpace(assertion.AuthnStatement.SessionIndex)
 	return identity, err
 }

@@ -1,7 +1,6 @@
 package identity
 
 import (
-	"context"
 	"slices"
 
 	"github.com/gambridge/gambridge/internal/identity/store"
@@ -85,15 +84,4 @@ func WithFactorOf(user store.User, others []store.User) store.User {
 		}
 	}
 	return user
-}
-
-// EndSessionsOf ends the sessions of every user who is linked to an account.
-func (r *Repository) EndSessionsOf(ctx context.Context, account source.Account) error {
-	return r.Write(ctx, func(tx store.Tx) error {
-		users, err := UsersOfAccount(tx, account)
-		for i := 0; err == nil && i < len(users); i++ {
-			_, err = tx.EndSessions(users[i].GUID)
-		}
-		return err
-	})
 }

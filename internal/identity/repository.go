@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"context"
 
+	"github.com/gambridge/gambridge/internal/base/repeat"
 	"github.com/gambridge/gambridge/internal/identity/store"
 	"github.com/gambridge/gambridge/internal/lockout"
 )
@@ -19,6 +20,9 @@ type Repository struct {
 	Passwords *lockout.Counter
 	// Codes is the same for the codes of second factors.
 	Codes lockout.Counter
+	// ProviderJobs has a provider's background work, which ends when the repository is closed. A command stops it before
+	// it builds a provider, and so leaves that work to the server.
+	ProviderJobs repeat.Jobs
 }
 
 // Decide is Write for work whose changes stand even if it then refuses. Only a failure of the database undoes them.

@@ -25,10 +25,10 @@ type Rules struct {
 	Roles       Roles
 	DefaultRole string
 	// FindsByName and FindsByEmail say what people may type to identify themselves.
-	FindsByName, FindsByEmail bool
-	SecondFactorRoles         []string
-	Secret                    string
-	SessionLifetime           time.Duration
+	FindsByName, FindsByEmail                          bool
+	SecondFactorRoles                                  []string
+	Secret                                             string
+	SessionLifetime, RecheckAfter, ReauthenticateAfter time.Duration
 	// Lockout is the rule of lock_after and lock_for.
 	Lockout lockout.Rule
 	Logger  *slog.Logger

@@ -29,3 +29,12 @@ type Account struct {
 func (a Account) Is(other Account) bool {
 	return a.ID != "" && a.ID == other.ID && (a.Source == other.Source || a.IsUUID && other.IsUUID)
 }
+
+// RefusedBy is the cause of a refused login, with the name of the backend that has the account.
+type RefusedBy struct {
+	Backend string
+	Cause   error
+}
+
+func (r RefusedBy) Error() string { return r.Cause.Error() }
+func (r RefusedBy) Unwrap() error { return r.Cause }

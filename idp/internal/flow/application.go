@@ -8,6 +8,7 @@ import (
 
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/internal/identity/store"
 )
 
 // Application has the fields of idp.Application, which explains them.
@@ -23,7 +24,7 @@ type Application struct {
 }
 
 // ScopeOpenID marks a request, a grant or an application of OpenID Connect.
-const ScopeOpenID = "openid"
+const ScopeOpenID = store.ScopeOpenID
 
 // OpenIDScopes are those that an application's settings may hold. offline_access changes nothing.
 var OpenIDScopes = []string{ScopeOpenID, "profile", "email", "roles", "phone", "address", "offline_access"}

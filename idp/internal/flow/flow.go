@@ -11,12 +11,13 @@ import (
 
 	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/internal/base/seal"
+	"github.com/gambridge/gambridge/internal/identity"
 	"github.com/gambridge/gambridge/internal/web/ui"
 )
 
 const (
 	codeLifetime = 180 * time.Second
-	// RefreshLifetime is how long a refresh token can be used.
+	// RefreshLifetime is how long a refresh token can be used, and how long a grant lasts that no count limits.
 	RefreshLifetime = 30 * 24 * time.Hour
 	// StepLifetime is the time that a person has at a remote provider, and an application in a chain of sign-outs.
 	StepLifetime = 10 * time.Minute
@@ -24,23 +25,28 @@ const (
 
 // Settings are those of idp.Config, which explains them.
 type Settings struct {
-	URL, Secret   string
-	TokenLifetime time.Duration
-	MaxRenewals   int
-	Applications  []Application
-	Texts         ui.Catalog
-	HideLocal     bool
-	PasswordURL   string
-	PasswordTypes []string
-	HTTPClient    *http.Client
-	Logger        *slog.Logger
-	Now           func() time.Time
+	URL, Secret       string
+	TokenLifetime     time.Duration
+	MaxRenewals       int
+	RenewOpenIDByTime bool
+	// RefreshGrace is negative if there is none.
+	RefreshGrace                    time.Duration
+	Applications                    []Application
+	Texts                           ui.Catalog
+	HideLocal                       bool
+	PasswordURL                     string
+	PasswordTypes, PasswordBackends []string
+	HTTPClient                      *http.Client
+	Logger                          *slog.Logger
+	Now                             func() time.Time
 }
 
 // Flow is what all routes of a provider share.
 type Flow struct {
 	Settings
 	Repository *gamclient.Repository
+	// Inside is the inside of Repository. Pass its errors through [StorageError].
+	Inside *identity.Repository
 	// GAM and OpenID are the two protocols. Set them before the first request.
 	GAM, OpenID Dialect
 	// Public is Settings.URL. Base is that address with /oauth/gam, and BasePath is the path of Base.
@@ -72,7 +78,7 @@ func New(repository *gamclient.Repository, settings Settings) (*Flow, error) {
 	}
 	base := public.JoinPath("/oauth/gam")
 	f := &Flow{
-		Settings: settings, Repository: repository, Public: public,
+		Settings: settings, Repository: repository, Inside: identity.Of(repository), Public: public,
 		Base: base.String(), BasePath: "/" + strings.TrimPrefix(base.Path, "/"),
 		Signer: Signer{seal.Secret(settings.Secret)}, Cookies: newCookies(repository.GUID(), public.Scheme == "https"),
 		origins: http.NewCrossOriginProtection(),

@@ -52,6 +52,14 @@ func AsFailure(err error) *gamclient.Error {
 	return failure
 }
 
+// StorageError gives a failure of the database its code. It returns nil and a refusal as they are.
+func StorageError(err error) error {
+	if _, isRefusal := errors.AsType[*gamclient.Error](err); isRefusal || err == nil {
+		return err
+	}
+	return &gamclient.Error{Code: gamclient.ErrStorage, Cause: err}
+}
+
 // ParseForm reads the parameters of any route, within its limit.
 func ParseForm(w http.ResponseWriter, r *http.Request) error {
 	limit := int64(maxFormBytes)
@@ -85,7 +93,7 @@ func HTTPStatus(code gamclient.Code) int {
 	case gamclient.ErrTokenExpired, gamclient.ErrTokenRevoked, gamclient.ErrTokenNotFound,
 		gamclient.ErrWrongClientSecret, gamclient.ErrWrongCredentials,
 		gamclient.ErrUserInactive, gamclient.ErrUserBlocked, gamclient.ErrPasswordMustChange, gamclient.ErrPasswordExpired,
-		gamclient.ErrSecondFactorNeeded, gamclient.ErrNoFirstFactor,
+		gamclient.ErrChangePasswordElsewhere, gamclient.ErrSecondFactorNeeded, gamclient.ErrNoFirstFactor,
 		gamclient.ErrCodesLocked, gamclient.ErrWrongCode, gamclient.ErrMustEnrol:
 		return http.StatusUnauthorized
 	}

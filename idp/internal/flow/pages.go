@@ -2,11 +2,13 @@ package flow
 
 import (
 	"cmp"
+	"errors"
 	"net/http"
 	"net/url"
 	"slices"
 
 	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/internal/source"
 	"github.com/gambridge/gambridge/internal/web/ui"
 )
 
@@ -51,15 +53,26 @@ func (f *Flow) offeredTypes(asked string) []gamclient.AuthenticationType {
 	return all
 }
 
-// ChangesPasswordsOf reports whether the password page serves an authentication type.
-func (f *Flow) ChangesPasswordsOf(authenticationType string) bool {
+// changesPasswordsOf reports whether the password page serves an authentication type.
+func (f *Flow) changesPasswordsOf(authenticationType string) bool {
 	return f.PasswordURL != "" &&
 		(authenticationType == gamclient.Local || slices.Contains(f.PasswordTypes, authenticationType))
 }
 
+// PasswordPageFor returns the address of the password page, or "" if that page cannot change the password which a
+// login through this type was refused for.
+func (f *Flow) PasswordPageFor(authenticationType string, refusal error) string {
+	at, _ := errors.AsType[source.RefusedBy](refusal)
+	isOthers := f.PasswordBackends != nil && !slices.Contains(f.PasswordBackends, at.Backend)
+	if isOthers || !f.changesPasswordsOf(authenticationType) {
+		return ""
+	}
+	return f.PasswordURL
+}
+
 // passwordURL leads to the password page if that serves one of these types, and tells it the way back to this sign-in.
 func (f *Flow) passwordURL(a Request, types ...string) string {
-	served := slices.DeleteFunc(types, func(name string) bool { return !f.ChangesPasswordsOf(name) })
+	served := slices.DeleteFunc(types, func(name string) bool { return !f.changesPasswordsOf(name) })
 	if len(served) == 0 {
 		return ""
 	}

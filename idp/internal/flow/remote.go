@@ -41,7 +41,8 @@ func (f *Flow) callbackURL(authenticationType string) string {
 func (f *Flow) Addresses(authenticationType string) gamclient.Visit {
 	return gamclient.Visit{
 		Callback: f.callbackURL(authenticationType), SignedOutURL: f.Base + "/signedout",
-		MetadataURL: f.Base + "/saml/" + authenticationType + "/metadata", Memos: f.Repository, Logger: f.Logger,
+		MetadataURL:    f.Base + "/saml/" + authenticationType + "/metadata",
+		BackChannelURL: f.Base + "/backchannel/" + authenticationType, Memos: f.Repository, Logger: f.Logger,
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 	"crypto/sha256"
 	"encoding/base64"
 	"encoding/binary"
+	"math"
 	"slices"
 
 	"github.com/gambridge/gambridge/internal/base/seal"
@@ -31,10 +32,9 @@ const (
 )
 
 // A token is a grant's id, its step and a signature: 40 characters, the most that GAM holds of a refresh token or a
-// state.
+// state. The step has two bytes, and four after 65,535 refreshes.
 const (
 	grantIDBytes   = 12
-	stepBytes      = 2
 	signatureBytes = 16
 )
 
@@ -67,16 +67,23 @@ func newGrantID() string {
 func (s Signer) Token(use purpose, grantID string, step int) string {
 	id, _ := encoding.DecodeString(grantID) // It comes from newGrantID.
 	claim := binary.BigEndian.AppendUint16(id, uint16(step))
+	if step > math.MaxUint16 {
+		claim = binary.BigEndian.AppendUint32(id, uint32(step))
+	}
 	return encoding.EncodeToString(slices.Concat(claim, s.sign(use, claim)[:signatureBytes]))
 }
 
 // ReadToken undoes [Signer.Token].
 func (s Signer) ReadToken(use purpose, token string) (grantID string, step int, genuine bool) {
 	raw, err := encoding.DecodeString(token)
-	if err != nil || len(raw) != grantIDBytes+stepBytes+signatureBytes {
+	stepBytes := len(raw) - grantIDBytes - signatureBytes
+	if err != nil || stepBytes != 2 && stepBytes != 4 {
 		return "", 0, false
 	}
-	grantID, step = encoding.EncodeToString(raw[:grantIDBytes]), int(binary.BigEndian.Uint16(raw[grantIDBytes:]))
+	grantID = encoding.EncodeToString(raw[:grantIDBytes])
+	for _, digit := range raw[grantIDBytes : grantIDBytes+stepBytes] {
+		step = step<<8 | int(digit)
+	}
 	if !SameSecret(token, s.Token(use, grantID, step)) {
 		return "", 0, false
 	}

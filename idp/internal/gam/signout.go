@@ -10,7 +10,10 @@ import (
 
 	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/idp/internal/flow"
+	"github.com/gambridge/gambridge/idp/internal/logout"
 	"github.com/gambridge/gambridge/internal/gam/gamoauth"
+	"github.com/gambridge/gambridge/internal/identity"
+	"github.com/gambridge/gambridge/internal/identity/store"
 )
 
 // ServeSignOut starts a sign-out, or continues one when an application comes back with the state that it was given.
@@ -24,6 +27,9 @@ func (d Dialect) ServeSignOut(w http.ResponseWriter, r *http.Request) error {
 	}
 	if id, _, genuine := d.Signer.ReadToken(flow.ForSignOut, parameters.Get("state")); genuine {
 		return d.Logout.ContinueSignOut(w, r, id)
+	}
+	if _, _, isOurs := d.Signer.ReadToken(flow.ForAccess, parameters.Get("token")); !isOurs && d.Logout.IsGAMsVisit(r) {
+		return d.Logout.ServeGAMsVisit(w, r)
 	}
 	if parameters.Get("first_call") == "0" || parameters.Get("client_id") == "" && parameters.Has("state") {
 		return gamclient.ErrStateNotFound.Because("the application came back with another state than it was given")
@@ -77,15 +83,20 @@ func (d Dialect) startSignOut(w http.ResponseWriter, r *http.Request, parameters
 	if err != nil {
 		return err
 	}
-	return d.Logout.SignOut(w, r, app, from, parameters)
+	request := logout.Request{App: app, From: from, ReturnURL: parameters.Get("redirect_uri")}
+	// In the older form, GAM's own provider ends without the state.
+	if isOlderForm := parameters.Get("oauth") == "signout" || parameters.Has("server_ip"); !isOlderForm {
+		request.State = parameters.Get("state")
+	}
+	return d.Logout.SignOut(w, r, request)
 }
 
 // signingOut returns the token's grant, even if it has expired or been renewed: people sign out of tabs that were
 // left open. A token that was swept or has been through a sign-out, and so through URLs and logs, proves nothing.
-func (d Dialect) signingOut(ctx context.Context, app *flow.Application, token string) (gamclient.Grant, error) {
+func (d Dialect) signingOut(ctx context.Context, app *flow.Application, token string) (store.Grant, error) {
 	id, _, genuine := d.Signer.ReadToken(flow.ForAccess, token)
 	if !genuine {
-		return gamclient.Grant{}, gamclient.ErrTokenNotFound.Because("the sign-out of %s has no token that was issued here",
+		return store.Grant{}, gamclient.ErrTokenNotFound.Because("the sign-out of %s has no token that was issued here",
 			app.ClientID)
 	}
 	return d.Logout.GrantToSignOut(ctx, app, id)
@@ -111,7 +122,7 @@ func (d Dialect) endGrant(ctx context.Context, id string, step int) error {
 	if err != nil || step != grant.Step { // A token from before a refresh has ended already.
 		return err
 	}
-	if err := d.Repository.RevokeGrants(ctx, gamclient.Grant{ID: id}); err != nil {
+	if err := d.EndGrant(ctx, id, identity.TokenReturned); err != nil {
 		return err
 	}
 	d.Logger.InfoContext(ctx, "token ended",

@@ -111,9 +111,22 @@ func (d Dialect) logInByGrant(
 		return session, nil
 	}
 	failure := *flow.AsFailure(err)
-	if failure.Code == gamclient.ErrPasswordExpired &&
-		d.ChangesPasswordsOf(authenticationType) && failure.ServiceMessage == "" {
-		failure.ServiceMessage = failure.Code.Error() + " " + d.PasswordURL
+	page := d.PasswordPageFor(authenticationType, err)
+	isExpired := failure.Code == gamclient.ErrPasswordExpired
+	switch {
+	case app.GAMRemote && (isExpired || failure.Code == gamclient.ErrPasswordMustChange):
+		// A GAM takes 23 and 24 to be about a password of its own, and then creates a user or clears one's data.
+		failure.Code = gamclient.ErrChangePasswordElsewhere
+		failure.ServiceMessage = withAddress(messageOf(&failure), page)
+	case isExpired && failure.ServiceMessage == "":
+		failure.ServiceMessage = withAddress(messageOf(&failure), page)
 	}
 	return session, flow.LoggedError{Cause: &failure}
+}
+
+func withAddress(message, address string) string {
+	if strings.Contains(message, address) {
+		return message
+	}
+	return message + " " + address
 }

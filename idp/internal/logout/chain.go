@@ -1,6 +1,7 @@
 package logout
 
 import (
+	"context"
 	"errors"
 	"maps"
 	"net/http"
@@ -8,19 +9,21 @@ import (
 
 	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/idp/internal/flow"
+	"github.com/gambridge/gambridge/internal/identity/store"
 	"github.com/gambridge/gambridge/internal/web/ui"
 )
 
 // pauseAfter puts a page into a long chain, since each application takes two redirects and browsers follow twenty.
 const pauseAfter = 8
 
-// planVisits links the newest grant of each other application that got a token and has a sign-out URL.
-func (s *Service) planVisits(signedOut []gamclient.Grant, starter *flow.Application, end string) []gamclient.Grant {
-	var visits []gamclient.Grant
-	planned := map[string]bool{starter.ClientID: true}
+// planVisits links the newest grant of each application that has a sign-out URL, but for the application starter.
+// The end is sealed, because it may hold a remote provider's token.
+func (s *Service) planVisits(signedOut []store.Grant, starter, end string) []store.Grant {
+	var visits []store.Grant
+	planned := map[string]bool{starter: true}
 	for _, grant := range signedOut {
 		app, err := s.Application(grant.ClientID)
-		if err != nil || app.SignOutURL == "" || grant.Step == 0 || planned[grant.ClientID] {
+		if err != nil || app.SignOutURL == "" || planned[grant.ClientID] {
 			continue
 		}
 		if planned[grant.ClientID] = true; s.hasEndedThere(app, grant) {
@@ -29,26 +32,54 @@ func (s *Service) planVisits(signedOut []gamclient.Grant, starter *flow.Applicat
 		if len(visits) > 0 {
 			visits[len(visits)-1].SignOutNext = grant.ID
 		}
-		grant.SignOutURL, grant.SignOutPlace = end, len(visits)
+		grant.SignOutURL, grant.SignOutPlace = s.Signer.Seal(grant.ID, end), len(visits)
 		visits = append(visits, grant)
 	}
 	return visits
 }
 
+// startChain stores the visits, and sends the browser to the first of them. Without visits, it sends it to the end.
+func (s *Service) startChain(
+	ctx context.Context, w http.ResponseWriter, r *http.Request, visits []store.Grant, end string,
+) error {
+	if len(visits) == 0 {
+		s.endSignOut(w, r, end)
+		return nil
+	}
+	err := s.Inside.Write(ctx, func(tx store.Tx) (err error) {
+		for i := 0; err == nil && i < len(visits); i++ {
+			visit := visits[i]
+			_, err = tx.ChangeGrant(visit.ID, func(row *store.Grant) error {
+				row.SignOutNext, row.SignOutURL, row.SignOutPlace = visit.SignOutNext, visit.SignOutURL, visit.SignOutPlace
+				return nil
+			})
+		}
+		return err
+	})
+	if err != nil {
+		return flow.StorageError(err)
+	}
+	return s.visit(w, r, visits[0])
+}
+
 // ContinueSignOut goes on after the application of one grant has sent the browser back.
 func (s *Service) ContinueSignOut(w http.ResponseWriter, r *http.Request, visitedID string) error {
-	visited, _, err := s.Repository.Grant(r.Context(), visitedID)
+	visited, err := s.grant(r.Context(), visitedID)
 	switch {
-	case errors.Is(err, gamclient.ErrTokenNotFound), err == nil && s.Now().Sub(visited.SignedOut) >= flow.StepLifetime:
+	case errors.Is(err, store.ErrNotFound), err == nil && s.Now().Sub(visited.SignedOut) >= flow.StepLifetime:
 		return gamclient.ErrStateExpired.Because("the sign-out began more than %s ago; its tokens are revoked all the same",
 			flow.StepLifetime)
 	case err != nil:
 		return err
 	case visited.SignOutNext == "":
-		s.endSignOut(w, r, visited.SignOutURL)
+		end, wasSealed := s.Signer.Open(visited.ID, visited.SignOutURL)
+		if !wasSealed {
+			end = visited.SignOutURL // Format 2 stored it as it is.
+		}
+		s.endSignOut(w, r, end)
 		return nil
 	}
-	next, _, err := s.Repository.Grant(r.Context(), visited.SignOutNext)
+	next, err := s.grant(r.Context(), visited.SignOutNext)
 	if err != nil {
 		return err
 	}
@@ -59,11 +90,11 @@ func (s *Service) ContinueSignOut(w http.ResponseWriter, r *http.Request, visite
 //
 // A GAM whose token's time is up may have dropped its session without a word. If it has not, it does at its next
 // request, when the refresh is refused.
-func (s *Service) hasEndedThere(app *flow.Application, grant gamclient.Grant) bool {
+func (s *Service) hasEndedThere(app *flow.Application, grant store.Grant) bool {
 	return grant.Abandoned || app.GAMRemote && !s.Now().Before(grant.Expires)
 }
 
-func (s *Service) visitQuery(app *flow.Application, grant gamclient.Grant) url.Values {
+func (s *Service) visitQuery(app *flow.Application, grant store.Grant) url.Values {
 	query := url.Values{
 		"redirect_uri": {s.Base + "/signout"},
 		"token":        {s.Signer.Token(flow.ForAccess, grant.ID, grant.Step)},
@@ -82,7 +113,7 @@ func (s *Service) visitQuery(app *flow.Application, grant gamclient.Grant) url.V
 	return query
 }
 
-func (s *Service) visit(w http.ResponseWriter, r *http.Request, grant gamclient.Grant) error {
+func (s *Service) visit(w http.ResponseWriter, r *http.Request, grant store.Grant) error {
 	app, err := s.Application(grant.ClientID)
 	// The configuration may have changed since the chain was planned, or the application's session have ended.
 	if err != nil || app.SignOutURL == "" || s.hasEndedThere(app, grant) {
@@ -101,10 +132,12 @@ func (s *Service) visit(w http.ResponseWriter, r *http.Request, grant gamclient.
 
 func (s *Service) endSignOut(w http.ResponseWriter, r *http.Request, end string) {
 	switch t := s.Texts.For(r); end {
-	case "":
+	case endSignedOut:
 		ui.Page{Texts: t, Title: t.SignedOut, Message: t.MayClose}.Send(w, http.StatusOK)
-	case refusedEnd:
-		ui.Page{Texts: t, Title: t.SignedOut, Message: t.NoWayBack, Code: int(gamclient.ErrBadSignOutURL)}.
+	case endApplication:
+		ui.Page{Texts: t, Title: t.SignedOutOfApplication, Message: t.OthersRemain}.Send(w, http.StatusOK)
+	case endRefused:
+		ui.Page{Texts: t, Title: t.SignedOutOfApplication, Message: t.NoWayBack, Code: int(gamclient.ErrBadSignOutURL)}.
 			Send(w, http.StatusBadRequest)
 	default:
 		flow.Redirect(w, r, end)

@@ -8,14 +8,16 @@ import (
 
 	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/idp/internal/flow"
+	"github.com/gambridge/gambridge/internal/identity/store"
 )
 
 // viaRemote returns where a sign-out goes after the applications: to the remote provider, if its type asks for that,
 // and from there to end. Providers hand a state back in different ways or not at all, so a cookie remembers end.
 func (s *Service) viaRemote(
-	ctx context.Context, w http.ResponseWriter, sessions []gamclient.Session, end string,
+	ctx context.Context, w http.ResponseWriter, sessions []store.UsersSession, end string,
 ) string {
-	for _, session := range sessions {
+	for _, row := range sessions {
+		session := row.Session
 		address, err := s.remoteSignOutURL(ctx, session)
 		// The address holds a token, so the chain of sign-outs stores only a handle of it.
 		handle := rand.Text()
@@ -27,7 +29,7 @@ func (s *Service) viaRemote(
 		}
 		if err != nil {
 			s.Logger.WarnContext(ctx, "sign-out not passed on",
-				"authentication_type", session.AuthenticationType, "cause", err)
+				"authentication_type", session.Type, "cause", err)
 		} else if address != "" {
 			s.Cookies.Set(w, s.Cookies.Leaving, handle)
 			return flow.WithQuery(s.Base+"/signedout", url.Values{"onward": {handle}})
@@ -36,12 +38,9 @@ func (s *Service) viaRemote(
 	return end
 }
 
-func (s *Service) remoteSignOutURL(ctx context.Context, session gamclient.Session) (string, error) {
-	t, _ := s.RedirectType(session.AuthenticationType)
-	forwarder, forwards := t.VisitProvider.(gamclient.SignOutForwarder)
-	if !forwards {
-		forwarder, forwards = t.RedirectProvider.(gamclient.SignOutForwarder)
-	}
+func (s *Service) remoteSignOutURL(ctx context.Context, session store.Session) (string, error) {
+	t, _ := s.RedirectType(session.Type)
+	forwarder, forwards := providerAs[gamclient.SignOutForwarder](t)
 	hint, hasHint := s.Signer.Open(t.Name, session.SignOutHint)
 	if !forwards || !t.ForwardSignOut || !hasHint {
 		return "", nil
@@ -52,12 +51,12 @@ func (s *Service) remoteSignOutURL(ctx context.Context, session gamclient.Sessio
 }
 
 // ServeSignedOut sends the browser to the remote provider, and takes it back. What that provider answers is not read,
-// since everything here has ended already.
+// since everything here has ended already. A SAML provider also sends its own logout requests to this address.
 func (s *Service) ServeSignedOut(w http.ResponseWriter, r *http.Request) error {
 	handle := flow.CookieValue(r, s.Cookies.Leaving)
 	switch {
 	case r.Form.Has("SAMLRequest"):
-		return gamclient.ErrInvalidInput.Because("a sign-out that starts at the SAML provider is not supported")
+		return s.receiveInBrowser(w, r, s.typesOfKind(gamclient.KindSAML2))
 	case r.Method == http.MethodPost:
 		flow.Redirect(w, r, s.Base+"/signedout") // The cookie comes only with a GET.
 	case r.Form.Has("onward"):

@@ -11,19 +11,14 @@ import (
 	"strings"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/idp/internal/flow"
+	"github.com/gambridge/gambridge/idp/internal/logout"
+	"github.com/gambridge/gambridge/internal/identity/store"
 )
 
-const (
-	// notifyWithin bounds the wait for all applications together.
-	notifyWithin  = 5 * time.Second
-	notifyAtOnce  = 16
-	logoutExpires = 2 * time.Minute
-)
+const logoutExpires = 2 * time.Minute
 
 // ServeEndSession is OpenID Connect's sign-out. Without an ID token of ours, the person is asked.
 func (d *Dialect) ServeEndSession(w http.ResponseWriter, r *http.Request) error {
@@ -34,7 +29,8 @@ func (d *Dialect) ServeEndSession(w http.ResponseWriter, r *http.Request) error 
 	ctx := context.WithoutCancel(r.Context())
 	var claims idClaims
 	var err error
-	if hint := r.Form.Get("id_token_hint"); hint != "" {
+	hint := r.Form.Get("id_token_hint")
+	if hint != "" {
 		// It may be signed with a key that has been withdrawn, and then merely proves nothing.
 		if claims, err = d.readIDToken(ctx, hint); errors.Is(err, gamclient.ErrStorage) {
 			return err
@@ -46,64 +42,49 @@ func (d *Dialect) ServeEndSession(w http.ResponseWriter, r *http.Request) error 
 			return err
 		}
 	}
-	from := gamclient.Grant{ClientID: clientID}
+	request := logout.Request{
+		App: app, From: store.Grant{ClientID: clientID},
+		ReturnURL: r.Form.Get("post_logout_redirect_uri"), State: r.Form.Get("state"),
+	}
 	if id, _, genuine := d.Signer.ReadToken(flow.ForSessionID, claims.SessionID); genuine {
-		if from, err = d.Logout.GrantToSignOut(ctx, app, id); err != nil {
+		if request.From, err = d.Logout.GrantToSignOut(ctx, app, id); err != nil {
 			return err
 		}
 	}
-	// ID tokens pass through URLs and logs, so an expired one counts only in the browser that it was issued to.
-	if d.Now().Unix() >= claims.Expires && from.Browser != d.BrowserID(flow.CookieValue(r, d.Cookies.Browser)) {
-		from = gamclient.Grant{ClientID: clientID}
+	// ID tokens pass through URLs and logs, so an expired one suffices only in the browser that it was issued to.
+	if request.From.ID != "" && d.Now().Unix() >= claims.Expires && request.From.Browser != d.Logout.BrowserOf(r) {
+		request.DoubtedHint = hint
 	}
-	return d.Logout.SignOut(w, r, app, from, url.Values{
-		"redirect_uri": {r.Form.Get("post_logout_redirect_uri")}, "state": {r.Form.Get("state")},
-	})
+	return d.Logout.SignOut(w, r, request)
 }
 
 type logoutClaims struct {
 	tokenClaims
-	ID     string `json:"jti"`
-	Events struct {
+	Subject string `json:"sub"`
+	ID      string `json:"jti"`
+	Events  struct {
 		Logout struct{} `json:"http://schemas.openid.net/event/backchannel-logout"`
 	} `json:"events"`
 }
 
-// NotifySignOut tells standard applications, which a chain of redirects cannot visit. A failure is only logged, since
-// their tokens have ended already.
-func (d *Dialect) NotifySignOut(ctx context.Context, signedOut []gamclient.Grant) {
-	ctx, cancel := context.WithTimeout(ctx, notifyWithin)
-	defer cancel()
-	var all errgroup.Group
-	all.SetLimit(notifyAtOnce)
-	for _, grant := range signedOut {
-		app, err := d.Application(grant.ClientID)
-		if err != nil || app.BackChannelLogoutURI == "" || !flow.IsOpenID(grant) || grant.Step == 0 {
-			continue
-		}
-		all.Go(func() error {
-			if err := d.postLogoutToken(ctx, app.BackChannelLogoutURI, grant); err != nil {
-				d.Logger.WarnContext(ctx, "sign-out not delivered", "client_id", app.ClientID, "cause", err)
-			}
-			return nil
-		})
-	}
-	_ = all.Wait() // None returns an error.
-}
-
-func (d *Dialect) postLogoutToken(ctx context.Context, address string, grant gamclient.Grant) error {
+// PostLogoutToken tells an application that one of its grants has ended (OpenID Connect Back-Channel Logout, section
+// 2.5). Each try signs a new token, so that none arrives expired.
+func (d *Dialect) PostLogoutToken(ctx context.Context, app *flow.Application, notice store.Notice) error {
 	keys, err := d.keyRing(ctx)
 	if err != nil {
 		return err
 	}
-	claims := logoutClaims{tokenClaims: d.tokenClaimsOf(grant), ID: rand.Text()}
+	claims := logoutClaims{tokenClaims: d.tokenClaimsOf(app.ClientID, notice.GrantID), ID: rand.Text()}
+	if claims.Subject = notice.UserGUID; app.DoNotShareUserIDs {
+		claims.Subject = notice.Pseudonym
+	}
 	claims.Expires = d.Now().Add(logoutExpires).Unix()
 	token, err := signClaims(keys.signingKey(d.Now()), "logout+jwt", claims)
 	if err != nil {
 		return err
 	}
 	request, err := http.NewRequestWithContext(ctx, http.MethodPost,
-		address, strings.NewReader(url.Values{"logout_token": {token}}.Encode()))
+		app.BackChannelLogoutURI, strings.NewReader(url.Values{"logout_token": {token}}.Encode()))
 	if err != nil {
 		return err
 	}

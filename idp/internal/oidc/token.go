@@ -30,11 +30,11 @@ type idClaims struct {
 	Nonce    string   `json:"nonce,omitempty"`
 }
 
-func (d *Dialect) tokenClaimsOf(grant gamclient.Grant) tokenClaims {
+func (d *Dialect) tokenClaimsOf(clientID, grantID string) tokenClaims {
 	now := d.Now()
 	return tokenClaims{
-		Issuer: d.URL, Audience: grant.ClientID, IssuedAt: now.Unix(), Expires: now.Add(d.TokenLifetime).Unix(),
-		SessionID: d.Signer.Token(flow.ForSessionID, grant.ID, 0),
+		Issuer: d.URL, Audience: clientID, IssuedAt: now.Unix(), Expires: now.Add(d.TokenLifetime).Unix(),
+		SessionID: d.Signer.Token(flow.ForSessionID, grantID, 0),
 	}
 }
 
@@ -78,7 +78,8 @@ func (d *Dialect) idToken(ctx context.Context, keys *keyRing, i flow.Issued) (st
 		return "", err
 	}
 	claims := idClaims{
-		tokenClaims: d.tokenClaimsOf(i.Grant), personClaims: person, AuthTime: i.Session.Authenticated().Unix(),
+		tokenClaims: d.tokenClaimsOf(i.Grant.ClientID, i.Grant.ID), personClaims: person,
+		AuthTime: i.Session.Authenticated().Unix(),
 	}
 	if _, isRemote := d.RedirectType(i.Session.AuthenticationType); !isRemote {
 		claims.Methods = []string{"pwd"}

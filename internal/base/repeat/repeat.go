@@ -1,4 +1,4 @@
-// Package repeat runs work in a loop until a context ends.
+// Package repeat runs work in the background, until it is told to stop.
 package repeat
 
 import (

@@ -28,7 +28,7 @@ func (a Admin) setState(tx store.Tx, change Change, users ...store.User) error {
 			after = after.WithLink(link)
 		}
 		if err == nil && access.KeptOut(after) != nil {
-			_, err = tx.EndSessions(before.GUID)
+			err = a.Rules.EndSessions(tx, before.GUID, identity.KeptOut)
 		}
 		if err == nil && change.Blocked != nil {
 			err = cmp.Or(tx.SetFailures(factor.CodeAccount(before), nil), a.clearFailures(tx, before))

@@ -168,8 +168,7 @@ func (a Admin) ForgetSource(ctx context.Context, name string) (done Forgotten, e
 		if before.Blocked || before.Inactive || !before.SecondFactor.Since.IsZero() {
 			protected[before.GUID] = true
 		}
-		_, err := tx.EndSessions(before.GUID)
-		return cmp.Or(err, tx.UpdateUser(before, after))
+		return cmp.Or(a.Rules.EndSessions(tx, before.GUID, identity.LinkChanged), tx.UpdateUser(before, after))
 	})
 	if done.Protected = len(protected); done.Links > 0 {
 		a.Audit.InfoContext(ctx, "source changed", "action", "forget", "source", name, "links", done.Links)

@@ -76,7 +76,7 @@ func (a Admin) moveLink(tx store.Tx, t identity.Type, user store.User, link stor
 		}
 		link.Blocked, after = link.Blocked || old.Blocked, withStateOf(after, state)
 		if holder.GUID != user.GUID {
-			if err := match.DropLinks(tx, holder, isMoved); err != nil {
+			if err := match.DropLinks(&a.Rules, tx, holder, isMoved); err != nil {
 				return err
 			}
 		}
@@ -87,7 +87,7 @@ func (a Admin) moveLink(tx store.Tx, t identity.Type, user store.User, link stor
 		after = after.WithoutLinks(isKnownThrough(user, t.Name)).WithLink(link)
 	}
 	if hadOne && isNew || access.KeptOut(after) != nil {
-		if _, err := tx.EndSessions(user.GUID); err != nil {
+		if err := a.Rules.EndSessions(tx, user.GUID, identity.LinkChanged); err != nil {
 			return err
 		}
 	}
@@ -110,6 +110,6 @@ func (a Admin) RemoveLink(ctx context.Context, guid, authenticationType string) 
 		if _, has := user.Link(authenticationType); !has {
 			return identity.ErrInvalidInput.Because("%s has no link of the type %q", user.Name, authenticationType)
 		}
-		return match.DropLinks(tx, user, isKnownThrough(user, authenticationType))
+		return match.DropLinks(&a.Rules, tx, user, isKnownThrough(user, authenticationType))
 	})
 }

@@ -80,8 +80,7 @@ func (a Admin) Update(ctx context.Context, guid string, change Change) (store.Us
 	return a.changeUser(ctx, change.action(), guid, change.keys(), func(tx store.Tx, before store.User) error {
 		after, err := a.changed(tx, before, change, hash)
 		if err == nil && change.Password != nil {
-			_, err = tx.EndSessions(guid)
-			err = cmp.Or(err, a.clearFailures(tx, after))
+			err = cmp.Or(a.Rules.EndSessions(tx, guid, identity.PasswordChanged), a.clearFailures(tx, after))
 		}
 		if err == nil {
 			err = tx.UpdateUser(before, after)
@@ -145,6 +144,9 @@ func (a Admin) changed(tx store.Tx, row store.User, change Change, passwordHash 
 func (a Admin) Delete(ctx context.Context, guid string) (store.User, error) {
 	return a.change(ctx, "delete", nil, func(tx store.Tx) (store.User, error) {
 		user, err := existingUser(tx, guid)
+		if err == nil {
+			err = a.Rules.EndSessions(tx, guid, identity.UserDeleted)
+		}
 		if err != nil {
 			return user, err
 		}
@@ -153,12 +155,13 @@ func (a Admin) Delete(ctx context.Context, guid string) (store.User, error) {
 }
 
 // EndSessions ends a user's sessions and their tokens, and returns how many sessions there were.
-func (a Admin) EndSessions(ctx context.Context, guid string) (ended int64, err error) {
-	_, err = a.changeUser(ctx, "end-sessions", guid, nil, func(tx store.Tx, _ store.User) (err error) {
-		ended, err = tx.EndSessions(guid)
+func (a Admin) EndSessions(ctx context.Context, guid string) (count int, err error) {
+	_, err = a.changeUser(ctx, "end-sessions", guid, nil, func(tx store.Tx, _ store.User) error {
+		ended, err := a.End(tx, identity.Ending{Reason: identity.ByAdministrator, User: guid})
+		count = len(ended.Sessions)
 		return err
 	})
-	return ended, err
+	return count, err
 }
 
 // ResetSecondFactor forgets a person's second factor and their wrong codes, and ends their sessions.
@@ -171,7 +174,7 @@ func (a Admin) ResetSecondFactor(ctx context.Context, guid string) (store.User, 
 		for _, before := range person {
 			after := before
 			after.SecondFactor = store.SecondFactor{}
-			_, err := tx.EndSessions(before.GUID)
+			err := a.Rules.EndSessions(tx, before.GUID, identity.FactorChanged)
 			if err := cmp.Or(err, tx.SetFailures(factor.CodeAccount(before), nil), tx.UpdateUser(before, after)); err != nil {
 				return err
 			}

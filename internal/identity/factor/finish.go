@@ -130,7 +130,8 @@ func (s *lastStep) accept(tx store.Tx) (done Finished, err error) {
 	}
 	if s.enrols {
 		done.RecoveryCodes, after.SecondFactor.RecoveryCodes = newRecoveryCodes()
-		if _, err := tx.EndOtherSessions(after.GUID, s.pending.SessionID); err != nil {
+		others := identity.Ending{Reason: identity.FactorChanged, User: after.GUID, SparedSession: s.pending.SessionID}
+		if _, err := s.End(tx, others); err != nil {
 			return done, err
 		}
 	}

@@ -31,10 +31,11 @@ func SignedIn(ctx context.Context, r *identity.Repository, guid string) iter.Seq
 				rows, err := tx.SessionsAfter(last, guid, sessionsPerPage)
 				more = len(rows) == sessionsPerPage
 				for _, row := range rows {
-					grants, err := tx.Grants(row.Session.TokenHash, false)
+					grants, err := tx.Grants(row.Session.TokenHash)
 					if err != nil {
 						return err
 					}
+					grants = slices.DeleteFunc(grants, func(g store.Grant) bool { return g.Step == 0 })
 					if signIn, isLive := signInOf(r, row, grants); isLive {
 						page = append(page, signIn)
 					}

@@ -10,54 +10,97 @@ import (
 	"github.com/gambridge/gambridge/internal/identity/store"
 )
 
-// SignOutRequest is gamclient.SignOutRequest, which explains the fields.
+// SignOutRequest is a sign-out as it arrives from a browser.
 type SignOutRequest struct {
-	From                  store.Grant
+	// From is the grant of the token that the application sent. If no token proves anything, only ClientID is set.
+	From store.Grant
+	// Browser and SessionToken are those of the browser that asks.
 	Browser, SessionToken string
-	Agreed                bool
-	// KeepsSession spares the session at the provider. KeepsOthers spares the grants of other applications.
-	KeepsSession, KeepsOthers bool
+	// Agreed says that the person at that browser has asked to be signed out, whoever the token belongs to.
+	Agreed bool
+	// Change is what becomes of the sessions. Unless they end, only the grants of From's application are revoked.
+	Change store.SessionChange
 }
 
-// SignOutResult is gamclient.SignOutResult, which explains the fields.
+// ChangeUnder returns what a gamclient.SignOutMode does to the sessions.
+func ChangeUnder(mode string) store.SessionChange {
+	switch mode {
+	case "", "all":
+		return store.EndSession
+	case "provider":
+		return store.ExpireSession
+	}
+	return store.KeepSession
+}
+
+// SignOutResult says what a sign-out did, and what it has left in the browser that asks.
 type SignOutResult struct {
-	Grants     []store.Grant
-	Sessions   []Session
-	User       store.User
+	// Grants were signed out, and had tokens. The newest is first.
+	Grants []store.Grant
+	// Sessions are those of the asking browser that the sign-out has closed. Nobody else may learn their hints.
+	Sessions []store.UsersSession
+	// User is whose sign-out it was, if that is known.
+	User store.User
+	// IsSignedIn says that the session of SessionToken goes on.
 	IsSignedIn bool
+	// HasGrants says that some application still has a grant in that browser.
+	HasGrants bool
+	// IsUnfinished says that the same sign-out would end more if the person agreed.
+	IsUnfinished bool
 }
 
 // SignOut ends, in one transaction, all that a sign-out from one browser reaches. It asks no source.
-func SignOut(
-	ctx context.Context, r *identity.Repository, request SignOutRequest,
-) (result SignOutResult, err error) {
-	if err := r.Write(ctx, func(tx store.Tx) error {
-		if err := tx.Lock(request.From.SessionID, request.From.Browser, request.Browser); err != nil {
-			return err
-		}
-		sessions, user, err := reach(r, tx, request)
-		if err != nil {
-			return err
-		}
-		result = SignOutResult{User: user}
-		if result.Sessions, err = askersSessions(tx, sessions, request); err != nil {
-			return err
-		}
-		for _, session := range sessions {
-			grants, err := signOutOf(r, tx, session, request)
-			if err != nil {
-				return err
-			}
-			result.Grants = append(result.Grants, grants...)
-		}
-		_, _, err = access.LiveSession(r, tx, request.SessionToken)
-		result.IsSignedIn = err == nil
-		return identity.UnlessRefusal(err)
-	}); err != nil {
-		return SignOutResult{}, err
+func SignOut(ctx context.Context, r *identity.Repository, request SignOutRequest) (result SignOutResult, err error) {
+	err = r.Write(ctx, func(tx store.Tx) (err error) {
+		result, err = signOut(r, tx, request)
+		return err
+	})
+	return result, err
+}
+
+func signOut(r *identity.Repository, tx store.Tx, request SignOutRequest) (result SignOutResult, err error) {
+	if err := tx.Lock(request.From.SessionID, request.From.Browser, request.Browser); err != nil {
+		return result, err
 	}
-	slices.SortStableFunc(result.Grants, func(a, b store.Grant) int { return b.Created.Compare(a.Created) })
-	return result, nil
+	reached, user, err := reach(r, tx, request)
+	if err != nil {
+		return result, err
+	}
+	ended, err := r.End(tx,
+		identity.Ending{Reason: identity.SignedOut, Sessions: reached, Change: request.Change, Grants: request.reaches})
+	if err != nil {
+		return result, err
+	}
+	result = SignOutResult{User: user, Grants: spentNewestFirst(ended.Grants)}
+	askers, err := askersSessions(tx, request)
+	if err != nil {
+		return result, err
+	}
+	for _, row := range ended.Sessions {
+		if request.Change != store.KeepSession && slices.Contains(askers, row.Session.TokenHash) {
+			result.Sessions = append(result.Sessions, row)
+		}
+	}
+	remaining, err := grantsInForce(tx, askers)
+	if err != nil {
+		return result, err
+	}
+	_, _, err = access.LiveSession(r, tx, request.SessionToken)
+	result.IsSignedIn, result.HasGrants = err == nil, len(remaining) > 0
+	result.IsUnfinished = result.IsSignedIn && request.Change != store.KeepSession ||
+		slices.ContainsFunc(remaining, request.reaches)
+	return result, identity.UnlessRefusal(err)
+}
+
+// reaches reports whether this kind of sign-out revokes a grant of the sessions that it reaches.
+func (request SignOutRequest) reaches(grant store.Grant) bool {
+	return request.Change == store.EndSession || grant.ClientID == request.From.ClientID
+}
+
+func spentNewestFirst(grants []store.Grant) []store.Grant {
+	grants = slices.DeleteFunc(grants, func(grant store.Grant) bool { return grant.Step == 0 })
+	slices.SortStableFunc(grants, func(a, b store.Grant) int { return b.Created.Compare(a.Created) })
+	return grants
 }
 
 // reach returns the sessions that the token's user has in the token's browser and in the one that asks. Another
@@ -89,57 +132,20 @@ func reach(r *identity.Repository, tx store.Tx, request SignOutRequest) (ids []s
 			}
 		}
 	}
-	slices.Sort(ids) // One order of row locks for all.
-	return slices.Compact(ids), owner, nil
+	return ids, owner, nil
 }
 
-func askersSessions(tx store.Tx, reached []string, request SignOutRequest) (sessions []Session, err error) {
-	inBrowser, err := tx.BrowserSessions(request.Browser)
-	if err != nil || request.KeepsSession {
-		return nil, err
+// askersSessions returns the ids of the sessions in the browser that asks.
+func askersSessions(tx store.Tx, request SignOutRequest) ([]string, error) {
+	ids := []string{identity.Digest(request.SessionToken)}
+	sessions, err := tx.BrowserSessions(request.Browser)
+	for _, session := range sessions {
+		ids = append(ids, session.TokenHash)
 	}
-	for _, id := range reached {
-		isAskers := id == identity.Digest(request.SessionToken) ||
-			slices.ContainsFunc(inBrowser, func(s store.Session) bool { return s.TokenHash == id })
-		if !isAskers {
-			continue
-		}
-		row, user, err := tx.Session(id)
-		if err != nil {
-			return nil, err
-		}
-		if !row.Ended {
-			sessions = append(sessions, Session{Row: row, User: user})
-		}
-	}
-	return sessions, nil
+	return ids, err
 }
 
-// signOutOf locks the grants, so a refresh on any instance is either seen here with its new token, or refused.
-func signOutOf(
-	r *identity.Repository, tx store.Tx, sessionID string, request SignOutRequest,
-) (signedOut []store.Grant, err error) {
-	reachesAll := !request.KeepsOthers
-	if reachesAll {
-		err = tx.EndSession(sessionID)
-	} else if !request.KeepsSession {
-		err = tx.ExpireSession(sessionID)
-	}
-	if err != nil {
-		return nil, err
-	}
-	rows, err := tx.Grants(sessionID, !reachesAll) // Unspent codes die with a session that has ended.
-	if err != nil {
-		return nil, err
-	}
-	for _, row := range rows {
-		if row.SignedOut.IsZero() && (reachesAll || row.ClientID == request.From.ClientID) {
-			row.Revoked, row.SignedOut = true, r.Now()
-			if err := tx.UpdateGrant(row); err != nil {
-				return nil, err
-			}
-			signedOut = append(signedOut, row)
-		}
-	}
-	return signedOut, nil
+func grantsInForce(tx store.Tx, sessionIDs []string) ([]store.Grant, error) {
+	grants, err := tx.Grants(sessionIDs...)
+	return slices.DeleteFunc(grants, func(grant store.Grant) bool { return grant.Revoked }), err
 }

@@ -23,16 +23,17 @@ import (
 
 // Person is what a source says about someone. It has the fields of gamclient.Identity, which explains them.
 type Person struct {
-	GUID, ExternalID, Name, Email string
-	EmailUnverified               bool
-	FirstName, LastName           string
-	Properties                    []contract.Property
-	Attributes                    []contract.Attribute
-	Roles                         []string
-	ApplicationData               string
-	Authenticated                 time.Time
-	SignOutHint                   string
-	ExactID, Issuer               string
+	GUID, ExternalID, Name, Email  string
+	EmailUnverified                bool
+	FirstName, LastName            string
+	Properties                     []contract.Property
+	Attributes                     []contract.Attribute
+	Roles                          []string
+	ApplicationData                string
+	Authenticated                  time.Time
+	SignOutHint                    string
+	SignOutSubject, SignOutSession string
+	ExactID, Issuer                string
 }
 
 // says reports whether a yes-or-no property is true. GAM ignores the letter case of its id.

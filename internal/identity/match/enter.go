@@ -13,6 +13,7 @@ import (
 	"github.com/gambridge/gambridge/internal/identity"
 	"github.com/gambridge/gambridge/internal/identity/access"
 	"github.com/gambridge/gambridge/internal/identity/store"
+	"github.com/gambridge/gambridge/internal/source"
 )
 
 // Enter finds or makes the user of a person whom a source has vouched for, and stores what the source says. A refusal
@@ -36,10 +37,12 @@ func (a Arrival) Enter(tx store.Tx, deviceID string) (store.User, error) {
 		return user, err
 	}
 	if a.says(contract.PropertyMustChangePassword) && !a.says(contract.PropertyIsBlocked) {
-		return user, identity.ErrPasswordMustChange.Because("the type %s has sent MustChangePassword", a.through.Name)
+		return user, identity.ErrPasswordMustChange.Because("%w", source.RefusedBy{
+			Backend: a.account.Source, Cause: fmt.Errorf("the type %s has sent MustChangePassword", a.through.Name),
+		})
 	}
 	if user, err = a.storeUser(tx, user, found.person, deviceID); err == nil && found.former.GUID != "" {
-		err = DropLinks(tx, found.former, a.replaces)
+		err = DropLinks(a.rules, tx, found.former, a.replaces)
 	}
 	return user, cmp.Or(err, access.KeptOut(user)) // A new user may come blocked.
 }
@@ -152,7 +155,7 @@ func (a Arrival) storeUser(
 	if before.DeviceHash != "" || slices.ContainsFunc(before.Links, func(link store.Link) bool {
 		return a.replaces(link) && a.differsFrom(before, link)
 	}) {
-		if _, err := tx.EndSessions(before.GUID); err != nil {
+		if err := a.rules.EndSessions(tx, before.GUID, identity.LinkChanged); err != nil {
 			return after, err
 		}
 	}

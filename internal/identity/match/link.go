@@ -6,6 +6,7 @@ import (
 
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/internal/base/generic"
+	"github.com/gambridge/gambridge/internal/identity"
 	"github.com/gambridge/gambridge/internal/identity/store"
 )
 
@@ -61,7 +62,11 @@ func (a Arrival) showsReset(user store.User) bool {
 }
 
 func (a Arrival) endSessionsAndLink(tx store.Tx, before store.User) (store.User, error) {
-	if _, err := tx.EndSessions(before.GUID); err != nil {
+	reason := identity.PasswordChanged
+	if a.says(contract.PropertyIsBlocked) {
+		reason = identity.SourceRefused
+	}
+	if err := a.rules.EndSessions(tx, before.GUID, reason); err != nil {
 		return before, err
 	}
 	after := a.withLink(before, a.rules.Now())
@@ -69,8 +74,8 @@ func (a Arrival) endSessionsAndLink(tx store.Tx, before store.User) (store.User,
 }
 
 // DropLinks also ends the user's sessions, since some may be those of the person whom a link stood for.
-func DropLinks(tx store.Tx, user store.User, isDropped func(store.Link) bool) error {
-	if _, err := tx.EndSessions(user.GUID); err != nil {
+func DropLinks(r *identity.Rules, tx store.Tx, user store.User, isDropped func(store.Link) bool) error {
+	if err := r.EndSessions(tx, user.GUID, identity.LinkChanged); err != nil {
 		return err
 	}
 	return tx.UpdateUser(user, user.WithoutLinks(isDropped))

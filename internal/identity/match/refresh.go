@@ -50,7 +50,7 @@ func (a Arrival) Refresh(tx store.Tx, guid string, asked store.Link, refusal err
 		return done, err
 	}
 	if done.Refusal = cmp.Or(refusal, a.check(), access.Barred(person...)); done.Refusal != nil {
-		if _, err := tx.EndSessions(guid); err != nil || refusal == nil {
+		if err := a.rules.EndSessions(tx, guid, identity.SourceRefused); err != nil || refusal == nil {
 			return done, err
 		}
 		link.Refused = true // Only the source's own refusal is stored.
@@ -60,7 +60,7 @@ func (a Arrival) Refresh(tx store.Tx, guid string, asked store.Link, refusal err
 		return done, nil // A login or another instance has had an answer meanwhile, which this one must not undo.
 	}
 	if done.WasReset = a.showsReset(user); done.WasReset {
-		if _, err := tx.EndSessions(guid); err != nil {
+		if err := a.rules.EndSessions(tx, guid, identity.PasswordChanged); err != nil {
 			return done, err
 		}
 	}

@@ -11,8 +11,8 @@ import (
 	"strings"
 )
 
-// keptTables are those of a backup in each format, parents first. Sessions, grants and logins that wait for a code
-// are left out, so that no copy can bring a revoked token back.
+// keptTables are those of a backup in each format, parents first. Sessions, grants, their notices and logins that
+// wait for a code are left out, so that no copy can bring a revoked token back.
 var keptTables = map[int64][]string{
 	1: {"gambridge_repository", "gambridge_users", "gambridge_failures"},
 	2: {"gambridge_repository", "gambridge_users", "gambridge_links", "gambridge_guesses", "gambridge_memos"},

@@ -2,6 +2,7 @@ package store
 
 import (
 	"math"
+	"slices"
 	"time"
 )
 
@@ -27,23 +28,50 @@ type Grant struct {
 	InitialProperties []Property `json:"initial_properties,omitempty"`
 	Nonce             string     `json:"nonce,omitempty"`
 	Abandoned         bool       `json:"abandoned,omitempty"`
+	Renewed           time.Time  `json:"renewed,omitzero"`
 }
 
-const selectGrants = "SELECT id, session_id, step, revoked, details FROM gambridge_grants WHERE "
+// ScopeOpenID marks a grant of OpenID Connect.
+const ScopeOpenID = "openid"
+
+// NeedsNotice reports whether the application has an ID token of this grant, and so must learn when the grant ends.
+func (g Grant) NeedsNotice() bool {
+	return !g.Revoked && g.Step > 0 && slices.Contains(g.Scopes, ScopeOpenID)
+}
+
+const selectGrants = "SELECT id, session_id, step, revoked, details, signed_out FROM gambridge_grants WHERE "
 
 func grantTargets(g *Grant) []any {
-	return []any{&g.ID, &g.SessionID, &g.Step, &g.Revoked, details[Grant]{g}}
+	return []any{&g.ID, &g.SessionID, &g.Step, &g.Revoked, details[Grant]{g}, millis{&g.SignedOut}}
 }
 
 // Grant returns one grant.
 func (t Tx) Grant(id string) (Grant, error) {
-	return one(all(t, grantTargets, selectGrants+"id = $1"+t.forUpdate, id))
+	return one(all(t, grantTargets, selectGrants+"id = $1", id))
 }
 
-// Grants returns those of a session.
-func (t Tx) Grants(sessionID string, withUnspent bool) ([]Grant, error) {
-	return all(t, grantTargets,
-		selectGrants+"session_id = $1 AND (step > 0 OR $2) ORDER BY id"+t.forUpdate, sessionID, withUnspent)
+// Grants returns those of some sessions.
+func (t Tx) Grants(sessionIDs ...string) ([]Grant, error) {
+	isListed, list := t.among("session_id", "$1", sessionIDs)
+	return all(t, grantTargets, selectGrants+isListed+" ORDER BY id", list)
+}
+
+// GrantsAfter returns the next grants that have tokens and are not revoked, in order of their ids.
+func (t Tx) GrantsAfter(id string, limit int) ([]Grant, error) {
+	return all(t, grantTargets, selectGrants+"id > $1 AND step > 0 AND NOT revoked ORDER BY id LIMIT $2", id, limit)
+}
+
+// RevokeGrants is a step of identity.Rules.End. signedOut is zero unless the grants end by a sign-out.
+func (t Tx) RevokeGrants(ids []string, signedOut time.Time) error {
+	const query = "UPDATE gambridge_grants SET revoked = TRUE"
+	isListed, list := t.among("id", "$1", ids)
+	var err error
+	if signedOut.IsZero() {
+		_, err = t.exec(query+" WHERE "+isListed, list)
+	} else {
+		_, err = t.exec(query+", signed_out = $2 WHERE "+isListed, list, signedOut.UnixMilli())
+	}
+	return err
 }
 
 // maxUnspent bounds what a browser can make the repository store, and with it the cost of a sign-out.
@@ -67,31 +95,43 @@ func (t Tx) InsertGrant(g Grant) error {
 	return err
 }
 
-// AdvanceGrant writes a grant whose stored step is one less. Of several that race, one succeeds.
-func (t Tx) AdvanceGrant(g Grant) (advanced bool, err error) {
-	if err := t.keepSessionFor(g); err != nil {
-		return false, err
+// ChangeGrant locks a grant and its session, and stores what change makes of the grant. change sees Revoked also if the
+// session has been ended, and cannot set that field. If change returns an error, nothing is stored.
+func (t Tx) ChangeGrant(id string, change func(*Grant) error) (Grant, error) {
+	hasEnded, err := one(all(t, single[bool], `SELECT ended FROM gambridge_sessions
+		WHERE token_hash = (SELECT session_id FROM gambridge_grants WHERE id = $1)`+t.forUpdate, id))
+	if err != nil {
+		return Grant{}, err
 	}
-	changed, err := t.exec("UPDATE gambridge_grants SET step = $2, "+
-		"details = $3 WHERE id = $1 AND step = $4 AND NOT revoked", g.ID, g.Step, detailsOf(g), g.Step-1)
-	return changed == 1, err
-}
-
-// UpdateGrant writes a grant that this transaction has locked.
-func (t Tx) UpdateGrant(g Grant) error {
-	if err := t.keepSessionFor(g); err != nil {
-		return err
+	g, err := t.Grant(id)
+	if err != nil {
+		return Grant{}, err
 	}
-	_, err := t.exec("UPDATE gambridge_grants SET revoked = $2, details = $3 WHERE id = $1", g.ID, g.Revoked, detailsOf(g))
-	return err
+	g.Revoked = g.Revoked || hasEnded
+	if err := change(&g); err != nil {
+		return g, err
+	}
+	if err := t.keepSessionFor(g); err != nil {
+		return g, err
+	}
+	_, err = t.exec("UPDATE gambridge_grants SET step = $2, details = $3 WHERE id = $1", id, g.Step, detailsOf(g))
+	return g, err
 }
 
 // keepSessionFor holds off the sweep, which deletes grants with their session.
-// It comes first in each change, so that rows are always locked in the same order.
 func (t Tx) keepSessionFor(g Grant) error {
-	last := max(g.Expires.UnixMilli(), g.RefreshExpires.UnixMilli(),
-		g.SignedOut.UnixMilli()) + keepAfterExpiry.Milliseconds()
+	last := max(g.Expires.UnixMilli(), g.RefreshExpires.UnixMilli(), g.SignedOut.UnixMilli()) +
+		keepAfterExpiry.Milliseconds()
 	_, err := t.exec("UPDATE gambridge_sessions SET keep_until = $2 WHERE token_hash = $1 AND keep_until < $2",
 		g.SessionID, last)
 	return err
+}
+
+// SessionIDs returns the sessions of some grants, each once.
+func SessionIDs(grants []Grant) (ids []string) {
+	for _, grant := range grants {
+		ids = append(ids, grant.SessionID)
+	}
+	slices.Sort(ids)
+	return slices.Compact(ids)
 }

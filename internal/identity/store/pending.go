@@ -7,7 +7,7 @@ import (
 
 // Pending is a login whose password was right, and that waits for a code. It is kept as a memo.
 type Pending struct {
-	// User comes first, where dropPendingOf looks for it.
+	// User comes first, where DropPendingOf looks for it.
 	User string `json:"user"`
 	// Session is the one to start. If SessionID is set, that session goes on instead.
 	Session   Session `json:"session"`
@@ -46,8 +46,8 @@ func (t Tx) TakePending(handleHash string) (bool, error) {
 	return deleted > 0, err
 }
 
-// dropPendingOf bounds the name by letters, which lets the index serve under any collation.
-func (t Tx) dropPendingOf(userGUID string) error {
+// DropPendingOf deletes those of a user. It bounds the name by letters, so that the index serves under any collation.
+func (t Tx) DropPendingOf(userGUID string) error {
 	_, err := t.exec("DELETE FROM gambridge_memos WHERE name > 'p' AND name < 'q' AND name LIKE 'pending:%' "+
 		"AND value LIKE $1", `{"user":"`+userGUID+`"%`)
 	return err

@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"github.com/mattn/go-sqlite3"
@@ -17,37 +18,53 @@ import (
 
 var errInUse = errors.New("is in use; stop every gambridge that has it open, and try again")
 
-// Restore replaces a repository with a backup or a plain copy, less its sessions.
-// A SQLite file that held nothing else is kept, and setAside names it.
-func Restore(ctx context.Context, to Location, path string, settings Settings) (users int, setAside string, err error) {
+// Restored says what [Restore] did. gamclient.Restored explains the fields.
+type Restored struct {
+	Users          int
+	SetAside       string
+	MayLackChanges bool
+	NotTold        error
+}
+
+// Restore replaces a repository with a backup or a plain copy, less its sessions. The applications of the replaced
+// sessions get notices, which are dated now.
+func Restore(
+	ctx context.Context, to Location, path string, settings Settings, now time.Time,
+) (done Restored, err error) {
 	to, path = to.resolved(), Location{DSN: path}.resolved().DSN
 	if _, err := os.Stat(path + "-wal"); err == nil && isInUse(ctx, path) {
-		return 0, "", fmt.Errorf("%s %w", path, errInUse)
+		return done, fmt.Errorf("%s %w", path, errInUse)
 	}
 	if err := to.refuseInUse(ctx); err != nil {
-		return 0, "", err
+		return done, err
 	}
+	done.MayLackChanges = mayLackChanges(path)
 	partial := partialName(to.DSN)
 	if to.PostgreSQL {
 		partial = partialName(filepath.Join(os.TempDir(), "gambridge"))
 	}
 	defer removeSQLite(partial)
-	if users, err = copyToFile(ctx, Location{DSN: path}, partial); err != nil {
-		return 0, "", fmt.Errorf("%s: %w", path, err)
+	if done.Users, err = copyToFile(ctx, Location{DSN: path}, partial); err != nil {
+		return done, fmt.Errorf("%s: %w", path, err)
 	}
 	upgraded, err := Open(ctx, Location{DSN: partial}, settings)
 	if err != nil {
-		return 0, "", err
+		return done, err
+	}
+	// The replaced database may be damaged, which must not stop a restore.
+	replaced, _, err := Rehearse(ctx, to, settings)
+	if done.NotTold = err; err == nil {
+		done.NotTold = errors.Join(upgraded.inheritNotices(ctx, replaced, now), replaced.Close())
 	}
 	if to.PostgreSQL || holdsOtherTables(ctx, to.DSN) {
-		return users, "", errors.Join(fill(ctx, to, upgraded), upgraded.Close())
+		return done, errors.Join(fill(ctx, to, upgraded), upgraded.Close())
 	}
 	// Once more, since a large copy takes a while.
 	if err := cmp.Or(upgraded.Close(), to.refuseInUse(ctx)); err != nil {
-		return 0, "", err
+		return done, err
 	}
-	setAside, err = swapIn(partial, to.DSN)
-	return users, setAside, err
+	done.SetAside, err = swapIn(partial, to.DSN)
+	return done, err
 }
 
 func fill(ctx context.Context, to Location, source *Store) error {
@@ -55,7 +72,7 @@ func fill(ctx context.Context, to Location, source *Store) error {
 	if err != nil {
 		return err
 	}
-	_, err = target.replaceRows(ctx, source, keptTables[Format])
+	_, err = target.replaceRows(ctx, source, append(slices.Clone(keptTables[Format]), "gambridge_notices"))
 	return errors.Join(err, target.Close())
 }
 
@@ -123,9 +140,9 @@ func isInUse(ctx context.Context, path string) bool {
 	return isSQLite && (failure.Code == sqlite3.ErrBusy || failure.Code == sqlite3.ErrLocked)
 }
 
-// MayLackChanges reports whether a file is a plain copy of a SQLite repository without its -wal file. The latest
+// mayLackChanges reports whether a file is a plain copy of a SQLite repository without its -wal file. The latest
 // changes of a running server are only in that file. A backup does not use a -wal file, which its header shows.
-func MayLackChanges(path string) bool {
+func mayLackChanges(path string) bool {
 	const versionAt, writeAheadLog = 18, 2 // See "The Database Header" in SQLite's file format.
 	path = Location{DSN: path}.resolved().DSN
 	if _, err := os.Stat(path + "-wal"); err == nil {

@@ -18,6 +18,9 @@ type Session struct {
 	SignOutHint       string     `json:"sign_out_hint,omitempty"`
 	// Address is the one that the login came from.
 	Address string `json:"address,omitempty"`
+	// RemoteSubject and RemoteSession are digests of a remote provider's names for the person and for the login.
+	RemoteSubject string `json:"remote_subject,omitempty"`
+	RemoteSession string `json:"remote_session,omitempty"`
 }
 
 // Property is an initial property.
@@ -32,9 +35,11 @@ const keepAfterExpiry = time.Hour
 
 // InsertSession adds a session.
 func (t Tx) InsertSession(s Session) error {
-	_, err := t.exec("INSERT INTO gambridge_sessions (token_hash, user_guid, expires, keep_until, ended, "+
-		"details) VALUES ($1, $2, $3, $4, FALSE, $5)",
-		s.TokenHash, s.UserGUID, s.Expires, s.Expires+keepAfterExpiry.Milliseconds(), detailsOf(s))
+	_, err := t.exec(`INSERT INTO gambridge_sessions
+		(token_hash, user_guid, expires, keep_until, ended, remote_subject, remote_session, details)
+		VALUES ($1, $2, $3, $4, FALSE, $5, $6, $7)`,
+		s.TokenHash, s.UserGUID, s.Expires, s.Expires+keepAfterExpiry.Milliseconds(),
+		nullIfEmpty(s.RemoteSubject), nullIfEmpty(s.RemoteSession), detailsOf(s))
 	return err
 }
 
@@ -56,6 +61,41 @@ func sessionTargets(row *UsersSession) []any {
 func (t Tx) Session(tokenHash string) (Session, User, error) {
 	row, err := one(all(t, sessionTargets, selectSessions+"s.token_hash = $1", tokenHash))
 	return row.Session, row.User, err
+}
+
+// Sessions returns those of some sessions that exist, with their users. In a transaction it locks the sessions.
+// Whoever changes a grant locks its session first, so the grants then stay as they are too.
+func (t Tx) Sessions(tokenHashes []string) ([]UsersSession, error) {
+	isListed, list := t.among("s.token_hash", "$1", tokenHashes)
+	return t.lockSessions(isListed, list)
+}
+
+// SessionsOfUser is like [Tx.Sessions], for the sessions of a user that have not been ended.
+func (t Tx) SessionsOfUser(userGUID string) ([]UsersSession, error) {
+	return t.lockSessions("s.user_guid = $1 AND NOT s.ended", userGUID)
+}
+
+// lockSessions takes the locks in one order for all transactions.
+func (t Tx) lockSessions(condition string, argument any) ([]UsersSession, error) {
+	query := selectSessions + condition + " ORDER BY s.token_hash"
+	if t.forUpdate != "" {
+		query += t.forUpdate + " OF s"
+	}
+	return all(t, sessionTargets, query, argument)
+}
+
+// RemoteSessions returns the hashes of the sessions that a remote provider means. Without remoteSessions, those are all
+// of the subject's. A session that the provider gave no name counts as meant if it is the subject's.
+func (t Tx) RemoteSessions(subject string, remoteSessions []string) ([]string, error) {
+	const query = "SELECT token_hash FROM gambridge_sessions WHERE "
+	if len(remoteSessions) == 0 {
+		return all(t, single[string], query+"remote_subject = $1", subject)
+	}
+	isListed, list := t.among("remote_session", "$1", remoteSessions)
+	if subject == "" {
+		return all(t, single[string], query+isListed, list)
+	}
+	return all(t, single[string], query+"remote_subject = $2 AND (remote_session IS NULL OR "+isListed+")", list, subject)
 }
 
 // SessionsAfter returns the next sessions that were not ended, in order of their hashes: one user's, or else
@@ -82,42 +122,42 @@ func (t Tx) UpdateSessionDetails(s Session) error {
 	return err
 }
 
-// ExpireSession refuses a session's token from now on, and leaves its grants alone.
-func (t Tx) ExpireSession(tokenHash string) error {
-	_, err := t.exec("UPDATE gambridge_sessions SET expires = 0 WHERE token_hash = $1", tokenHash)
+// SessionChange is what becomes of the sessions of an ending.
+type SessionChange int
+
+// The changes. The zero value is EndSession.
+const (
+	EndSession    SessionChange = iota // The session and its grants stop working.
+	ExpireSession                      // The session's token is refused, and its grants go on.
+	KeepSession                        // The session goes on.
+)
+
+// ChangeSessions is a step of identity.Rules.End. It also keeps the rows for as long as a sign-out may need them.
+func (t Tx) ChangeSessions(tokenHashes []string, change SessionChange, now time.Time) error {
+	set := map[SessionChange]string{EndSession: "ended = TRUE, ", ExpireSession: "expires = 0, "}[change]
+	isListed, list := t.among("token_hash", "$1", tokenHashes)
+	_, err := t.exec("UPDATE gambridge_sessions SET "+set+
+		"keep_until = CASE WHEN keep_until < $2 THEN $2 ELSE keep_until END WHERE "+isListed,
+		list, now.Add(keepAfterExpiry).UnixMilli())
 	return err
 }
 
-// EndSession ends a session, and with it its grants.
-func (t Tx) EndSession(tokenHash string) error {
-	_, err := t.exec("UPDATE gambridge_sessions SET ended = TRUE WHERE token_hash = $1", tokenHash)
-	return err
-}
-
-// EndSessions ends all of a user's sessions and returns how many there were. Logins that wait for a second step end
-// too.
-func (t Tx) EndSessions(userGUID string) (int64, error) { return t.EndOtherSessions(userGUID, "") }
-
-// EndOtherSessions is EndSessions for all but one.
-func (t Tx) EndOtherSessions(userGUID, keptTokenHash string) (int64, error) {
-	if err := t.dropPendingOf(userGUID); err != nil {
-		return 0, err
-	}
-	return t.exec("UPDATE gambridge_sessions SET ended = TRUE WHERE user_guid = $1 AND NOT ended AND token_hash <> $2",
-		userGUID, keptTokenHash)
-}
-
-// Sweep deletes up to limit expired sessions, with their grants, and as many expired counts of failures and memos.
+// Sweep deletes up to limit expired sessions, with their grants. It deletes as many expired counts of failures, memos
+// and notices.
 func (t Tx) Sweep(now time.Time, limit int) (deleted int64, err error) {
-	sessions, err := t.exec(`DELETE FROM gambridge_sessions WHERE keep_until < $1 AND token_hash IN
+	for _, sweep := range []func(time.Time, int) (int64, error){
+		t.sweepSessions, t.SweepFailures, t.sweepMemos, t.sweepNotices,
+	} {
+		count, err := sweep(now, limit)
+		if err != nil {
+			return 0, err
+		}
+		deleted += count
+	}
+	return deleted, nil
+}
+
+func (t Tx) sweepSessions(now time.Time, limit int) (int64, error) {
+	return t.exec(`DELETE FROM gambridge_sessions WHERE keep_until < $1 AND token_hash IN
 		(SELECT token_hash FROM gambridge_sessions WHERE keep_until < $1 LIMIT $2)`, now.UnixMilli(), limit)
-	if err != nil {
-		return 0, err
-	}
-	failures, err := t.SweepFailures(now, limit)
-	if err != nil {
-		return 0, err
-	}
-	memos, err := t.sweepMemos(now, limit)
-	return sessions + failures + memos, err
 }

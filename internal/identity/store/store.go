@@ -196,7 +196,7 @@ func (d details[Row]) Scan(value any) error {
 	return json.Unmarshal([]byte(text), d.row)
 }
 
-// millis scans a time.
+// millis scans a time. It leaves the time as it is if the column holds 0.
 type millis struct{ at *time.Time }
 
 func (m millis) Scan(value any) error {
@@ -204,16 +204,27 @@ func (m millis) Scan(value any) error {
 	if !isNumber {
 		return fmt.Errorf("a time column holds %T, not a number", value)
 	}
-	*m.at = time.UnixMilli(number)
+	if number != 0 {
+		*m.at = time.UnixMilli(number)
+	}
 	return nil
 }
 
-func detailsOf[Row User | Session | Grant | Source | []lockout.Failure](row Row) string {
+func detailsOf[Row User | Session | Grant | Source | Notice | []lockout.Failure](row Row) string {
 	text, _ := json.Marshal(row) // These types hold nothing that can fail to encode.
 	return string(text)
 }
 
 func nullIfEmpty(text string) sql.NullString { return sql.NullString{String: text, Valid: text != ""} }
+
+// among returns a condition and its one argument, which hold a list of any length. place is such as "$1".
+func (t Tx) among(column, place string, list []string) (condition string, argument any) {
+	if !t.sqlite {
+		return column + " = ANY(" + place + ")", list
+	}
+	text, _ := json.Marshal(list) // Strings always encode.
+	return column + " IN (SELECT value FROM json_each(" + place + "))", string(text)
+}
 
 // placeholders writes ($1, $2), ($3, $4) and so on.
 func (t Tx) placeholders(count, perRow int) string {

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"path/filepath"
 	"reflect"
+	"regexp"
 	"strings"
 	"sync"
 	"testing"
@@ -16,6 +17,9 @@ import (
 )
 
 // explainer asks SQLite how it would run each statement.
+// tableScan passes over the scan of a list that is an argument, and of a constant.
+var tableScan = regexp.MustCompile(`SCAN [^jC]`)
+
 type explainer struct {
 	*sql.DB
 	t *testing.T
@@ -26,7 +30,7 @@ func (e explainer) explain(query string, args []any) {
 		return []any{new(int), new(int), new(int), step}
 	}, "EXPLAIN QUERY PLAN "+query, args...)
 	testserver.Check(e.t, err)
-	if plan := strings.Join(steps, "; "); strings.Contains(plan, "SCAN") || !strings.Contains(plan, "INDEX") {
+	if plan := strings.Join(steps, "; "); tableScan.MatchString(plan) || !strings.Contains(plan, "INDEX") {
 		e.t.Errorf("%s\n\t%s", query, plan)
 	}
 }
@@ -76,7 +80,7 @@ func TestWhatAWriteReadsIsLocked(t *testing.T) {
 		}),
 			tx.InsertSession(Session{TokenHash: "s", UserGUID: "u"}), tx.InsertGrant(Grant{ID: "g", SessionID: "s", Step: 1}))
 	}))
-	const users, grants = "SELECT 1 FROM gambridge_users FOR UPDATE NOWAIT", "SELECT 1 FROM gambridge_grants FOR UPDATE NOWAIT"
+	const users, sessions = "SELECT 1 FROM gambridge_users FOR UPDATE NOWAIT", "SELECT 1 FROM gambridge_sessions FOR UPDATE NOWAIT"
 	for i, c := range []struct {
 		read  func(Tx) error
 		rival string
@@ -84,8 +88,9 @@ func TestWhatAWriteReadsIsLocked(t *testing.T) {
 		{func(tx Tx) error { _, err := tx.User("u"); return err }, users},
 		{func(tx Tx) error { _, err := tx.Users(ByName, "ana", "x"); return err }, users},
 		{func(tx Tx) error { _, err := tx.UsersWithID("1"); return err }, users},
-		{func(tx Tx) error { _, err := tx.Grant("g"); return err }, grants},
-		{func(tx Tx) error { _, err := tx.Grants("s", false); return err }, grants},
+		{func(tx Tx) error { _, err := tx.Sessions([]string{"s"}); return err }, sessions},
+		{func(tx Tx) error { _, err := tx.SessionsOfUser("u"); return err }, sessions},
+		{func(tx Tx) error { _, err := tx.ChangeGrant("g", func(*Grant) error { return nil }); return err }, sessions},
 		{
 			func(tx Tx) error { return tx.Lock("key") },
 			"SELECT 1 / (count(*) = 0)::int FROM pg_locks WHERE locktype = 'advisory'",
@@ -133,14 +138,23 @@ func TestEveryLookUpUsesAnIndex(t *testing.T) {
 	}
 	_, _ = tx.UsersAfter(User{}, 1)
 	_, _, _ = tx.Session("x")
-	_, _ = tx.EndSessions("x")
+	_, _ = tx.SessionsOfUser("x")
+	_, _ = tx.Sessions([]string{"x"})
+	_, _ = tx.RemoteSessions("x", nil)
+	_, _ = tx.RemoteSessions("", []string{"x"})
+	_, _ = tx.RemoteSessions("x", []string{"x"})
+	_, _ = tx.GrantsAfter("x", 1)
+	_, _ = tx.HasDueNotices("x", time.Now())
+	_, _ = tx.Undelivered("x")
+	_, _ = tx.DropPendingOf("x"), tx.ChangeSessions([]string{"x"}, EndSession, time.Now())
+	_ = tx.RevokeGrants([]string{"x"}, time.Now())
 	_, _ = tx.Grant("x")
-	_, _ = tx.Grants("x", true)
+	_, _ = tx.Grants("x")
 	_, _ = tx.BrowserSessions("x")
 	_, _ = tx.UsersWithID("x")
 	_, _ = tx.UsersOfSource("x", "", 1)
 	_, _ = tx.Source("x")
-	_, _ = tx.AdvanceGrant(Grant{})
+	_, _ = tx.ChangeGrant("x", nil)
 	_, _ = tx.Failures("x")
 	_, _ = tx.Sweep(time.Now(), 1)
 	_, _ = tx.SetFailures("x", nil), tx.DeleteUser("x")

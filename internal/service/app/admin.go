@@ -11,6 +11,7 @@ import (
 	"github.com/gambridge/gambridge/internal/base/audit"
 	"github.com/gambridge/gambridge/internal/identity"
 	"github.com/gambridge/gambridge/internal/identity/admin"
+	"github.com/gambridge/gambridge/internal/identity/store"
 )
 
 // Admin acts on the open repository, and writes to the audit trail.
@@ -66,4 +67,31 @@ func (a *App) WarnOfSources(ctx context.Context) {
 			a.Logger.WarnContext(ctx, "source needs a decision", "cause", stored.Problem)
 		}
 	}
+}
+
+// Undelivered counts the back-channel logouts that an application has not taken yet.
+type Undelivered struct {
+	ClientID string
+	store.Undelivered
+}
+
+// UndeliveredLogouts returns a count for each application that has a backchannel_logout_uri.
+func (a *App) UndeliveredLogouts(ctx context.Context) (counts []Undelivered, err error) {
+	if a.Provider == nil {
+		return nil, nil
+	}
+	err = identity.Of(a.Repository).Read(ctx, func(tx store.Tx) error {
+		for _, application := range a.Config.IDP.Applications {
+			if application.BackChannelLogoutURI == "" {
+				continue
+			}
+			count, err := tx.Undelivered(application.ClientID)
+			if err != nil {
+				return err
+			}
+			counts = append(counts, Undelivered{application.ClientID, count})
+		}
+		return nil
+	})
+	return counts, err
 }

@@ -52,6 +52,8 @@ type App struct {
 	// Repository and Provider are nil until OpenRepository, and without their sections.
 	Repository *gamclient.Repository
 	Provider   *idp.Provider
+	// IsServer lets the provider work in the background. Set it before OpenRepository.
+	IsServer bool
 
 	shared  *Shared
 	closers []func() error
@@ -174,6 +176,9 @@ func (a *App) OpenRepositoryWith(
 	}
 	identity.Of(a.Repository).Passwords = &a.shared.guesses
 	a.closers = append(a.closers, a.Repository.Close)
+	if !a.IsServer {
+		identity.Of(a.Repository).ProviderJobs.Stop()
+	}
 	if a.Config.IDP != nil {
 		provider := *a.Config.IDP
 		provider.Logger = a.Logger

@@ -1,6 +1,7 @@
 package app
 
 import (
+	"context"
 	"errors"
 	"net/http"
 	"strconv"
@@ -59,7 +60,7 @@ func (m *Metrics) repositoryLogin(authenticationType string, took time.Duration,
 func (m *Metrics) Handler(current func() *App) http.Handler {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(m.logins, m.duration, m.repositoryLogins, m.repositoryDuration, poolCollector(current),
-		collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
+		logoutCollector(current), collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	return promhttp.HandlerFor(registry, promhttp.HandlerOpts{ErrorHandling: promhttp.ContinueOnError})
 }
 
@@ -88,5 +89,26 @@ func (current poolCollector) Collect(out chan<- prometheus.Metric) {
 		report("", backends.PoolStats{
 			Name: "repository", InUse: stats.InUse, Idle: stats.Idle, Max: stats.MaxOpenConnections,
 		})
+	}
+}
+
+var undeliveredLogouts = prometheus.NewDesc("gambridge_undelivered_logouts",
+	"Back-channel logouts that an application has not taken, by state: waiting, and given_up within the last day.",
+	[]string{"client_id", "state"}, nil)
+
+type logoutCollector func() *App
+
+func (logoutCollector) Describe(out chan<- *prometheus.Desc) { out <- undeliveredLogouts }
+
+func (current logoutCollector) Collect(out chan<- prometheus.Metric) {
+	// A database that hangs must not hold up the other metrics. While it fails, this metric is left out.
+	ctx, cancel := context.WithTimeout(context.Background(), time.Second)
+	defer cancel()
+	counts, _ := current().UndeliveredLogouts(ctx)
+	for _, count := range counts {
+		for state, value := range map[string]int{"waiting": count.Waiting, "given_up": count.GivenUp} {
+			out <- prometheus.MustNewConstMetric(undeliveredLogouts,
+				prometheus.GaugeValue, float64(value), count.ClientID, state)
+		}
 	}
 }

@@ -146,6 +146,6 @@ func (a *App) endSessionsOf(ctx context.Context, backend, id string) error {
 	case id == "":
 		return errors.New("their entry cannot be read, or user_filter leaves it out")
 	default:
-		return repository.EndSessionsOf(ctx, repository.Backends[at].Account(id))
+		return repository.EndSessionsOf(ctx, repository.Backends[at].Account(id), identity.PasswordChanged)
 	}
 }

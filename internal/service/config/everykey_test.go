@@ -180,7 +180,7 @@ func TestEveryKeyOfTheProviderArrives(t *testing.T) {
 		ClientSecret: "c", RedirectURIs: []string{"https://crm.test/"},
 	}
 	expectSettings(t, parsed(t, start+least).IDP, &idp.Config{
-		URL: "https://sso.test", Secret: secret, MaxRenewals: 10, Language: contract.English,
+		URL: "https://sso.test", Secret: secret, MaxRenewals: 10, RenewOpenIDByTime: true, Language: contract.English,
 		Applications: []idp.Application{crm},
 	})
 
@@ -201,12 +201,13 @@ func TestEveryKeyOfTheProviderArrives(t *testing.T) {
       encryption_key: `+testserver.RecordedKey+`
   token_lifetime: 5m
   max_renewals: 3
+  refresh_grace: 5s
   sign_out_mode: provider
 language: pt
 allow_plaintext: true
 `).IDP, &idp.Config{
 		URL: "https://sso.test", Secret: secret, TokenLifetime: 5 * time.Minute, MaxRenewals: 3,
-		Language: contract.Portuguese, AllowPlaintext: true,
+		RefreshGrace: 5 * time.Second, Language: contract.Portuguese, AllowPlaintext: true,
 		Applications: []idp.Application{crm, {
 			Application: gamclient.Application{
 				ClientID: "shop", Scopes: gamclient.Scopes{"user_guid", "gam_user_roles"},

@@ -5,6 +5,7 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient"
@@ -19,7 +20,7 @@ func (c *Config) readIDP(s *section, secret string, allowPlaintext bool) {
 	c.IDP = &idp.Config{
 		URL: s.required("url"), Secret: secret, Language: c.Language, AllowPlaintext: allowPlaintext,
 		TokenLifetime: s.duration("token_lifetime"), MaxRenewals: s.number("max_renewals", 10, 0, 60_000),
-		LoginPage: readLoginPage(s.child("login_page")),
+		RenewOpenIDByTime: !s.has("max_renewals"), RefreshGrace: s.refreshGrace(), LoginPage: readLoginPage(s.child("login_page")),
 	}
 	mode := s.signOutMode()
 	// An application that has a mistake already would be told of it twice.
@@ -44,6 +45,10 @@ func (c *Config) readIDP(s *section, secret string, allowPlaintext bool) {
 			c.warn("application %s has no sign_out_url, so it stays signed in when another signs out; "+
 				"a GAM's ends in /oauth/gam/signout", app.ClientID)
 		}
+		if !app.GAMRemote && slices.Contains(app.Scopes, "openid") && app.SignOutURL+app.BackChannelLogoutURI == "" {
+			c.warn("application %s has no backchannel_logout_uri, so its own session goes on when someone signs out "+
+				"elsewhere or is blocked", app.ClientID)
+		}
 		if app.GAMRemote && app.RequirePKCE {
 			c.warn("application %s has require_pkce, and GAM 18 was not seen to send PKCE", app.ClientID)
 		}
@@ -57,6 +62,14 @@ func (c *Config) readIDP(s *section, secret string, allowPlaintext bool) {
 	if err == nil && loopback.Is(public.Host) && !strings.HasSuffix(c.Listen, ":"+public.Port()) {
 		c.warn("idp's url %s has another port than listen %s, which is right only behind a proxy", c.IDP.URL, c.Listen)
 	}
+}
+
+// refreshGrace returns a negative time for the setting 0, since idp.Config takes zero to mean the default.
+func (s *section) refreshGrace() time.Duration {
+	if grace, err := time.ParseDuration(s.text("refresh_grace")); err == nil && grace == 0 {
+		return -1
+	}
+	return s.duration("refresh_grace")
 }
 
 func (s *section) signOutMode() gamclient.SignOutMode {

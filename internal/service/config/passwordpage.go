@@ -67,7 +67,7 @@ func (c *Config) pointToPasswordPage() {
 		return slices.ContainsFunc(chain, func(name string) bool { return slices.Contains(page.Backends, name) })
 	}
 	if c.IDP != nil && c.Repository != nil {
-		c.IDP.PasswordURL = page.URL
+		c.IDP.PasswordURL, c.IDP.PasswordBackends = page.URL, page.Backends
 		for name, chain := range c.Repository.Chains {
 			if isServed(chain.Backends) {
 				c.IDP.PasswordTypes = append(c.IDP.PasswordTypes, name)

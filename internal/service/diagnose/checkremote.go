@@ -69,6 +69,9 @@ func (r *Rehearsal) checkProvider(ctx context.Context, t gamclient.Authenticatio
 		report.ok("entity id", "%s", provider.OwnEntityID(ours))
 	}
 	report.ok("callback", "register %s at the provider", ours.Callback)
+	if _, isOpenID := t.VisitProvider.(*remote.OIDC); isOpenID {
+		report.ok("back-channel logout", "register %s at the provider, if it can send one", ours.BackChannelURL)
+	}
 	if t.ForwardSignOut {
 		report.ok("sign-out", "register %s at the provider as the address after a sign-out", ours.SignedOutURL)
 	}

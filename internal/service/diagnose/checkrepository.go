@@ -39,6 +39,7 @@ func (r *Rehearsal) checkRepository(ctx context.Context, report reporter) {
 	}
 	r.checkSources(ctx, report)
 	r.checkStoredFactors(ctx, report)
+	r.checkLogouts(ctx, report)
 	if len(r.Config.Repository.AuthenticationTypes) > 0 {
 		return
 	}
@@ -88,6 +89,21 @@ func (r *Rehearsal) currentIssuer(ctx context.Context, authenticationType string
 		}
 	}
 	return r.Admin().IssuerOf(source.OfType(authenticationType))
+}
+
+// checkLogouts warns of each application that has not been told of sessions that have ended.
+func (r *Rehearsal) checkLogouts(ctx context.Context, report reporter) {
+	counts, err := r.UndeliveredLogouts(ctx)
+	if err != nil {
+		report.fail("sign-out", err, "the database may be damaged; see gambridge restore")
+	}
+	for _, count := range counts {
+		if count.Waiting+count.GivenUp > 0 {
+			report.warn("sign-out", "%s has undelivered logouts: %d waiting, and %d given up within the last day; "+
+				"check that gambridge is running and can reach its backchannel_logout_uri",
+				count.ClientID, count.Waiting, count.GivenUp)
+		}
+	}
 }
 
 func (r *Rehearsal) checkStoredFactors(ctx context.Context, report reporter) {

@@ -34,6 +34,7 @@ func (s *server) build(ctx context.Context, c *config.Config) (*generation, erro
 	if err != nil {
 		return nil, err
 	}
+	a.IsServer = true
 	if err := a.OpenRepository(ctx); err != nil {
 		return nil, errors.Join(err, a.Close())
 	}

@@ -67,7 +67,8 @@ func TestOneSignInAndSignOutForApacheAndGeneXus(t *testing.T) {
 	address := testserver.FreeAddress(t)
 	wiki := "http://" + strings.Replace(address, "127.0.0.1", "localhost", 1)
 	s := newSite(t).start("openid-provider.yaml", "https://wiki.example.test", wiki)
-	_, err := s.OpenRepository().AddUser(t.Context(), gamclient.NewUser{Name: "ana", Password: right})
+	repository := s.OpenRepository()
+	ana, err := repository.AddUser(t.Context(), gamclient.NewUser{Name: "ana", Password: right})
 	testserver.Check(t, err)
 	startWiki(t, address, wiki, s.URL)
 	b := s.openChromium()
@@ -76,10 +77,19 @@ func TestOneSignInAndSignOutForApacheAndGeneXus(t *testing.T) {
 		b.logIn("ana", "Wiki of ana")
 		return s.tokenFor(codeIn(b.open(s.SignInURL("shop"), "At the shop")))
 	}
+	awaitDeliveries := func(count int) {
+		harness.Until(t, "the logout token", func() bool { return strings.Count(s.Log(), "sign-out delivered") == count })
+	}
 	token := signInToBoth()
 	b.open(wiki+"/private/callback?logout="+wiki+"/bye.html", "Goodbye")
 	harness.ExpectText(t, s.UserInfo(token).Page.Body, `"Code":102`)
 
 	b.open(s.SignOutURL("shop", signInToBoth()), "You are signed out")
+	awaitDeliveries(2)
+
+	signInToBoth()
+	_, err = repository.UpdateUser(t.Context(), ana.GUID, gamclient.UserChange{Blocked: new(true)})
+	testserver.Check(t, err)
+	awaitDeliveries(3)
 	b.open(wiki+"/private/index.html", "to continue to wiki")
 }

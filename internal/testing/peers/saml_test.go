@@ -52,6 +52,8 @@ func (s *sampler) rollOver() {
 		<KeyDescriptor use="signing"><KeyInfo xmlns="http://www.w3.org/2000/09/xmldsig#"><X509Data><X509Certificate>
 		` + base64.StdEncoding.EncodeToString(s.key.Pair.Certificate[0]) +
 		`</X509Certificate></X509Data></KeyInfo></KeyDescriptor>
+		<SingleLogoutService Binding="urn:oasis:names:tc:SAML:2.0:bindings:HTTP-Redirect"
+			Location="https://sts.example.test/saml2" ResponseLocation="https://sts.example.test/answers"/>
 		<SingleSignOnService Binding="urn:oasis:names:tc:SAML:2.0:bindings:HTTP-POST" Location="https://sts.example.test/post"/>
 		<SingleSignOnService Binding="urn:oasis:names:tc:SAML:2.0:bindings:HTTP-Redirect" Location="https://sts.example.test/saml2"/>
 		</IDPSSODescriptor></EntityDescriptor>`))

@@ -13,14 +13,14 @@ import (
 )
 
 // startSimpleSAMLphp reads our metadata as it is served, so that is tested too.
-func startSimpleSAMLphp(t *testing.T, s *site, options string) {
+func startSimpleSAMLphp(t *testing.T, s *site, options string) (home string) {
 	dir, address, certificate := t.TempDir(), testserver.FreeAddress(t), testserver.NewCertificate(t, "127.0.0.1")
 	_, port, _ := net.SplitHostPort(address)
 	const installed = "/usr/share/simplesamlphp/www"
 	if _, err := os.Stat(installed); err != nil {
 		testserver.Skip(t, "SimpleSAMLphp")
 	}
-	home := "http://localhost:" + port
+	home = "http://localhost:" + port
 	testserver.WriteFile(t, dir, "config.php", fmt.Sprintf(`<?php $config = [
 		'baseurlpath' => '%s/', 'certdir' => '%s/', 'tempdir' => '%[3]s', 'loggingdir' => '%[3]s/', 'metadatadir' => '%[3]s/',
 		'session.phpsession.savepath' => '%[3]s', 'secretsalt' => 'for a test', 'auth.adminpassword' => 'for a test', 'timezone' => 'UTC',
@@ -51,6 +51,7 @@ func startSimpleSAMLphp(t *testing.T, s *site, options string) {
 			t.Log(server.Log(t))
 		}
 	})
+	return home
 }
 
 func TestSimpleSAMLphpInChromium(t *testing.T) {
@@ -60,7 +61,8 @@ func TestSimpleSAMLphpInChromium(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := newSite(t)
-			startSimpleSAMLphp(t, s, `'validate.authnrequest' => true, 'validate.logout' => true, `+options)
+			home := startSimpleSAMLphp(t, s,
+				`'validate.authnrequest' => true, 'validate.logout' => true, 'sign.logout' => true, `+options)
 			harness.ExpectText(t, s.check(), "metadata urn:test:idp", "provider's certificate valid until",
 				"entity id "+s.URL+"/oauth/gam/saml/company/metadata")
 			if report := s.check(); strings.Count(report, "<nil>") != strings.Count(report, "\n") {
@@ -76,6 +78,11 @@ func TestSimpleSAMLphpInChromium(t *testing.T) {
 			b.open(s.SignOutURL("shop", token), "You are signed out")
 			b.open(s.SignInURL("shop"), "Continue with")
 			b.do(choose, "Enter your username and password")
+
+			// This sign-out starts at the provider, which checks the signature of our response.
+			token = s.tokenFor(codeIn(b.logIn("ana", "At the shop")))
+			b.open(home+"/saml2/idp/SingleLogoutService.php?ReturnTo="+home+"/logout.php", "logged out")
+			harness.ExpectText(t, s.UserInfo(token).Page.Body, `"Code":102`)
 		})
 	}
 }

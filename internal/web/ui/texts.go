@@ -16,6 +16,7 @@ type Texts struct {
 
 	SignIn, ToContinueTo, Username, Password, AccountType, LocalAccount, ContinueWith    string
 	SignOut, StillSignedIn, SigningOut, Continue, SignedOut, MayClose                    string
+	NothingEndedYet, SignedOutOfApplication, OthersRemain                                string
 	CannotContinue, ErrorCode, FormExpired, NoWayBack                                    string
 	Account, ChangePassword, YourAccount, SignedInAs, SecondFactor, EnterCode, CodeLabel string
 	SetUp, ScanCode, QRCode, OrTypeKey, OpenInApp, RecoveryCodes, KeepCodes, IsOn, IsOff string
@@ -37,7 +38,10 @@ var translations = map[contract.Language]*Texts{
 		SignOut: "Sign out", StillSignedIn: "This browser is still signed in.",
 		SigningOut: "Signing you out", Continue: "Continue",
 		SignedOut: "You are signed out", MayClose: "You can close this window.",
-		CannotContinue: "We cannot continue", ErrorCode: "Error code",
+		NothingEndedYet:        "Nothing has been ended yet. Do you want to sign out?",
+		SignedOutOfApplication: "You are signed out of this application",
+		OthersRemain:           "This browser can still open other applications without a password.",
+		CannotContinue:         "We cannot continue", ErrorCode: "Error code",
 		NoWayBack:   "We cannot take you back to the application. Give its administrator the code below.",
 		FormExpired: "This form has expired. Check that cookies are allowed, and try again.",
 		Account:     "Your account", ChangePassword: "Change your password",
@@ -84,7 +88,10 @@ var translations = map[contract.Language]*Texts{
 		SignOut: "Cerrar sesión", StillSignedIn: "Este navegador aún tiene una sesión abierta.",
 		SigningOut: "Cerrando su sesión", Continue: "Continuar",
 		SignedOut: "Su sesión se ha cerrado", MayClose: "Ya puede cerrar esta ventana.",
-		CannotContinue: "No es posible continuar", ErrorCode: "Código de error",
+		NothingEndedYet:        "Aún no se ha cerrado nada. ¿Desea cerrar la sesión?",
+		SignedOutOfApplication: "Su sesión en esta aplicación se ha cerrado",
+		OthersRemain:           "Este navegador aún puede abrir otras aplicaciones sin contraseña.",
+		CannotContinue:         "No es posible continuar", ErrorCode: "Código de error",
 		NoWayBack:   "No es posible volver a la aplicación. Indique el siguiente código a su administrador.",
 		FormExpired: "El formulario venció. Compruebe que las cookies estén permitidas e inténtelo de nuevo.",
 		Account:     "Su cuenta", ChangePassword: "Cambiar la contraseña",
@@ -131,7 +138,10 @@ var translations = map[contract.Language]*Texts{
 		SignOut: "Sair", StillSignedIn: "Este navegador ainda tem uma sessão aberta.",
 		SigningOut: "Encerrando sua sessão", Continue: "Continuar",
 		SignedOut: "Sua sessão foi encerrada", MayClose: "Você já pode fechar esta janela.",
-		CannotContinue: "Não é possível continuar", ErrorCode: "Código do erro",
+		NothingEndedYet:        "Nada foi encerrado ainda. Deseja sair?",
+		SignedOutOfApplication: "Sua sessão neste aplicativo foi encerrada",
+		OthersRemain:           "Este navegador ainda pode abrir outros aplicativos sem senha.",
+		CannotContinue:         "Não é possível continuar", ErrorCode: "Código do erro",
 		NoWayBack:   "Não é possível voltar ao aplicativo. Informe o código abaixo ao administrador.",
 		FormExpired: "O formulário expirou. Verifique se os cookies estão permitidos e tente novamente.",
 		Account:     "Sua conta", ChangePassword: "Alterar a senha",

@@ -25,3 +25,23 @@ CREATE INDEX gambridge_lockouts_expires ON gambridge_lockouts (expires);
 -- Only a verified email is unique. The program sees to that, under a lock on the address.
 DROP INDEX gambridge_users_email;
 CREATE INDEX gambridge_users_email ON gambridge_users (email_key, authentication_type) WHERE email_key IS NOT NULL;
+
+-- One statement signs out any number of grants. Format 2 kept this time in details, where it is still read.
+ALTER TABLE gambridge_grants ADD COLUMN signed_out BIGINT NOT NULL DEFAULT 0;
+
+-- How a remote provider names the login, when it says that the person has signed out there.
+ALTER TABLE gambridge_sessions ADD COLUMN remote_subject TEXT;
+ALTER TABLE gambridge_sessions ADD COLUMN remote_session TEXT;
+CREATE INDEX gambridge_sessions_remote_subject ON gambridge_sessions (remote_subject) WHERE remote_subject IS NOT NULL;
+CREATE INDEX gambridge_sessions_remote_session ON gambridge_sessions (remote_session) WHERE remote_session IS NOT NULL;
+
+-- A notice outlives its grant and its user, so it has no foreign key. due is NULL once delivery has been given up.
+CREATE TABLE gambridge_notices (
+    grant_id  TEXT PRIMARY KEY,
+    client_id TEXT NOT NULL,
+    created   BIGINT NOT NULL,
+    due       BIGINT,
+    details   TEXT NOT NULL
+);
+CREATE INDEX gambridge_notices_due ON gambridge_notices (client_id, due);
+CREATE INDEX gambridge_notices_created ON gambridge_notices (created);
