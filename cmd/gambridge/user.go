@@ -127,7 +127,7 @@ func (u *userCommands) changeState(name, short string, change admin.Change) *cob
 const notCovered = `This covers the repository, its provider and the endpoints of this configuration. It does not cover:
   - anything else that uses the directory or the table: disable the account there too;
   - a session that GAM has already, after a login at an endpoint;
-  - an application's own session, which lasts until that application next asks for the user or refreshes its token.`
+  - the own session of an application without backchannel_logout_uri, until it next asks for the user or refreshes.`
 
 func (u *userCommands) keepOut(name, short string, change admin.Change) *cobra.Command {
 	command := u.changeState(name, short, change)

@@ -55,6 +55,9 @@ Require claim roles:sales
 Options +Includes
 SetOutputFilter INCLUDES
 </Location>
+<Location /private/callback>
+Require valid-user
+</Location>
 `, address, dir, issuer, os.Getenv("WIKI_SECRET"), home)
 	conf = "LoadModule headers_module /usr/lib/apache2/modules/mod_headers.so\n" + conf
 	testserver.Check(t, os.Mkdir(filepath.Join(dir, "cache"), 0o700))
@@ -78,7 +81,8 @@ func TestOneSignInAndSignOutForApacheAndGeneXus(t *testing.T) {
 		return s.tokenFor(codeIn(b.open(s.SignInURL("shop"), "At the shop")))
 	}
 	awaitDeliveries := func(count int) {
-		harness.Until(t, "the logout token", func() bool { return strings.Count(s.Log(), "sign-out delivered") == count })
+		harness.Until(t, "the logout token", func() bool { return strings.Count(s.Log(), `delivered" client`) >= count })
+		harness.ExpectAbsent(t, s.Log(), "sign-out not delivered")
 	}
 	token := signInToBoth()
 	b.open(wiki+"/private/callback?logout="+wiki+"/bye.html", "Goodbye")

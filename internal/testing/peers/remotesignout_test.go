@@ -160,7 +160,7 @@ func TestASAMLLogoutRequest(t *testing.T) {
 		"is not valid now":       s.logoutURL(s.key, "Version=", `NotOnOrAfter="2001-01-01T00:00:00Z" Version=`),
 		"the NameID unencrypted": s.logoutURL(s.key, "NameID", "EncryptedID"),
 		"it is no LogoutRequest": s.logoutURL(s.key, "LogoutRequest", "AuthnRequest"),
-		"larger than":            s.logoutURL(s.key, ">ana", ">ana"+strings.Repeat(" ", 257<<10)),
+		"too large":              s.logoutURL(s.key, ">ana", ">ana"+strings.Repeat(" ", 257<<10)),
 	} {
 		s.expectRefusal(browser.Open(address), cause)
 	}
