@@ -52,7 +52,7 @@ func (t Tx) Grant(id string) (Grant, error) {
 
 // Grants returns those of some sessions.
 func (t Tx) Grants(sessionIDs ...string) ([]Grant, error) {
-	isListed, list := t.among("session_id", "$1", sessionIDs)
+	isListed, list := t.among("session_id", sessionIDs)
 	return all(t, grantTargets, selectGrants+isListed+" ORDER BY id", list)
 }
 
@@ -64,7 +64,7 @@ func (t Tx) GrantsAfter(id string, limit int) ([]Grant, error) {
 // RevokeGrants is a step of identity.Rules.End. signedOut is zero unless the grants end by a sign-out.
 func (t Tx) RevokeGrants(ids []string, signedOut time.Time) error {
 	const query = "UPDATE gambridge_grants SET revoked = TRUE"
-	isListed, list := t.among("id", "$1", ids)
+	isListed, list := t.among("id", ids)
 	var err error
 	if signedOut.IsZero() {
 		_, err = t.exec(query+" WHERE "+isListed, list)

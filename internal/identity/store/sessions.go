@@ -66,7 +66,7 @@ func (t Tx) Session(tokenHash string) (Session, User, error) {
 // Sessions returns those of some sessions that exist, with their users. In a transaction it locks the sessions.
 // Whoever changes a grant locks its session first, so the grants then stay as they are too.
 func (t Tx) Sessions(tokenHashes []string) ([]UsersSession, error) {
-	isListed, list := t.among("s.token_hash", "$1", tokenHashes)
+	isListed, list := t.among("s.token_hash", tokenHashes)
 	return t.lockSessions(isListed, list)
 }
 
@@ -91,7 +91,7 @@ func (t Tx) RemoteSessions(subject string, remoteSessions []string) ([]string, e
 	if len(remoteSessions) == 0 {
 		return all(t, single[string], query+"remote_subject = $1", subject)
 	}
-	isListed, list := t.among("remote_session", "$1", remoteSessions)
+	isListed, list := t.among("remote_session", remoteSessions)
 	if subject == "" {
 		return all(t, single[string], query+isListed, list)
 	}
@@ -135,7 +135,7 @@ const (
 // ChangeSessions is a step of identity.Rules.End. It also keeps the rows for as long as a sign-out may need them.
 func (t Tx) ChangeSessions(tokenHashes []string, change SessionChange, now time.Time) error {
 	set := map[SessionChange]string{EndSession: "ended = TRUE, ", ExpireSession: "expires = 0, "}[change]
-	isListed, list := t.among("token_hash", "$1", tokenHashes)
+	isListed, list := t.among("token_hash", tokenHashes)
 	_, err := t.exec("UPDATE gambridge_sessions SET "+set+
 		"keep_until = CASE WHEN keep_until < $2 THEN $2 ELSE keep_until END WHERE "+isListed,
 		list, now.Add(keepAfterExpiry).UnixMilli())

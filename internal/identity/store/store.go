@@ -217,13 +217,13 @@ func detailsOf[Row User | Session | Grant | Source | Notice | []lockout.Failure]
 
 func nullIfEmpty(text string) sql.NullString { return sql.NullString{String: text, Valid: text != ""} }
 
-// among returns a condition and its one argument, which hold a list of any length. place is such as "$1".
-func (t Tx) among(column, place string, list []string) (condition string, argument any) {
+// among returns a condition and its one argument, $1, which holds a list of any length.
+func (t Tx) among(column string, list []string) (condition string, argument any) {
 	if !t.sqlite {
-		return column + " = ANY(" + place + ")", list
+		return column + " = ANY($1)", list
 	}
 	text, _ := json.Marshal(list) // Strings always encode.
-	return column + " IN (SELECT value FROM json_each(" + place + "))", string(text)
+	return column + " IN (SELECT value FROM json_each($1))", string(text)
 }
 
 // placeholders writes ($1, $2), ($3, $4) and so on.
