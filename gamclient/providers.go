@@ -123,4 +123,7 @@ type RemoteSignOut struct {
 	Expires   time.Time
 	// ReturnURL is where the browser goes afterwards. It is empty if there is no such address.
 	ReturnURL string
+	// ReturnURLIfUnknown, if set, replaces ReturnURL when no stored login fits. It is for a message that nothing but its
+	// knowledge of a login verifies.
+	ReturnURLIfUnknown string
 }

@@ -14,12 +14,13 @@ import (
 
 // backChannels stands in for the network. A call to wiki never returns before release is closed, whatever its deadline.
 type backChannels struct {
-	release chan struct{}
-	toCRM   *atomic.Int64
+	release       chan struct{}
+	toWiki, toCRM *atomic.Int64
 }
 
 func (b backChannels) RoundTrip(r *http.Request) (*http.Response, error) {
 	if r.URL.Host == "wiki.test" {
+		b.toWiki.Add(1)
 		<-b.release
 	} else {
 		b.toCRM.Add(1)
@@ -29,7 +30,7 @@ func (b backChannels) RoundTrip(r *http.Request) (*http.Response, error) {
 
 func TestAnApplicationThatHangsDelaysNobody(t *testing.T) {
 	onEachDatabase(t, func(t *testing.T, db testserver.Database) {
-		network := backChannels{make(chan struct{}), new(atomic.Int64)}
+		network := backChannels{make(chan struct{}), new(atomic.Int64), new(atomic.Int64)}
 		defer close(network.release)
 		s := newSite(t, db, func(_ *gamclient.Config, c *idp.Config) {
 			c.HTTPClient = &http.Client{Transport: network}
@@ -47,7 +48,9 @@ func TestAnApplicationThatHangsDelaysNobody(t *testing.T) {
 			}
 			harness.ExpectEqual(t, "the way back", browser.Open(signOutURL(s, "shop", shop.Access)).Location,
 				"https://shop.test/?state=bye")
-			harness.Until(t, "crm's logout token", func() bool { return network.toCRM.Load() == round+1 })
+			harness.Until(t, "crm's logout token, while wiki hangs", func() bool {
+				return network.toWiki.Load() > 0 && network.toCRM.Load() == round+1
+			})
 		}
 	})
 }

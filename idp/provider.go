@@ -57,7 +57,7 @@ func New(repository *gamclient.Repository, config Config) (*Provider, error) {
 	f.GAM, f.OpenID, signOut.Notifier = p.gam, p.oidc, logout.NewNotifier(f, p.oidc.PostLogoutToken)
 	p.addRoutes(signOut)
 	f.Inside.ProviderJobs.Replace("notices of "+config.URL, signOut.Notifier.Run)
-	f.Inside.ProviderJobs.Replace("leavers of "+config.URL, logout.Leavers{Flow: f}.Run)
+	f.Inside.ProviderJobs.Replace("leavers of "+config.URL, logout.Leavers{Flow: f, Configured: f.Inside.Now()}.Run)
 	return p, nil
 }
 

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient"
@@ -31,8 +32,10 @@ func branchOf(t *testing.T, key *contract.Key, visitedAt string) (branch, head *
 
 func signInAtHeadOffice(branch *harness.Site, browser *harness.Browser) harness.Reply {
 	there := browser.Open(browser.Submit(browser.Open(branch.SignInURL("wiki")), "authentication_type_name", "hq").Location)
-	back := browser.Open(browser.Submit(there, "username", "ana", "password", right).Location)
-	return branch.Exchange("wiki", back.Query().Get("code"))
+	if there.Location == "" {
+		there = browser.Submit(there, "username", "ana", "password", right)
+	}
+	return branch.Exchange("wiki", browser.Open(there.Location).Query().Get("code"))
 }
 
 func TestASignOutAtARemoteGAMReachesOurApplications(t *testing.T) {
@@ -40,6 +43,9 @@ func TestASignOutAtARemoteGAMReachesOurApplications(t *testing.T) {
 		for _, route := range []string{"signout", "callback"} {
 			branch, head := branchOf(t, key, route)
 			browser, other := harness.NewBrowser(t), harness.NewBrowser(t)
+			earlier := signInAtHeadOffice(branch, browser)
+			branch.Clock.Pass(9 * time.Hour) // Our session expires, and that of the head office does not.
+			head.Clock.Pass(time.Second)
 			wiki, elsewhere := signInAtHeadOffice(branch, browser), signInAtHeadOffice(branch, other)
 			visit := browser.Open(signOutURL(head, "shop", head.SignIn(browser, "shop").Access))
 			back := comeBack(browser, expectVisit(branch, browser.Open(visit.Location), "wiki", wiki.Access))
@@ -47,17 +53,22 @@ func TestASignOutAtARemoteGAMReachesOurApplications(t *testing.T) {
 			harness.ExpectEqual(t, "the way back is encrypted", back.Query().Has("key"), key != nil)
 			harness.ExpectEqual(t, "the end", browser.Open(back.Location).Location, "https://shop.test/?state=bye")
 			branch.Expect("her token", branch.UserInfo(wiki.Access), 102)
+			branch.Expect("her earlier login in that browser", branch.Refresh("wiki", earlier.Refresh), 101)
 			branch.Expect("the token of another login", branch.UserInfo(elsewhere.Access), 0)
 			harness.ExpectEqual(t, "signed in", fmt.Sprint(branch.IsSignedIn(browser), branch.IsSignedIn(other)), "false true")
 			stored := testserver.ReadFile(t, branch.DB.DSN) + testserver.ReadFile(t, branch.DB.DSN+"-wal")
 			harness.ExpectAbsent(t, stored, visit.Query().Get("token"))
+
+			later := signInAtHeadOffice(branch, browser)
+			browser.Open(visit.Location)
+			branch.Expect("a later login, after a copy of the visit", branch.UserInfo(later.Access), 0)
 		}
 	})
 }
 
-// The visit and the way back are those of a real GAM application.
+// The visit and the way back are those of a real GAM application. The way back is not encrypted for a stranger.
 func TestAVisitWithAnUnknownTokenEndsNothingAndReturns(t *testing.T) {
-	branch, head := branchOf(t, nil, "signout")
+	branch, head := branchOf(t, testserver.Key(t, testserver.RecordedKey), "signout")
 	browser := harness.NewBrowser(t)
 	wiki := signInAtHeadOffice(branch, browser)
 	fields := harness.Form("oauth", "signout", "client_id", "crm", "server_ip", "0", "first_call", "0", "state", "end",

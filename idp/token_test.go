@@ -100,6 +100,10 @@ func TestCodes(t *testing.T) {
 		s.Expect("what it gave, after that", s.UserInfo(renewed.Access), 102)
 		s.Expect("and its refresh token", s.Refresh("shop", renewed.Refresh), 101)
 
+		code = s.Code(browser, "shop")
+		first := s.Exchange("shop", code)
+		s.Expect("a second use at once", s.Exchange("shop", code), 291)
+		s.Expect("the first tokens, after that", s.UserInfo(first.Access), 102)
 		early, late := s.Code(browser, "shop"), s.Code(browser, "shop")
 		s.Clock.Pass(179 * time.Second)
 		s.Expect("at 179 s", s.Exchange("shop", early), 0)

@@ -67,6 +67,30 @@ func TestASessionThatTheConfigurationNowRefusesIsTold(t *testing.T) {
 	n.expectTold(n.wiki, ana)
 }
 
+func TestAMissingTypeEndsOnlyOlderSessionsAndNotAtOnce(t *testing.T) {
+	n := newIntranet(t, testserver.SQLite(t))
+	n.Clock = &testserver.Clock{}
+	n.start("recheck_after: 1s", "")
+	earlier := n.enter(harness.NewBrowser(t), "ana", "wiki")
+	n.Clock.Pass(time.Second)
+	// A second instance has the type under another name. Its round also ends a session for another reason, which shows
+	// that the round has run.
+	other := *n
+	other.Site = harness.New(t)
+	other.Clock = n.Clock
+	other.Serve(strings.NewReplacer("staff", "stfaf", "$URL", n.URL).Replace(n.config("recheck_after: 1s", "")))
+	later := n.enter(harness.NewBrowser(t), "ana", "wiki")
+	n.table.Exec(t, "INSERT INTO people (id, login) VALUES (9, 'carl')")
+	carl := other.enter(harness.NewBrowser(t), "carl", "crm")
+	n.table.Exec(t, "DELETE FROM people WHERE id = 9")
+	n.Clock.Pass(9 * time.Minute)
+	n.expectTold(n.crm, carl)
+	harness.ExpectEqual(t, "before ten minutes", fmt.Sprint(n.works(earlier), n.works(later)), "true true")
+	n.Clock.Pass(time.Minute)
+	n.expectTold(n.wiki, earlier)
+	harness.ExpectEqual(t, "the session of the newer configuration works", n.works(later), true)
+}
+
 func TestALogoutIsRetriedThroughARestartAndGivenUpAfterAnHour(t *testing.T) {
 	onEachStore(t, func(t *testing.T, store testserver.Database) {
 		n, browser, metrics := newIntranet(t, store), harness.NewBrowser(t), testserver.FreeAddress(t)

@@ -29,6 +29,7 @@ func TestRefreshesThatOverlapAreNoTheft(t *testing.T) {
 		n.Clock.Pass(29 * time.Second)
 		n.Expect("from another application", n.Refresh("crm", tokens.Refresh), 101)
 		n.Expect("late in the grace, and past token_lifetime", n.UserInfo(n.Refresh("shop", tokens.Refresh).Access), 0)
+		harness.ExpectEqual(t, "repeats in the log", strings.Count(n.Log(), "refresh repeated"), 6*3+1)
 		n.Clock.Pass(time.Second)
 		n.Expect("after the grace, which no second use prolongs", n.Refresh("shop", tokens.Refresh), 101)
 	})
@@ -39,7 +40,7 @@ func TestTheGraceHidesNoTheft(t *testing.T) {
 		grace     string
 		refreshes int
 		wait      time.Duration
-	}{{"2s", 1, 3 * time.Second}, {"2s", 2, 0}, {"0", 1, 0}, {"0s", 1, 0}} {
+	}{{"2s", 1, 3 * time.Second}, {"2s", 2, 0}, {"0", 1, 0}, {"0s", 1, -time.Second}} {
 		n, browser := startWithClock(t, testserver.SQLite(t), "", "refresh_grace: "+c.grace), harness.NewBrowser(t)
 		stolen, crm := n.enter(browser, "ana", "wiki"), n.enter(browser, "ana", "crm")
 		newest := stolen

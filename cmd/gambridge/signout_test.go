@@ -54,17 +54,26 @@ func TestASignOutWithoutAHintAsksWhileAnythingIsLeft(t *testing.T) {
 	}
 }
 
+func TestASessionWithoutApplicationsIsAskedAboutToo(t *testing.T) {
+	n, browser := startWithClock(t, testserver.SQLite(t), "", ""), harness.NewBrowser(t)
+	browser.Submit(browser.Open(n.Route("account")), "username", "ana", "password", right)
+	expectQuestion(t, n.endSession(browser, "wiki", "-"), "still signed in")
+}
+
 func TestAnExpiredHintFromAnUnknownBrowserAsks(t *testing.T) {
 	n, stranger := startWithClock(t, testserver.SQLite(t), "", "token_lifetime: 1s"), harness.NewBrowser(t)
-	wiki := n.enter(harness.NewBrowser(t), "ana", "wiki")
+	browser := harness.NewBrowser(t)
+	wiki := n.enter(browser, "ana", "wiki")
 	n.Clock.Pass(2 * time.Second)
+	later := n.enter(n.reopen(browser), "ana", "crm")
+	expectQuestion(t, n.endSession(stranger, "wiki", wiki.IDToken+"x"), "Nothing has been ended")
 	question := n.endSession(stranger, "wiki", wiki.IDToken)
 	expectQuestion(t, question, "Nothing has been ended")
 	stranger.Submit(question, "csrf_token", "forged")
 	renewed := n.renew(wiki)
 	harness.ExpectEqual(t, "before anyone agrees", n.works(renewed), true)
 	harness.ExpectEqual(t, "the way back", stranger.Submit(question).Location, "https://wiki.test/")
-	harness.ExpectEqual(t, "after that", n.works(renewed), false)
+	harness.ExpectEqual(t, "that login and a later one", fmt.Sprint(n.works(renewed), n.works(later)), "false true")
 }
 
 func TestAnotherPersonsHintLeavesTheBrowserSignedInAndSaysSo(t *testing.T) {
@@ -83,4 +92,8 @@ func TestAnotherPersonsHintLeavesTheBrowserSignedInAndSaysSo(t *testing.T) {
 	expectQuestion(t, question, "This browser is still signed in")
 	harness.ExpectEqual(t, "the way back", bobs.Submit(question).Location, "https://wiki.test/")
 	harness.ExpectEqual(t, "bob, once he agrees", fmt.Sprint(n.works(bob), n.IsSignedIn(bobs)), "false false")
+
+	n.Reload(n.config("", "sign_out_mode: application"))
+	n.enter(bobs, "bob", "crm")
+	expectQuestion(t, n.endSession(bobs, "wiki", n.enter(anas, "ana", "wiki").IDToken), "still signed in")
 }

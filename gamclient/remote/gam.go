@@ -168,13 +168,13 @@ func (g *GAM) ReadSignOut(_ context.Context, _ gamclient.Visit, request *http.Re
 			back.Set(name, visit.Get(name))
 		}
 	}
-	// These fields came unencrypted, so they can go back that way if key= cannot carry them.
+	// A stranger's text is not encrypted under our key. The fields came unencrypted, so they can go back that way.
+	plain := g.route("signout") + "?" + back.Encode()
+	signOut := gamclient.RemoteSignOut{Sessions: []string{visit.Get("token")}, ReturnURL: plain, ReturnURLIfUnknown: plain}
 	if packed, err := g.pack(gamoauth.SignOut, back); err == nil {
-		back = packed
+		signOut.ReturnURL = g.route("signout") + "?" + packed.Encode()
 	}
-	return gamclient.RemoteSignOut{
-		Sessions: []string{visit.Get("token")}, ReturnURL: g.route("signout") + "?" + back.Encode(),
-	}, nil
+	return signOut, nil
 }
 
 // IdentifyPassword implements [gamclient.PasswordProvider]. The login's parameters become initial properties.

@@ -74,12 +74,13 @@ func (r redemption) judge(isRevoked bool, grantStep int, renewed time.Time) erro
 // The token is judged again under the grant's lock, since another instance may have been quicker.
 func (r redemption) advance(ctx context.Context, grant *gamclient.Grant) error {
 	var stored store.Grant
+	var isRepeated bool
 	err := r.Inside.Write(ctx, func(tx store.Tx) (err error) {
 		stored, err = tx.ChangeGrant(grant.ID, func(row *store.Grant) error {
 			if err := r.judge(row.Revoked, row.Step, row.Renewed); err != nil {
 				return err
 			}
-			if row.Step == r.step {
+			if isRepeated = row.Step != r.step; !isRepeated {
 				row.Step++
 				row.Renewed, row.RefreshExpires = r.Now(), r.refreshExpiry(*grant, row.Step)
 			}
@@ -88,10 +89,14 @@ func (r redemption) advance(ctx context.Context, grant *gamclient.Grant) error {
 		})
 		return err
 	})
-	if err == nil {
-		grant.Step, grant.Expires, grant.RefreshExpires = stored.Step, stored.Expires, stored.RefreshExpires
+	if err != nil {
+		return err
 	}
-	return err
+	if isRepeated {
+		r.Logger.InfoContext(ctx, "refresh repeated within refresh_grace", "client_id", grant.ClientID)
+	}
+	grant.Step, grant.Expires, grant.RefreshExpires = stored.Step, stored.Expires, stored.RefreshExpires
+	return nil
 }
 
 // conclude turns a failure into the protocol's refusal, and revokes the grant of a token that has leaked.

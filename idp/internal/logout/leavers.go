@@ -18,11 +18,17 @@ const (
 	grantsPerPage = 500
 	// askEvery bounds the questions of one instance to the sources of one type. After a failure, the pause is longer.
 	askEvery, askAfterFailure = 50 * time.Millisecond, time.Second
+	// missingTypeAfter leaves time to correct a mistyped name before the sessions of its type are ended for good.
+	missingTypeAfter = 10 * time.Minute
 )
 
 // Leavers finds people whom their source no longer admits, without waiting for their next request. It looks only at
 // sessions that have an application to tell. Any other application learns at its next request, which asks the source.
-type Leavers struct{ *flow.Flow }
+type Leavers struct {
+	*flow.Flow
+	// Configured is when this configuration was loaded.
+	Configured time.Time
+}
 
 // Run looks for leavers until ctx ends. Each type is served apart from the others, because its source may hang.
 func (l Leavers) Run(ctx context.Context) {
@@ -80,7 +86,13 @@ func (l Leavers) isTold(row store.Grant) bool {
 	return err == nil && app.BackChannelLogoutURI != "" && row.NeedsNotice()
 }
 
+// isOver reports whether the configuration refuses a session. A session of an unknown type that began after this
+// configuration was loaded comes from an instance with a newer one.
 func (l Leavers) isOver(row store.UsersSession) bool {
+	if _, isConfigured := l.Inside.Type(row.Session.Type); !isConfigured {
+		return grant.Started(l.Inside, row.Session).Before(l.Configured) &&
+			l.Inside.Now().Sub(l.Configured) >= missingTypeAfter
+	}
 	return access.IsOver(l.Inside, row.Session, row.User)
 }
 

@@ -151,7 +151,7 @@ func (s *Service) askToSignOut(w http.ResponseWriter, r *http.Request, request R
 	t, fields := s.Texts.For(r), request.fields()
 	fields.Set("csrf_token", s.FormToken(w, r))
 	message := t.StillSignedIn
-	if request.DoubtedHint != "" {
+	if request.DoubtedHint != "" && flow.CookieValue(r, s.Cookies.Session) == "" {
 		message = t.NothingEndedYet
 	}
 	ui.Page{

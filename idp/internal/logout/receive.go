@@ -30,6 +30,11 @@ func (s *Service) typesOfKind(kind gamclient.Kind) []gamclient.AuthenticationTyp
 	})
 }
 
+// comesByBrowser reports whether the browser brings the sign-outs of a type's provider.
+func comesByBrowser(t gamclient.AuthenticationType) bool {
+	return t.Kind == gamclient.KindSAML2 || t.Kind == gamclient.KindGAMRemote
+}
+
 // IsGAMsVisit reports whether a request has the form in which a remote GAM tells its applications of a sign-out.
 func (s *Service) IsGAMsVisit(r *http.Request) bool {
 	return r.Form.Get("server_ip") == "0" && len(s.typesOfKind(gamclient.KindGAMRemote)) > 0
@@ -47,7 +52,7 @@ func (s *Service) ServeGAMsVisit(w http.ResponseWriter, r *http.Request) error {
 // ServeBackChannel takes an OpenID provider's logout token (OpenID Connect Back-Channel Logout, section 2.5).
 func (s *Service) ServeBackChannel(w http.ResponseWriter, r *http.Request) error {
 	t, _ := s.RedirectType(r.PathValue("type"))
-	if t.Kind == gamclient.KindSAML2 || t.Kind == gamclient.KindGAMRemote {
+	if comesByBrowser(t) {
 		return gamclient.ErrAuthenticationTypeNotFound.Because("%s is not an OpenID provider", t.Name)
 	}
 	_, _, err := s.receive(r, t)
@@ -95,9 +100,10 @@ func (s *Service) receive(
 	if err != nil {
 		return "", ended, fmt.Errorf("%s: %w", t.Name, err)
 	}
-	ended, err = grant.SignOutRemote(ctx, s.Inside, grant.RemoteSignOut{
+	ended, isKnown, err := grant.SignOutRemote(ctx, s.Inside, grant.RemoteSignOut{
 		Type: t.Name, Subject: message.Subject, Sessions: message.Sessions,
 		MessageID: message.MessageID, Expires: message.Expires,
+		ReachesBrowser: comesByBrowser(t),
 	})
 	if err != nil {
 		return "", ended, flow.StorageError(err)
@@ -109,5 +115,8 @@ func (s *Service) receive(
 	}
 	s.Logger.InfoContext(ctx, "remote sign-out", "authentication_type", t.Name,
 		"guid", user.GUID, "user", user.Name, "sessions", len(ended.Sessions), "tokens", len(ended.Grants))
+	if !isKnown {
+		return cmp.Or(message.ReturnURLIfUnknown, message.ReturnURL), ended, nil
+	}
 	return message.ReturnURL, ended, nil
 }

@@ -52,8 +52,10 @@ func (d *Dialect) ServeEndSession(w http.ResponseWriter, r *http.Request) error 
 		}
 	}
 	// ID tokens pass through URLs and logs, so an expired one suffices only in the browser that it was issued to.
-	if request.From.ID != "" && d.Now().Unix() >= claims.Expires && request.From.Browser != d.Logout.BrowserOf(r) {
-		request.DoubtedHint = hint
+	// Elsewhere, it reaches no more than its own session even if the person agrees.
+	isStale := request.From.ID != "" && d.Now().Unix() >= claims.Expires && request.From.Browser != d.Logout.BrowserOf(r)
+	if isUnreadable := claims.SessionID == ""; isStale || isUnreadable {
+		request.DoubtedHint, request.From.Browser = hint, ""
 	}
 	return d.Logout.SignOut(w, r, request)
 }

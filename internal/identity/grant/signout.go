@@ -45,7 +45,8 @@ type SignOutResult struct {
 	IsSignedIn bool
 	// HasGrants says that some application still has a grant in that browser.
 	HasGrants bool
-	// IsUnfinished says that the same sign-out would end more if the person agreed.
+	// IsUnfinished says that the same sign-out would end more if the person agreed, or that the browser is
+	// signed in as someone else.
 	IsUnfinished bool
 }
 
@@ -85,9 +86,10 @@ func signOut(r *identity.Repository, tx store.Tx, request SignOutRequest) (resul
 	if err != nil {
 		return result, err
 	}
-	_, _, err = access.LiveSession(r, tx, request.SessionToken)
+	_, present, err := access.LiveSession(r, tx, request.SessionToken)
 	result.IsSignedIn, result.HasGrants = err == nil, len(remaining) > 0
-	result.IsUnfinished = result.IsSignedIn && request.Change != store.KeepSession ||
+	isAnothers := user.GUID != "" && present.GUID != user.GUID
+	result.IsUnfinished = result.IsSignedIn && (request.Change != store.KeepSession || isAnothers) ||
 		slices.ContainsFunc(remaining, request.reaches)
 	return result, identity.UnlessRefusal(err)
 }

@@ -95,10 +95,10 @@ func (t Tx) InsertGrant(g Grant) error {
 	return err
 }
 
-// ChangeGrant locks a grant and its session, and stores what change makes of the grant. change sees Revoked also if the
-// session has been ended, and cannot set that field. If change returns an error, nothing is stored.
+// ChangeGrant locks a grant and its session, and stores what change makes of the grant. change cannot set Revoked. If
+// change returns an error, nothing is stored.
 func (t Tx) ChangeGrant(id string, change func(*Grant) error) (Grant, error) {
-	hasEnded, err := one(all(t, single[bool], `SELECT ended FROM gambridge_sessions
+	_, err := one(all(t, single[int], `SELECT 1 FROM gambridge_sessions
 		WHERE token_hash = (SELECT session_id FROM gambridge_grants WHERE id = $1)`+t.forUpdate, id))
 	if err != nil {
 		return Grant{}, err
@@ -107,7 +107,6 @@ func (t Tx) ChangeGrant(id string, change func(*Grant) error) (Grant, error) {
 	if err != nil {
 		return Grant{}, err
 	}
-	g.Revoked = g.Revoked || hasEnded
 	if err := change(&g); err != nil {
 		return g, err
 	}

@@ -98,6 +98,15 @@ func (t Tx) RemoteSessions(subject string, remoteSessions []string) ([]string, e
 	return all(t, single[string], query+"remote_subject = $2 AND (remote_session IS NULL OR "+isListed+")", list, subject)
 }
 
+// SessionsInSameBrowser returns the sessions that the user of a session has in that session's browsers.
+func (t Tx) SessionsInSameBrowser(tokenHashes []string) ([]UsersSession, error) {
+	isListed, list := t.among("given.token_hash", tokenHashes)
+	return all(t, sessionTargets, selectSessions+`s.token_hash IN (SELECT other.session_id FROM gambridge_grants other
+		WHERE other.browser IN (SELECT own.browser FROM gambridge_sessions given
+		JOIN gambridge_grants own ON own.session_id = given.token_hash WHERE `+isListed+`))
+		AND s.user_guid IN (SELECT user_guid FROM gambridge_sessions given WHERE `+isListed+")", list)
+}
+
 // SessionsAfter returns the next sessions that were not ended, in order of their hashes: one user's, or else
 // everybody's.
 func (t Tx) SessionsAfter(tokenHash, userGUID string, limit int) ([]UsersSession, error) {

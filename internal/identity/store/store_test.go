@@ -143,6 +143,7 @@ func TestEveryLookUpUsesAnIndex(t *testing.T) {
 	_, _ = tx.RemoteSessions("x", nil)
 	_, _ = tx.RemoteSessions("", []string{"x"})
 	_, _ = tx.RemoteSessions("x", []string{"x"})
+	_, _ = tx.SessionsInSameBrowser([]string{"x"})
 	_, _ = tx.GrantsAfter("x", 1)
 	_, _ = tx.HasDueNotices("x", time.Now())
 	_, _ = tx.Undelivered("x")
