@@ -60,35 +60,30 @@ func TestLeaversAreFoundWithoutARequest(t *testing.T) {
 	})
 }
 
-func TestASessionThatTheConfigurationNowRefusesIsTold(t *testing.T) {
-	n := startWithClock(t, testserver.SQLite(t), "", "")
-	ana := n.enter(harness.NewBrowser(t), "ana", "wiki")
-	n.Reload(n.config("second_factor: required", ""))
-	n.expectTold(n.wiki, ana)
-}
-
-func TestAMissingTypeEndsOnlyOlderSessionsAndNotAtOnce(t *testing.T) {
-	n := newIntranet(t, testserver.SQLite(t))
-	n.Clock = &testserver.Clock{}
-	n.start("recheck_after: 1s", "")
-	earlier := n.enter(harness.NewBrowser(t), "ana", "wiki")
-	n.Clock.Pass(time.Second)
-	// A second instance has the type under another name. Its round also ends a session for another reason, which shows
-	// that the round has run.
-	other := *n
-	other.Site = harness.New(t)
-	other.Clock = n.Clock
-	other.Serve(strings.NewReplacer("staff", "stfaf", "$URL", n.URL).Replace(n.config("recheck_after: 1s", "")))
-	later := n.enter(harness.NewBrowser(t), "ana", "wiki")
-	n.table.Exec(t, "INSERT INTO people (id, login) VALUES (9, 'carl')")
-	carl := other.enter(harness.NewBrowser(t), "carl", "crm")
-	n.table.Exec(t, "DELETE FROM people WHERE id = 9")
-	n.Clock.Pass(9 * time.Minute)
-	n.expectTold(n.crm, carl)
-	harness.ExpectEqual(t, "before ten minutes", fmt.Sprint(n.works(earlier), n.works(later)), "true true")
-	n.Clock.Pass(time.Minute)
-	n.expectTold(n.wiki, earlier)
-	harness.ExpectEqual(t, "the session of the newer configuration works", n.works(later), true)
+func TestASessionThatTheConfigurationRefusesIsEndedAfterTenMinutes(t *testing.T) {
+	const settings, usual = "recheck_after: 1s\n  reauthenticate_after: 1m", "function: authentication_and_roles}"
+	const extra = ", {name: extra, type: backends, backends: [people]}"
+	for _, change := range [][]string{{"staff", "stfaf", usual, usual + extra}, {usual, "second_factor: required}" + extra}} {
+		n := newIntranet(t, testserver.SQLite(t))
+		n.Clock = &testserver.Clock{}
+		earlier := n.start(settings, "").enter(harness.NewBrowser(t), "ana", "wiki")
+		n.Clock.Pass(time.Hour)
+		other := *n
+		other.Site = harness.New(t)
+		other.Clock = n.Clock
+		other.Serve(strings.NewReplacer(append(change, "$URL", n.URL)...).Replace(n.config(settings, "")))
+		// Only the other instance has carl's type. So when he is found to have left, that instance has made a round.
+		n.table.Exec(t, "INSERT INTO people (id, login) VALUES (9, 'carl')")
+		carl := other.enter(harness.NewBrowser(t), "carl", "crm", "authentication_type_name", "extra")
+		n.table.Exec(t, "DELETE FROM people WHERE id = 9")
+		n.Clock.Pass(9 * time.Minute)
+		later := n.enter(harness.NewBrowser(t), "ana", "wiki")
+		n.expectTold(n.crm, carl)
+		harness.ExpectEqual(t, "before ten minutes", n.works(earlier), true)
+		n.Clock.Pass(time.Minute)
+		n.expectTold(n.wiki, earlier)
+		harness.ExpectEqual(t, "the session of a minute ago works", n.works(later), true)
+	}
 }
 
 func TestALogoutIsRetriedThroughARestartAndGivenUpAfterAnHour(t *testing.T) {

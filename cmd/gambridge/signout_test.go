@@ -66,7 +66,7 @@ func TestAnExpiredHintFromAnUnknownBrowserAsks(t *testing.T) {
 	wiki := n.enter(browser, "ana", "wiki")
 	n.Clock.Pass(2 * time.Second)
 	later := n.enter(n.reopen(browser), "ana", "crm")
-	expectQuestion(t, n.endSession(stranger, "wiki", wiki.IDToken+"x"), "Nothing has been ended")
+	harness.ExpectText(t, n.endSession(stranger, "wiki", wiki.IDToken+"x").Body, "We did not find that sign-in")
 	question := n.endSession(stranger, "wiki", wiki.IDToken)
 	expectQuestion(t, question, "Nothing has been ended")
 	stranger.Submit(question, "csrf_token", "forged")
@@ -92,6 +92,12 @@ func TestAnotherPersonsHintLeavesTheBrowserSignedInAndSaysSo(t *testing.T) {
 	expectQuestion(t, question, "This browser is still signed in")
 	harness.ExpectEqual(t, "the way back", bobs.Submit(question).Location, "https://wiki.test/")
 	harness.ExpectEqual(t, "bob, once he agrees", fmt.Sprint(n.works(bob), n.IsSignedIn(bobs)), "false false")
+
+	// Bob now uses the browser that ana has closed.
+	ana, shared := n.enter(anas, "ana", "wiki"), n.reopen(anas)
+	bob = n.enter(shared, "bob", "crm")
+	expectQuestion(t, n.endSession(shared, "wiki", ana.IDToken), "This browser is still signed in")
+	harness.ExpectEqual(t, "ana and bob in one browser", fmt.Sprint(n.works(ana), n.works(bob)), "false true")
 
 	n.Reload(n.config("", "sign_out_mode: application"))
 	n.enter(bobs, "bob", "crm")

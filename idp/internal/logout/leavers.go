@@ -18,8 +18,8 @@ const (
 	grantsPerPage = 500
 	// askEvery bounds the questions of one instance to the sources of one type. After a failure, the pause is longer.
 	askEvery, askAfterFailure = 50 * time.Millisecond, time.Second
-	// missingTypeAfter leaves time to correct a mistyped name before the sessions of its type are ended for good.
-	missingTypeAfter = 10 * time.Minute
+	// trustSettingsAfter leaves time to correct a mistyped setting, and to give all instances the same settings.
+	trustSettingsAfter = 10 * time.Minute
 )
 
 // Leavers finds people whom their source no longer admits, without waiting for their next request. It looks only at
@@ -86,17 +86,18 @@ func (l Leavers) isTold(row store.Grant) bool {
 	return err == nil && app.BackChannelLogoutURI != "" && row.NeedsNotice()
 }
 
-// isOver reports whether the configuration refuses a session. A session of an unknown type that began after this
-// configuration was loaded comes from an instance with a newer one.
+// isOver reports whether the configuration refuses a session, and neither of the two is new. Requests are refused
+// sooner, but a refusal can be undone and an ending cannot.
 func (l Leavers) isOver(row store.UsersSession) bool {
-	if _, isConfigured := l.Inside.Type(row.Session.Type); !isConfigured {
-		return grant.Started(l.Inside, row.Session).Before(l.Configured) &&
-			l.Inside.Now().Sub(l.Configured) >= missingTypeAfter
-	}
-	return access.IsOver(l.Inside, row.Session, row.User)
+	settled := l.Inside.Now().Add(-trustSettingsAfter)
+	return access.IsOver(l.Inside, row.Session, row.User) &&
+		!l.Configured.After(settled) && !grant.Started(l.Inside, row.Session).After(settled)
 }
 
 func (l Leavers) doubtAbout(row store.UsersSession) access.Doubt {
+	if _, isConfigured := l.Inside.Type(row.Session.Type); !isConfigured {
+		return access.NoDoubt // There is no source to ask.
+	}
 	return access.DoubtAbout(&l.Inside.Rules, row.Session.Type, grant.Started(l.Inside, row.Session), row.User.Links)
 }
 

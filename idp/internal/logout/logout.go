@@ -32,6 +32,10 @@ type Request struct {
 	From store.Grant
 	// DoubtedHint is set to an ID token that does not prove enough by itself. From then ends only if the person agrees.
 	DoubtedHint string
+	// HasUnreadableHint says that an ID token came which is not ours, or whose key has been withdrawn.
+	HasUnreadableHint bool
+	// AsksOthers is that of [grant.SignOutRequest].
+	AsksOthers bool
 	// ReturnURL is where the browser goes last, with State. Both may be empty.
 	ReturnURL, State string
 }
@@ -54,13 +58,18 @@ func (s *Service) SignOut(w http.ResponseWriter, r *http.Request, request Reques
 	}
 	result, err := grant.SignOut(ctx, s.Inside, grant.SignOutRequest{
 		From: request.From, Change: grant.ChangeUnder(string(app.SignOutMode)), Agreed: agreed,
-		Browser: s.BrowserOf(r), SessionToken: flow.CookieValue(r, s.Cookies.Session),
+		AsksOthers: request.AsksOthers, Browser: s.BrowserOf(r), SessionToken: flow.CookieValue(r, s.Cookies.Session),
 	})
 	if err != nil {
 		return flow.StorageError(err)
 	}
 	if !result.IsSignedIn {
 		s.Cookies.Set(w, s.Cookies.Session, "")
+	}
+	if request.HasUnreadableHint && !agreed && !result.IsUnfinished {
+		t := s.Texts.For(r)
+		ui.Page{Texts: t, Title: t.SignOut, Message: t.NothingFound}.Send(w, http.StatusOK)
+		return nil
 	}
 	if request.From.ID != "" || agreed {
 		s.Notifier.Wake()
@@ -151,7 +160,7 @@ func (s *Service) askToSignOut(w http.ResponseWriter, r *http.Request, request R
 	t, fields := s.Texts.For(r), request.fields()
 	fields.Set("csrf_token", s.FormToken(w, r))
 	message := t.StillSignedIn
-	if request.DoubtedHint != "" && flow.CookieValue(r, s.Cookies.Session) == "" {
+	if request.DoubtedHint != "" {
 		message = t.NothingEndedYet
 	}
 	ui.Page{

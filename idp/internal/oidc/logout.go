@@ -43,8 +43,9 @@ func (d *Dialect) ServeEndSession(w http.ResponseWriter, r *http.Request) error 
 		}
 	}
 	request := logout.Request{
-		App: app, From: store.Grant{ClientID: clientID},
-		ReturnURL: r.Form.Get("post_logout_redirect_uri"), State: r.Form.Get("state"),
+		App: app, From: store.Grant{ClientID: clientID}, HasUnreadableHint: hint != "" && claims.SessionID == "",
+		AsksOthers: true, // OpenID Connect RP-Initiated Logout, section 2.
+		ReturnURL:  r.Form.Get("post_logout_redirect_uri"), State: r.Form.Get("state"),
 	}
 	if id, _, genuine := d.Signer.ReadToken(flow.ForSessionID, claims.SessionID); genuine {
 		if request.From, err = d.Logout.GrantToSignOut(ctx, app, id); err != nil {
@@ -53,8 +54,7 @@ func (d *Dialect) ServeEndSession(w http.ResponseWriter, r *http.Request) error 
 	}
 	// ID tokens pass through URLs and logs, so an expired one suffices only in the browser that it was issued to.
 	// Elsewhere, it reaches no more than its own session even if the person agrees.
-	isStale := request.From.ID != "" && d.Now().Unix() >= claims.Expires && request.From.Browser != d.Logout.BrowserOf(r)
-	if isUnreadable := claims.SessionID == ""; isStale || isUnreadable {
+	if request.From.ID != "" && d.Now().Unix() >= claims.Expires && request.From.Browser != d.Logout.BrowserOf(r) {
 		request.DoubtedHint, request.From.Browser = hint, ""
 	}
 	return d.Logout.SignOut(w, r, request)

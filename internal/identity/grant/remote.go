@@ -60,7 +60,8 @@ func SignOutRemote(
 	return ended, isKnown, err
 }
 
-// withOtherLogins starts only from sessions that go on. So an old token cannot end a browser's later login.
+// withOtherLogins starts only from sessions that go on. So a token that has been through a sign-out cannot end a
+// browser's later login.
 func withOtherLogins(tx store.Tx, authenticationType string, ids []string) ([]string, error) {
 	sessions, err := tx.Sessions(ids)
 	if err != nil {

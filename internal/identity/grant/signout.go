@@ -18,6 +18,8 @@ type SignOutRequest struct {
 	Browser, SessionToken string
 	// Agreed says that the person at that browser has asked to be signed out, whoever the token belongs to.
 	Agreed bool
+	// AsksOthers spares another person who is signed in at that browser until they agree, even if the token is from there.
+	AsksOthers bool
 	// Change is what becomes of the sessions. Unless they end, only the grants of From's application are revoked.
 	Change store.SessionChange
 }
@@ -119,6 +121,9 @@ func reach(r *identity.Repository, tx store.Tx, request SignOutRequest) (ids []s
 	}
 	tokensUser, isRecent := owner.GUID, r.Now().Before(request.From.Expires)
 	isTheirs := err == nil && present.GUID == owner.GUID
+	if err == nil && !isTheirs && request.AsksOthers {
+		isRecent = false
+	}
 	if ids = []string{request.From.SessionID}; err == nil && (isTheirs || request.Agreed) {
 		ids, owner = append(ids, current.TokenHash), present
 	}

@@ -16,7 +16,7 @@ type Texts struct {
 
 	SignIn, ToContinueTo, Username, Password, AccountType, LocalAccount, ContinueWith    string
 	SignOut, StillSignedIn, SigningOut, Continue, SignedOut, MayClose                    string
-	NothingEndedYet, SignedOutOfApplication, OthersRemain                                string
+	NothingEndedYet, NothingFound, SignedOutOfApplication, OthersRemain                  string
 	CannotContinue, ErrorCode, FormExpired, NoWayBack                                    string
 	Account, ChangePassword, YourAccount, SignedInAs, SecondFactor, EnterCode, CodeLabel string
 	SetUp, ScanCode, QRCode, OrTypeKey, OpenInApp, RecoveryCodes, KeepCodes, IsOn, IsOff string
@@ -39,6 +39,7 @@ var translations = map[contract.Language]*Texts{
 		SigningOut: "Signing you out", Continue: "Continue",
 		SignedOut: "You are signed out", MayClose: "You can close this window.",
 		NothingEndedYet:        "Nothing has been ended yet. Do you want to sign out?",
+		NothingFound:           "We did not find that sign-in, so nothing has been ended.",
 		SignedOutOfApplication: "You are signed out of this application",
 		OthersRemain:           "You may still be signed in to other applications.",
 		CannotContinue:         "We cannot continue", ErrorCode: "Error code",
@@ -89,6 +90,7 @@ var translations = map[contract.Language]*Texts{
 		SigningOut: "Cerrando su sesión", Continue: "Continuar",
 		SignedOut: "Su sesión se ha cerrado", MayClose: "Ya puede cerrar esta ventana.",
 		NothingEndedYet:        "Aún no se ha cerrado nada. ¿Desea cerrar la sesión?",
+		NothingFound:           "No encontramos esa sesión, así que no se ha cerrado nada.",
 		SignedOutOfApplication: "Su sesión en esta aplicación se ha cerrado",
 		OthersRemain:           "Es posible que su sesión siga abierta en otras aplicaciones.",
 		CannotContinue:         "No es posible continuar", ErrorCode: "Código de error",
@@ -139,6 +141,7 @@ var translations = map[contract.Language]*Texts{
 		SigningOut: "Encerrando sua sessão", Continue: "Continuar",
 		SignedOut: "Sua sessão foi encerrada", MayClose: "Você já pode fechar esta janela.",
 		NothingEndedYet:        "Nada foi encerrado ainda. Deseja sair?",
+		NothingFound:           "Não encontramos essa sessão, portanto nada foi encerrado.",
 		SignedOutOfApplication: "Sua sessão neste aplicativo foi encerrada",
 		OthersRemain:           "Sua sessão ainda pode estar aberta em outros aplicativos.",
 		CannotContinue:         "Não é possível continuar", ErrorCode: "Código do erro",
