@@ -7,11 +7,12 @@ import (
 	"fmt"
 
 	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/base/nesting"
 )
 
 // decode reads one JSON object, ignoring the letter case of keys. Its errors never quote a value.
 func decode[Message request | lenientReply](text []byte, into *Message) error {
-	if tooDeep(text) {
+	if nesting.JSONExceeds(text, contract.MaxDepth) {
 		return fmt.Errorf("the JSON is nested deeper than %d levels", contract.MaxDepth)
 	}
 	err := json.Unmarshal(text, into)
@@ -25,27 +26,6 @@ func decode[Message request | lenientReply](text []byte, into *Message) error {
 		return fmt.Errorf("the text is not valid JSON at byte %d", syntax.Offset)
 	}
 	return err
-}
-
-func tooDeep(text []byte) bool {
-	if bytes.Count(text, []byte("{"))+bytes.Count(text, []byte("[")) <= contract.MaxDepth {
-		return false
-	}
-	tokens := json.NewDecoder(bytes.NewReader(text))
-	tokens.UseNumber()
-	for depth := 0; depth <= contract.MaxDepth; {
-		token, err := tokens.Token()
-		if err != nil {
-			return false
-		}
-		switch token {
-		case json.Delim('{'), json.Delim('['):
-			depth++
-		case json.Delim('}'), json.Delim(']'):
-			depth--
-		}
-	}
-	return true
 }
 
 func encode[Message request | reply1 | reply2 | refusal](message Message) []byte {

@@ -146,6 +146,7 @@ func TestOAuth2Providers(t *testing.T) {
 			"conflict with another account",
 		},
 		{"google", remote.Google(), `{"sub":"1076","email":"ana@example.test"}`, "conflict with another account"},
+		{"google", remote.Google(), `{"sub":"1","x":` + strings.Repeat("[", 32) + strings.Repeat("]", 32) + "}", "not set up"},
 		{"google", remote.Google(), `<html>`, "not set up correctly"},
 	} {
 		s, browser := remoteSite(t, c.kind, mockProvider(t, c.preset, c.userInfo)), harness.NewBrowser(t)

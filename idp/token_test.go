@@ -188,6 +188,8 @@ func TestPasswordGrant(t *testing.T) {
 	s.Expect("another repository", ask("repository", "other"), 2)
 	s.Expect("another type", ask("authentication_type_name", "other"), 3)
 	s.Expect("bad properties", ask("initial_properties", "{"), 1000)
+	deep := `[{"Other":` + strings.Repeat("[", 31) + strings.Repeat("]", 31) + "}]"
+	s.Expect("properties that are nested too deep", ask("initial_properties", deep), 1000)
 	s.Expect("too many properties", ask("initial_properties", "[{}"+strings.Repeat(",{}", 100)+"]"), 1000)
 	s.Expect("a long property", ask("initial_properties", `[{"Value":"`+strings.Repeat("x", 401)+`"}]`), 1000)
 	s.Expect("too large", ask("password", strings.Repeat("x", 64<<10)), 1000)

@@ -106,7 +106,9 @@ func TestAFullDiskLosesNothingAcknowledged(t *testing.T) {
 		t.Fatal("no login came before the disk was full")
 	}
 	tokens.expectAll(s)
+	harness.Until(t, "503 from /readyz", func() bool { return !isReady(s) })
 	makeRoom(s)
+	harness.Until(t, "200 from /readyz", func() bool { return isReady(s) })
 	_, err := tryLogIn(s, "u1", "pw-1")
 	testserver.Check(t, err)
 	s.Process.Kill()

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"encoding/json"
 	"io"
 	"net/http"
 	"net/http/httptest"
@@ -87,5 +88,35 @@ func TestSecretsThatOthersRepeatStayOutOfTheLog(t *testing.T) {
 	} {
 		s.ReloadFails(provider + "repository: {database: {" + database + "}}\n")
 		harness.Run(t, s.Dir, "", []string{"check"}, 1, "database: dsn:")
+	}
+}
+
+func TestJSONThatPeopleReadShowsDirectionControlsAsEscapes(t *testing.T) {
+	const name = "eve\u202enimda\U000e0041"
+	n := newIntranet(t, testserver.SQLite(t))
+	n.table.Exec(t, "UPDATE people SET login = ? WHERE id = 7", name)
+	n.Serve(n.config("", "") + "audit_file: audit.log\nlog: {format: json}\n")
+	n.LogIn(name, right, 0)
+	var users []struct{ GUID, Name string }
+	listed := n.User("list --json")
+	testserver.Check(t, json.Unmarshal([]byte(listed), &users))
+	harness.ExpectEqual(t, "the name", users[0].Name, name)
+	for _, text := range []string{
+		listed, n.Log(), testserver.ReadFile(t, filepath.Join(n.Dir, "audit.log")),
+		n.User("show --json " + users[0].GUID), n.User("sessions --json"),
+	} {
+		harness.ExpectText(t, text, `eve\u202enimda\udb40\udc41`)
+		harness.ExpectAbsent(t, text, "\u202e")
+	}
+}
+
+func TestCheckWarnsOfAnAuditFileWithoutABound(t *testing.T) {
+	n := newIntranet(t, testserver.SQLite(t))
+	for limits, isWarned := range map[string]bool{
+		"": true, "audit_keep: 5": true, "audit_max_size_mb: 5": true, "audit_keep: 5\naudit_max_size_mb: 5": false,
+	} {
+		n.Configure(n.config("", "") + "audit_file: audit.log\n" + limits + "\n")
+		report := harness.Run(t, n.Dir, "", []string{"check"}, 0)
+		harness.ExpectEqual(t, limits, strings.Contains(report, "set audit_max_size_mb and audit_keep"), isWarned)
 	}
 }

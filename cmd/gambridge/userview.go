@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/gambridge/gambridge/contract"
+	"github.com/gambridge/gambridge/internal/base/invisible"
 	"github.com/gambridge/gambridge/internal/identity/admin"
 	"github.com/gambridge/gambridge/internal/identity/store"
 	"github.com/gambridge/gambridge/internal/source"
@@ -108,7 +109,7 @@ func localTime(at time.Time) string {
 }
 
 func printJSON[View userView | []sessionView | []sourceView](out io.Writer, view View) error {
-	encoder := json.NewEncoder(out)
+	encoder := json.NewEncoder(invisible.JSONWriter{Out: out})
 	encoder.SetIndent("", "  ")
 	return encoder.Encode(view)
 }
@@ -153,18 +154,19 @@ func printUser(out io.Writer, v userView) error {
 
 // userList prints users as they come, so that a million of them need not be in memory as JSON.
 type userList struct {
-	json  *bufio.Writer
+	out *bufio.Writer
+	// table is nil for JSON.
 	table *tabwriter.Writer
 	count int
 }
 
 func newUserList(out io.Writer, asJSON bool) *userList {
+	list := &userList{out: bufio.NewWriter(out)}
 	if asJSON {
-		list := &userList{json: bufio.NewWriter(out)}
-		fmt.Fprint(list.json, "[")
+		fmt.Fprint(list.out, "[")
 		return list
 	}
-	list := &userList{table: newTable(out)}
+	list.table = newTable(list.out)
 	printRow(list.table, "NAME", "TYPE", "STATE", "EMAIL", "EXTERNAL ID", "ROLES", "GUID", "SECOND FACTOR")
 	return list
 }
@@ -179,17 +181,17 @@ func (l *userList) add(v userView) error {
 		return nil
 	}
 	if l.count > 1 {
-		fmt.Fprint(l.json, ",")
+		fmt.Fprint(l.out, ",")
 	}
 	text, err := json.Marshal(v)
-	fmt.Fprintf(l.json, "\n%s", text)
+	fmt.Fprintf(l.out, "\n%s", invisible.EscapeJSON(text))
 	return err
 }
 
 func (l *userList) end() error {
 	if l.table != nil {
-		return l.table.Flush()
+		return cmp.Or(l.table.Flush(), l.out.Flush())
 	}
-	fmt.Fprint(l.json, "\n]\n")
-	return l.json.Flush()
+	fmt.Fprint(l.out, "\n]\n")
+	return l.out.Flush()
 }

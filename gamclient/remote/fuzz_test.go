@@ -1,8 +1,13 @@
 package remote
 
 import (
+	"bytes"
+	"compress/flate"
 	"crypto/x509"
 	"encoding/base64"
+	"errors"
+	"io"
+	"net/http"
 	"net/url"
 	"path/filepath"
 	"strings"
@@ -81,6 +86,31 @@ func FuzzSAMLResponse(f *testing.F) {
 		} else if who, err := finish(t, edit(signed)); err == nil &&
 			who.ExternalID+who.Email != "ana@example.testana@example.test" {
 			t.Errorf("it now names %+v", who)
+		}
+	})
+}
+
+// FuzzSAMLLogoutRequest signs any text. None may cause a panic, and one that passes must name a person.
+func FuzzSAMLLogoutRequest(f *testing.F) {
+	key := testserver.NewCertificate(f, "127.0.0.1")
+	provider := &SAML{Metadata: &SAMLMetadata{
+		EntityID: "sts", SignOutURL: "https://sts.test/", Certificates: []*x509.Certificate{key.Pair.Leaf},
+	}}
+	f.Add(`<LogoutRequest xmlns="urn:oasis:names:tc:SAML:2.0:protocol" ID="a" IssueInstant="$NOW"><Issuer>sts</Issuer>
+		<NameID>ana</NameID><SessionIndex>1</SessionIndex></LogoutRequest>`)
+	f.Fuzz(func(t *testing.T, text string) {
+		var deflated bytes.Buffer
+		writer, _ := flate.NewWriter(&deflated, flate.NoCompression)
+		_, err := io.WriteString(writer, strings.Replace(text, "$NOW", time.Now().Format(time.RFC3339), 1))
+		testserver.Check(t, errors.Join(err, writer.Close()))
+		encode := func(data []byte) string { return url.QueryEscape(base64.StdEncoding.EncodeToString(data)) }
+		query := "SAMLRequest=" + encode(deflated.Bytes()) + "&SigAlg=" + url.QueryEscape(dsig.RSASHA256SignatureMethod)
+		signature, err := dsig.NewDefaultSigningContext(dsig.TLSCertKeyStore(key.Pair)).SignString(query)
+		testserver.Check(t, err)
+		request := &http.Request{URL: &url.URL{RawQuery: query + "&Signature=" + encode(signature)}}
+		signOut, err := provider.ReadSignOut(t.Context(), gamclient.Visit{}, request)
+		if err == nil && (signOut.Subject == "" || signOut.MessageID == "" || signOut.ReturnURL == "") {
+			t.Errorf("incomplete: %+v", signOut)
 		}
 	})
 }

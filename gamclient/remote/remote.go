@@ -6,6 +6,7 @@ package remote
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"net/http"
 	"net/url"
 	"strings"
@@ -13,6 +14,7 @@ import (
 
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/internal/base/nesting"
 )
 
 const defaultTimeout = 15 * time.Second
@@ -52,6 +54,9 @@ func (c call) send(ctx context.Context, client *http.Client) (status int, body [
 	}
 	if status, body, err = contract.Call(direct(client), request); err != nil {
 		return 0, nil, gamclient.ErrServiceNotResponding.Because("asking the provider's %s route: %w", c.route, err)
+	}
+	if nesting.JSONExceeds(body, contract.MaxDepth) {
+		return 0, nil, failure(c.route, status, fmt.Sprintf("the JSON is nested deeper than %d levels", contract.MaxDepth))
 	}
 	return status, body, nil
 }

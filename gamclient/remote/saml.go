@@ -72,7 +72,7 @@ func (s *SAML) service(m *SAMLMetadata, visit gamclient.Visit) *saml2.SAMLServic
 		IdentityProviderIssuer: m.EntityID, IdentityProviderSSOURL: m.SignInURL,
 		IDPCertificateStore:   &dsig.MemoryX509CertificateStore{Roots: m.Certificates},
 		ServiceProviderIssuer: s.OwnEntityID(visit), AssertionConsumerServiceURL: visit.Callback,
-		ForceAuthn: visit.Fresh, Clock: dsig.NewFakeClockAt(clock(s.Now)), MaximumDecompressedBodySize: maxResponseBytes,
+		ForceAuthn: visit.Fresh, Clock: dsig.NewFakeClockAt(clock(s.Now)),
 	}
 	if s.Key != nil {
 		service.SPKeyStore, service.SignAuthnRequests = dsig.TLSCertKeyStore(*s.Key), true

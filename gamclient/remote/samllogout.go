@@ -11,7 +11,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/internal/base/nesting"
 	saml2 "github.com/russellhaering/gosaml2"
 	dsig "github.com/russellhaering/goxmldsig"
 )
@@ -102,6 +104,9 @@ func (s *SAML) verifyLogout(m *SAMLMetadata, visit gamclient.Visit, rawQuery str
 	now := clock(s.Now)
 	text, err := readSignedRedirect(rawQuery, m.Certificates, now)
 	if err != nil {
+		return logout, err
+	}
+	if err := nesting.CheckXML(text, contract.MaxDepth, maxElements); err != nil {
 		return logout, err
 	}
 	if err := xml.Unmarshal(text, &logout); err != nil {

@@ -17,6 +17,7 @@ import (
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/internal/base/generic"
+	"github.com/gambridge/gambridge/internal/base/nesting"
 )
 
 // SAMLMetadata is what a provider's metadata says.
@@ -69,6 +70,9 @@ func ParseSAMLMetadata(file []byte) (*SAMLMetadata, error) {
 	text, err := contract.ReadText(bytes.NewReader(file), contract.MaxReplyBytes, "")
 	if err != nil {
 		return nil, err
+	}
+	if err := nesting.CheckXML(text, contract.MaxDepth, maxElements); err != nil {
+		return nil, fmt.Errorf("it is not SAML metadata that can be used: %w", err)
 	}
 	var root samlEntity
 	decoder := xml.NewDecoder(bytes.NewReader(text))

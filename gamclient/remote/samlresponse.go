@@ -20,6 +20,8 @@ import (
 
 const (
 	maxResponseBytes = 256 << 10
+	// maxElements is more than a response of that size has, if it is full of groups.
+	maxElements = 8000
 	// clockSkew is how far the provider's clock may be ahead.
 	clockSkew = 3 * time.Minute
 
@@ -37,26 +39,25 @@ func SAMLFields() Fields {
 
 var failedStatus = regexp.MustCompile(`status:(Requester|Responder|VersionMismatch)(?s:.*?status:(\w+))?`)
 
-// verify returns the one assertion, as far as a signature covers it. The library checks the signature, the issuer,
-// the destination, the recipient and the confirmation's end.
+// verify returns the one assertion, as far as a signature covers it. The library checks the issuer, the
+// destination, the recipient and the confirmation's end.
 func (s *SAML) verify(m *SAMLMetadata, visit gamclient.Visit, encoded string) (*types.Assertion, error) {
-	encoded = strings.Join(strings.Fields(encoded), "")
-	raw, err := base64.StdEncoding.DecodeString(encoded)
+	raw, err := base64.StdEncoding.DecodeString(strings.Join(strings.Fields(encoded), ""))
 	switch {
 	case err != nil || len(raw) == 0:
 		return nil, errors.New("SAMLResponse is missing, or is not Base64")
 	case len(raw) > maxResponseBytes:
 		return nil, fmt.Errorf("it is larger than %d KiB", maxResponseBytes>>10)
 	}
-	response, err := s.service(m, visit).ValidateEncodedResponse(encoded)
+	response, err := s.readSigned(m, raw)
+	if err == nil {
+		err = s.service(m, visit).Validate(response)
+	}
 	if status := failedStatus.FindSubmatch(raw); err != nil && status != nil {
 		return nil, fmt.Errorf("it says that the sign-in failed at the provider (%s %.60s)", status[1], status[2])
 	}
 	if err != nil {
-		return nil, withAdvice(err)
-	}
-	if len(response.Assertions) != 1 {
-		return nil, fmt.Errorf("it has %d assertions", len(response.Assertions))
+		return nil, err
 	}
 	assertion := &response.Assertions[0]
 	// The response's own attribute counts only if the response is signed.
@@ -76,19 +77,6 @@ func (s *SAML) verify(m *SAMLMetadata, visit gamclient.Visit, encoded string) (*
 		return nil, errors.New("the session at the provider has ended (SessionNotOnOrAfter)")
 	}
 	return assertion, checkConditions(assertion.Conditions, s.OwnEntityID(visit), clock(s.Now))
-}
-
-func withAdvice(err error) error {
-	for text, advice := range map[string]string{
-		"no decryption certs":   "it is encrypted, so set cert_file and key_file",
-		"against trusted certs": "its signature is by a certificate that the metadata lacks; fetch the metadata again",
-		"Missing signature":     "it is not signed; have the provider sign the response or the assertion",
-	} {
-		if strings.Contains(err.Error(), text) {
-			return errors.New(advice)
-		}
-	}
-	return err
 }
 
 func checkConditions(conditions *types.Conditions, audience string, now time.Time) error {

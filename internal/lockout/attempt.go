@@ -118,6 +118,12 @@ func (a *Attempt) standing(ctx context.Context, key string) (s standing, err err
 	if a.isLimited() {
 		failures, err = a.store().Failures(ctx, key)
 	}
+	if now := a.now(); slices.ContainsFunc(failures, func(failure Failure) bool { return failure.At.After(now) }) {
+		err = a.store().Update(ctx, key, func(stored []Failure) []Failure {
+			failures = noLaterThan(stored, a.now())
+			return failures
+		})
+	}
 	return standingOf(unexpired(failures, a.now()), a.rules, a.now()), err
 }
 

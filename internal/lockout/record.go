@@ -66,3 +66,15 @@ func digest(parts ...string) string {
 func unexpired(failures []Failure, now time.Time) []Failure {
 	return slices.DeleteFunc(slices.Clone(failures), func(failure Failure) bool { return !failure.Expires.After(now) })
 }
+
+// noLaterThan moves failures that lie in the future to now. They lie there after the clock has been set back, and would
+// lengthen a lock by as much.
+func noLaterThan(failures []Failure, now time.Time) []Failure {
+	failures = slices.Clone(failures)
+	for i, failure := range failures {
+		if ahead := failure.At.Sub(now); ahead > 0 {
+			failures[i].At, failures[i].Expires = now, failure.Expires.Add(-ahead)
+		}
+	}
+	return failures
+}

@@ -8,9 +8,11 @@ import (
 	"net/url"
 	"strings"
 
+	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/idp/internal/flow"
 	"github.com/gambridge/gambridge/idp/internal/logout"
+	"github.com/gambridge/gambridge/internal/base/nesting"
 	"github.com/gambridge/gambridge/internal/gam/gamoauth"
 )
 
@@ -57,7 +59,8 @@ func (Dialect) ReadSignIn(a *flow.Request, fields url.Values) (err error) {
 
 func readInitialProperties(fields url.Values) ([]gamclient.InitialProperty, error) {
 	var options gamclient.SessionOptions
-	if json.Unmarshal([]byte(cmp.Or(fields.Get("initial_properties"), "[]")), &options.InitialProperties) != nil {
+	text := []byte(cmp.Or(fields.Get("initial_properties"), "[]"))
+	if nesting.JSONExceeds(text, contract.MaxDepth) || json.Unmarshal(text, &options.InitialProperties) != nil {
 		return nil, gamclient.ErrInvalidInput.Because(`initial_properties is not JSON like [{"Id":"a","Value":"b"}]`)
 	}
 	return options.InitialProperties, options.Validate()

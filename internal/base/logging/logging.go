@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 
 	"github.com/gambridge/gambridge/internal/base/audit"
+	"github.com/gambridge/gambridge/internal/base/invisible"
 )
 
 // Settings say where events go.
@@ -33,7 +34,7 @@ type File struct {
 func Open(settings Settings, out io.Writer) (logger *slog.Logger, closeFiles func() error, err error) {
 	format := func(out io.Writer) slog.Handler {
 		if settings.JSON {
-			return slog.NewJSONHandler(out, &slog.HandlerOptions{Level: settings.Level})
+			return slog.NewJSONHandler(invisible.JSONWriter{Out: out}, &slog.HandlerOptions{Level: settings.Level})
 		}
 		return slog.NewTextHandler(out, &slog.HandlerOptions{Level: settings.Level})
 	}
@@ -53,7 +54,7 @@ func Open(settings Settings, out io.Writer) (logger *slog.Logger, closeFiles fun
 		{"log: file", "the log file", settings.File, format},
 		{
 			"audit_file", "the audit file", settings.Audit,
-			func(out io.Writer) slog.Handler { return slog.NewJSONHandler(out, nil) },
+			func(out io.Writer) slog.Handler { return slog.NewJSONHandler(invisible.JSONWriter{Out: out}, nil) },
 		},
 	} {
 		if each.settings.Path == "" {

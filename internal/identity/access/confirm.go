@@ -29,14 +29,15 @@ func DoubtAbout(r *identity.Rules, authenticationType string, started time.Time,
 	return NoDoubt
 }
 
-// IsFresh reports whether a source's answer of this time can still be relied on.
+// IsFresh reports whether a source's answer of this time can still be relied on. A time in the future shows that the
+// clock has been set back, so such an answer may be of any age.
 func IsFresh(r *identity.Rules, confirmed time.Time) bool {
-	return r.Now().Sub(confirmed) < r.RecheckAfter
+	return r.Now().Sub(confirmed).Abs() < r.RecheckAfter
 }
 
 // IsTooOld reports whether a login of this time has passed reauthenticate_after.
 func IsTooOld(r *identity.Rules, started time.Time) bool {
-	return r.ReauthenticateAfter > 0 && r.Now().Sub(started) >= r.ReauthenticateAfter
+	return r.ReauthenticateAfter > 0 && r.Now().Sub(started).Abs() >= r.ReauthenticateAfter
 }
 
 // lastConfirmed returns the time of the answer that a session through a type relies on.
@@ -44,7 +45,7 @@ func lastConfirmed(r *identity.Rules, authenticationType string, links []store.L
 	if authenticationType == identity.Local {
 		at = r.Now()
 		for _, link := range links {
-			if other, isConfigured := r.Type(link.Type); (other.IsDirect || !isConfigured) && link.Confirmed.Before(at) {
+			if other, isConfigured := r.Type(link.Type); (other.IsDirect || !isConfigured) && !IsFresh(r, link.Confirmed) {
 				at = link.Confirmed
 			}
 		}

@@ -61,7 +61,7 @@ func copyToFile(ctx context.Context, from Location, path string) (users int, err
 	if err != nil {
 		return 0, err
 	}
-	target := &Store{reader: db, writer: db, sqlite: true}
+	target := onSQLite(db, db, Settings{})
 	defer func() { err = cmp.Or(err, target.Close()) }()
 	return target.becomeCopyOf(ctx, source, format, keptTables[format])
 }
@@ -92,13 +92,13 @@ func (s *Store) replaceRows(ctx context.Context, source *Store, tables []string)
 		return 0, err
 	}
 	defer reading.Rollback() //nolint:errcheck // It has only read.
-	err = s.writeOnce(ctx, func(t Tx) error {
+	err = s.writeAtLength(ctx, func(t Tx) error {
 		for _, table := range tables {
 			// Sessions and grants go with their users.
 			if _, err := t.exec("DELETE FROM " + table); err != nil {
 				return err
 			}
-			if err := t.copyTable(reading, table); err != nil {
+			if err := t.withoutIndexes(table, func() error { return t.copyTable(reading, table) }); err != nil {
 				return fmt.Errorf("copying %s: %w", table, err)
 			}
 		}
@@ -106,6 +106,27 @@ func (s *Store) replaceRows(ctx context.Context, source *Store, tables []string)
 		return err
 	})
 	return users, err
+}
+
+// withoutIndexes builds a SQLite table's indexes after fill. Kept up to date row by row, indexes that have outgrown the
+// cache would cost a read and a write for each row.
+func (t Tx) withoutIndexes(table string, fill func() error) error {
+	if !t.sqlite {
+		return fill()
+	}
+	type index struct{ name, definition string }
+	indexes, err := all(t, func(i *index) []any { return []any{&i.name, &i.definition} },
+		"SELECT name, sql FROM sqlite_master WHERE type = 'index' AND tbl_name = $1 AND name GLOB 'gambridge_*'", table)
+	for i := 0; err == nil && i < len(indexes); i++ {
+		_, err = t.exec("DROP INDEX " + indexes[i].name)
+	}
+	if err == nil {
+		err = fill()
+	}
+	for i := 0; err == nil && i < len(indexes); i++ {
+		_, err = t.exec(indexes[i].definition)
+	}
+	return err
 }
 
 // rowsPerInsert keeps a restore over a network from taking a round trip for each row.
@@ -116,7 +137,9 @@ func (t Tx) copyTable(source *sql.Tx, table string) error {
 	if table == "gambridge_memos" {
 		query += " WHERE name NOT LIKE 'pending:%' AND name NOT LIKE 'present:%'"
 	}
-	rows, err := source.QueryContext(t.ctx, query)
+	// The first column leads the primary key, whose index cannot be dropped. Rows in its order only append to it.
+	// The context is checked at each insert. Watching it here would cost a goroutine for each row.
+	rows, err := source.QueryContext(context.WithoutCancel(t.ctx), query+" ORDER BY 1")
 	if err != nil {
 		return err
 	}

@@ -17,9 +17,9 @@ const Format = 3
 
 // look connects without creating or changing anything. The format is 0, and the store nil, if there is no repository.
 func look(ctx context.Context, at Location) (s *Store, format int64, err error) {
-	s, at = &Store{sqlite: !at.PostgreSQL, IsRehearsal: true}, at.resolved()
+	s, at = &Store{sqlite: true}, at.resolved()
 	if at.PostgreSQL {
-		s.reader, err = connectPostgreSQL(at.DSN)
+		s, err = connectPostgreSQL(at.DSN, Settings{})
 	} else if _, err = os.Stat(at.DSN); errors.Is(err, fs.ErrNotExist) {
 		return nil, 0, nil
 	} else if err == nil {
@@ -28,7 +28,7 @@ func look(ctx context.Context, at Location) (s *Store, format int64, err error) 
 	if err != nil {
 		return nil, 0, err
 	}
-	s.writer = s.reader
+	s.writer, s.IsRehearsal = s.reader, true
 	err = s.Read(ctx, func(t Tx) (err error) {
 		if format, err = t.format(); err == nil && format > 0 {
 			s.GUID, err = t.repositoryGUID()
@@ -86,7 +86,7 @@ func Rehearse(ctx context.Context, at Location, settings Settings) (s *Store, fo
 	if err != nil {
 		return nil, 0, err
 	}
-	s = &Store{reader: temporary, writer: temporary, sqlite: true, settings: settings}
+	s = onSQLite(temporary, temporary, settings)
 	if found != nil {
 		tables := append(slices.Clone(keptTables[format]), "gambridge_sessions", "gambridge_grants")
 		_, err = s.becomeCopyOf(ctx, found, format, tables)
@@ -114,12 +114,12 @@ func checkWritable(ctx context.Context, at Location) error {
 	if !at.PostgreSQL {
 		return cmp.Or(private.CheckWritable(at.DSN), private.CheckWritable(at.DSN+"-wal"))
 	}
-	db, err := connectPostgreSQL(at.DSN)
+	s, err := connectPostgreSQL(at.DSN, Settings{})
 	if err != nil {
 		return err
 	}
-	defer db.Close()
-	return (&Store{reader: db}).Read(ctx, func(t Tx) error {
+	defer s.Close()
+	return s.Read(ctx, func(t Tx) error {
 		mayWrite, err := one(all(t, single[bool], `SELECT current_setting('transaction_read_only') = 'off' AND coalesce(
 			has_table_privilege(to_regclass('gambridge_sessions'), 'INSERT'), has_schema_privilege(current_schema(), 'CREATE'), false)`))
 		if err == nil && !mayWrite {

@@ -144,7 +144,7 @@ func (t Tx) sweepNotices(now time.Time, limit int) (int64, error) {
 // inheritNotices is a restore's way to end all sessions. It gives this store the notices that wait in the store which
 // it replaces, and a notice for each grant there.
 func (s *Store) inheritNotices(ctx context.Context, replaced *Store, now time.Time) error {
-	return s.writeOnce(ctx, func(to Tx) error {
+	return s.writeAtLength(ctx, func(to Tx) error {
 		from := Tx{ctx: ctx, db: replaced.reader, sqlite: replaced.sqlite}
 		waiting, err := all(from, noticeTargets, "SELECT "+selectNotices+" FROM gambridge_notices WHERE due IS NOT NULL")
 		if err := cmp.Or(err, to.AddNotices(waiting)); err != nil {

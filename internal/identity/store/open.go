@@ -12,14 +12,18 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
-	"github.com/jackc/pgx/v5/stdlib"
 	_ "github.com/mattn/go-sqlite3" // Registers the driver.
 
+	"github.com/gambridge/gambridge/internal/base/groupcommit"
+	"github.com/gambridge/gambridge/internal/base/postgres"
 	"github.com/gambridge/gambridge/internal/base/private"
 )
 
 // applicationName marks our connections to PostgreSQL, by which a restore sees that the database is in use.
 const applicationName = "gambridge repository"
+
+// connectTimeout is what the hosts of a DSN share. It leaves time to find out first that an open connection hangs.
+const connectTimeout = operationTimeout * 3 / 4
 
 // Location is a SQLite file or a PostgreSQL database.
 type Location struct {
@@ -59,6 +63,9 @@ func Open(ctx context.Context, at Location, settings Settings) (*Store, error) {
 		return nil, errors.Join(err, s.Close())
 	}
 	protectSideFiles() // A new database had none.
+	if s.primary != nil {
+		s.primary.AcceptsReadOnly.Store(false)
+	}
 	s.presence = "present:" + rand.Text()
 	_ = s.SayPresent(ctx) // A database that takes no writes shows that at the first login.
 	return s, nil
@@ -66,8 +73,7 @@ func Open(ctx context.Context, at Location, settings Settings) (*Store, error) {
 
 func connect(at Location, settings Settings) (*Store, error) {
 	if at.PostgreSQL {
-		db, err := connectPostgreSQL(at.DSN)
-		return &Store{reader: db, writer: db, settings: settings}, err
+		return connectPostgreSQL(at.DSN, settings)
 	}
 	_, missing := os.Stat(at.DSN)
 	if err := createPrivately(at.DSN); err != nil {
@@ -76,10 +82,14 @@ func connect(at Location, settings Settings) (*Store, error) {
 	if missing != nil {
 		_ = private.OwnLike(at.DSN, filepath.Dir(at.DSN)) // A command run by root must not shut the server out.
 	}
-	const options = "_journal_mode=WAL&_synchronous=FULL&_foreign_keys=on&_busy_timeout=8000&_txlock=immediate&_stmt_cache_size=32"
+	const options = "_journal_mode=WAL&_synchronous=FULL&_foreign_keys=on&_busy_timeout=8000&_txlock=immediate&_stmt_cache_size=64"
 	reader, readerErr := connectSQLite(at.DSN, options+"&_query_only=true", 4)
 	writer, writerErr := connectSQLite(at.DSN, options, 1)
-	return &Store{reader: reader, writer: writer, sqlite: true, settings: settings}, errors.Join(readerErr, writerErr)
+	return onSQLite(reader, writer, settings), errors.Join(readerErr, writerErr)
+}
+
+func onSQLite(reader, writer *sql.DB, settings Settings) *Store {
+	return &Store{reader: reader, writer: writer, groups: groupcommit.New(writer), sqlite: true, settings: settings}
 }
 
 func connectSQLite(path, options string, connections int) (*sql.DB, error) {
@@ -103,7 +113,8 @@ func createPrivately(path string) error {
 	return file.Close()
 }
 
-func connectPostgreSQL(dsn string) (*sql.DB, error) {
+// connectPostgreSQL prefers a host that takes writes, and accepts any other until [Open] has finished.
+func connectPostgreSQL(dsn string, settings Settings) (*Store, error) {
 	config, err := pgx.ParseConfig(dsn)
 	if err != nil {
 		// The driver's own error may quote the password.
@@ -115,9 +126,11 @@ func connectPostgreSQL(dsn string) (*sql.DB, error) {
 		// A pooler such as PgBouncer may give each transaction another connection, which lacks what was prepared.
 		config.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
 	}
-	db := stdlib.OpenDB(*config)
+	primary := postgres.NewPrimary(config, connectTimeout)
+	primary.AcceptsReadOnly.Store(true)
+	db := sql.OpenDB(primary)
 	db.SetMaxOpenConns(16)
 	db.SetMaxIdleConns(16)
 	db.SetConnMaxIdleTime(2 * time.Minute)
-	return db, nil
+	return &Store{reader: db, writer: db, primary: primary, settings: settings}, nil
 }

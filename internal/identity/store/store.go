@@ -16,15 +16,14 @@ import (
 	"strings"
 	"time"
 
+	"github.com/gambridge/gambridge/internal/base/groupcommit"
+	"github.com/gambridge/gambridge/internal/base/postgres"
 	"github.com/gambridge/gambridge/internal/lockout"
-	"github.com/jackc/pgx/v5/pgconn"
 	_ "github.com/mattn/go-sqlite3" // Registers the driver.
 )
 
 // operationTimeout keeps a frozen database from holding a login for ever.
 const operationTimeout = 10 * time.Second
-
-const deadlockDetected = "40P01"
 
 // ErrNotFound is returned for a row that does not exist.
 var ErrNotFound = errors.New("not found")
@@ -34,7 +33,10 @@ type Store struct {
 	// writer has one connection on SQLite, so that writers queue here and not in SQLite's sleeping retries.
 	reader, writer *sql.DB
 	sqlite         bool
-	settings       Settings
+	// groups writes to SQLite, and primary connects to PostgreSQL. The other one is nil.
+	groups   *groupcommit.Writer
+	primary  *postgres.Primary
+	settings Settings
 	// presence names the memo of SayPresent.
 	presence string
 	// IsRehearsal says that every change is dropped.
@@ -67,50 +69,6 @@ type Tx struct {
 
 // Context returns that of the call.
 func (t Tx) Context() context.Context { return t.ctx }
-
-// Read runs queries that change nothing.
-func (s *Store) Read(ctx context.Context, work func(Tx) error) error {
-	ctx, cancel := context.WithTimeout(ctx, operationTimeout)
-	defer cancel()
-	return work(Tx{ctx: ctx, db: s.reader, sqlite: s.sqlite})
-}
-
-// Write commits what work did unless it returns an error. Once Write returns nil, the change is on disk.
-// work runs again if PostgreSQL gave it up to end a deadlock, as when a sign-out meets a block.
-func (s *Store) Write(ctx context.Context, work func(Tx) error) error {
-	ctx, cancel := context.WithTimeout(ctx, operationTimeout)
-	defer cancel()
-	if s.IsRehearsal {
-		return work(Tx{ctx: ctx, db: s.reader, sqlite: s.sqlite, dropsChanges: true})
-	}
-	for {
-		err := s.writeOnce(ctx, work)
-		if failure, ok := errors.AsType[*pgconn.PgError](err); !ok || failure.Code != deadlockDetected {
-			return err
-		}
-	}
-}
-
-func (s *Store) writeOnce(ctx context.Context, work func(Tx) error) error {
-	var options sql.TxOptions
-	if !s.sqlite {
-		// Under a stricter default, a read after a lock would not see its last holder's work.
-		options.Isolation = sql.LevelReadCommitted
-	}
-	transaction, err := s.writer.BeginTx(ctx, &options)
-	if err != nil {
-		return err
-	}
-	defer transaction.Rollback() //nolint:errcheck // It follows a commit, or an error that is returned.
-	tx := Tx{ctx: ctx, db: transaction, sqlite: s.sqlite}
-	if !s.sqlite {
-		tx.forUpdate = " FOR UPDATE"
-	}
-	if err := work(tx); err != nil {
-		return err
-	}
-	return transaction.Commit()
-}
 
 // Lock makes transactions that name a common key take turns, even if no row has it yet. SQLite's always do.
 func (t Tx) Lock(keys ...string) error {

@@ -178,6 +178,7 @@ func (a *App) OpenRepositoryWith(
 	a.closers = append(a.closers, a.Repository.Close)
 	if !a.IsServer {
 		identity.Of(a.Repository).ProviderJobs.Stop()
+		identity.Of(a.Repository).AcceptReadOnly()
 	}
 	if a.Config.IDP != nil {
 		provider := *a.Config.IDP

@@ -156,6 +156,10 @@ func (r *reader) read(tree *node) *Config {
 		c.readPasswordPage(s)
 	}
 	refuseOtherUses(top, c.Log)
+	if audit := c.Log.Audit; audit.Path != "" && (audit.MaxBytes == 0 || audit.Keep == 0) {
+		c.warn("audit_file has no bound, so anyone's requests can fill the disk; set audit_max_size_mb and audit_keep, " +
+			"or rotate the file with a tool of your own")
+	}
 	r.refuseUnknownKeys()
 	return c
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/idp"
 	"github.com/gambridge/gambridge/internal/base/gamlimit"
+	"github.com/gambridge/gambridge/internal/base/invisible"
 	"github.com/gambridge/gambridge/internal/base/names"
 )
 
@@ -236,7 +237,7 @@ func (r *Rehearsal) reportApplications(ctx context.Context, session gamclient.Se
 		}
 		// The rest of the profile is not what keeps people out, and would hide what does.
 		shown, _ := json.Marshal(gamclient.UserInfo{Username: info.Username, Email: info.Email, Roles: info.Roles})
-		report.ok(step, "with the scopes %s it gets %s", listed(application.Scopes), shown)
+		report.ok(step, "with the scopes %s it gets %s", listed(application.Scopes), invisible.EscapeJSON(shown))
 		if len(session.User.Roles) > 0 && !getsRoles(application) {
 			report.warn(step, "it gets no roles; add %s to its scopes", rolesScopeOf(application))
 		}

@@ -40,7 +40,11 @@ func (pipes) Addr() net.Addr { return &net.TCPAddr{} }
 
 // serving has one endpoint, whose backend is never reached: the tests' logins have no name.
 func serving(t *testing.T, test func(t *testing.T, p pipes)) {
-	c, err := config.Parse("endpoints: [{path: /gam, backends: [users]}]\n"+
+	servingWith(t, "", test)
+}
+
+func servingWith(t *testing.T, more string, test func(t *testing.T, p pipes)) {
+	c, err := config.Parse(more+"endpoints: [{path: /gam, backends: [users]}]\n"+
 		"backends: {users: {type: sql, driver: sqlite, dsn: users.db, user_query: 'SELECT :login'}}", t.TempDir())
 	testserver.Check(t, err)
 	synctest.Test(t, func(t *testing.T) {
@@ -101,6 +105,23 @@ func TestEightLargeBodiesAreReadAtOnce(t *testing.T) {
 		time.AfterFunc(time.Second, func() { _ = eighth.Close() })
 		expectAnswer(t, "one that waits for a place", p.send(t, large), 200, time.Second)
 	})
+}
+
+func TestLargeBodiesTakeTurnsOnEveryRoute(t *testing.T) {
+	const provider = "repository: {database: {dsn: gam.db}}\n" +
+		"idp: {url: 'http://127.0.0.1', secret: 0123456789abcdef0123456789abcdef}\n"
+	for _, route := range []string{"/oauth/gam/signin", "/oauth/gam/access_token", "/oauth/gam/callback/corp"} {
+		servingWith(t, provider, func(t *testing.T, p pipes) {
+			large := strings.Replace(post(40_000), "/gam HTTP/1.1",
+				route+" HTTP/1.1\r\nContent-Type: application/x-www-form-urlencoded", 1)
+			for range 8 {
+				p.send(t, unfinished(large))
+			}
+			synctest.Wait()
+			expectAnswer(t, "a small one", p.send(t, post(100)), 200, 0)
+			expectAnswer(t, "the ninth at "+route, p.send(t, large), 503, 5*time.Second)
+		})
+	}
 }
 
 func TestABodyMayHave256KiB(t *testing.T) {

@@ -6,6 +6,8 @@ import (
 	"strings"
 	"sync"
 	"time"
+
+	"github.com/gambridge/gambridge/internal/identity"
 )
 
 const (
@@ -50,7 +52,7 @@ func (g *generation) probe(ctx context.Context) (report string, ready bool) {
 		parts = append(parts, &part{name: "backend " + backend.Name, ping: backend.Ping})
 	}
 	if g.Repository != nil {
-		parts = append(parts, &part{name: "repository", ping: g.Repository.Ping})
+		parts = append(parts, &part{name: "repository", ping: identity.Of(g.Repository).TryLogin})
 	}
 	var pings sync.WaitGroup
 	for _, p := range parts {

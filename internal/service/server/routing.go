@@ -1,23 +1,13 @@
 package server
 
 import (
-	"bytes"
-	"io"
 	"net/http"
 	"net/netip"
 	"path"
 	"strings"
-	"time"
 
 	"github.com/gambridge/gambridge/internal/base/audit"
 	"github.com/gambridge/gambridge/internal/service/config"
-)
-
-const (
-	// smallBody is many times a real login. Larger bodies take turns, which bounds memory under a flood of them.
-	smallBody      = 16 << 10
-	maxLargeBodies = 8
-	largeBodyWait  = 5 * time.Second
 )
 
 // ServeHTTP routes by hand, because ServeMux redirects a path with a doubled slash and GAM joins paths from several
@@ -41,14 +31,14 @@ func (s *server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		g.logRefusal(r, "path", asked, "the password page needs TLS, or a proxy in trusted_proxies")
 		http.Error(w, "Passwords are changed only over https.", http.StatusForbidden)
 	case g.passwordPage != nil && asked == g.Config.PasswordPage.Path:
-		g.passwordPage.ServeHTTP(w, r)
+		s.serveInTurn(w, r, g, g.passwordPage)
 	case g.Provider != nil && g.Provider.Serves(asked):
-		g.Provider.ServeHTTP(w, r)
+		s.serveInTurn(w, r, g, g.Provider)
 	case endpoint != nil && len(endpoint.AllowFrom) > 0 && !endpoint.AllowFrom.Contain(caller):
 		g.logRefusal(r, "endpoint", endpoint.Name, "the caller is not in allow_from")
 		http.Error(w, "This address may not use this endpoint.", http.StatusForbidden)
 	case endpoint != nil:
-		s.serveEndpoint(w, r, g, endpoint)
+		s.serveInTurn(w, r, g, endpoint)
 	case s.Extra != nil:
 		s.Extra.ServeHTTP(w, r)
 	default:
@@ -74,34 +64,13 @@ func (g *generation) route(asked string) *route {
 	return nil
 }
 
-func (s *server) serveEndpoint(w http.ResponseWriter, r *http.Request, g *generation, endpoint *route) {
-	if r.Method != http.MethodPost {
-		endpoint.soap.ServeHTTP(w, r)
+// ServeHTTP takes the body of a POST as [server.serveInTurn] leaves it.
+func (endpoint *route) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	if body, isPost := r.Body.(*begunBody); isPost && isJSON(body.head, r.Header.Get("Content-Type")) {
+		endpoint.json.ServeHTTP(w, r)
 		return
 	}
-	var head bytes.Buffer
-	head.Grow(int(min(max(r.ContentLength, 0), smallBody)) + bytes.MinRead)
-	if _, err := head.ReadFrom(io.LimitReader(r.Body, smallBody)); err != nil {
-		g.logRefusal(r, "endpoint", endpoint.Name, "the body broke off: "+err.Error())
-		http.Error(w, "The request's body broke off.", http.StatusBadRequest)
-		return
-	}
-	if head.Len() == smallBody {
-		select {
-		case s.large <- struct{}{}:
-			defer func() { <-s.large }()
-		case <-time.After(largeBodyWait):
-			g.logRefusal(r, "endpoint", endpoint.Name, "too many large requests at once")
-			http.Error(w, "Too many large requests at once; try again.", http.StatusServiceUnavailable)
-			return
-		}
-	}
-	var handler http.Handler = endpoint.soap
-	if isJSON(head.Bytes(), r.Header.Get("Content-Type")) {
-		handler = endpoint.json
-	}
-	r.Body = io.NopCloser(io.MultiReader(&head, r.Body))
-	handler.ServeHTTP(w, r)
+	endpoint.soap.ServeHTTP(w, r)
 }
 
 // isJSON believes the first character before the Content-Type, which hand-written callers often get wrong.

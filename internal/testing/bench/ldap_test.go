@@ -47,11 +47,14 @@ func startDirectory(b *testing.B) *testserver.Directory {
 	return d
 }
 
+func directoryBackend(d *testserver.Directory, groupsFrom string) string {
+	return fmt.Sprintf("backends:\n  people: {type: ldap, preset: openldap, urls: ['%s'], ca_file: '%s', bind_dn: '%s', "+
+		"bind_password: %s, base_dn: 'ou=people,%s', groups_from: %s}\n",
+		d.URL, d.CertFile, testserver.OpenLDAPService, testserver.Password, d.BaseDN, groupsFrom)
+}
+
 func serveDirectory(b *testing.B, d *testserver.Directory, groupsFrom string) *testserver.Process {
-	return serve(b, fmt.Sprintf("endpoints: [{path: /gam, backends: [people]}]\nbackends:\n  people: {type: "+
-		"ldap, preset: openldap, urls: ['%s'], ca_file: '%s', bind_dn: '%s', bind_password: %s, base_dn: 'ou=people,%s', "+
-		"groups_from: %s}\n",
-		d.URL, d.CertFile, testserver.OpenLDAPService, testserver.Password, d.BaseDN, groupsFrom))
+	return serve(b, "endpoints: [{path: /gam, backends: [people]}]\n"+directoryBackend(d, groupsFrom))
 }
 
 // searchAndBind is the least that any login must do, with or without a search for the groups.

@@ -102,7 +102,9 @@ func sideBySide(b *testing.B, contenders ...work) []float64 {
 type caller struct {
 	connection net.Conn
 	answers    *bufio.Reader
-	body       bytes.Buffer
+	// header and body are those of the last reply.
+	header http.Header
+	body   bytes.Buffer
 }
 
 func dial(b *testing.B, address string, atEnd func(io.Closer)) *caller {
@@ -113,8 +115,13 @@ func dial(b *testing.B, address string, atEnd func(io.Closer)) *caller {
 }
 
 func (c *caller) post(path, contentType, body string, holds ...string) error {
-	if _, err := io.WriteString(c.connection, "POST "+path+" HTTP/1.1\r\nHost: bench\r\nContent-Type: "+contentType+
-		"\r\nContent-Length: "+strconv.Itoa(len(body))+"\r\n\r\n"+body); err != nil {
+	return c.send("POST "+path, "Content-Type: "+contentType+"\r\n", body, holds...)
+}
+
+// send takes a method with a path, and whole header lines. The reply's body must hold the given texts.
+func (c *caller) send(target, headers, body string, holds ...string) error {
+	if _, err := io.WriteString(c.connection, target+" HTTP/1.1\r\nHost: bench\r\n"+headers+
+		"Content-Length: "+strconv.Itoa(len(body))+"\r\n\r\n"+body); err != nil {
 		return err
 	}
 	response, err := http.ReadResponse(c.answers, nil)
@@ -122,6 +129,7 @@ func (c *caller) post(path, contentType, body string, holds ...string) error {
 		return err
 	}
 	defer response.Body.Close()
+	c.header = response.Header
 	c.body.Reset()
 	if _, err := c.body.ReadFrom(response.Body); err != nil {
 		return err

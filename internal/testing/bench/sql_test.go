@@ -75,20 +75,19 @@ func repositoryLogins(b *testing.B, db testserver.Database, users int) work {
 	return func(atEnd func(io.Closer)) func(int) error {
 		c := dial(b, server.Address, atEnd)
 		return func(n int) error {
-			const form = "application/x-www-form-urlencoded"
 			n = n * 7919 % users
 			name, guid := "u"+strconv.Itoa(n), fmt.Sprintf(`-%d"`, 100000000000+n)
 			var reply struct {
 				Token string `json:"access_token"`
 			}
-			if err := c.post("/oauth/gam/v2.0/access_token", form,
+			if err := c.post("/oauth/gam/v2.0/access_token", formType,
 				"grant_type=password&client_id=shop&client_secret=s&password=pw&username="+name, guid); err != nil {
 				return err
 			}
 			if err := json.Unmarshal(c.body.Bytes(), &reply); err != nil {
 				return err
 			}
-			return c.post("/oauth/gam/userinfo", form, "access_token="+reply.Token, guid, `"username":"`+name+`"`)
+			return c.post("/oauth/gam/userinfo", formType, "access_token="+reply.Token, guid, `"username":"`+name+`"`)
 		}
 	}
 }

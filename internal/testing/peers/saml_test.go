@@ -154,7 +154,7 @@ func TestResponsesThatAreRefused(t *testing.T) {
 	forged := regexp.MustCompile(`(?s)<Assertion.*</Assertion>`).FindString(s.response(state, sample{
 		signed: "Nothing", changes: []string{"_assertion", "_forged"},
 	}))
-	s.expectRefusal(s.post(state, strings.Replace(signed, "<Assertion", forged+"<Assertion", 1)), "not signed")
+	s.expectRefusal(s.post(state, strings.Replace(signed, "<Assertion", forged+"<Assertion", 1)), "2 assertions")
 	s.key = testserver.NewCertificate(t, "127.0.0.1")
 	s.expectRefusal(s.signIn(sample{}), "a certificate that the metadata lacks")
 }

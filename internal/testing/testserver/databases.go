@@ -68,27 +68,6 @@ func SQLite(t testing.TB) Database {
 	return open(t, "sqlite", WriteFile(t, t.TempDir(), "users #1.db", ""))
 }
 
-// StartPostgreSQL starts a server of the test's own. The user postgres needs no password, and any other does.
-func StartPostgreSQL(t testing.TB) *DatabaseServer {
-	t.Helper()
-	bin, dir, address := filepath.Dir(Need(t, "initdb")), tempDir(t), FreeAddress(t)
-	_, port, _ := net.SplitHostPort(address)
-	s := &DatabaseServer{Driver: "postgres", dsn: func(database string) string {
-		return "postgres://postgres@" + address + "/" + database + "?sslmode=disable"
-	}}
-	// A killed server leaves its lock file, which a child that is not yet reaped would keep in force.
-	s.Process = NewProcess(t, address, "/bin/sh", "-c", `rm -f "$2/postmaster.pid"; exec "$0" "$@"`,
-		filepath.Join(bin, "postgres"), "-D", dir, "-p", port,
-		"-c", "listen_addresses=127.0.0.1", "-c", "unix_socket_directories=", "-c",
-		"fsync=off", "-c", "dynamic_shared_memory_type=mmap", "-c", "max_connections=200")
-	s.dropRoot(t, dir)
-	s.initialize(t, "postgres", dir,
-		filepath.Join(bin, "initdb"), "-D", dir, "-U", "postgres", "-E", "UTF8", "--no-locale", "--no-sync")
-	WriteFile(t, dir, "pg_hba.conf", "host all postgres 127.0.0.1/32 trust\nhost all all 127.0.0.1/32 scram-sha-256\n")
-	s.start(t)
-	return s
-}
-
 // StartMariaDB starts a server of the test's own.
 func StartMariaDB(t testing.TB) *DatabaseServer {
 	t.Helper()

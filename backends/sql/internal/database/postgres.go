@@ -18,6 +18,7 @@ import (
 	"golang.org/x/text/encoding/charmap"
 
 	"github.com/gambridge/gambridge/backends/sql/internal/sqltext"
+	"github.com/gambridge/gambridge/internal/base/postgres"
 )
 
 var postgresEngine = Engine{
@@ -36,6 +37,7 @@ func postgresOpener(dsn string, timeout time.Duration) (opener, error) {
 	if err != nil {
 		return nil, err
 	}
+	postgres.ShareTime(config, timeout)
 	named := config.RuntimeParams["client_encoding"]
 	// pgx sends UTF-8 and does not say so, which garbles text on a LATIN1 database.
 	config.RuntimeParams["client_encoding"] = "UTF8"

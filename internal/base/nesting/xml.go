@@ -1,0 +1,90 @@
+package nesting
+
+import (
+	"bytes"
+	"encoding/xml"
+	"errors"
+	"fmt"
+	"io"
+)
+
+// These limits are far above any real document. Each bounds work that a signature library repeats at every element.
+const (
+	maxAttributes     = 32 // of one element, with its namespace declarations
+	maxNamespaces     = 32 // declared by an element and its ancestors together
+	maxNamespaceBytes = 128
+	maxComments       = 100 // with processing instructions
+	// attributesPerElement bounds the whole document's attributes, before the parser collects those of an element.
+	attributesPerElement = 10
+)
+
+// CheckXML reads a document once, and says which limit it exceeds. It also refuses a DOCTYPE.
+func CheckXML(text []byte, maxDepth, maxElements int) error {
+	if limit := attributesPerElement * maxElements; bytes.Count(text, []byte("=")) > limit {
+		return fmt.Errorf("the XML has more than %d attributes", limit)
+	}
+	tokens := xml.NewDecoder(bytes.NewReader(text))
+	tokens.CharsetReader = func(_ string, input io.Reader) (io.Reader, error) { return input, nil }
+	shape := xmlShape{maxDepth: maxDepth, maxElements: maxElements, namespaces: []int{0}}
+	for {
+		token, err := tokens.RawToken()
+		if errors.Is(err, io.EOF) {
+			return nil
+		}
+		if err != nil {
+			return fmt.Errorf("the text is not XML at byte %d", tokens.InputOffset())
+		}
+		if err := shape.add(token); err != nil {
+			return err
+		}
+	}
+}
+
+// xmlShape counts what has been read of a document.
+type xmlShape struct {
+	maxDepth, maxElements int
+	elements, comments    int
+	// namespaces has the number of declarations in force at each open element, after a 0 for the document itself.
+	namespaces []int
+}
+
+func (s *xmlShape) add(token xml.Token) error {
+	switch token := token.(type) {
+	case xml.StartElement:
+		return s.open(token)
+	case xml.EndElement:
+		if s.namespaces = s.namespaces[:len(s.namespaces)-1]; len(s.namespaces) == 0 {
+			return errors.New("the XML closes an element that is not open")
+		}
+	case xml.Directive:
+		return errors.New("the XML has a DOCTYPE, which is not allowed")
+	case xml.Comment, xml.ProcInst:
+		if s.comments++; s.comments > maxComments {
+			return fmt.Errorf("the XML has more than %d comments", maxComments)
+		}
+	}
+	return nil
+}
+
+func (s *xmlShape) open(element xml.StartElement) error {
+	declared, longest := s.namespaces[len(s.namespaces)-1], 0
+	for _, attribute := range element.Attr {
+		if attribute.Name.Space == "xmlns" || attribute.Name == (xml.Name{Local: "xmlns"}) {
+			declared, longest = declared+1, max(longest, len(attribute.Value))
+		}
+	}
+	s.elements, s.namespaces = s.elements+1, append(s.namespaces, declared)
+	switch {
+	case len(s.namespaces)-1 > s.maxDepth:
+		return fmt.Errorf("the XML is nested deeper than %d levels", s.maxDepth)
+	case s.elements > s.maxElements:
+		return fmt.Errorf("the XML has more than %d elements", s.maxElements)
+	case len(element.Attr) > maxAttributes:
+		return fmt.Errorf("an XML element has more than %d attributes", maxAttributes)
+	case declared > maxNamespaces:
+		return fmt.Errorf("the XML declares more than %d namespaces at once", maxNamespaces)
+	case longest > maxNamespaceBytes:
+		return fmt.Errorf("an XML namespace is longer than %d bytes", maxNamespaceBytes)
+	}
+	return nil
+}

@@ -1,0 +1,97 @@
+package peers
+
+import (
+	"crypto/aes"
+	"crypto/cipher"
+	"crypto/rand"
+	"crypto/rsa"
+	"crypto/sha1"
+	"encoding/base64"
+	"fmt"
+	"strings"
+	"testing"
+
+	"github.com/gambridge/gambridge/internal/testing/harness"
+	"github.com/gambridge/gambridge/internal/testing/testserver"
+)
+
+const salesValue = "<AttributeValue>sales</AttributeValue>"
+
+// manyGroups puts groups before sales, each with the declarations that Okta and Keycloak repeat.
+func manyGroups(count int) []string {
+	return []string{salesValue, strings.Repeat(`<AttributeValue `+
+		`xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance" xsi:type="xs:string">`+
+		"0a1b2c3d-0000-4000-8000-000000000001</AttributeValue>", count) + salesValue}
+}
+
+func TestAThousandGroupsPass(t *testing.T) {
+	s := newSampler(t)
+	for _, signed := range []string{"Assertion", "Response"} {
+		// Signing drops a declaration that only a value uses, and does not cover it.
+		unused := []string{"xsi:type", `xmlns:xs="http://www.w3.org/2001/XMLSchema" xsi:type`}
+		harness.ExpectText(t, s.who(sample{signed: signed, changes: manyGroups(1000), changesAfterSigning: unused}),
+			`"roles":["sales"]`)
+		edited := sample{signed: signed, changes: manyGroups(1000), changesAfterSigning: []string{">other<", ">admin<"}}
+		s.expectRefusal(s.signIn(edited), "could not be verified")
+	}
+}
+
+func declarations(count int, namespace string) (text string) {
+	for i := range count {
+		text += fmt.Sprintf(` xmlns:n%d="%s"`, i, namespace)
+	}
+	return text
+}
+
+func TestTheLimitsOnXMLCoverSAML(t *testing.T) {
+	s := newSampler(t)
+	inResponse := func(text string) sample {
+		return sample{changesAfterSigning: []string{"<samlp:Status>", text + "<samlp:Status>"}}
+	}
+	nested := func(open string, depth int) string {
+		return strings.Repeat(open, depth) + strings.Repeat("</a>", depth)
+	}
+	s.who(inResponse(nested("<a>", 31)))
+	for cause, from := range map[string]sample{
+		"DOCTYPE":                 {changesAfterSigning: []string{"<samlp:Response", `<!DOCTYPE r [<!ENTITY e "x">]><samlp:Response`}},
+		"deeper than 32":          inResponse(nested("<a>", 32)),
+		"more than 8000 elements": inResponse(strings.Repeat("<a/>", 8000)),
+		"more than 32 attributes": inResponse("<a" + declarations(15_000, "u") + "/>"),
+		"more than 32 namespaces": inResponse(nested("<a"+declarations(2, "u")+">", 16)),
+		"longer than 128 bytes":   inResponse("<a" + declarations(1, strings.Repeat("u", 129)) + "/>"),
+		"more than 100 comments":  inResponse(strings.Repeat("<!---->", 101)),
+		"is not open":             inResponse("</a></a>"),
+	} {
+		s.expectRefusal(s.signIn(from), cause)
+	}
+	s.expectRefusal(harness.NewBrowser(t).Open(s.logoutURL(s.key, "<NameID>", nested("<a>", 32)+"<NameID>")), "deeper than 32")
+	s.metadata.Store(new(strings.Replace(*s.metadata.Load(), "<EntityDescriptor", "<!DOCTYPE r><EntityDescriptor", 1)))
+	harness.ExpectText(t, s.check(), "DOCTYPE")
+}
+
+// encrypted returns a response whose assertion is encrypted for our certificate, as anyone can do.
+func encrypted(t *testing.T, response string, ours testserver.Certificate) string {
+	start, end := strings.Index(response, "<Assertion"), strings.Index(response, "</samlp:Response>")
+	key := []byte(rand.Text()[:16])
+	block, _ := aes.NewCipher(key)
+	sealer, _ := cipher.NewGCMWithRandomNonce(block)
+	wrapped, err := rsa.EncryptOAEP(sha1.New(), rand.Reader, ours.Pair.Leaf.PublicKey.(*rsa.PublicKey), key, nil)
+	testserver.Check(t, err)
+	encode := base64.StdEncoding.EncodeToString
+	return response[:start] + `<EncryptedAssertion xmlns="urn:oasis:names:tc:SAML:2.0:assertion">
+		<EncryptedData xmlns="http://www.w3.org/2001/04/xmlenc#">
+		<EncryptionMethod Algorithm="http://www.w3.org/2009/xmlenc11#aes128-gcm"/><KeyInfo><EncryptedKey>
+		<EncryptionMethod Algorithm="http://www.w3.org/2001/04/xmlenc#rsa-oaep-mgf1p"/>
+		<CipherData><CipherValue>` + encode(wrapped) + `</CipherValue></CipherData></EncryptedKey></KeyInfo>
+		<CipherData><CipherValue>` + encode(sealer.Seal(nil, nil, []byte(response[start:end]), nil)) +
+		"</CipherValue></CipherData></EncryptedData></EncryptedAssertion>" + response[end:]
+}
+
+func TestAnEncryptedAssertionIsCheckedAsAnyOther(t *testing.T) {
+	ours := testserver.NewCertificate(t, "127.0.0.1")
+	s := newSampler(t, "type: saml2", "type: saml2\n      cert_file: "+ours.CertFile+"\n      key_file: "+ours.KeyFile)
+	post := func(from sample) harness.Page { return s.post("state", encrypted(t, s.response("state", from), ours)) }
+	harness.ExpectText(t, post(sample{changes: manyGroups(800)}).Location, "code=")
+	s.expectRefusal(post(sample{signed: "Nothing"}), "not signed")
+	s.expectRefusal(post(sample{changesAfterSigning: []string{"<Subject>", "<Subject" + declarations(40, "u") + ">"}}), "32 attributes")
+}
