@@ -4,8 +4,10 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
+	"crypto/x509"
 	"net/http"
 	"net/url"
+	"slices"
 	"time"
 
 	saml2 "github.com/russellhaering/gosaml2"
@@ -44,6 +46,17 @@ func (s *SAML) metadata(ctx context.Context, visit gamclient.Visit, isDoubted bo
 		return s.Metadata, nil
 	}
 	return s.fetched.get(ctx, s.source(visit), isDoubted)
+}
+
+// changedMetadata reads the metadata again, after a message could not be verified. It returns nil unless the provider
+// has other certificates or another name now, so that no stranger's message is worked through twice for nothing.
+func (s *SAML) changedMetadata(ctx context.Context, visit gamclient.Visit, old *SAMLMetadata) *SAMLMetadata {
+	m, err := s.metadata(ctx, visit, true)
+	if err != nil ||
+		m.EntityID == old.EntityID && slices.EqualFunc(m.Certificates, old.Certificates, (*x509.Certificate).Equal) {
+		return nil
+	}
+	return m
 }
 
 // Check returns the provider's metadata as it is now.
@@ -107,7 +120,7 @@ func (s *SAML) Finish(ctx context.Context, visit gamclient.Visit, reply url.Valu
 	}
 	assertion, err := s.verify(m, visit, reply.Get("SAMLResponse"))
 	if err != nil {
-		if newer, _ := s.metadata(ctx, visit, true); newer != nil && newer != m {
+		if newer := s.changedMetadata(ctx, visit, m); newer != nil {
 			m = newer
 			assertion, err = s.verify(m, visit, reply.Get("SAMLResponse"))
 		}

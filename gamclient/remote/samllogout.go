@@ -79,7 +79,7 @@ func (s *SAML) ReadSignOut(
 	}
 	logout, err := s.verifyLogout(m, visit, request.URL.RawQuery)
 	if err != nil {
-		if newer, _ := s.metadata(ctx, visit, true); newer != nil && newer != m {
+		if newer := s.changedMetadata(ctx, visit, m); newer != nil {
 			m = newer
 			logout, err = s.verifyLogout(m, visit, request.URL.RawQuery)
 		}

@@ -73,6 +73,11 @@ func (d *Dialect) openKeys(sealed string) (*keyRing, error) {
 	if !opened || json.Unmarshal([]byte(text), ring) != nil || len(ring.Keys) == 0 {
 		return nil, gamclient.ErrStorage.Because("the signing keys are damaged; run gambridge rotate-key --now")
 	}
+	for _, key := range ring.Keys {
+		if private, isRSA := key.Key.Key.(*rsa.PrivateKey); isRSA {
+			private.Precompute() // Otherwise each signature checks the key anew.
+		}
+	}
 	d.keys.Store(ring)
 	return ring, nil
 }

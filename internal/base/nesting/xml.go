@@ -16,6 +16,9 @@ const (
 	maxComments       = 100 // with processing instructions
 	// attributesPerElement bounds the whole document's attributes, before the parser collects those of an element.
 	attributesPerElement = 10
+	// weightPerElement bounds the sum of the depths of all elements, attributes and texts. The library copies each of
+	// them once for every element around it.
+	weightPerElement = 30
 )
 
 // CheckXML reads a document once, and says which limit it exceeds. It also refuses a DOCTYPE.
@@ -37,13 +40,16 @@ func CheckXML(text []byte, maxDepth, maxElements int) error {
 		if err := shape.add(token); err != nil {
 			return err
 		}
+		if shape.weight > weightPerElement*maxElements {
+			return errors.New("the XML has too many parts that are nested deeply")
+		}
 	}
 }
 
 // xmlShape counts what has been read of a document.
 type xmlShape struct {
-	maxDepth, maxElements int
-	elements, comments    int
+	maxDepth, maxElements      int
+	elements, comments, weight int
 	// namespaces has the number of declarations in force at each open element, after a 0 for the document itself.
 	namespaces []int
 }
@@ -51,7 +57,10 @@ type xmlShape struct {
 func (s *xmlShape) add(token xml.Token) error {
 	switch token := token.(type) {
 	case xml.StartElement:
+		s.weight += len(s.namespaces) * (1 + len(token.Attr))
 		return s.open(token)
+	case xml.CharData:
+		s.weight += len(s.namespaces)
 	case xml.EndElement:
 		if s.namespaces = s.namespaces[:len(s.namespaces)-1]; len(s.namespaces) == 0 {
 			return errors.New("the XML closes an element that is not open")
@@ -70,7 +79,7 @@ func (s *xmlShape) open(element xml.StartElement) error {
 	declared, longest := s.namespaces[len(s.namespaces)-1], 0
 	for _, attribute := range element.Attr {
 		if attribute.Name.Space == "xmlns" || attribute.Name == (xml.Name{Local: "xmlns"}) {
-			declared, longest = declared+1, max(longest, len(attribute.Value))
+			declared, longest = declared+1, max(longest, writtenLength(attribute.Value))
 		}
 	}
 	s.elements, s.namespaces = s.elements+1, append(s.namespaces, declared)
@@ -87,4 +96,11 @@ func (s *xmlShape) open(element xml.StartElement) error {
 		return fmt.Errorf("an XML namespace is longer than %d bytes", maxNamespaceBytes)
 	}
 	return nil
+}
+
+// writtenLength counts a text with its escapes. The canonical form repeats a namespace at each element that uses it.
+func writtenLength(text string) int {
+	var written bytes.Buffer
+	_ = xml.EscapeText(&written, []byte(text)) // A buffer takes every write.
+	return written.Len()
 }

@@ -84,7 +84,8 @@ func connect(at Location, settings Settings) (*Store, error) {
 	}
 	const options = "_journal_mode=WAL&_synchronous=FULL&_foreign_keys=on&_busy_timeout=8000&_txlock=immediate&_stmt_cache_size=64"
 	reader, readerErr := connectSQLite(at.DSN, options+"&_query_only=true", 4)
-	writer, writerErr := connectSQLite(at.DSN, options, 1)
+	// 8 MB hold the inner pages of the indexes of a million users.
+	writer, writerErr := connectSQLite(at.DSN, options+"&_cache_size=-8000", 1)
 	return onSQLite(reader, writer, settings), errors.Join(readerErr, writerErr)
 }
 

@@ -173,10 +173,16 @@ func serve(b *testing.B, config string) *testserver.Process {
 	return harness.ServeProcess(b, config, binary).Process
 }
 
-func reportMemory(b *testing.B, server *testserver.Process, count int, atMost float64) {
+// peakMemory is in MiB.
+func peakMemory(b *testing.B, server *testserver.Process) float64 {
 	_, peak, _ := strings.Cut(testserver.ReadFile(b, fmt.Sprintf("/proc/%d/status", server.PID())), "VmHWM:")
 	kib, err := strconv.ParseFloat(strings.Fields(peak)[0], 64)
 	testserver.Check(b, err)
+	return kib / 1024
+}
+
+func reportMemory(b *testing.B, server *testserver.Process, count int, atMost float64) {
+	peak := peakMemory(b, server)
 	report(fmt.Sprintf("Peak resident memory, %d clients", count),
-		fmt.Sprintf("%.0f MiB", kib/1024), "", "", fmt.Sprintf("≤ %.0f MiB", atMost), kib/1024 <= atMost)
+		fmt.Sprintf("%.0f MiB", peak), "", "", fmt.Sprintf("≤ %.0f MiB", atMost), peak <= atMost)
 }

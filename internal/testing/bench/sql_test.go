@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"strconv"
+	"strings"
 	"testing"
 
 	"golang.org/x/crypto/bcrypt"
@@ -56,21 +57,34 @@ idp:
   applications: [{client_id: shop, client_secret: s, password_grant: true}]
 `
 
-// repositoryLogins fills a repository, and logs its users in by the password grant and reads their user info.
-func repositoryLogins(b *testing.B, db testserver.Database, users int) work {
+// storedUser is as long as what a login stores. A shorter row would grow at its first login and split its page, which
+// would slow down only the repository that is too large for anyone to log in twice.
+var storedUser = strings.NewReplacer("TIME", "2026-01-01T00:00:00.123456789Z", "ROOM", strings.Repeat("x", 70)).Replace(
+	`{"name":"NAME","email":"NAME@example.test","email_since":"TIME","external_id":"NAME","external_id_since":"TIME",` +
+		`"external_id_writer":"staff","links":[{"person":{"source":"any","id":"NAME"},"type":"staff","id":"NAME",` +
+		`"for_password":"ROOM","confirmed":"TIME","login":"NAME"}],"pseudonym_seed":"ABCDEFGHIJKLMNOPQRSTUVWXYZ",` +
+		`"created":"TIME","last_login":"2026-01-01T00:00:00Z"}`)
+
+// fill gives a repository users. guid is an SQL expression for the nth user's GUID.
+func fill(b *testing.B, db testserver.Database, users int, guid string) {
 	repository, err := gamclient.Open(b.Context(),
 		gamclient.Config{Database: gamclient.Database{Driver: gamclient.Driver(db.Driver), DSN: db.DSN}})
 	testserver.Check(b, err)
 	testserver.Check(b, repository.Close())
 	db.Exec(b,
 		series(users)+`INSERT INTO gambridge_users (guid, authentication_type, name_key, email_key, external_id, details)
-		SELECT '00000000-0000-4000-8000-' || (100000000000 + n), 'staff', 'u' || n, 'u' || n || '@example.test', 'u' || n,
-		replace('{"name":"NAME","email":"NAME@example.test","external_id":"NAME","external_id_writer":"staff","links":[{"person":{"source":"any","id":"NAME"},"type":"staff","id":"NAME"}],"pseudonym_seed":"ABCDEFGHIJKLMNOPQRSTUVWXYZ","created":"2026-01-01T00:00:00Z"}', 'NAME', 'u' || n)
+		SELECT `+guid+`, 'staff', 'u' || n, 'u' || n || '@example.test', 'u' || n,
+		replace('`+storedUser+`', 'NAME', 'u' || n)
 		FROM series`)
 	db.Exec(b, "INSERT INTO gambridge_links SELECT external_id, 'any', guid FROM gambridge_users")
 	if db.Driver == "postgres" {
 		db.Exec(b, "VACUUM ANALYZE")
 	}
+}
+
+// repositoryLogins fills a repository, and logs its users in by the password grant and reads their user info.
+func repositoryLogins(b *testing.B, db testserver.Database, users int) work {
+	fill(b, db, users, "'00000000-0000-4000-8000-' || (100000000000 + n)")
 	server := serve(b, fmt.Sprintf(repositoryConfig, testserver.SQLite(b).DSN, db.Driver, db.DSN))
 	return func(atEnd func(io.Closer)) func(int) error {
 		c := dial(b, server.Address, atEnd)

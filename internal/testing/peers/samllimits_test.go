@@ -58,8 +58,9 @@ func TestTheLimitsOnXMLCoverSAML(t *testing.T) {
 		"more than 8000 elements": inResponse(strings.Repeat("<a/>", 8000)),
 		"more than 32 attributes": inResponse("<a" + declarations(15_000, "u") + "/>"),
 		"more than 32 namespaces": inResponse(nested("<a"+declarations(2, "u")+">", 16)),
-		"longer than 128 bytes":   inResponse("<a" + declarations(1, strings.Repeat("u", 129)) + "/>"),
+		"longer than 128 bytes":   inResponse("<a" + declarations(1, strings.Repeat("&amp;", 26)) + "/>"),
 		"more than 100 comments":  inResponse(strings.Repeat("<!---->", 101)),
+		"nested deeply":           inResponse(strings.Repeat("<a>", 30) + strings.Repeat("<b/>x", 4000) + strings.Repeat("</a>", 30)),
 		"is not open":             inResponse("</a></a>"),
 	} {
 		s.expectRefusal(s.signIn(from), cause)
