@@ -63,7 +63,9 @@ func Open(ctx context.Context, at Location, settings Settings) (*Store, error) {
 		return nil, errors.Join(err, s.Close())
 	}
 	protectSideFiles() // A new database had none.
-	if s.primary != nil {
+	if s.sqlite {
+		_, _ = s.writer.ExecContext(ctx, setWritersLimit) // Without it, writes are only slower.
+	} else {
 		s.primary.AcceptsReadOnly.Store(false)
 	}
 	s.presence = "present:" + rand.Text()

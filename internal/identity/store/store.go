@@ -14,6 +14,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/gambridge/gambridge/internal/base/groupcommit"
@@ -34,9 +35,10 @@ type Store struct {
 	reader, writer *sql.DB
 	sqlite         bool
 	// groups writes to SQLite, and primary connects to PostgreSQL. The other one is nil.
-	groups   *groupcommit.Writer
-	primary  *postgres.Primary
-	settings Settings
+	groups                *groupcommit.Writer
+	primary               *postgres.Primary
+	writesSinceCheckpoint atomic.Int64
+	settings              Settings
 	// presence names the memo of SayPresent.
 	presence string
 	// IsRehearsal says that every change is dropped.

@@ -38,6 +38,7 @@ func (s *Store) Write(ctx context.Context, work func(Tx) error) error {
 	case s.IsRehearsal:
 		return work(Tx{ctx: ctx, db: s.reader, sqlite: s.sqlite, dropsChanges: true})
 	case s.sqlite:
+		defer s.checkpointSoon()
 		return s.groups.Write(ctx, func(db *groupcommit.Tx) error { return work(Tx{ctx: ctx, db: db, sqlite: true}) })
 	}
 	for {
