@@ -133,7 +133,8 @@ func (t *Tx) ExecContext(_ context.Context, query string, args ...any) (result s
 // QueryContext is that of [sql.Conn], but ignores the context.
 func (t *Tx) QueryContext(_ context.Context, query string, args ...any) (rows *sql.Rows, err error) {
 	if t.failure == nil {
-		rows, t.failure = t.conn.QueryContext(context.Background(), query, args...) //nolint:rowserrcheck,sqlclosecheck // The caller does.
+		//nolint:sqlclosecheck // The caller closes the rows.
+		rows, t.failure = t.conn.QueryContext(context.Background(), query, args...)
 	}
 	return rows, t.failure
 }

@@ -79,8 +79,8 @@ func BenchmarkSAMLCost(b *testing.B) {
 // processorTime adds the fields utime and stime of proc(5), which count hundredths of a second.
 func processorTime(b *testing.B, server *testserver.Process) time.Duration {
 	fields := strings.Fields(testserver.ReadFile(b, fmt.Sprintf("/proc/%d/stat", server.PID())))
-	var user, system time.Duration
+	var user, system int64
 	_, err := fmt.Sscan(fields[13]+" "+fields[14], &user, &system)
 	testserver.Check(b, err)
-	return (user + system) * 10 * time.Millisecond
+	return time.Duration(user+system) * 10 * time.Millisecond
 }
