@@ -272,6 +272,7 @@ func (c Config) rules() identity.Rules {
 		DefaultRole: c.DefaultRole, FindsByName: c.Identification != ByEmail, FindsByEmail: c.Identification != ByName,
 		SecondFactorRoles: c.SecondFactorRoles, Secret: c.Secret, SessionLifetime: c.SessionLifetime,
 		Lockout: lockout.Rule{Failures: c.LockAfter, Window: c.LockFor, Chained: true}, Logger: c.Logger, Now: c.Now,
+		Policies:     &identity.Policies{},
 		RecheckAfter: c.RecheckAfter, ReauthenticateAfter: c.ReauthenticateAfter, Backends: slices.Clone(source.Of(c)),
 	}
 	for _, role := range c.Roles {

@@ -64,6 +64,8 @@ const (
 	ErrStorage                     Code = 1001
 	// ErrChangePasswordElsewhere is told to a GAM in place of 23 and 24, which a GAM takes to be about its own password.
 	ErrChangePasswordElsewhere Code = 1002
+	// ErrNotAllowed refuses someone who is who they say, but lacks what allowed_roles or require asks for.
+	ErrNotAllowed Code = 1003
 )
 
 var messages = map[Code]string{
@@ -116,6 +118,7 @@ var messages = map[Code]string{
 	ErrInvalidInput:                "The request is not valid.",
 	ErrStorage:                     "The repository is not available.",
 	ErrChangePasswordElsewhere:     "The password must be changed before you can log in.",
+	ErrNotAllowed:                  "This account may not use this application.",
 }
 
 // Error returns a message that is safe to show to anyone.

@@ -153,6 +153,7 @@ func (r *Repository) loginExternal(
 // enter finds or makes the user of a person whom a source has vouched for, and starts their session.
 func (r *Repository) enter(ctx context.Context, arrival match.Arrival, options SessionOptions) (Session, error) {
 	row := store.Session{Type: arrival.Type().Name, ApplicationData: arrival.ApplicationData}
+	row.SecondFactorElsewhere = arrival.SecondFactor
 	row.RemoteSubject = grant.RemoteName(row.Type, arrival.SignOutSubject)
 	row.RemoteSession = grant.RemoteName(row.Type, arrival.SignOutSession)
 	return r.startSession(ctx, row, options,

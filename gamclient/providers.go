@@ -29,6 +29,8 @@ type Identity struct {
 	ApplicationData string
 	// Authenticated is when the provider last checked the person, if it says.
 	Authenticated time.Time
+	// SecondFactor says that the provider has reported a second factor for this login.
+	SecondFactor bool
 	// SignOutHint is what a [SignOutForwarder] needs to end this session at the provider. It may be a token.
 	SignOutHint string
 	// SignOutSubject and SignOutSession are the provider's names for the person and for this login, as a later

@@ -29,6 +29,8 @@ type Session struct {
 	Expires            time.Time
 	// SecondFactor says that the person gave a code too.
 	SecondFactor bool
+	// SecondFactorElsewhere says that the remote provider has reported a second factor of its own.
+	SecondFactorElsewhere bool
 	// SignOutHint is that of [SessionOptions].
 	SignOutHint string
 
@@ -122,7 +124,7 @@ func (r *Repository) sessionOf(row store.Session, user store.User) Session {
 		ID: row.TokenHash, User: r.userOf(user), AuthenticationType: row.Type, Expires: time.UnixMilli(row.Expires),
 		ApplicationData:   row.ApplicationData,
 		InitialProperties: propertiesOf(row.InitialProperties), SignOutHint: row.SignOutHint,
-		SecondFactor: row.SecondFactor, authenticated: row.Authenticated,
+		SecondFactor: row.SecondFactor, SecondFactorElsewhere: row.SecondFactorElsewhere, authenticated: row.Authenticated,
 		started: grant.Started(r.inside, row),
 	}
 }

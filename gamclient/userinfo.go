@@ -129,7 +129,7 @@ var profileKeys = []profileKey{
 }
 
 // UserInfo returns what these scopes release of a session and its user. It reads nothing but its arguments,
-// so for a GAMRemote application use [Repository.UserInfo].
+// so it cannot tell that another user has the same name or email. Prefer [Repository.UserInfo].
 func (a Application) UserInfo(session Session, requested Scopes) (UserInfo, error) {
 	info, _, err := a.release(session, requested)
 	if err == nil && a.GAMRemote {

@@ -12,7 +12,6 @@ import (
 	"time"
 
 	"github.com/gambridge/gambridge/contract"
-	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/idp/internal/flow"
 	"github.com/gambridge/gambridge/internal/base/loopback"
 	"github.com/gambridge/gambridge/internal/web/ui"
@@ -63,31 +62,6 @@ type Config struct {
 	Now func() time.Time
 }
 
-// Application is a client of the provider. With the scope openid among its Scopes it may use OpenID Connect, and
-// then also have profile, email, roles, phone and address.
-type Application struct {
-	gamclient.Application
-	// Title is shown on the login page in place of ClientID.
-	Title        string
-	ClientSecret string
-	// PreviousClientSecret is accepted too, while the application changes over. Each use is logged.
-	PreviousClientSecret string
-	// RedirectURIs and AfterSignOutURIs are compared as exact strings.
-	RedirectURIs     []string
-	AfterSignOutURIs []string
-	// SignOutURL is visited when another application signs the browser out.
-	SignOutURL string
-	// SignOutMode is the reach of a sign-out that this application starts.
-	SignOutMode gamclient.SignOutMode
-	// Key is the application's key for Encrypt64. A GAMRemote application may use it at every step, and any other
-	// gets and sends its sign-out parameters under it.
-	Key           *contract.Key
-	PasswordGrant bool
-	RequirePKCE   bool
-	// BackChannelLogoutURI is sent OpenID Connect's logout token whenever a sign-in to this application ends.
-	BackChannelLogoutURI string
-}
-
 // Validate reports every mistake.
 func (c Config) Validate() error {
 	var problems []error
@@ -120,48 +94,6 @@ func (c Config) Validate() error {
 	return errors.Join(problems...)
 }
 
-func (c Config) checkApplication(app Application) (problems []error) {
-	if app.ClientID == "" || app.ClientSecret == "" {
-		problems = append(problems, errors.New("it needs a client_id and a client_secret"))
-	}
-	if len(app.RedirectURIs) == 0 && !app.PasswordGrant {
-		problems = append(problems, errors.New("it needs redirect_uris, or password_grant"))
-	}
-	if !slices.Contains([]gamclient.SignOutMode{
-		"", gamclient.SignOutAll, gamclient.SignOutProvider, gamclient.SignOutApplication,
-	}, app.SignOutMode) {
-		problems = append(problems, errors.New("sign_out_mode: it is all, provider or application"))
-	}
-	if err := checkScopes(flow.Application(app)); err != nil {
-		problems = append(problems, fmt.Errorf("scopes: %w", err))
-	}
-	addresses := slices.Concat(app.RedirectURIs, app.AfterSignOutURIs)
-	for _, optional := range []string{app.SignOutURL, app.BackChannelLogoutURI} {
-		if optional != "" {
-			addresses = append(addresses, optional)
-		}
-	}
-	for _, address := range addresses {
-		if err := c.checkURL(address); err != nil {
-			problems = append(problems, err)
-		}
-	}
-	return problems
-}
-
-func checkScopes(app flow.Application) error {
-	switch {
-	case !app.UsesOpenID() && (len(app.ForGAM().Scopes) < len(app.Scopes) || app.BackChannelLogoutURI != ""):
-		return errors.New("add openid, which the rest of OpenID Connect needs")
-	case len(app.ForGAM().Scopes) > 0:
-		_, err := app.ForGAM().GrantScopes(app.ForGAM().Scopes)
-		return err
-	case app.UsesOpenID() && !app.PasswordGrant:
-		return nil
-	}
-	return errors.New("name at least one, such as " + gamclient.ScopeUserData)
-}
-
 func (c Config) checkURL(address string) error {
 	parsed, err := url.Parse(address)
 	if err != nil || parsed.User != nil || strings.ContainsAny(address, "#*") {
@@ -182,7 +114,7 @@ func (c Config) checkURL(address string) error {
 // settings returns a valid configuration as the flow reads it, with its defaults filled in.
 func (c Config) settings() flow.Settings {
 	s := flow.Settings{
-		URL: c.URL, Secret: c.Secret, TokenLifetime: cmp.Or(c.TokenLifetime, defaultTokenLifetime),
+		URL: c.URL, Secret: c.Secret,
 		MaxRenewals: c.MaxRenewals, Texts: c.LoginPage.texts(c.Language), HideLocal: c.LoginPage.HideLocal,
 		PasswordURL: c.PasswordURL, PasswordTypes: c.PasswordTypes, PasswordBackends: c.PasswordBackends,
 		RenewOpenIDByTime: c.RenewOpenIDByTime, RefreshGrace: cmp.Or(c.RefreshGrace, defaultRefreshGrace),
@@ -193,7 +125,8 @@ func (c Config) settings() flow.Settings {
 		s.Now = time.Now
 	}
 	for _, app := range c.Applications {
-		s.Applications = append(s.Applications, flow.Application(app))
+		app.TokenLifetime = cmp.Or(app.TokenLifetime, c.TokenLifetime, defaultTokenLifetime)
+		s.Applications = append(s.Applications, app.inside())
 	}
 	return s
 }

@@ -14,6 +14,7 @@ import (
 	"context"
 	"net/http"
 	"path"
+	"slices"
 	"strings"
 	"time"
 
@@ -22,6 +23,7 @@ import (
 	"github.com/gambridge/gambridge/idp/internal/gam"
 	"github.com/gambridge/gambridge/idp/internal/logout"
 	"github.com/gambridge/gambridge/idp/internal/oidc"
+	"github.com/gambridge/gambridge/internal/identity"
 	"github.com/gambridge/gambridge/internal/web/ui"
 )
 
@@ -44,6 +46,11 @@ type Provider struct {
 func New(repository *gamclient.Repository, config Config) (*Provider, error) {
 	if err := config.Validate(); err != nil {
 		return nil, err
+	}
+	for _, app := range config.Applications {
+		if err := app.checkAgainst(&identity.Of(repository).Rules); err != nil {
+			return nil, err
+		}
 	}
 	f, err := flow.New(repository, config.settings())
 	if err != nil {
@@ -89,6 +96,8 @@ func (p *Provider) addRoutes(signOut *logout.Service) {
 	p.route("GET POST", "/oidc/authorize", p.oidc.ServeAuthorize, f.SendErrorPage)
 	p.route("POST", "/oidc/token", p.oidc.ServeToken, oidc.SendError)
 	p.route("GET POST", "/oidc/userinfo", p.oidc.ServeUserInfo, oidc.SendError)
+	p.route("POST", "/oidc/introspect", p.oidc.ServeIntrospection, oidc.SendError)
+	p.route("POST", "/oidc/revoke", p.oidc.ServeRevocation, oidc.SendError)
 	p.route("GET", "/oidc/keys", p.oidc.ServeKeys, oidc.SendError)
 	p.route("GET POST", "/oidc/logout", p.oidc.ServeEndSession, f.SendErrorPage)
 }
@@ -126,7 +135,16 @@ func (p *Provider) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		r = r.Clone(r.Context())
 		r.URL.Path, r.URL.RawPath = clean, ""
 	}
+	if p.isForScripts(r.URL.Path) && p.oidc.AllowOrigin(w, r) {
+		return
+	}
 	p.routes.ServeHTTP(w, r)
+}
+
+// isForScripts reports whether a public application's page may call a route by itself.
+func (p *Provider) isForScripts(path string) bool {
+	name, _ := strings.CutPrefix(path, p.flow.BasePath+"/oidc/")
+	return path == p.discoveryPath || slices.Contains([]string{"token", "userinfo", "keys", "revoke"}, name)
 }
 
 // CallbackURL is the address to register at the remote provider of an authentication type.

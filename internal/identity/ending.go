@@ -25,6 +25,7 @@ const (
 	FactorChanged   Reason = "second factor changed"
 	LinkChanged     Reason = "link changed"
 	RulesChanged    Reason = "no longer allowed by the configuration"
+	NotAllowed      Reason = "no longer allowed to use the application"
 	TokenReused     Reason = "code or refresh token used twice"
 	TokenReturned   Reason = "token ended by its application"
 )
@@ -32,7 +33,7 @@ const (
 // Ending says what [Rules.End] must end.
 type Ending struct {
 	Reason Reason
-	// User selects all sessions of a user but SparedSession, and the user's logins that wait for a second factor.
+	// User selects all sessions of a user but SparedSession. If those end, so do the logins that wait for a code.
 	User, SparedSession string
 	// Sessions selects sessions by id, if User is empty.
 	Sessions []string
@@ -89,8 +90,10 @@ func (e Ending) lockSessions(tx store.Tx) ([]store.UsersSession, error) {
 	if e.User == "" {
 		return tx.Sessions(e.Sessions)
 	}
-	if err := tx.DropPendingOf(e.User); err != nil {
-		return nil, err
+	if e.Change == store.EndSession {
+		if err := tx.DropPendingOf(e.User); err != nil {
+			return nil, err
+		}
 	}
 	sessions, err := tx.SessionsOfUser(e.User)
 	isSpared := func(row store.UsersSession) bool { return row.Session.TokenHash == e.SparedSession }

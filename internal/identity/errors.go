@@ -29,6 +29,7 @@ const (
 	ErrMustEnrol                  Code = 483
 	ErrInvalidInput               Code = 1000
 	ErrStorage                    Code = 1001
+	ErrNotAllowed                 Code = 1003
 )
 
 func (c Code) Error() string { return fmt.Sprint("error ", int(c)) }

@@ -30,9 +30,10 @@ type Rules struct {
 	Secret                                             string
 	SessionLifetime, RecheckAfter, ReauthenticateAfter time.Duration
 	// Lockout is the rule of lock_after and lock_for.
-	Lockout lockout.Rule
-	Logger  *slog.Logger
-	Now     func() time.Time
+	Lockout  lockout.Rule
+	Policies *Policies
+	Logger   *slog.Logger
+	Now      func() time.Time
 }
 
 // Type is an authentication type.

@@ -2,39 +2,66 @@ package flow
 
 import (
 	"context"
+	"errors"
 	"net/http"
 	"net/url"
+	"regexp"
 	"slices"
+	"time"
 
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/internal/identity"
+	"github.com/gambridge/gambridge/internal/identity/access"
 	"github.com/gambridge/gambridge/internal/identity/store"
 )
 
-// Application has the fields of idp.Application, which explains them.
+// Application is idp.Application, which explains the fields. Its defaults are filled in.
 type Application struct {
 	gamclient.Application
 	Title, ClientSecret, PreviousClientSecret string
 	RedirectURIs, AfterSignOutURIs            []string
-	SignOutURL                                string
+	SignOutURL, BackChannelLogoutURI          string
 	SignOutMode                               gamclient.SignOutMode
 	Key                                       *contract.Key
-	PasswordGrant, RequirePKCE                bool
-	BackChannelLogoutURI                      string
+	PasswordGrant, ClientCredentials          bool
+	Public, RequirePKCE                       bool
+	TokenLifetime                             time.Duration
+	Policy                                    identity.Policy
+	Claims                                    []Claim
+}
+
+// Claim is idp.Claim.
+type Claim struct{ Name, Attribute string }
+
+// MayEnter applies the application's policy to a session.
+func (app Application) MayEnter(session gamclient.Session) error {
+	who := identity.Entrant{HasSecondFactor: session.SecondFactor || session.SecondFactorElsewhere}
+	for _, role := range session.User.Roles {
+		who.Roles = append(who.Roles, identity.Role(role))
+	}
+	if refusal, refuses := errors.AsType[*identity.Error](app.Policy.MayEnter(who)); refuses {
+		return gamclient.Code(refusal.Code).Because("%s may not use %s: %w", session.User.Name, app.ClientID, refusal.Cause)
+	}
+	return nil
+}
+
+// loopbackPort finds the port of a loopback address, which a native application learns only when it starts.
+var loopbackPort = regexp.MustCompile(`^(http://(?:127\.0\.0\.1|\[::1\]|localhost))(?::\d{1,5})?([/?]|$)`)
+
+// IsAt reports whether an address is a registered one. For a public application, a loopback address may have any port.
+func (app Application) IsAt(address, registered string) bool {
+	withoutPort := func(address string) string { return loopbackPort.ReplaceAllString(address, "$1$2") }
+	return address == registered || app.Public && withoutPort(address) == withoutPort(registered)
 }
 
 // ScopeOpenID marks a request, a grant or an application of OpenID Connect.
 const ScopeOpenID = store.ScopeOpenID
 
-// OpenIDScopes are those that an application's settings may hold. offline_access changes nothing.
-var OpenIDScopes = []string{ScopeOpenID, "profile", "email", "roles", "phone", "address", "offline_access"}
-
 // ForGAM returns the application as GAM's routes see it, without OpenID Connect's scopes.
 func (app Application) ForGAM() gamclient.Application {
 	rules := app.Application
-	rules.Scopes = slices.DeleteFunc(slices.Clone(app.Scopes), func(scope string) bool {
-		return slices.Contains(OpenIDScopes, scope)
-	})
+	rules.Scopes = slices.DeleteFunc(slices.Clone(app.Scopes), access.IsOpenIDScope)
 	return rules
 }
 
@@ -53,8 +80,9 @@ func (f *Flow) Application(clientID string) (*Application, error) {
 	return &f.Applications[at], nil
 }
 
-// authenticateClient returns the application that calls a token route, and its form as the dialect reads it.
-func (f *Flow) authenticateClient(r *http.Request, dialect Dialect) (*Application, url.Values, error) {
+// AuthenticateClient returns the application that calls a token route, and its form as the dialect reads it.
+// A public application proves nothing here.
+func (f *Flow) AuthenticateClient(r *http.Request, dialect Dialect) (*Application, url.Values, error) {
 	id := r.PostForm.Get("client_id")
 	basicID, basicSecret, isBasic := r.BasicAuth()
 	if isBasic {
@@ -70,8 +98,8 @@ func (f *Flow) authenticateClient(r *http.Request, dialect Dialect) (*Applicatio
 		return nil, nil, err
 	}
 	form, err := dialect.TokenFields(app, r.PostForm)
-	if err != nil {
-		return nil, nil, err
+	if err != nil || app.Public {
+		return app, form, err
 	}
 	given := []string{form.Get("client_secret")}
 	if isBasic {

@@ -41,7 +41,11 @@ func (f *Flow) HolderOf(r *http.Request, token string, sender *Application) (Iss
 	case errors.Is(err, gamclient.ErrStorage):
 		return Issued{}, err
 	}
-	return Issued{app, grant, session}, nil
+	held := Issued{App: app, Grant: grant, Session: session}
+	if err := f.stillAllowed(r.Context(), held, gamclient.ErrTokenRevoked); err != nil {
+		return Issued{}, err
+	}
+	return held, nil
 }
 
 // AccessToken returns the bearer token of a request. It never reads the URL, which ends up in logs.

@@ -26,7 +26,6 @@ const (
 // Settings are those of idp.Config, which explains them.
 type Settings struct {
 	URL, Secret       string
-	TokenLifetime     time.Duration
 	MaxRenewals       int
 	RenewOpenIDByTime bool
 	// RefreshGrace is negative if there is none.
@@ -82,6 +81,9 @@ func New(repository *gamclient.Repository, settings Settings) (*Flow, error) {
 		Base: base.String(), BasePath: "/" + strings.TrimPrefix(base.Path, "/"),
 		Signer: Signer{seal.Secret(settings.Secret)}, Cookies: newCookies(repository.GUID(), public.Scheme == "https"),
 		origins: http.NewCrossOriginProtection(),
+	}
+	for _, app := range f.Applications {
+		f.Inside.Policies.Set(app.ClientID, app.Policy)
 	}
 	return f, f.origins.AddTrustedOrigin(public.Scheme + "://" + public.Host)
 }

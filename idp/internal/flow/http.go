@@ -7,6 +7,9 @@ import (
 	"strings"
 
 	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/internal/base/formpost"
+	"github.com/gambridge/gambridge/internal/identity"
+	"github.com/gambridge/gambridge/internal/web/ui"
 )
 
 const (
@@ -26,7 +29,7 @@ func (f *Flow) Fail(w http.ResponseWriter, r *http.Request, route string, err er
 	}
 	if refused, is := errors.AsType[requestError](err); is && refused.request.dialect != nil {
 		if reply := refused.request.dialect.ErrorReply(refused.request, failure); reply != nil {
-			Redirect(w, r, WithQuery(refused.request.RedirectURI, reply))
+			f.SendTo(w, r, refused.request.replyAddress(reply))
 			return
 		}
 	}
@@ -52,12 +55,13 @@ func AsFailure(err error) *gamclient.Error {
 	return failure
 }
 
-// StorageError gives a failure of the database its code. It returns nil and a refusal as they are.
+// StorageError gives an error of [Flow].Inside its public code. Any error that is no refusal is the database's.
 func StorageError(err error) error {
-	if _, isRefusal := errors.AsType[*gamclient.Error](err); isRefusal || err == nil {
+	if _, isPublic := errors.AsType[*gamclient.Error](err); isPublic || err == nil {
 		return err
 	}
-	return &gamclient.Error{Code: gamclient.ErrStorage, Cause: err}
+	inner := identity.Coded(err)
+	return &gamclient.Error{Code: gamclient.Code(inner.Code), Cause: inner.Cause}
 }
 
 // ParseForm reads the parameters of any route, within its limit.
@@ -73,10 +77,11 @@ func ParseForm(w http.ResponseWriter, r *http.Request) error {
 	return errors.Join(RefuseRepeats(r.URL.Query()), RefuseRepeats(r.PostForm))
 }
 
-// RefuseRepeats refuses a parameter that is given twice (RFC 6749, section 3.1).
+// RefuseRepeats refuses a parameter that is given twice (RFC 6749, section 3.1). Only resource may be repeated
+// (RFC 8707), and it is ignored.
 func RefuseRepeats(values url.Values) error {
 	for name, given := range values {
-		if len(given) > 1 {
+		if len(given) > 1 && name != "resource" {
 			return gamclient.ErrInvalidInput.Because("the parameter %.40q is given twice", name)
 		}
 	}
@@ -88,6 +93,8 @@ func HTTPStatus(code gamclient.Code) int {
 	switch code {
 	case gamclient.ErrStorage, gamclient.ErrServiceNotResponding:
 		return http.StatusServiceUnavailable
+	case gamclient.ErrNotAllowed:
+		return http.StatusForbidden
 	case gamclient.ErrServiceFailed:
 		return http.StatusBadGateway
 	case gamclient.ErrTokenExpired, gamclient.ErrTokenRevoked, gamclient.ErrTokenNotFound,
@@ -106,6 +113,15 @@ func WithQuery(address string, values url.Values) string {
 		return address + "&" + values.Encode()
 	}
 	return address + "?" + values.Encode()
+}
+
+// SendTo sends the browser to another site: by a redirect, or by a form if the address is one of package formpost.
+func (f *Flow) SendTo(w http.ResponseWriter, r *http.Request, address string) {
+	if action, fields, isForm := formpost.Parse(address); isForm {
+		ui.PostOnward(w, f.Texts.For(r), action, fields)
+		return
+	}
+	Redirect(w, r, address)
 }
 
 // Redirect answers a POST with 303, so that the browser does not post the password on. It sends no body, which would

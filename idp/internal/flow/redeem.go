@@ -18,6 +18,7 @@ var errReused = errors.New("used twice")
 // redemption is one use of a code or of a refresh token.
 type redemption struct {
 	*Flow
+	app *Application
 	// step is the grant's step that the token was made for.
 	step    int
 	arrived time.Time
@@ -36,7 +37,7 @@ func (f *Flow) redeem(
 	if !genuine {
 		return grant, session, refusal.Because("the token was not issued here, or under another secret")
 	}
-	r := redemption{Flow: f, step: step, arrived: f.Now(), refusal: refusal}
+	r := redemption{Flow: f, app: app, step: step, arrived: f.Now(), refusal: refusal}
 	if grant, session, err = f.Repository.Grant(ctx, id); err == nil {
 		err = r.judge(grant.Revoked, grant.Step, grant.Renewed)
 	}
@@ -48,6 +49,9 @@ func (f *Flow) redeem(
 	}
 	if err == nil {
 		session, err = f.Repository.Confirm(ctx, session)
+	}
+	if err == nil {
+		err = f.stillAllowed(ctx, Issued{App: app, Grant: grant, Session: session}, refusal)
 	}
 	if err == nil {
 		err = r.advance(ctx, &grant)
@@ -84,7 +88,7 @@ func (r redemption) advance(ctx context.Context, grant *gamclient.Grant) error {
 				row.Step++
 				row.Renewed, row.RefreshExpires = r.Now(), r.refreshExpiry(*grant, row.Step)
 			}
-			row.Expires, row.Abandoned = r.Now().Add(r.TokenLifetime), false
+			row.Expires, row.Abandoned = r.Now().Add(r.app.TokenLifetime), false
 			return nil
 		})
 		return err

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/internal/base/formpost"
 )
 
 const (
@@ -30,6 +31,8 @@ type Request struct {
 	Subject string
 	// IsSilent forbids any page. AsksForForm demands the login form, and AsksForLogin also a new login elsewhere.
 	IsSilent, AsksForForm, AsksForLogin bool
+	// PostsReply sends the reply to the application as a form, and not in the address.
+	PostsReply bool
 	// MaxAge is the oldest login that will do. It is nil if any will.
 	MaxAge *time.Duration
 	// Query is the request as it came, to be carried through the login and checked again.
@@ -72,7 +75,7 @@ func (f *Flow) readRequest(rawQuery string) (Request, error) {
 	case sizeWithoutProperties(fields) > MaxCarriedBytes:
 		return a, gamclient.ErrInvalidInput.Because("without its initial properties, the request is longer than %d bytes",
 			MaxCarriedBytes)
-	case !slices.Contains(app.RedirectURIs, a.RedirectURI):
+	case !slices.ContainsFunc(app.RedirectURIs, func(uri string) bool { return app.IsAt(a.RedirectURI, uri) }):
 		return a, gamclient.ErrCallbackMismatch.Because("%.200q is not among the redirect_uris of %s",
 			a.RedirectURI, app.ClientID)
 	}
@@ -85,6 +88,14 @@ func sizeWithoutProperties(fields url.Values) int {
 	fields.Del("initial_properties")
 	fields.Del("key")
 	return len(fields.Encode())
+}
+
+// replyAddress returns where the browser takes a reply. Pass it to [Flow.SendTo].
+func (a Request) replyAddress(reply url.Values) string {
+	if a.PostsReply {
+		return formpost.Address(a.RedirectURI, reply)
+	}
+	return WithQuery(a.RedirectURI, reply)
 }
 
 // ReadPKCE reads the code challenge of RFC 7636.

@@ -17,6 +17,14 @@ const (
 	stepContinue = "continue"
 )
 
+// stepAfter returns the step that a refusal asks for, if it asks for one.
+func stepAfter(refusal error) (step string, waits bool) {
+	if errors.Is(refusal, gamclient.ErrMustEnrol) {
+		return stepEnrol, true
+	}
+	return stepCode, errors.Is(refusal, gamclient.ErrSecondFactorNeeded)
+}
+
 // stepHandle ties the second step to the browser that passed the first, and to the application's request.
 func (f *Flow) stepHandle(r *http.Request, a Request, ticket string) string {
 	return factor.BrowserHandle(CookieValue(r, f.Cookies.Browser), ticket+" "+a.Query.Encode())

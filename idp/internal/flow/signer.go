@@ -29,6 +29,7 @@ const (
 	forAssertion purpose = 'x'
 	forMemo      purpose = 'm'
 	ForSessionID purpose = 'i'
+	forClient    purpose = 'k'
 )
 
 // A token is a grant's id, its step and a signature: 40 characters, the most that GAM holds of a refresh token or a

@@ -39,7 +39,7 @@ func (f *Flow) Authorize(w http.ResponseWriter, r *http.Request, request string)
 		}
 	}
 	if a.IsSilent {
-		return a.refuse(gamclient.ErrSessionNotFound.Because("prompt=none, and nobody fitting is signed in"))
+		return a.refuse(gamclient.ErrSessionNotFound.Because("prompt=none, but this browser has no session that fits"))
 	}
 	f.loginPage(w, r, a, ui.LoginForm{Type: a.Query.Get(TypeField), Username: a.Query.Get("login_hint")}).
 		Send(w, http.StatusOK)
@@ -73,11 +73,8 @@ func (f *Flow) SubmitSignIn(w http.ResponseWriter, r *http.Request) error {
 		Parameters:     CustomParameters(a.Properties),
 		SessionOptions: gamclient.SessionOptions{SecondStep: f.stepHandle(r, a, ticket)},
 	})
-	if errors.Is(err, gamclient.ErrSecondFactorNeeded) {
-		return f.askForCode(w, r, a, ui.StepForm{Name: stepCode, Ticket: ticket}, "")
-	}
-	if errors.Is(err, gamclient.ErrMustEnrol) {
-		return f.askForCode(w, r, a, ui.StepForm{Name: stepEnrol, Ticket: ticket}, "")
+	if step, waits := stepAfter(err); waits {
+		return f.askForCode(w, r, a, ui.StepForm{Name: step, Ticket: ticket}, "")
 	}
 	if err != nil {
 		f.retrySignIn(w, r, a, form, err)
@@ -98,12 +95,12 @@ func (f *Flow) FormToken(w http.ResponseWriter, r *http.Request) string {
 	return f.Signer.signText(forForm, f.Cookies.knowBrowser(w, r))
 }
 
-// retrySignIn shows the form again with the reason. A refusal is not an HTTP error: the page is what was asked for.
+// retrySignIn shows the form again with the reason. A wrong password is no HTTP error: the page is what was asked for.
 func (f *Flow) retrySignIn(w http.ResponseWriter, r *http.Request, a Request, form ui.LoginForm, err error) {
 	failure, status := AsFailure(err), http.StatusOK
 	page := f.loginPage(w, r, a, form)
 	page.Problem = cmp.Or(failure.ServiceMessage, page.Texts.Explain(failure.Code))
-	if HTTPStatus(failure.Code) >= http.StatusInternalServerError {
+	if HTTPStatus(failure.Code) >= http.StatusForbidden {
 		status = HTTPStatus(failure.Code)
 	}
 	page.Send(w, status)
@@ -119,6 +116,10 @@ func (f *Flow) sendCode(w http.ResponseWriter, r *http.Request, a Request, sessi
 	if a.expectsSomeoneElse(session) {
 		f.rememberSession(w, session)
 		return a.refuse(gamclient.ErrSessionNotFound.Because("another person has signed in than id_token_hint names"))
+	}
+	if err := a.App.MayEnter(session); err != nil {
+		f.rememberSession(w, session)
+		return f.keepOut(w, r, a, session, err)
 	}
 	now := f.Now()
 	grant := gamclient.Grant{
@@ -136,7 +137,7 @@ func (f *Flow) sendCode(w http.ResponseWriter, r *http.Request, a Request, sessi
 	f.rememberSession(w, session)
 	f.Logger.InfoContext(r.Context(), "sign-in",
 		"client_id", grant.ClientID, "guid", session.User.GUID, "user", session.User.Name, "scope", a.Scopes.String())
-	Redirect(w, r, WithQuery(a.RedirectURI, answer))
+	f.SendTo(w, r, a.replyAddress(answer))
 	return nil
 }
 

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/sha256"
+	"errors"
 	"net/http"
 	"net/url"
 	"time"
@@ -16,19 +17,24 @@ type Issued struct {
 	App     *Application
 	Grant   gamclient.Grant
 	Session gamclient.Session
+	// ClientToken is set in place of Grant and Session, if the token stands for the application itself.
+	ClientToken string
 }
 
 // Proof checks the form of one grant type, and returns the grant as it is now stored.
 type Proof func(ctx context.Context, app *Application, form url.Values) (gamclient.Grant, gamclient.Session, error)
 
-// Issue serves a token route: its own grant type, and refresh_token. It reads only the body, so no secret works from
-// a URL.
+// Issue serves a token route: its own grant type, refresh_token and client_credentials. It reads only the body, so no
+// secret works from a URL.
 func (f *Flow) Issue(r *http.Request, dialect Dialect, grantType string, prove Proof) (Issued, error) {
-	app, form, err := f.authenticateClient(r, dialect)
+	app, form, err := f.AuthenticateClient(r, dialect)
 	if err != nil {
 		return Issued{}, err
 	}
 	asked := form.Get("grant_type")
+	if asked == "client_credentials" {
+		return f.issueToClient(r.Context(), app)
+	}
 	if asked == "refresh_token" {
 		prove = f.renew
 	} else if asked != grantType {
@@ -41,24 +47,34 @@ func (f *Flow) Issue(r *http.Request, dialect Dialect, grantType string, prove P
 	}
 	f.Logger.InfoContext(r.Context(), "token issued",
 		"client_id", app.ClientID, "grant_type", asked, "guid", session.User.GUID, "user", session.User.Name)
-	return Issued{app, grant, session}, nil
+	return Issued{App: app, Grant: grant, Session: session}, nil
 }
 
-// Tokens returns those of a grant. The refresh token is empty if the grant cannot be renewed.
-func (f *Flow) Tokens(grant gamclient.Grant) (access, refresh string) {
-	if !grant.RefreshExpires.IsZero() {
-		refresh = f.Signer.Token(forRefresh, grant.ID, grant.Step)
+// Tokens returns what has been issued. The refresh token is empty if there can be no refresh.
+func (f *Flow) Tokens(i Issued) (access, refresh string) {
+	if i.ClientToken != "" {
+		return i.ClientToken, ""
 	}
-	return f.Signer.Token(ForAccess, grant.ID, grant.Step), refresh
+	if !i.Grant.RefreshExpires.IsZero() {
+		refresh = f.Signer.Token(forRefresh, i.Grant.ID, i.Grant.Step)
+	}
+	return f.Signer.Token(ForAccess, i.Grant.ID, i.Grant.Step), refresh
 }
 
-// GrantDirectly gives an application its first tokens for a session that no browser has.
+// GrantDirectly gives an application its first tokens for a session that no browser has. If the application refuses
+// the person, the session ends.
 func (f *Flow) GrantDirectly(
 	ctx context.Context, app *Application, session gamclient.Session, scopes gamclient.Scopes,
 ) (gamclient.Grant, error) {
+	if refusal := app.MayEnter(session); refusal != nil {
+		if errors.Is(refusal, gamclient.ErrSecondFactorNeeded) { // Whoever has one was asked for it at the login.
+			refusal = gamclient.ErrMustEnrol.Because("%v", AsFailure(refusal).Cause)
+		}
+		return gamclient.Grant{}, cmp.Or(f.Repository.Logout(ctx, session.Token), refusal)
+	}
 	grant := gamclient.Grant{
 		ID: newGrantID(), SessionID: session.ID, ClientID: app.ClientID, Scopes: scopes, Created: f.Now(),
-		Step: 1, Expires: f.Now().Add(f.TokenLifetime),
+		Step: 1, Expires: f.Now().Add(app.TokenLifetime),
 	}
 	grant.RefreshExpires = f.refreshExpiry(grant, grant.Step)
 	return grant, f.Repository.AddGrant(ctx, grant)

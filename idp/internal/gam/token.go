@@ -36,10 +36,11 @@ func (d Dialect) sendTokens(w http.ResponseWriter, r *http.Request, grantType st
 		return err
 	}
 	reply := tokenReply{
-		TokenType: "Bearer", ExpiresIn: int(d.TokenLifetime.Seconds()),
-		Scope: gamclient.Scopes(i.Grant.Scopes).String(), UserGUID: tokenUserID(i.App, i.Session, i.Grant.Scopes),
+		TokenType: "Bearer", ExpiresIn: int(i.App.TokenLifetime.Seconds()), Scope: gamclient.Scopes(i.Grant.Scopes).String(),
 	}
-	reply.AccessToken, reply.RefreshToken = d.Tokens(i.Grant)
+	if reply.AccessToken, reply.RefreshToken = d.Tokens(i); i.ClientToken == "" {
+		reply.UserGUID = tokenUserID(i.App, i.Session, i.Grant.Scopes)
+	}
 	sendReply(w, r, i.App, reply)
 	return nil
 }

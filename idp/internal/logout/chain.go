@@ -140,6 +140,6 @@ func (s *Service) endSignOut(w http.ResponseWriter, r *http.Request, end string)
 		ui.Page{Texts: t, Title: t.SignedOutOfApplication, Message: t.NoWayBack, Code: int(gamclient.ErrBadSignOutURL)}.
 			Send(w, http.StatusBadRequest)
 	default:
-		flow.Redirect(w, r, end)
+		s.SendTo(w, r, end)
 	}
 }

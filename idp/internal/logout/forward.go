@@ -67,7 +67,7 @@ func (s *Service) ServeSignedOut(w http.ResponseWriter, r *http.Request) error {
 		if err != nil {
 			return err
 		}
-		flow.Redirect(w, r, address)
+		s.SendTo(w, r, address)
 	default:
 		end, err := s.Kept(r.Context(), "end", handle)
 		if err != nil {

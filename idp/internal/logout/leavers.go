@@ -3,6 +3,7 @@ package logout
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/gambridge/gambridge/gamclient"
@@ -49,28 +50,24 @@ func (l Leavers) Run(ctx context.Context) {
 	})
 }
 
-// grantRef names a grant and its session.
-type grantRef struct{ id, sessionID string }
-
-// findDoubted returns, by type, one grant of each session that needs a decision.
-func (l Leavers) findDoubted(ctx context.Context) (map[string][]grantRef, error) {
-	doubted, grantOf := map[string][]grantRef{}, map[string]string{}
+// findDoubted returns, by type, the grants that need a decision.
+func (l Leavers) findDoubted(ctx context.Context) (map[string][]store.Grant, error) {
+	doubted := map[string][]store.Grant{}
 	for last, more := "", true; more; {
 		if err := l.Inside.Read(ctx, func(tx store.Tx) error {
 			grants, err := tx.GrantsAfter(last, grantsPerPage)
-			if more = len(grants) == grantsPerPage; err != nil {
+			if more = len(grants) == grantsPerPage; err != nil || len(grants) == 0 {
 				return err
 			}
-			var unseen []string
-			for _, row := range grants {
-				if last = row.ID; grantOf[row.SessionID] == "" && l.isTold(row) {
-					grantOf[row.SessionID], unseen = row.ID, append(unseen, row.SessionID)
-				}
-			}
-			sessions, err := tx.Sessions(unseen)
+			last = grants[len(grants)-1].ID
+			grants = slices.DeleteFunc(grants, func(row store.Grant) bool { return !l.isTold(row) })
+			sessions, err := tx.Sessions(store.SessionIDs(grants))
 			for _, row := range sessions {
-				if id, name := row.Session.TokenHash, row.Session.Type; l.isOver(row) || l.doubtAbout(row) != access.NoDoubt {
-					doubted[name] = append(doubted[name], grantRef{grantOf[id], id})
+				for _, each := range grants {
+					if each.SessionID == row.Session.TokenHash && l.needsDecision(row, each) {
+						named := store.Grant{ID: each.ID, SessionID: each.SessionID, ClientID: each.ClientID}
+						doubted[row.Session.Type] = append(doubted[row.Session.Type], named)
+					}
 				}
 			}
 			return err
@@ -81,17 +78,30 @@ func (l Leavers) findDoubted(ctx context.Context) (map[string][]grantRef, error)
 	return doubted, nil
 }
 
+func (l Leavers) needsDecision(row store.UsersSession, told store.Grant) bool {
+	return l.isOver(row) || l.isRefused(row, told) || l.doubtAbout(row) != access.NoDoubt
+}
+
 func (l Leavers) isTold(row store.Grant) bool {
 	app, err := l.Application(row.ClientID)
 	return err == nil && app.BackChannelLogoutURI != "" && row.NeedsNotice()
 }
 
-// isOver reports whether the configuration refuses a session, and neither of the two is new. Requests are refused
-// sooner, but a refusal can be undone and an ending cannot.
-func (l Leavers) isOver(row store.UsersSession) bool {
+// isSettled reports that neither the configuration nor a session is new. Until then, the configuration refuses requests
+// but ends nothing, because a refusal can be undone and an ending cannot.
+func (l Leavers) isSettled(session store.Session) bool {
 	settled := l.Inside.Now().Add(-trustSettingsAfter)
-	return access.IsOver(l.Inside, row.Session, row.User) &&
-		!l.Configured.After(settled) && !grant.Started(l.Inside, row.Session).After(settled)
+	return !l.Configured.After(settled) && !grant.Started(l.Inside, session).After(settled)
+}
+
+func (l Leavers) isOver(row store.UsersSession) bool {
+	return l.isSettled(row.Session) && access.IsOver(l.Inside, row.Session, row.User)
+}
+
+// isRefused reports whether the policy of a grant's application refuses the session.
+func (l Leavers) isRefused(row store.UsersSession, told store.Grant) bool {
+	return l.isSettled(row.Session) &&
+		l.Inside.Policies.Of(told.ClientID).MayEnter(l.Inside.EntrantOf(row.Session, row.User)) != nil
 }
 
 func (l Leavers) doubtAbout(row store.UsersSession) access.Doubt {
@@ -101,10 +111,10 @@ func (l Leavers) doubtAbout(row store.UsersSession) access.Doubt {
 	return access.DoubtAbout(&l.Inside.Rules, row.Session.Type, grant.Started(l.Inside, row.Session), row.User.Links)
 }
 
-func (l Leavers) recheckAll(ctx context.Context, grants []grantRef) {
-	for _, ref := range grants {
+func (l Leavers) recheckAll(ctx context.Context, grants []store.Grant) {
+	for _, told := range grants {
 		pause := askEvery
-		switch hasActed, err := l.recheck(ctx, ref); {
+		switch hasActed, err := l.recheck(ctx, told); {
 		case err != nil: // The repository has logged a source that failed, and the next round tries again.
 			pause = askAfterFailure
 		case !hasActed:
@@ -119,27 +129,30 @@ func (l Leavers) recheckAll(ctx context.Context, grants []grantRef) {
 }
 
 // recheck reads the session again first, since a request or another instance may have asked the source meanwhile.
-func (l Leavers) recheck(ctx context.Context, ref grantRef) (hasActed bool, err error) {
+func (l Leavers) recheck(ctx context.Context, told store.Grant) (hasActed bool, err error) {
 	var sessions []store.UsersSession
 	if err := l.Inside.Read(ctx, func(tx store.Tx) (err error) {
-		sessions, err = tx.Sessions([]string{ref.sessionID})
+		sessions, err = tx.Sessions([]string{told.SessionID})
 		return err
 	}); err != nil || len(sessions) == 0 {
 		return false, err
 	}
 	if l.isOver(sessions[0]) {
-		return true, l.end(ctx, ref)
+		return true, l.end(ctx, told)
+	}
+	if l.isRefused(sessions[0], told) {
+		return true, l.EndGrant(ctx, told.ID, identity.NotAllowed)
 	}
 	if l.doubtAbout(sessions[0]) == access.NoDoubt {
 		return false, nil
 	}
-	_, session, err := l.Repository.Grant(ctx, ref.id)
+	_, session, err := l.Repository.Grant(ctx, told.ID)
 	if err == nil {
 		_, err = l.Repository.Confirm(ctx, session)
 	}
 	switch {
 	case errors.Is(err, gamclient.ErrSessionExpired):
-		return true, l.end(ctx, ref)
+		return true, l.end(ctx, told)
 	case errors.Is(err, gamclient.ErrSessionNotFound): // The source has refused, and the sessions have ended.
 		return true, nil
 	}
@@ -148,10 +161,10 @@ func (l Leavers) recheck(ctx context.Context, ref grantRef) (hasActed bool, err 
 
 // end ends a session that the configuration refuses: its type is gone, it lacks a second factor that is now required,
 // or it is older than reauthenticate_after.
-func (l Leavers) end(ctx context.Context, ref grantRef) error {
+func (l Leavers) end(ctx context.Context, told store.Grant) error {
 	var ended identity.Ended
 	err := l.Inside.Write(ctx, func(tx store.Tx) (err error) {
-		ended, err = l.Inside.End(tx, identity.Ending{Reason: identity.RulesChanged, Sessions: []string{ref.sessionID}})
+		ended, err = l.Inside.End(tx, identity.Ending{Reason: identity.RulesChanged, Sessions: []string{told.SessionID}})
 		return err
 	})
 	if err == nil && len(ended.Sessions) > 0 {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/rand"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
@@ -76,12 +77,13 @@ func (d *Dialect) PostLogoutToken(ctx context.Context, app *flow.Application, no
 	if err != nil {
 		return err
 	}
-	claims := logoutClaims{tokenClaims: d.tokenClaimsOf(app.ClientID, notice.GrantID), ID: rand.Text()}
+	claims := logoutClaims{tokenClaims: d.tokenClaimsOf(app, notice.GrantID), ID: rand.Text()}
 	if claims.Subject = notice.UserGUID; app.DoNotShareUserIDs {
 		claims.Subject = notice.Pseudonym
 	}
 	claims.Expires = d.Now().Add(logoutExpires).Unix()
-	token, err := signClaims(keys.signingKey(d.Now()), "logout+jwt", claims)
+	payload, _ := json.Marshal(claims) // This type holds nothing that can fail to encode.
+	token, err := sign(keys.signingKey(d.Now()), "logout+jwt", payload)
 	if err != nil {
 		return err
 	}

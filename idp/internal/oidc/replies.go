@@ -24,7 +24,14 @@ func standardError(failure *gamclient.Error) string {
 	if named, is := errors.AsType[namedError](failure); is {
 		return named.name
 	}
+	if errors.Is(failure, flow.ErrUnauthorizedClient) {
+		return "unauthorized_client"
+	}
 	switch failure.Code {
+	case gamclient.ErrNotAllowed:
+		return "access_denied"
+	case gamclient.ErrSecondFactorNeeded:
+		return "interaction_required"
 	case gamclient.ErrClientNotFound, gamclient.ErrWrongClientSecret:
 		return "invalid_client"
 	case gamclient.ErrCodeNotFound, gamclient.ErrCallbackMismatch,

@@ -13,6 +13,7 @@ import (
 	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/idp/internal/flow"
 	"github.com/gambridge/gambridge/idp/internal/logout"
+	"github.com/gambridge/gambridge/internal/identity/access"
 )
 
 // Dialect is the [flow.Dialect] of OpenID Connect, and serves its routes.
@@ -56,6 +57,7 @@ func (*Dialect) ReadSignIn(a *flow.Request, fields url.Values) (err error) {
 	a.Nonce, a.Subject = fields.Get("nonce"), fields.Get("id_token_hint")
 	a.IsSilent, a.AsksForLogin = slices.Contains(prompt, "none"), slices.Contains(prompt, "login")
 	a.AsksForForm = a.AsksForLogin || slices.Contains(prompt, "select_account")
+	a.PostsReply = fields.Get("response_mode") == "form_post"
 	refuse := func(name, cause string) error {
 		return gamclient.ErrInvalidInput.Because("%w", namedError{name, cause})
 	}
@@ -70,8 +72,8 @@ func (*Dialect) ReadSignIn(a *flow.Request, fields url.Values) (err error) {
 		return refuse("invalid_request", "response_type is missing")
 	case fields.Get("response_type") != "code":
 		return refuse("unsupported_response_type", "only response_type=code is supported")
-	case mode != "" && mode != "query":
-		return refuse("invalid_request", "only response_mode=query is supported")
+	case mode != "" && mode != "query" && !a.PostsReply:
+		return refuse("invalid_request", "response_mode is query or form_post")
 	case a.IsSilent && len(prompt) > 1:
 		return refuse("invalid_request", "prompt=none goes with no other value")
 	}
@@ -93,13 +95,13 @@ func grantScopes(app *flow.Application, requested gamclient.Scopes) (granted gam
 	if !slices.Contains(requested, flow.ScopeOpenID) {
 		return nil, gamclient.ErrScopeInvalid.Because("the scope openid is missing")
 	}
-	for _, scope := range flow.OpenIDScopes {
-		switch {
-		case !slices.Contains(requested, scope), scope == "offline_access":
-		case !slices.Contains(app.Scopes, scope):
-			return nil, gamclient.ErrScopeInvalid.Because("%s is not among the scopes of %s", scope, app.ClientID)
-		default:
+	for _, release := range access.Releases {
+		switch scope := release.Scope; {
+		case !slices.Contains(requested, scope):
+		case slices.Contains(app.Scopes, scope):
 			granted = append(granted, scope)
+		case !release.IsOptional:
+			return nil, gamclient.ErrScopeInvalid.Because("%s is not among the scopes of %s", scope, app.ClientID)
 		}
 	}
 	return granted, nil

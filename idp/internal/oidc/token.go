@@ -30,10 +30,10 @@ type idClaims struct {
 	Nonce    string   `json:"nonce,omitempty"`
 }
 
-func (d *Dialect) tokenClaimsOf(clientID, grantID string) tokenClaims {
+func (d *Dialect) tokenClaimsOf(app *flow.Application, grantID string) tokenClaims {
 	now := d.Now()
 	return tokenClaims{
-		Issuer: d.URL, Audience: clientID, IssuedAt: now.Unix(), Expires: now.Add(d.TokenLifetime).Unix(),
+		Issuer: d.URL, Audience: app.ClientID, IssuedAt: now.Unix(), Expires: now.Add(app.TokenLifetime).Unix(),
 		SessionID: d.Signer.Token(flow.ForSessionID, grantID, 0),
 	}
 }
@@ -50,9 +50,9 @@ func (d *Dialect) ServeToken(w http.ResponseWriter, r *http.Request) error {
 		return err
 	}
 	reply := openIDTokens{
-		TokenType: "Bearer", ExpiresIn: int(d.TokenLifetime.Seconds()), Scope: strings.Join(i.Grant.Scopes, " "),
+		TokenType: "Bearer", ExpiresIn: int(i.App.TokenLifetime.Seconds()), Scope: strings.Join(i.Grant.Scopes, " "),
 	}
-	reply.AccessToken, reply.RefreshToken = d.Tokens(i.Grant)
+	reply.AccessToken, reply.RefreshToken = d.Tokens(i)
 	if flow.IsOpenID(i.Grant) && i.App.UsesOpenID() {
 		if reply.IDToken, err = d.idToken(r.Context(), keys, i); err != nil {
 			return err
@@ -67,7 +67,7 @@ type openIDTokens struct {
 	TokenType    string `json:"token_type"`
 	ExpiresIn    int    `json:"expires_in"`
 	RefreshToken string `json:"refresh_token,omitempty"`
-	Scope        string `json:"scope"`
+	Scope        string `json:"scope,omitempty"`
 	IDToken      string `json:"id_token,omitempty"`
 }
 
@@ -78,7 +78,7 @@ func (d *Dialect) idToken(ctx context.Context, keys *keyRing, i flow.Issued) (st
 		return "", err
 	}
 	claims := idClaims{
-		tokenClaims: d.tokenClaimsOf(i.Grant.ClientID, i.Grant.ID), personClaims: person,
+		tokenClaims: d.tokenClaimsOf(i.App, i.Grant.ID), personClaims: person,
 		AuthTime: i.Session.Authenticated().Unix(),
 	}
 	if _, isRemote := d.RedirectType(i.Session.AuthenticationType); !isRemote {
@@ -86,22 +86,21 @@ func (d *Dialect) idToken(ctx context.Context, keys *keyRing, i flow.Issued) (st
 	}
 	if i.Session.SecondFactor {
 		claims.Methods = append(claims.Methods, "otp", "mfa")
+	} else if i.Session.SecondFactorElsewhere {
+		claims.Methods = append(claims.Methods, "mfa")
 	}
 	if i.Grant.Step == 1 {
 		claims.Nonce = i.Grant.Nonce
 	}
-	return signClaims(keys.signingKey(d.Now()), "JWT", claims)
+	return sign(keys.signingKey(d.Now()), "JWT", withOwnClaims(claims, i))
 }
 
-func signClaims[Claims idClaims | logoutClaims](
-	key jose.JSONWebKey, kind jose.ContentType, claims Claims,
-) (string, error) {
-	Signer, err := jose.NewSigner(jose.SigningKey{Algorithm: jose.RS256, Key: key}, new(jose.SignerOptions).WithType(kind))
+func sign(key jose.JSONWebKey, kind jose.ContentType, payload []byte) (string, error) {
+	signer, err := jose.NewSigner(jose.SigningKey{Algorithm: jose.RS256, Key: key}, new(jose.SignerOptions).WithType(kind))
 	if err != nil {
 		return "", err
 	}
-	payload, _ := json.Marshal(claims) // These types hold nothing that can fail to encode.
-	signed, err := Signer.Sign(payload)
+	signed, err := signer.Sign(payload)
 	if err != nil {
 		return "", err
 	}

@@ -83,7 +83,7 @@ func (a Admin) Update(ctx context.Context, guid string, change Change) (store.Us
 			err = cmp.Or(a.Rules.EndSessions(tx, guid, identity.PasswordChanged), a.clearFailures(tx, after))
 		}
 		if err == nil {
-			err = tx.UpdateUser(before, after)
+			err = a.UpdateUser(tx, before, after)
 		}
 		if err != nil {
 			return err
@@ -99,7 +99,7 @@ func (c Change) keys() []string {
 
 func (a Admin) changed(tx store.Tx, row store.User, change Change, passwordHash string) (store.User, error) {
 	before := row
-	row.Name = strings.TrimSpace(generic.ValueOr(change.Name, row.Name))
+	row.SetName(strings.TrimSpace(generic.ValueOr(change.Name, row.Name)), a.Now())
 	if change.Name != nil {
 		row.NameWriter, row.NameIsTyped = "", false
 	}

@@ -50,23 +50,36 @@ func (r Steps) Await(tx store.Tx, user store.User, pending store.Pending, handle
 	return refusal
 }
 
-// BeginEnrolment lets a person who is signed in set up a second factor.
+// BeginEnrolment lets a person who is signed in set up a second factor, if their type offers one.
 func (r Steps) BeginEnrolment(ctx context.Context, sessionID, handle string) error {
-	err := r.Decide(ctx, func(tx store.Tx) error {
-		row, user, err := access.SessionInForce(r.Repository, tx, sessionID)
-		if err != nil {
-			return err
-		}
-		if t, _ := r.Type(row.Type); !t.OffersSecondFactor || !user.SecondFactor.Since.IsZero() || user.DeviceHash != "" {
-			return identity.ErrInvalidInput.Because("%s has a second factor already, or is offered none", user.Name)
-		}
-		return r.Await(tx, user,
-			store.Pending{Session: store.Session{Type: row.Type}, SessionID: sessionID}, handle)
+	err := r.awaitIn(ctx, sessionID, handle, func(t identity.Type, user store.User) bool {
+		return t.OffersSecondFactor && user.SecondFactor.Since.IsZero()
 	})
 	if errors.Is(err, identity.ErrMustEnrol) {
 		return nil
 	}
 	return err
+}
+
+// StepUp lets a person who is signed in add a code to their session, through any type. Like [Steps.Await], it returns
+// the refusal that says whether they must first set up a second factor.
+func (r Steps) StepUp(ctx context.Context, sessionID, handle string) error {
+	return r.awaitIn(ctx, sessionID, handle, func(identity.Type, store.User) bool { return true })
+}
+
+func (r Steps) awaitIn(
+	ctx context.Context, sessionID, handle string, isOffered func(identity.Type, store.User) bool,
+) error {
+	return r.Decide(ctx, func(tx store.Tx) error {
+		row, user, err := access.SessionInForce(r.Repository, tx, sessionID)
+		if err != nil {
+			return err
+		}
+		if t, _ := r.Type(row.Type); !isOffered(t, user) || user.DeviceHash != "" {
+			return identity.ErrInvalidInput.Because("%s has a second factor already, or is offered none", user.Name)
+		}
+		return r.Await(tx, user, store.Pending{Session: store.Session{Type: row.Type}, SessionID: sessionID}, handle)
+	})
 }
 
 // pendingOf refuses a login that waits for the other kind of step, as when its user has enrolled meanwhile.

@@ -31,6 +31,7 @@ type Person struct {
 	Roles                          []string
 	ApplicationData                string
 	Authenticated                  time.Time
+	SecondFactor                   bool
 	SignOutHint                    string
 	SignOutSubject, SignOutSession string
 	ExactID, Issuer                string

@@ -162,7 +162,7 @@ func (a Arrival) storeUser(
 	if before.GUID == "" {
 		return after, tx.InsertUser(after)
 	}
-	return after, tx.UpdateUser(before, after)
+	return after, a.rules.UpdateUser(tx, before, after)
 }
 
 // newUser returns the device's anonymous user, or else a row that is not stored yet.

@@ -53,7 +53,7 @@ func (a Arrival) overwrite(row store.User, current string) store.User {
 	row.Type, row.DeviceHash = t.Target, ""
 	row.SetExternalID(a.ExternalID, t.Name, now)
 	row.FirstName, row.LastName = a.FirstName, a.LastName
-	if row.Name = a.userName(current); t.IsExternal {
+	if row.SetName(a.userName(current), now); t.IsExternal {
 		row.NameWriter, row.NameIsTyped = "", !sameKey(row.Name, a.matchingName())
 	} else if !sameKey(row.Name, current) {
 		row.NameWriter, row.NameIsTyped = t.Name, false

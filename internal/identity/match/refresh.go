@@ -75,11 +75,12 @@ func (a Arrival) refreshUser(tx store.Tx, before store.User, person []store.User
 	err = identity.CheckUnique(tx, before, after)
 	if errors.Is(err, identity.ErrNameExists) || errors.Is(err, identity.ErrEmailExists) {
 		after.Name, after.NameWriter, after.NameIsTyped = before.Name, before.NameWriter, before.NameIsTyped
+		after.NameSince = before.NameSince
 		after.Email, after.EmailUnverified, after.EmailSince = before.Email, before.EmailUnverified, before.EmailSince
 		clash, err = err, nil
 	}
 	if err != nil {
 		return nil, err
 	}
-	return clash, tx.UpdateUser(before, after)
+	return clash, a.rules.UpdateUser(tx, before, after)
 }

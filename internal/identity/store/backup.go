@@ -135,7 +135,7 @@ const rowsPerInsert = 100
 func (t Tx) copyTable(source *sql.Tx, table string) error {
 	query := "SELECT * FROM " + table
 	if table == "gambridge_memos" {
-		query += " WHERE name NOT LIKE 'pending:%' AND name NOT LIKE 'present:%'"
+		query += " WHERE name NOT LIKE 'pending:%' AND name NOT LIKE 'present:%' AND name NOT LIKE 'idp:client:%'"
 	}
 	// The first column leads the primary key, whose index cannot be dropped. Rows in its order only append to it.
 	// The context is checked at each insert. Watching it here would cost a goroutine for each row.

@@ -5,17 +5,18 @@ import "time"
 // Session is a row of gambridge_sessions. Past Expires its token is refused, but the grants made from it
 // live on. Ended stops those too.
 type Session struct {
-	TokenHash         string     `json:"-"`
-	UserGUID          string     `json:"-"`
-	Expires           int64      `json:"-"`
-	Ended             bool       `json:"-"`
-	Type              string     `json:"authentication_type"`
-	Started           int64      `json:"started,omitempty"`
-	ApplicationData   string     `json:"application_data,omitempty"`
-	InitialProperties []Property `json:"initial_properties,omitempty"`
-	SecondFactor      bool       `json:"second_factor,omitempty"`
-	Authenticated     time.Time  `json:"authenticated,omitzero"`
-	SignOutHint       string     `json:"sign_out_hint,omitempty"`
+	TokenHash             string     `json:"-"`
+	UserGUID              string     `json:"-"`
+	Expires               int64      `json:"-"`
+	Ended                 bool       `json:"-"`
+	Type                  string     `json:"authentication_type"`
+	Started               int64      `json:"started,omitempty"`
+	ApplicationData       string     `json:"application_data,omitempty"`
+	InitialProperties     []Property `json:"initial_properties,omitempty"`
+	SecondFactor          bool       `json:"second_factor,omitempty"`
+	Authenticated         time.Time  `json:"authenticated,omitzero"`
+	SignOutHint           string     `json:"sign_out_hint,omitempty"`
+	SecondFactorElsewhere bool       `json:"second_factor_elsewhere,omitempty"`
 	// Address is the one that the login came from.
 	Address string `json:"address,omitempty"`
 	// RemoteSubject and RemoteSession are digests of a remote provider's names for the person and for the login.

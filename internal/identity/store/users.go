@@ -23,6 +23,8 @@ type User struct {
 	ExternalIDSince time.Time `json:"external_id_since,omitzero"`
 	// ExternalIDWriter is the authentication type that wrote ExternalID, or empty for an administrator.
 	ExternalIDWriter string `json:"external_id_writer,omitempty"`
+	// NameSince is when the user was last renamed, if that is known.
+	NameSince time.Time `json:"name_since,omitzero"`
 	// NameWriter is the remote type whose provider chose Name, if one did.
 	NameWriter string `json:"name_writer,omitempty"`
 	// NameIsTyped says that Name is what someone typed, where the service has another.
@@ -63,6 +65,14 @@ type SecondFactor struct {
 // FactorOwner returns the GUID that the second factor's secret is sealed to, and that its wrong codes count against.
 func (u User) FactorOwner() string { return cmp.Or(u.SecondFactor.Owner, u.GUID) }
 
+// SetName also notes the time of a rename.
+func (u *User) SetName(name string, now time.Time) {
+	if u.Name != "" && Key(name) != Key(u.Name) {
+		u.NameSince = now.UTC()
+	}
+	u.Name = name
+}
+
 // SetEmail also notes since when the user has had it.
 func (u *User) SetEmail(email string, unverified bool, now time.Time) {
 	if Key(email) != Key(u.Email) {
@@ -79,12 +89,10 @@ func (u *User) SetExternalID(id, writer string, now time.Time) {
 	u.ExternalID, u.ExternalIDWriter = id, writer
 }
 
-// HasSince tells since when the user has had their email or external id. If that is not known, it is from the start.
+// HasSince tells since when the user has had their name, email or external id. If that is not known, it is from the
+// start.
 func (u User) HasSince(index UserIndex) time.Time {
-	since := u.ExternalIDSince
-	if index == ByEmail {
-		since = u.EmailSince
-	}
+	since := map[UserIndex]time.Time{ByName: u.NameSince, ByEmail: u.EmailSince, ByExternalID: u.ExternalIDSince}[index]
 	if since.IsZero() {
 		return u.Created
 	}

@@ -1,7 +1,6 @@
 package config
 
 import (
-	"cmp"
 	"net/url"
 	"slices"
 	"strings"
@@ -26,32 +25,7 @@ func (c *Config) readIDP(s *section, secret string, allowPlaintext bool) {
 	// An application that has a mistake already would be told of it twice.
 	sound := *c.IDP
 	for _, a := range s.children("applications") {
-		app := idp.Application{
-			Application: gamclient.Application{
-				ClientID: a.required("client_id"), Scopes: a.scopes(), RequireScopes: a.flag("require_scopes"),
-				DoNotShareUserIDs: a.flag("do_not_share_user_ids"), GAMRemote: a.flag("gam_remote"),
-			},
-			Title: a.text("title"), ClientSecret: a.clientSecret(), Key: a.encryptionKey("encryption_key"),
-			RedirectURIs:     a.list("redirect_uris"),
-			AfterSignOutURIs: a.list("after_sign_out_uris"), SignOutURL: a.text("sign_out_url"),
-			SignOutMode: a.signOutMode(), PasswordGrant: a.flag("password_grant"), RequirePKCE: a.flag("require_pkce"),
-			BackChannelLogoutURI: a.text("backchannel_logout_uri"), PreviousClientSecret: a.secret("previous_client_secret"),
-		}
-		app.SignOutMode = cmp.Or(app.SignOutMode, mode)
-		if !a.has("scopes") {
-			app.Scopes = gamclient.Scopes{gamclient.ScopeUserData}
-		}
-		if app.GAMRemote && len(app.RedirectURIs) > 0 && app.SignOutURL == "" {
-			c.warn("application %s has no sign_out_url, so it stays signed in when another signs out; "+
-				"a GAM's ends in /oauth/gam/signout", app.ClientID)
-		}
-		if !app.GAMRemote && slices.Contains(app.Scopes, "openid") && app.SignOutURL+app.BackChannelLogoutURI == "" {
-			c.warn("application %s has no backchannel_logout_uri, so its own session goes on when someone signs out "+
-				"elsewhere or is blocked", app.ClientID)
-		}
-		if app.GAMRemote && app.RequirePKCE {
-			c.warn("application %s has require_pkce, and GAM 18 was not seen to send PKCE", app.ClientID)
-		}
+		app := c.readApplication(a, mode)
 		c.IDP.Applications = append(c.IDP.Applications, app)
 		if !slices.Contains(a.failed, "client_id") && !slices.Contains(a.failed, "client_secret") {
 			sound.Applications = append(sound.Applications, app)

@@ -3,7 +3,6 @@ package diagnose
 import (
 	"cmp"
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"slices"
@@ -12,9 +11,7 @@ import (
 	"github.com/gambridge/gambridge/backends"
 	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient"
-	"github.com/gambridge/gambridge/idp"
 	"github.com/gambridge/gambridge/internal/base/gamlimit"
-	"github.com/gambridge/gambridge/internal/base/invisible"
 	"github.com/gambridge/gambridge/internal/base/names"
 )
 
@@ -221,52 +218,4 @@ func (r *Rehearsal) isRole(externalID string) bool {
 	return slices.ContainsFunc(r.Config.Repository.Roles, func(role gamclient.Role) bool {
 		return names.Composed(role.ExternalID) == names.Composed(externalID)
 	})
-}
-
-func (r *Rehearsal) reportApplications(ctx context.Context, session gamclient.Session, report reporter) {
-	if r.Config.IDP == nil {
-		return
-	}
-	for _, application := range r.Config.IDP.Applications {
-		step, rules := "application "+application.ClientID, application.Application
-		rules.Scopes = gamScopesOf(application)
-		info, err := r.Repository.UserInfo(ctx, rules, session, rules.Scopes)
-		if err != nil {
-			report.fail(step, err, "correct its scopes")
-			continue
-		}
-		// The rest of the profile is not what keeps people out, and would hide what does.
-		shown, _ := json.Marshal(gamclient.UserInfo{Username: info.Username, Email: info.Email, Roles: info.Roles})
-		report.ok(step, "with the scopes %s it gets %s", listed(application.Scopes), invisible.EscapeJSON(shown))
-		if len(session.User.Roles) > 0 && !getsRoles(application) {
-			report.warn(step, "it gets no roles; add %s to its scopes", rolesScopeOf(application))
-		}
-	}
-}
-
-// gamScopesOf puts GAM's scopes in place of OpenID Connect's that release the same.
-func gamScopesOf(application idp.Application) (scopes gamclient.Scopes) {
-	alike := map[string]gamclient.Scopes{
-		"openid": {"user_guid"}, "profile": {"user_username"}, "email": {"user_email", "user_verified_email"},
-		"roles": {gamclient.ScopeRoles}, "phone": {"user_phone"}, "address": {"user_address"},
-	}
-	for _, scope := range application.Scopes {
-		if same, isOpenID := alike[scope]; isOpenID {
-			scopes = append(scopes, same...)
-		} else if (gamclient.Scopes{gamclient.ScopeFullControl}).Check(gamclient.Scopes{scope}) == nil {
-			scopes = append(scopes, scope)
-		}
-	}
-	return scopes
-}
-
-func getsRoles(application idp.Application) bool {
-	return gamScopesOf(application).Check(gamclient.Scopes{gamclient.ScopeRoles}) == nil
-}
-
-func rolesScopeOf(application idp.Application) string {
-	if slices.Contains(application.Scopes, "openid") {
-		return "roles"
-	}
-	return gamclient.ScopeRoles
 }

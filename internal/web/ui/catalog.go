@@ -63,6 +63,8 @@ func (t *Texts) Explain(code gamclient.Code) string {
 		return t.WrongCredentials
 	case gamclient.ErrUserInactive:
 		return t.Inactive
+	case gamclient.ErrNotAllowed:
+		return t.NotAllowed
 	case gamclient.ErrWrongCode:
 		return t.WrongCode
 	case gamclient.ErrUserBlocked, gamclient.ErrCodesLocked:

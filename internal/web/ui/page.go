@@ -39,6 +39,7 @@ type Page struct {
 	Login    *LoginForm
 	Step     *StepForm
 	Confirm  *ConfirmForm
+	Onward   *OnwardForm
 	Password *PasswordForm
 }
 

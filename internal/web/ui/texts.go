@@ -17,6 +17,7 @@ type Texts struct {
 	SignIn, ToContinueTo, Username, Password, AccountType, LocalAccount, ContinueWith    string
 	SignOut, StillSignedIn, SigningOut, Continue, SignedOut, MayClose                    string
 	NothingEndedYet, NothingFound, SignedOutOfApplication, OthersRemain                  string
+	NoAccessTo, AskForAccess, NotAllowed                                                 string
 	CannotContinue, ErrorCode, FormExpired, NoWayBack                                    string
 	Account, ChangePassword, YourAccount, SignedInAs, SecondFactor, EnterCode, CodeLabel string
 	SetUp, ScanCode, QRCode, OrTypeKey, OpenInApp, RecoveryCodes, KeepCodes, IsOn, IsOff string
@@ -38,8 +39,10 @@ var translations = map[contract.Language]*Texts{
 		SignOut: "Sign out", StillSignedIn: "This browser is still signed in.",
 		SigningOut: "Signing you out", Continue: "Continue",
 		SignedOut: "You are signed out", MayClose: "You can close this window.",
-		NothingEndedYet:        "Nothing has been ended yet. Do you want to sign out?",
-		NothingFound:           "We did not find that sign-in, so nothing has been ended.",
+		NothingEndedYet: "Nothing has been ended yet. Do you want to sign out?",
+		NothingFound:    "We did not find that sign-in, so nothing has been ended.",
+		NoAccessTo:      "You do not have access to", AskForAccess: "If you need this application, ask your administrator.",
+		NotAllowed:             "This account may not sign in here. Use another one, or ask your administrator.",
 		SignedOutOfApplication: "You are signed out of this application",
 		OthersRemain:           "You may still be signed in to other applications.",
 		CannotContinue:         "We cannot continue", ErrorCode: "Error code",
@@ -89,8 +92,10 @@ var translations = map[contract.Language]*Texts{
 		SignOut: "Cerrar sesión", StillSignedIn: "Este navegador aún tiene una sesión abierta.",
 		SigningOut: "Cerrando su sesión", Continue: "Continuar",
 		SignedOut: "Su sesión se ha cerrado", MayClose: "Ya puede cerrar esta ventana.",
-		NothingEndedYet:        "Aún no se ha cerrado nada. ¿Desea cerrar la sesión?",
-		NothingFound:           "No encontramos esa sesión, así que no se ha cerrado nada.",
+		NothingEndedYet: "Aún no se ha cerrado nada. ¿Desea cerrar la sesión?",
+		NothingFound:    "No encontramos esa sesión, así que no se ha cerrado nada.",
+		NoAccessTo:      "No tiene acceso a", AskForAccess: "Si necesita esta aplicación, consulte a su administrador.",
+		NotAllowed:             "Esta cuenta no puede iniciar sesión aquí. Use otra, o consulte a su administrador.",
 		SignedOutOfApplication: "Su sesión en esta aplicación se ha cerrado",
 		OthersRemain:           "Es posible que su sesión siga abierta en otras aplicaciones.",
 		CannotContinue:         "No es posible continuar", ErrorCode: "Código de error",
@@ -140,8 +145,10 @@ var translations = map[contract.Language]*Texts{
 		SignOut: "Sair", StillSignedIn: "Este navegador ainda tem uma sessão aberta.",
 		SigningOut: "Encerrando sua sessão", Continue: "Continuar",
 		SignedOut: "Sua sessão foi encerrada", MayClose: "Você já pode fechar esta janela.",
-		NothingEndedYet:        "Nada foi encerrado ainda. Deseja sair?",
-		NothingFound:           "Não encontramos essa sessão, portanto nada foi encerrado.",
+		NothingEndedYet: "Nada foi encerrado ainda. Deseja sair?",
+		NothingFound:    "Não encontramos essa sessão, portanto nada foi encerrado.",
+		NoAccessTo:      "Você não tem acesso a", AskForAccess: "Se precisar deste aplicativo, fale com o administrador.",
+		NotAllowed:             "Esta conta não pode entrar aqui. Use outra, ou fale com o administrador.",
 		SignedOutOfApplication: "Sua sessão neste aplicativo foi encerrada",
 		OthersRemain:           "Sua sessão ainda pode estar aberta em outros aplicativos.",
 		CannotContinue:         "Não é possível continuar", ErrorCode: "Código do erro",
