@@ -78,7 +78,8 @@ type CallbackProvider interface {
 
 // VisitProvider is a remote provider that the browser visits, and that may first have to be looked up.
 type VisitProvider interface {
-	// Begin returns the address to send the browser to.
+	// Begin returns the address to send the browser to. For a form, the address is followed by #post: and the encoded
+	// fields. So is any other address that a provider returns.
 	Begin(ctx context.Context, visit Visit) (string, error)
 	// Finish reads what the browser has brought back. The caller checks the state, and that it works once.
 	Finish(ctx context.Context, visit Visit, reply url.Values) (Identity, error)

@@ -10,7 +10,7 @@ import (
 )
 
 func TestAClockThatIsSetBackSuspendsNoRecheck(t *testing.T) {
-	c := newOffice(t, testserver.SQLite(t), "recheck_after: 1s", "{name: staff, type: backends, backends: [a], impersonate: local}")
+	c := newOffice(t, testserver.SQLite(t), "recheck_after: 2h", "{name: staff, type: backends, backends: [a], impersonate: local}")
 	harness.Run(t, c.Dir, right, strings.Fields("user add carl --password-stdin"), 0)
 	c.try("staff", "carl", 0)
 	ana, carl := c.try("staff", "ana", 0), c.try("local", "carl", 0)

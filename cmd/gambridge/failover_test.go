@@ -61,6 +61,37 @@ func TestAFailoverUnderLoadLosesNoAnsweredLogin(t *testing.T) {
 	}
 }
 
+func TestAnOldPrimaryThatStillRunsIsNotAskedAgain(t *testing.T) {
+	t.Parallel()
+	old := testserver.StartPostgreSQL(t)
+	db, replica := old.NewDatabase(t, ""), old.StartReplica(t)
+	s := harness.Serve(t, repositoryOn(t, "postgres", db.On(t, old.Address+","+replica.Address).DSN))
+	token, err := tryLogIn(s, "u1", "pw-1")
+	testserver.Check(t, err)
+	replica.Promote(t)
+	old.Set(t, "synchronous_standby_names", "") // Now both finish writes.
+	db.On(t, replica.Address).Exec(t, "UPDATE gambridge_sessions SET ended = TRUE")
+	harness.ExpectText(t, s.User("sessions"), "There is no session")
+	harness.Until(t, "the new primary's answer", func() bool { return s.UserInfo(token).Code == 102 })
+	replica.Kill()
+	for range 20 {
+		s.Expect("while the new primary is down", s.UserInfo(token), 1001)
+	}
+}
+
+func TestAPoolerWhoseServerHangsIsPassedOver(t *testing.T) {
+	t.Parallel()
+	old := testserver.StartPostgreSQL(t)
+	db, replica := old.NewDatabase(t, ""), old.StartReplica(t)
+	pooled := testserver.BehindPgBouncer(t, db)
+	pooled.DSN = strings.Replace(pooled.DSN, "/db_", ","+replica.Address+"/db_", 1)
+	s := harness.Serve(t, repositoryOn(t, "postgres", pooled.DSN))
+	awaitLogin(s)
+	old.Freeze()
+	replica.Promote(t)
+	awaitLogin(s)
+}
+
 func TestAStandbyThatComesFirstIsPassedOver(t *testing.T) {
 	t.Parallel()
 	primary := testserver.StartPostgreSQL(t)

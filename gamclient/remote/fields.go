@@ -42,16 +42,22 @@ func (f Fields) read(info json.RawMessage) gamclient.Identity {
 	if image := text(f.URLImage); image != "" {
 		identity.Properties = []contract.Property{{ID: contract.PropertyURLImage, Value: image}}
 	}
-	roles := []json.RawMessage{lookUp(info, f.Roles)}
-	if bytes.HasPrefix(roles[0], []byte("[")) {
-		_ = json.Unmarshal(bytes.Clone(roles[0]), &roles) // lookUp has seen that it is valid.
+	identity.Roles = valuesAt(info, f.Roles)
+	return identity
+}
+
+// valuesAt reads a list, or a single value as a list of one.
+func valuesAt(document json.RawMessage, tag string) (values []string) {
+	items := []json.RawMessage{lookUp(document, tag)}
+	if bytes.HasPrefix(items[0], []byte("[")) {
+		_ = json.Unmarshal(bytes.Clone(items[0]), &items) // lookUp has seen that it is valid.
 	}
-	for _, role := range roles {
-		if id := scalar(role); id != "" {
-			identity.Roles = append(identity.Roles, id)
+	for _, item := range items {
+		if text := scalar(item); text != "" {
+			values = append(values, text)
 		}
 	}
-	return identity
+	return values
 }
 
 // lookUp tries the whole tag as one key first, because claims are often named by a URL, which has dots.

@@ -24,6 +24,8 @@ type OAuth2 struct {
 	// NoPKCE is for a provider that refuses its parameters.
 	NoPKCE bool
 	Fields Fields
+	// Require is optional.
+	Require *Requirements
 	// HTTPClient is optional.
 	HTTPClient *http.Client
 }
@@ -106,5 +108,6 @@ func (o *OAuth2) IdentifyCode(ctx context.Context, callback, code, verifier stri
 	if err != nil {
 		return gamclient.Identity{}, err
 	}
-	return o.Fields.read(info), nil
+	identity := o.Fields.read(info)
+	return identity, o.Require.checkJSON(identity, o.Fields, info)
 }

@@ -1,12 +1,12 @@
 package remote
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
-	"maps"
 	"net/http"
 	"net/url"
 	"slices"
@@ -32,6 +32,10 @@ type OIDC struct {
 	Fields Fields
 	// SkipUserInfo reads the ID token alone.
 	SkipUserInfo bool
+	// DiscoveryURL is the usual address below Issuer when empty.
+	DiscoveryURL string
+	// Require is optional.
+	Require *Requirements
 	// HTTPClient and Now are optional.
 	HTTPClient *http.Client
 	Now        func() time.Time
@@ -59,8 +63,9 @@ var publicKeyAlgorithms = []string{
 
 func (o *OIDC) source(visit gamclient.Visit) documentSource[discovery] {
 	return documentSource[discovery]{
-		route: "discovery", address: strings.TrimSuffix(o.Issuer, "/") + "/.well-known/openid-configuration",
-		client: o.HTTPClient, memos: visit.Memos, logger: visit.Logger,
+		route:   "discovery",
+		address: cmp.Or(o.DiscoveryURL, strings.TrimSuffix(o.Issuer, "/")+"/.well-known/openid-configuration"),
+		client:  o.HTTPClient, memos: visit.Memos, logger: visit.Logger,
 		now: clock(o.Now), parse: o.parseDiscovery,
 	}
 }
@@ -150,8 +155,12 @@ func (o *OIDC) Finish(ctx context.Context, visit gamclient.Visit, reply url.Valu
 		return gamclient.Identity{}, gamclient.ErrServiceFailed.Because("the ID token is refused: %w",
 			secrets.Error(err, idToken))
 	}
+	methods := valuesAt(all.json(), "amr") // Only the ID token speaks of this login.
 	if !o.SkipUserInfo && d.UserInfoURL != "" {
 		info, err := flow.userInfo(ctx, tokens.AccessToken)
+		if err == nil && !json.Valid(info) {
+			info, err = o.verifyUserInfo(ctx, d, string(bytes.TrimSpace(info)))
+		}
 		if err = cmp.Or(err, all.fillFrom(info, o.Fields)); err != nil {
 			return gamclient.Identity{}, err
 		}
@@ -160,68 +169,7 @@ func (o *OIDC) Finish(ctx context.Context, visit gamclient.Visit, reply url.Valu
 	if seconds, _ := strconv.ParseFloat(scalar(all["auth_time"]), 64); seconds > 0 && seconds < 1e11 {
 		identity.Authenticated = time.Unix(int64(seconds), 0)
 	}
-	identity.SignOutHint = idToken
+	identity.SignOutHint, identity.SecondFactor = idToken, showsSecondFactor(methods)
 	identity.SignOutSubject, identity.SignOutSession = scalar(all["sub"]), scalar(all["sid"])
-	return identity, err
+	return identity, cmp.Or(err, o.Require.checkJSON(identity, o.Fields, all.json()))
 }
-
-// claims are as the provider sent them.
-type claims map[string]json.RawMessage
-
-func (o *OIDC) verifier(d *discovery) *oidc.IDTokenVerifier {
-	return oidc.NewVerifier(o.Issuer, d.keys,
-		&oidc.Config{ClientID: o.ClientID, SupportedSigningAlgs: publicKeyAlgorithms, Now: o.Now})
-}
-
-func (o *OIDC) verify(ctx context.Context, d *discovery, idToken, nonce string) (all claims, err error) {
-	if idToken == "" {
-		return nil, errors.New("there is none")
-	}
-	token, err := o.verifier(d).Verify(ctx, idToken)
-	if err == nil {
-		err = token.Claims(&all)
-	}
-	switch party := scalar(all["azp"]); {
-	case err != nil:
-		return nil, err
-	case token.Nonce != nonce:
-		return nil, errors.New("its nonce is not that of this sign-in")
-	case token.Subject == "":
-		return nil, errors.New("it has no sub")
-	case party != o.ClientID && (party != "" || len(token.Audience) > 1):
-		return nil, fmt.Errorf("it was issued to the client %.60q", party)
-	}
-	return all, nil
-}
-
-// fillFrom adds what the token lacks. An email is verified only by the one that sent it.
-func (c claims) fillFrom(userInfo []byte, fields Fields) error {
-	var more claims
-	if json.Unmarshal(userInfo, &more) != nil || scalar(more["sub"]) != scalar(c["sub"]) {
-		return gamclient.ErrServiceFailed.Because("the user info is not JSON, or is about another person than the ID token")
-	}
-	if own, other := c[fields.Email], more[fields.Email]; own == nil {
-		delete(c, fields.EmailVerified)
-	} else if scalar(own) != scalar(other) {
-		delete(more, fields.EmailVerified)
-	}
-	maps.Copy(more, c)
-	maps.Copy(c, more)
-	return nil
-}
-
-func (c claims) identity(fields Fields) (gamclient.Identity, error) {
-	merged, err := json.Marshal(c)
-	// Entra can send groups under any name, and always calls the missing ones groups.
-	referred := c["_claim_names"]
-	isReferred := lookUp(referred, fields.Roles) != nil ||
-		lookUp(referred, "groups") != nil || scalar(c["hasgroups"]) == "true"
-	if isReferred && fields.Roles != "" && lookUp(merged, fields.Roles) == nil {
-		return gamclient.Identity{}, errTooManyGroups
-	}
-	return fields.read(merged), err
-}
-
-var errTooManyGroups = gamclient.ErrServiceFailed.Because(
-	"the provider left the groups out because there are too many; " +
-		"have it send only the groups that are assigned to this application, or use application roles and no groups claim")

@@ -5,6 +5,7 @@ import (
 	"context"
 	"crypto/tls"
 	"crypto/x509"
+	"errors"
 	"net/http"
 	"net/url"
 	"slices"
@@ -27,6 +28,8 @@ type SAML struct {
 	Key *tls.Certificate
 	// Fields name attributes. An empty ExternalID means the NameID. Start from [SAMLFields].
 	Fields Fields
+	// Require is optional.
+	Require *Requirements
 	// HTTPClient and Now are optional.
 	HTTPClient *http.Client
 	Now        func() time.Time
@@ -82,13 +85,13 @@ func (s *SAML) OwnEntityID(visit gamclient.Visit) string {
 
 func (s *SAML) service(m *SAMLMetadata, visit gamclient.Visit) *saml2.SAMLServiceProvider {
 	service := &saml2.SAMLServiceProvider{
-		IdentityProviderIssuer: m.EntityID, IdentityProviderSSOURL: m.SignInURL,
-		IDPCertificateStore:   &dsig.MemoryX509CertificateStore{Roots: m.Certificates},
+		IdentityProviderIssuer: m.EntityID, IdentityProviderSSOURL: m.SignInURL, IdentityProviderSLOURL: m.SignOutURL,
 		ServiceProviderIssuer: s.OwnEntityID(visit), AssertionConsumerServiceURL: visit.Callback,
 		ForceAuthn: visit.Fresh, Clock: dsig.NewFakeClockAt(clock(s.Now)),
 	}
 	if s.Key != nil {
-		service.SPKeyStore, service.SignAuthnRequests = dsig.TLSCertKeyStore(*s.Key), true
+		service.SPKeyStore = dsig.TLSCertKeyStore(*s.Key)
+		service.SignAuthnRequestsCanonicalizer = dsig.MakeC14N10ExclusiveCanonicalizerWithPrefixList("")
 	}
 	return service
 }
@@ -108,11 +111,12 @@ func (s *SAML) Begin(ctx context.Context, visit gamclient.Visit) (string, error)
 		return "", err
 	}
 	request.Root().CreateAttr("ID", requestID(visit))
-	return service.BuildAuthURLRedirect(visit.State, request)
+	return s.outgoing(service, m.SignInURL, m.SignInByPOST, "SAMLRequest", request, visit.State)
 }
 
 // Finish implements [gamclient.VisitProvider]. Every fault of a response has one code, since telling them apart
-// would help a stranger to decrypt an assertion.
+// would help a stranger to decrypt an assertion. Only a rightly signed response that nobody has asked for gives
+// [gamclient.ErrStateNotFound].
 func (s *SAML) Finish(ctx context.Context, visit gamclient.Visit, reply url.Values) (gamclient.Identity, error) {
 	m, err := s.metadata(ctx, visit, false)
 	if err != nil {
@@ -125,10 +129,14 @@ func (s *SAML) Finish(ctx context.Context, visit gamclient.Visit, reply url.Valu
 			assertion, err = s.verify(m, visit, reply.Get("SAMLResponse"))
 		}
 	}
+	if errors.Is(err, errUnasked) {
+		return gamclient.Identity{}, gamclient.ErrStateNotFound.Because("%w", err)
+	}
 	if err != nil {
 		return gamclient.Identity{}, gamclient.ErrInvalidInput.Because("the SAML response is refused: %.500v", err)
 	}
 	identity, err := s.identity(assertion)
 	identity.Issuer = m.EntityID
-	return identity, err
+	return identity, cmp.Or(err,
+		s.Require.check(identity, s.Fields, func(name string) []string { return attributeValues(assertion, name) }))
 }

@@ -11,11 +11,8 @@ import (
 	"strings"
 	"time"
 
-	"github.com/gambridge/gambridge/contract"
 	"github.com/gambridge/gambridge/gamclient"
-	"github.com/gambridge/gambridge/internal/base/nesting"
 	saml2 "github.com/russellhaering/gosaml2"
-	dsig "github.com/russellhaering/goxmldsig"
 )
 
 // logoutRequestLifetime is how long after its IssueInstant a provider's logout request is taken.
@@ -35,8 +32,6 @@ func (s *SAML) SignOutURL(ctx context.Context, visit gamclient.Visit, hint strin
 		return "", err
 	}
 	service := s.service(m, visit)
-	// The library's redirect for a sign-out cannot do without a key, and the one for a sign-in differs only in that.
-	service.IdentityProviderSLOURL, service.IdentityProviderSSOURL = m.SignOutURL, m.SignOutURL
 	request, err := service.BuildLogoutRequestDocumentNoSig(session.NameID, session.Index)
 	if err != nil {
 		return "", err
@@ -53,7 +48,7 @@ func (s *SAML) SignOutURL(ctx context.Context, visit gamclient.Visit, hint strin
 	if session.Index == "" {
 		request.Root().RemoveChild(request.Root().SelectElement("SessionIndex"))
 	}
-	return service.BuildAuthURLRedirect(visit.State, request)
+	return s.outgoing(service, m.SignOutURL, m.SignOutByPOST, "SAMLRequest", request, visit.State)
 }
 
 // logoutRequest is a provider's LogoutRequest (SAML Core, section 3.7.1). The library's type lacks the SessionIndex.
@@ -68,8 +63,7 @@ type logoutRequest struct {
 	SessionIndexes []string  `xml:"SessionIndex"`
 }
 
-// ReadSignOut implements [gamclient.SignOutReceiver]. It takes a signed LogoutRequest in the HTTP-Redirect binding,
-// which is the one that our metadata announces.
+// ReadSignOut implements [gamclient.SignOutReceiver]. It takes a signed LogoutRequest, by a redirect or by a POST.
 func (s *SAML) ReadSignOut(
 	ctx context.Context, visit gamclient.Visit, request *http.Request,
 ) (signOut gamclient.RemoteSignOut, err error) {
@@ -77,11 +71,11 @@ func (s *SAML) ReadSignOut(
 	if err != nil {
 		return signOut, err
 	}
-	logout, err := s.verifyLogout(m, visit, request.URL.RawQuery)
+	logout, err := s.verifyLogout(m, visit, request)
 	if err != nil {
 		if newer := s.changedMetadata(ctx, visit, m); newer != nil {
 			m = newer
-			logout, err = s.verifyLogout(m, visit, request.URL.RawQuery)
+			logout, err = s.verifyLogout(m, visit, request)
 		}
 	}
 	if err != nil {
@@ -96,20 +90,19 @@ func (s *SAML) ReadSignOut(
 			signOut.Sessions = append(signOut.Sessions, index)
 		}
 	}
-	signOut.ReturnURL, err = s.logoutResponseURL(m, visit, logout.ID, request.URL.Query().Get("RelayState"))
+	signOut.ReturnURL, err = s.logoutResponseURL(m, visit, logout.ID, request.FormValue("RelayState"))
 	return signOut, err
 }
 
-func (s *SAML) verifyLogout(m *SAMLMetadata, visit gamclient.Visit, rawQuery string) (logout logoutRequest, err error) {
+func (s *SAML) verifyLogout(
+	m *SAMLMetadata, visit gamclient.Visit, request *http.Request,
+) (logout logoutRequest, err error) {
 	now := clock(s.Now)
-	text, err := readSignedRedirect(rawQuery, m.Certificates, now)
+	element, err := s.readSignedRequest(m, request)
 	if err != nil {
 		return logout, err
 	}
-	if err := nesting.CheckXML(text, contract.MaxDepth, maxElements); err != nil {
-		return logout, err
-	}
-	if err := xml.Unmarshal(text, &logout); err != nil {
+	if err := unmarshal(element, &logout); err != nil {
 		return logout, fmt.Errorf("it is no LogoutRequest: %w", err)
 	}
 	isEarly := logout.IssueInstant.After(now.Add(clockSkew))
@@ -139,9 +132,5 @@ func (s *SAML) logoutResponseURL(m *SAMLMetadata, visit gamclient.Visit, request
 	if err != nil {
 		return "", err
 	}
-	var signer *dsig.SigningContext
-	if s.Key != nil {
-		signer = service.SigningContext()
-	}
-	return responseRedirect(service.IdentityProviderSLOURL, response, relayState, signer)
+	return s.outgoing(service, service.IdentityProviderSLOURL, m.SignOutByPOST, "SAMLResponse", response, relayState)
 }

@@ -25,6 +25,8 @@ type SAMLMetadata struct {
 	EntityID, SignInURL, SignOutURL string
 	// SignOutResponseURL takes our answers to its logout requests. Empty means SignOutURL.
 	SignOutResponseURL string
+	// SignInByPOST and SignOutByPOST say that the address has only the binding HTTP-POST.
+	SignInByPOST, SignOutByPOST bool
 	// Certificates are those that it may sign with.
 	Certificates []*x509.Certificate
 	// WantsSignedRequests means that it needs [SAML.Key].
@@ -51,13 +53,17 @@ type samlEndpoint struct {
 	ResponseLocation string `xml:"ResponseLocation,attr"`
 }
 
-func byRedirect(endpoints []samlEndpoint) samlEndpoint {
+// chooseEndpoint prefers the binding HTTP-Redirect, which needs no page.
+func chooseEndpoint(endpoints []samlEndpoint) samlEndpoint {
 	isWeb := func(address string) bool {
 		return strings.HasPrefix(address, "https://") || strings.HasPrefix(address, "http://")
 	}
-	found, _ := generic.Find(endpoints, func(e samlEndpoint) bool {
-		return e.Binding == saml2.BindingHttpRedirect && isWeb(e.Location)
-	})
+	var found samlEndpoint
+	for _, binding := range []string{saml2.BindingHttpPost, saml2.BindingHttpRedirect} {
+		if e, has := generic.Find(endpoints, func(e samlEndpoint) bool { return e.Binding == binding && isWeb(e.Location) }); has {
+			found = e
+		}
+	}
 	if !isWeb(found.ResponseLocation) {
 		found.ResponseLocation = ""
 	}
@@ -90,9 +96,10 @@ func ParseSAMLMetadata(file []byte) (*SAMLMetadata, error) {
 }
 
 func (e samlEntity) metadata() (*SAMLMetadata, error) {
-	signOut := byRedirect(e.Provider.SignOut)
+	signIn, signOut := chooseEndpoint(e.Provider.SignIn), chooseEndpoint(e.Provider.SignOut)
 	m := &SAMLMetadata{
-		EntityID: e.EntityID, SignInURL: byRedirect(e.Provider.SignIn).Location,
+		EntityID: e.EntityID, SignInURL: signIn.Location,
+		SignInByPOST: signIn.Binding == saml2.BindingHttpPost, SignOutByPOST: signOut.Binding == saml2.BindingHttpPost,
 		SignOutURL: signOut.Location, SignOutResponseURL: signOut.ResponseLocation,
 		WantsSignedRequests: e.Provider.WantsSigned,
 	}
@@ -101,7 +108,7 @@ func (e samlEntity) metadata() (*SAMLMetadata, error) {
 			continue
 		}
 		// Any further ones are its chain.
-		der, decodeErr := base64.StdEncoding.DecodeString(strings.Join(strings.Fields(key.Certificates[0]), ""))
+		der, decodeErr := decodeBase64(key.Certificates[0])
 		certificate, err := x509.ParseCertificate(der)
 		if err = errors.Join(decodeErr, err); err != nil {
 			return nil, fmt.Errorf("its signing certificate cannot be read: %w", err)
@@ -114,7 +121,7 @@ func (e samlEntity) metadata() (*SAMLMetadata, error) {
 	case m.EntityID == "":
 		return nil, errors.New("it has no entityID")
 	case m.SignInURL == "":
-		return nil, errors.New("it has no SingleSignOnService with the binding HTTP-Redirect")
+		return nil, errors.New("it has no SingleSignOnService with the binding HTTP-Redirect or HTTP-POST")
 	case len(m.Certificates) == 0:
 		return nil, errors.New("it has no signing certificate")
 	}
@@ -144,6 +151,7 @@ func (s *SAML) OwnMetadata(visit gamclient.Visit, withSignOut bool) ([]byte, err
 	}
 	if withSignOut {
 		add(service, "SingleLogoutService", "Binding", saml2.BindingHttpRedirect, "Location", visit.SignedOutURL)
+		add(service, "SingleLogoutService", "Binding", saml2.BindingHttpPost, "Location", visit.SignedOutURL)
 	}
 	add(service, "NameIDFormat").SetText(saml2.NameIdFormatPersistent)
 	add(service, "AssertionConsumerService", "Binding", saml2.BindingHttpPost, "Location", visit.Callback, "index", "0")

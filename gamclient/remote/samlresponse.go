@@ -2,7 +2,6 @@ package remote
 
 import (
 	"cmp"
-	"encoding/base64"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -37,17 +36,16 @@ func SAMLFields() Fields {
 	}
 }
 
+var errUnasked = errors.New("the SAML response has no InResponseTo, so the sign-in began at the provider")
+
 var failedStatus = regexp.MustCompile(`status:(Requester|Responder|VersionMismatch)(?s:.*?status:(\w+))?`)
 
 // verify returns the one assertion, as far as a signature covers it. The library checks the issuer, the
 // destination, the recipient and the confirmation's end.
 func (s *SAML) verify(m *SAMLMetadata, visit gamclient.Visit, encoded string) (*types.Assertion, error) {
-	raw, err := base64.StdEncoding.DecodeString(strings.Join(strings.Fields(encoded), ""))
-	switch {
-	case err != nil || len(raw) == 0:
-		return nil, errors.New("SAMLResponse is missing, or is not Base64")
-	case len(raw) > maxResponseBytes:
-		return nil, fmt.Errorf("it is larger than %d KiB", maxResponseBytes>>10)
+	raw, err := decodePosted(encoded)
+	if err != nil {
+		return nil, err
 	}
 	response, err := s.readSigned(m, raw)
 	if err == nil {
@@ -66,8 +64,10 @@ func (s *SAML) verify(m *SAMLMetadata, visit gamclient.Visit, encoded string) (*
 		answers = cmp.Or(answers, response.InResponseTo)
 	}
 	switch {
+	case answers == "" && response.InResponseTo == "":
+		return nil, errUnasked
 	case answers == "":
-		return nil, errors.New("nobody asked for it (it has no InResponseTo); start at the application, not at the provider")
+		return nil, errors.New("nobody asked for its assertion, which has no InResponseTo")
 	case answers != requestID(visit), response.InResponseTo != "" && response.InResponseTo != answers:
 		return nil, errors.New("it answers another request (InResponseTo)")
 	case assertion.AuthnStatement == nil:
@@ -175,8 +175,23 @@ func (s *SAML) identity(assertion *types.Assertion) (gamclient.Identity, error) 
 	hint, err := json.Marshal(samlSession{
 		name.Value, name.Format, name.NameQualifier, name.SPNameQualifier, assertion.AuthnStatement.SessionIndex,
 	})
-	identity.SignOutHint = string(hint)
+	identity.SignOutHint, identity.SecondFactor = string(hint), reportsSecondFactor(assertion)
 	identity.SignOutSubject = strings.TrimSpace(name.Value)
 	identity.SignOutSession = strings.TrimSpace(assertion.AuthnStatement.SessionIndex)
 	return identity, err
+}
+
+// secondFactorClasses are the ways in which providers say that a login had two factors.
+var secondFactorClasses = []string{
+	"http://schemas.microsoft.com/claims/multipleauthn", "https://refeds.org/profile/mfa",
+	"urn:oasis:names:tc:SAML:2.0:ac:classes:MobileTwoFactorContract",
+	"urn:oasis:names:tc:SAML:2.0:ac:classes:MobileTwoFactorUnregistered",
+}
+
+func reportsSecondFactor(assertion *types.Assertion) bool {
+	classes := attributeValues(assertion, "http://schemas.microsoft.com/claims/authnmethodsreferences")
+	if login := assertion.AuthnStatement.AuthnContext; login != nil && login.AuthnContextClassRef != nil {
+		classes = append(classes, strings.TrimSpace(login.AuthnContextClassRef.Value))
+	}
+	return slices.ContainsFunc(classes, func(class string) bool { return slices.Contains(secondFactorClasses, class) })
 }

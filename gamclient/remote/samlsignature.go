@@ -3,9 +3,14 @@ package remote
 import (
 	"bytes"
 	"cmp"
+	"crypto/x509"
+	"encoding/asn1"
+	"encoding/base64"
 	"encoding/xml"
 	"errors"
 	"fmt"
+	"math/big"
+	"slices"
 	"strings"
 
 	"github.com/beevik/etree"
@@ -59,7 +64,22 @@ func parseXML(text []byte) (*etree.Element, error) {
 	if roundtrip.Validate(bytes.NewReader(text)) != nil || document.ReadFromBytes(text) != nil || document.Root() == nil {
 		return nil, errors.New("it is not well-formed XML")
 	}
-	return document.Root(), nil
+	return document.Root(), checkSignatureSizes(document)
+}
+
+// checkSignatureSizes bounds the work that the library does before it has verified anything.
+func checkSignatureSizes(document *etree.Document) error {
+	const maxSignatures, maxSignatureBytes = 4, 16 << 10
+	signatures := document.FindElements("//Signature")
+	if len(signatures) > maxSignatures {
+		return fmt.Errorf("it has more than %d signatures", maxSignatures)
+	}
+	for _, signature := range signatures {
+		if text, err := etree.NewDocumentWithRoot(signature.Copy()).WriteToBytes(); err != nil || len(text) > maxSignatureBytes {
+			return fmt.Errorf("it has a signature of more than %d KiB", maxSignatureBytes>>10)
+		}
+	}
+	return nil
 }
 
 // verifyIfSigned returns what an element's own signature covers. Without a signature, it returns the element itself.
@@ -70,13 +90,43 @@ func (s *SAML) verifyIfSigned(m *SAMLMetadata, element *etree.Element) (_ *etree
 	}
 	// The library looks only at the first 1,000 elements. The signature's place is no part of what it covers.
 	element.InsertChildAt(0, element.RemoveChild(signature))
-	verifier := dsig.NewDefaultValidationContext(&dsig.MemoryX509CertificateStore{Roots: m.Certificates})
-	verifier.Clock = dsig.NewFakeClockAt(clock(s.Now))
-	covered, err := verifier.Validate(element)
-	if err != nil && strings.Contains(err.Error(), "against trusted certs") {
-		err = errors.New("its signature is by a certificate that the metadata lacks; fetch the metadata again")
+	// The metadata alone says which keys count, so the key that the signature names is ignored.
+	for _, named := range signature.SelectElements("KeyInfo") {
+		signature.RemoveChild(named)
 	}
-	return covered, err == nil, err
+	method, value := signature.FindElement("SignedInfo/SignatureMethod"), signature.SelectElement("SignatureValue")
+	if method != nil && value != nil {
+		raw, _ := decodeBase64(value.Text()) // The library refuses an empty value.
+		value.SetText(base64.StdEncoding.EncodeToString(asGoReadsIt(method.SelectAttrValue("Algorithm", ""), raw)))
+	}
+	var causes []string
+	for _, certificate := range m.Certificates {
+		verifier := dsig.NewDefaultValidationContext(&dsig.MemoryX509CertificateStore{Roots: []*x509.Certificate{certificate}})
+		verifier.Clock = dsig.NewFakeClockAt(clock(s.Now))
+		covered, err := verifier.Validate(element)
+		if err == nil {
+			return covered, true, nil
+		}
+		if err.Error() == "Signature could not be verified" { // The key is right, and the content has been changed.
+			return nil, false, err
+		}
+		causes = append(causes, err.Error())
+	}
+	return nil, false, fmt.Errorf("its signature is faulty, or by a certificate that the metadata lacks; "+
+		"fetch the metadata again (%s)", strings.Join(slices.Compact(causes), "; "))
+}
+
+// asGoReadsIt turns an ECDSA signature from XML Signature's form, r followed by s, into DER. Some providers send DER.
+func asGoReadsIt(method string, signature []byte) []byte {
+	var numbers struct{ R, S *big.Int }
+	rest, err := asn1.Unmarshal(signature, &numbers)
+	if !strings.Contains(method, "#ecdsa-") || err == nil && len(rest) == 0 {
+		return signature
+	}
+	half := len(signature) / 2
+	numbers.R, numbers.S = new(big.Int).SetBytes(signature[:half]), new(big.Int).SetBytes(signature[half:])
+	der, _ := asn1.Marshal(numbers) // Two numbers always encode.
+	return der
 }
 
 // takeAssertion removes the one assertion from a response, and returns it decrypted and with all its namespaces.
@@ -99,22 +149,7 @@ func (s *SAML) takeAssertion(response *etree.Element) (*etree.Element, error) {
 	return etreeutils.NSDetatch(namespaces, assertion)
 }
 
-func (s *SAML) decrypt(element *etree.Element) (*etree.Element, error) {
-	if s.Key == nil {
-		return nil, errors.New("it is encrypted, so set cert_file and key_file")
-	}
-	var encrypted types.EncryptedAssertion
-	if err := unmarshal(element, &encrypted); err != nil {
-		return nil, err
-	}
-	plain, err := encrypted.DecryptBytes(s.Key)
-	if err != nil {
-		return nil, fmt.Errorf("its assertion cannot be decrypted: %w", err)
-	}
-	return parseXML(plain)
-}
-
-func unmarshal[Target types.Response | types.Assertion | types.EncryptedAssertion](
+func unmarshal[Target types.Response | types.Assertion | encryptedAssertion | logoutRequest](
 	element *etree.Element, target *Target,
 ) error {
 	text, err := etree.NewDocumentWithRoot(element).WriteToBytes()

@@ -6,6 +6,8 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"net/http"
+	"slices"
+	"strings"
 )
 
 // Cookies names the provider's cookies. Browsers share cookies between the ports of a host, so each repository has its
@@ -43,6 +45,27 @@ func (c Cookies) Set(w http.ResponseWriter, name, value string) {
 		cookie.MaxAge = browserCookieSeconds
 	}
 	http.SetCookie(w, cookie)
+}
+
+// maxVisitBytes keeps the cookies of unfinished visits within what a proxy takes in one header.
+const maxVisitBytes = 6000
+
+// visits returns a cookie for each of the browser's visits to a remote provider. Each tab may have one.
+func (c Cookies) visits(r *http.Request) []*http.Cookie {
+	return slices.DeleteFunc(r.Cookies(), func(cookie *http.Cookie) bool {
+		return !strings.HasPrefix(cookie.Name, c.remote) || strings.Count(cookie.Value, ".") != 3
+	})
+}
+
+// addVisit sets the cookie of a visit, and deletes the oldest ones for which there is then no room.
+func (c Cookies) addVisit(w http.ResponseWriter, r *http.Request, state, visit string) {
+	size := len(visit)
+	for _, cookie := range slices.Backward(c.visits(r)) { // Browsers send the oldest first (RFC 6265, section 5.4).
+		if size += len(cookie.Name) + len(cookie.Value); size > maxVisitBytes {
+			c.Set(w, cookie.Name, "")
+		}
+	}
+	c.Set(w, c.remote+"_"+state[:8], visit)
 }
 
 // CookieValue returns a cookie of the request, or "".

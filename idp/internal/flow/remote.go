@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/gambridge/gambridge/gamclient"
+	"github.com/gambridge/gambridge/internal/base/generic"
 	"github.com/gambridge/gambridge/internal/web/ui"
 )
 
@@ -73,8 +74,8 @@ func (f *Flow) startRemoteSignIn(
 		f.refuseRemote(w, r, a, t, err)
 		return nil
 	}
-	f.Cookies.Set(w, f.Cookies.remote, visit)
-	Redirect(w, r, address)
+	f.Cookies.addVisit(w, r, next.State, visit)
+	f.SendTo(w, r, address)
 	return nil
 }
 
@@ -98,12 +99,15 @@ func (f *Flow) remoteState(visit string) string { return f.Signer.signText(forRe
 
 // FinishRemoteSignIn takes the browser back from a remote provider.
 func (f *Flow) FinishRemoteSignIn(w http.ResponseWriter, r *http.Request) error {
-	visit := CookieValue(r, f.Cookies.remote)
-	parts := strings.Split(visit, ".")
-	if len(parts) != 4 || !SameSecret(r.Form.Get("state"), f.remoteState(visit)) {
+	cookie, found := generic.Find(f.Cookies.visits(r), func(cookie *http.Cookie) bool {
+		return SameSecret(r.Form.Get("state"), f.remoteState(cookie.Value))
+	})
+	if !found {
 		return gamclient.ErrStateNotFound.Because("this browser did not start a sign-in with that state")
 	}
-	f.Cookies.Set(w, f.Cookies.remote, "")
+	f.Cookies.Set(w, cookie.Name, "")
+	visit := cookie.Value
+	parts := strings.Split(visit, ".")
 	// The state has shown that these are as startRemoteSignIn wrote them.
 	typeName, _ := encoding.DecodeString(parts[0])
 	expires, _ := strconv.ParseInt(parts[1], 10, 64)

@@ -3,6 +3,7 @@ package flow
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"net/http"
 	"net/url"
 
@@ -19,6 +20,13 @@ func (f *Flow) ReceiveAssertion(w http.ResponseWriter, r *http.Request) error {
 	visit := f.Addresses(t.Name)
 	visit.State = r.PostForm.Get("RelayState")
 	identity, err := t.VisitProvider.Finish(r.Context(), visit, r.PostForm)
+	if errors.Is(err, gamclient.ErrStateNotFound) {
+		// A tile in the provider's portal sends a response that nobody asked for. It could be anybody's, so it counts for
+		// nothing, and the person signs in the ordinary way.
+		f.Logger.InfoContext(r.Context(), "response ignored", "authentication_type", t.Name, "cause", err)
+		Redirect(w, r, f.Base+"/account")
+		return nil
+	}
 	if err != nil {
 		return err
 	}

@@ -108,7 +108,11 @@ func (l Leavers) doubtAbout(row store.UsersSession) access.Doubt {
 	if _, isConfigured := l.Inside.Type(row.Session.Type); !isConfigured {
 		return access.NoDoubt // There is no source to ask.
 	}
-	return access.DoubtAbout(&l.Inside.Rules, row.Session.Type, grant.Started(l.Inside, row.Session), row.User.Links)
+	doubt := access.DoubtAbout(&l.Inside.Rules, row.Session.Type, grant.Started(l.Inside, row.Session), row.User.Links)
+	if doubt == access.TooOld && !l.isSettled(row.Session) {
+		return access.NoDoubt
+	}
+	return doubt
 }
 
 func (l Leavers) recheckAll(ctx context.Context, grants []store.Grant) {
@@ -151,7 +155,7 @@ func (l Leavers) recheck(ctx context.Context, told store.Grant) (hasActed bool, 
 		_, err = l.Repository.Confirm(ctx, session)
 	}
 	switch {
-	case errors.Is(err, gamclient.ErrSessionExpired):
+	case errors.Is(err, gamclient.ErrSessionExpired) && l.isSettled(sessions[0].Session):
 		return true, l.end(ctx, told)
 	case errors.Is(err, gamclient.ErrSessionNotFound): // The source has refused, and the sessions have ended.
 		return true, nil

@@ -122,6 +122,9 @@ func (t *Tx) call(work func(*Tx) error) (err error) {
 	return work(t)
 }
 
+// Note takes the error of reading a query's rows. SQLite runs a statement with RETURNING only then.
+func (t *Tx) Note(err error) { t.failure = cmp.Or(t.failure, err) }
+
 // ExecContext is that of [sql.Conn], but ignores the context.
 func (t *Tx) ExecContext(_ context.Context, query string, args ...any) (result sql.Result, err error) {
 	if t.failure == nil {

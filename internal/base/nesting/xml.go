@@ -10,10 +10,10 @@ import (
 
 // These limits are far above any real document. Each bounds work that a signature library repeats at every element.
 const (
-	maxAttributes     = 32 // of one element, with its namespace declarations
-	maxNamespaces     = 32 // declared by an element and its ancestors together
-	maxNamespaceBytes = 128
-	maxComments       = 100 // with processing instructions
+	maxAttributes = 32  // of one element, with its namespace declarations
+	maxNamespaces = 32  // declared by an element and its ancestors together
+	maxNameBytes  = 128 // of a name, a prefix or a namespace
+	maxComments   = 100 // with processing instructions
 	// attributesPerElement bounds the whole document's attributes, before the parser collects those of an element.
 	attributesPerElement = 10
 	// weightPerElement bounds the sum of the depths of all elements, attributes and texts. The library copies each of
@@ -76,8 +76,9 @@ func (s *xmlShape) add(token xml.Token) error {
 }
 
 func (s *xmlShape) open(element xml.StartElement) error {
-	declared, longest := s.namespaces[len(s.namespaces)-1], 0
+	declared, longest := s.namespaces[len(s.namespaces)-1], max(len(element.Name.Space), len(element.Name.Local))
 	for _, attribute := range element.Attr {
+		longest = max(longest, len(attribute.Name.Space), len(attribute.Name.Local))
 		if attribute.Name.Space == "xmlns" || attribute.Name == (xml.Name{Local: "xmlns"}) {
 			declared, longest = declared+1, max(longest, writtenLength(attribute.Value))
 		}
@@ -92,8 +93,8 @@ func (s *xmlShape) open(element xml.StartElement) error {
 		return fmt.Errorf("an XML element has more than %d attributes", maxAttributes)
 	case declared > maxNamespaces:
 		return fmt.Errorf("the XML declares more than %d namespaces at once", maxNamespaces)
-	case longest > maxNamespaceBytes:
-		return fmt.Errorf("an XML namespace is longer than %d bytes", maxNamespaceBytes)
+	case longest > maxNameBytes:
+		return fmt.Errorf("an XML name or namespace is longer than %d bytes", maxNameBytes)
 	}
 	return nil
 }

@@ -32,7 +32,9 @@ func DoubtAbout(r *identity.Rules, authenticationType string, started time.Time,
 // IsFresh reports whether a source's answer of this time can still be relied on. A time in the future shows that the
 // clock has been set back, so such an answer may be of any age.
 func IsFresh(r *identity.Rules, confirmed time.Time) bool {
-	return r.Now().Sub(confirmed).Abs() < r.RecheckAfter
+	const betweenInstances = 5 * time.Second // Their clocks may differ by this much.
+	age := r.Now().Sub(confirmed)
+	return age > -min(betweenInstances, r.RecheckAfter) && age < r.RecheckAfter
 }
 
 // IsTooOld reports whether a login of this time has passed reauthenticate_after.

@@ -130,6 +130,9 @@ func all[Row any](t Tx, targets func(*Row) []any, query string, args ...any) ([]
 		}
 		found = append(found, row)
 	}
+	if group, isGrouped := t.db.(*groupcommit.Tx); isGrouped {
+		group.Note(rows.Err())
+	}
 	return found, rows.Err()
 }
 

@@ -5,7 +5,6 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
-	"time"
 
 	"github.com/gambridge/gambridge/internal/base/groupcommit"
 	"github.com/gambridge/gambridge/internal/source"
@@ -58,7 +57,6 @@ const beginOnPostgreSQL = `BEGIN ISOLATION LEVEL READ COMMITTED;
 
 // writeToPostgreSQL goes past database/sql, whose transactions cannot begin with a statement of ours.
 func (s *Store) writeToPostgreSQL(ctx context.Context, work func(Tx) error) error {
-	began := time.Now()
 	conn, err := s.writer.Conn(ctx)
 	if err != nil {
 		return err
@@ -76,11 +74,7 @@ func (s *Store) writeToPostgreSQL(ctx context.Context, work func(Tx) error) erro
 	if err := work(Tx{ctx: ctx, db: conn, forUpdate: " FOR UPDATE"}); err != nil {
 		return err
 	}
-	committing := time.Now()
-	if err = transaction.Commit(ctx); err != nil && time.Since(committing) > operationTimeout/2 {
-		s.primary.MoveOn(began)
-	}
-	return err
+	return transaction.Commit(ctx)
 }
 
 // writeAtLength is Write for the copy of a whole repository. It has no time limit, and nobody else uses the database.

@@ -2,6 +2,7 @@ package config
 
 import (
 	"crypto/rsa"
+	"regexp"
 
 	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/gamclient/remote"
@@ -48,6 +49,7 @@ func (r *Repository) readOAuth2(s *section, t gamclient.AuthenticationType) *rem
 		provider.NoPKCE = !pkce
 	}
 	readFields(s, t, &provider.Fields)
+	provider.Require = readRequire(s)
 	return &provider
 }
 
@@ -81,7 +83,13 @@ func readOIDC(s *section, t gamclient.AuthenticationType) *remote.OIDC {
 	if t.Function == gamclient.AuthenticationAndRoles {
 		provider.Fields.Roles = "roles"
 	}
+	if s.has("discovery_url") {
+		provider.DiscoveryURL = s.address("discovery_url", "")
+	} else {
+		s.text("discovery_url") // So that a misspelling of this key gets a suggestion.
+	}
 	readFields(s, t, &provider.Fields)
+	provider.Require = readRequire(s)
 	return provider
 }
 
@@ -110,5 +118,34 @@ func readSAML(s *section, t gamclient.AuthenticationType) *remote.SAML {
 		}
 	}
 	readFields(s, t, &provider.Fields)
+	provider.Require = readRequire(s)
 	return provider
+}
+
+func readRequire(s *section) *remote.Requirements {
+	pairs, required := s.pairs("require"), remote.Requirements{}
+	if len(pairs) == 0 {
+		return nil
+	}
+	values := s.child("require")
+	for _, pair := range pairs {
+		if required[pair.key] = values.list(pair.key); len(required[pair.key]) == 0 {
+			values.failAt(pair.key, "name at least one value, as in require: {hd: [corp.example]}")
+		}
+	}
+	return &required
+}
+
+// publicProviders are addresses at which anybody can make an account. The id is Microsoft's for personal accounts.
+var publicProviders = regexp.MustCompile(`^https://(accounts\.google\.com|appleid\.apple\.com|github\.com|gitlab\.com|` +
+	`www\.facebook\.com|www\.linkedin\.com|discord\.com|x\.com|` +
+	`login\.microsoftonline\.com/(common|consumers|organizations|9188040d-6c67-4c5b-b112-36a304b66dad))(/|$)`)
+
+// isOpenToAnybody reports a type whose provider is public, and that has no require.
+func isOpenToAnybody(t gamclient.AuthenticationType) bool {
+	if provider, is := t.RedirectProvider.(*remote.OAuth2); is {
+		return provider.Require == nil && (t.Kind != gamclient.KindOAuth2 || publicProviders.MatchString(provider.AuthorizeURL))
+	}
+	provider, is := t.VisitProvider.(*remote.OIDC)
+	return is && provider.Require == nil && publicProviders.MatchString(provider.Issuer)
 }

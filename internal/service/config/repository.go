@@ -72,6 +72,10 @@ func (c *Config) readRepository(s *section, secret string) {
 	s.report(r.Validate())
 	c.Repository = r
 	for _, t := range r.AuthenticationTypes {
+		if isOpenToAnybody(t) {
+			c.warn("anybody can make an account at the provider of the type %s, and so sign in here; "+
+				"unless that is meant, add require, such as require: {hd: [corp.example]} for Google", t.Name)
+		}
 		if r.ReauthenticateAfter == 0 && !c.canBeAskedAgain(t.Name) {
 			c.warn("the type %s cannot be asked again, so someone who is disabled there can go on refreshing tokens; "+
 				"set reauthenticate_after in repository, such as 24h", t.Name)

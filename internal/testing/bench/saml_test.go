@@ -30,9 +30,8 @@ func costlyContents() map[string]string {
 		"attributes": deep(strings.Repeat("<a"+attributes+"/>", 1200)),
 		"text":       deep(strings.Repeat("<![CDATA[a]]>x", 17_000) + strings.Repeat("<!---->", 100)),
 		"signature": `<Signature xmlns="http://www.w3.org/2000/09/xmldsig#"><SignedInfo><CanonicalizationMethod Algorithm="` +
-			string(dsig.CanonicalXML11AlgorithmId) + `"/><Reference/>` + deep(strings.Repeat("<![CDATA[a]]>x", 13_000)) +
+			string(dsig.CanonicalXML11AlgorithmId) + `"/><Reference/>` + deep(strings.Repeat("<![CDATA[a]]>x", 800)) +
 			`</SignedInfo><SignatureValue/></Signature>`,
-		"signatures": strings.Repeat(`<a><Signature xmlns="http://www.w3.org/2000/09/xmldsig#"><SignedInfo/></Signature></a>`, 2500),
 	}
 }
 

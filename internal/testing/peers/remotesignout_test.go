@@ -105,7 +105,7 @@ func TestALoginPastReauthenticateAfterIsEndedAndTold(t *testing.T) {
 	}))
 	defer wiki.Close()
 	i.Clock = &testserver.Clock{}
-	i.start("oidc.yaml", "https://login.example.test/", i.url,
+	i.start("oidc.yaml", "https://login.example.test/", i.url, "reauthenticate_after:", "recheck_after: 1s\n  reauthenticate_after:",
 		"client_id: shop", "client_id: shop\n      scopes: [openid]\n      backchannel_logout_uri: "+wiki.URL)
 	browser := harness.NewBrowser(t)
 	authorize := strings.Replace(i.SignInURL("shop"), "/signin?", "/oidc/authorize?scope=openid&", 1)
@@ -113,8 +113,6 @@ func TestALoginPastReauthenticateAfterIsEndedAndTold(t *testing.T) {
 	back := browser.Open(asked.Get("redirect_uri") + "?state=" + asked.Get("state") + "&code=" + asked.Get("nonce"))
 	i.tokenFor(back.Query().Get("code"))
 	i.Clock.Pass(24 * time.Hour)
-	i.Stop() // A server looks for such sessions when it starts.
-	i.Start()
 	harness.Until(t, "a logout token", func() bool { return len(told) == 1 })
 }
 

@@ -61,6 +61,9 @@ func TestTheLimitsOnXMLCoverSAML(t *testing.T) {
 		"longer than 128 bytes":   inResponse("<a" + declarations(1, strings.Repeat("&amp;", 26)) + "/>"),
 		"more than 100 comments":  inResponse(strings.Repeat("<!---->", 101)),
 		"nested deeply":           inResponse(strings.Repeat("<a>", 30) + strings.Repeat("<b/>x", 4000) + strings.Repeat("</a>", 30)),
+		"name or namespace":       inResponse("<a xmlns:" + strings.Repeat("p", 129) + `="u"/>`),
+		"more than 4 signatures":  inResponse(strings.Repeat("<Signature/>", 4)),
+		"more than 16 KiB":        inResponse("<Signature>" + strings.Repeat("x", 16<<10) + "</Signature>"),
 		"is not open":             inResponse("</a></a>"),
 	} {
 		s.expectRefusal(s.signIn(from), cause)
