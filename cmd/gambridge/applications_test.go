@@ -66,6 +66,14 @@ func (n *intranet) start(repository, idp string) *intranet {
 	return n
 }
 
+// startChanged runs two instances with a clock. Each change of the configuration is an old text and a new one.
+func startChanged(t *testing.T, store testserver.Database, changes ...string) *intranet {
+	n := newIntranet(t, store)
+	n.Instances, n.Clock = 2, &testserver.Clock{}
+	n.Serve(strings.NewReplacer(changes...).Replace(n.config("recheck_after: 1s", "")))
+	return n
+}
+
 // startWithClock runs two instances, whose time the test moves.
 func startWithClock(t *testing.T, store testserver.Database, repository, idp string) *intranet {
 	n := newIntranet(t, store)
@@ -75,11 +83,15 @@ func startWithClock(t *testing.T, store testserver.Database, repository, idp str
 
 // openIDTokens is a reply of the token route, with the claims of its ID token.
 type openIDTokens struct {
-	app     string
-	Access  string `json:"access_token"`
-	Refresh string `json:"refresh_token"`
-	IDToken string `json:"id_token"`
-	Error   string
+	app       string
+	Access    string `json:"access_token"`
+	Refresh   string `json:"refresh_token"`
+	IDToken   string `json:"id_token"`
+	Error     string
+	Scope     string
+	ExpiresIn int `json:"expires_in"`
+	// payload is the JSON of the ID token.
+	payload string
 	claims  struct {
 		Sub, Sid string
 		Roles    []string
@@ -89,14 +101,26 @@ type openIDTokens struct {
 // enter signs a browser in to an OpenID application. It logs in as name if the provider asks.
 func (n *intranet) enter(browser *harness.Browser, name, app string, more ...string) openIDTokens {
 	n.t.Helper()
-	page := browser.Open(strings.Replace(n.SignInURL(app, "scope", "openid roles"), "/signin", "/oidc/authorize", 1))
+	page := browser.Open(n.authorizeURL(app))
 	if page.Location == "" {
 		page = browser.Submit(page, append([]string{"username", name, "password", right}, more...)...)
 	}
+	return n.exchange(app, page)
+}
+
+// authorizeURL asks for the scopes openid and roles, unless more says otherwise.
+func (n *intranet) authorizeURL(app string, more ...string) string {
+	address := n.SignInURL(app, append([]string{"scope", "openid roles"}, more...)...)
+	return strings.Replace(address, "/signin", "/oidc/authorize", 1)
+}
+
+// exchange spends the code that a page redirects with.
+func (n *intranet) exchange(app string, page harness.Page) openIDTokens {
+	n.t.Helper()
 	tokens := n.askForTokens(app,
 		"grant_type", "authorization_code", "code", page.Query().Get("code"), "redirect_uri", harness.CallbackOf(app))
 	if tokens.Error != "" {
-		n.t.Fatalf("%s cannot enter %s: %s\n%s", name, app, tokens.Error, n.EndOfLog())
+		n.t.Fatalf("no tokens for %s: %s\n%s", app, tokens.Error, n.EndOfLog())
 	}
 	return tokens
 }
@@ -108,21 +132,24 @@ func (n *intranet) renew(tokens openIDTokens) openIDTokens {
 func (n *intranet) askForTokens(app string, fields ...string) openIDTokens {
 	caller, tokens := harness.NewBrowser(n.t), openIDTokens{app: app}
 	defer caller.CloseIdleConnections()
-	form := harness.Form(append(fields, "client_id", app, "client_secret", harness.SecretOf(app))...)
+	form := harness.Form(append([]string{"client_id", app, "client_secret", harness.SecretOf(app)}, fields...)...)
 	testserver.Check(n.t, json.Unmarshal([]byte(caller.SendForm(n.Route("oidc/token"), form).Body), &tokens))
 	if parts := strings.Split(tokens.IDToken, "."); len(parts) == 3 {
 		payload, _ := base64.RawURLEncoding.DecodeString(parts[1])
+		tokens.payload = string(payload)
 		testserver.Check(n.t, json.Unmarshal(payload, &tokens.claims))
 	}
 	return tokens
 }
 
 // works reports whether an access token gets user info.
-func (n *intranet) works(tokens openIDTokens) bool {
+func (n *intranet) works(tokens openIDTokens) bool { return n.userInfo(tokens).Status == http.StatusOK }
+
+func (n *intranet) userInfo(tokens openIDTokens) harness.Page {
 	caller := harness.NewBrowser(n.t)
 	defer caller.CloseIdleConnections()
 	caller.Header.Set("Authorization", "Bearer "+tokens.Access)
-	return caller.Open(n.Route("oidc/userinfo")).Status == http.StatusOK
+	return caller.Open(n.Route("oidc/userinfo"))
 }
 
 // endSession sends a browser to the end_session_endpoint, with a way back to the application. hint may be "-".

@@ -188,8 +188,7 @@ func TestTheStatementsOfASignOutDoNotGrowWithItsGrants(t *testing.T) {
 		browser := harness.NewBrowser(t)
 		wiki := n.enter(browser, "ana", "wiki")
 		for range logins {
-			browser.Submit(browser.Open(strings.Replace(n.SignInURL("wiki", "scope", "openid", "prompt", "login"),
-				"/signin", "/oidc/authorize", 1)), "username", "ana", "password", right)
+			browser.Submit(browser.Open(n.authorizeURL("wiki", "prompt", "login")), "username", "ana", "password", right)
 		}
 		db.Exec(t, fmt.Sprintf(`INSERT INTO gambridge_grants (id, session_id, browser, step, revoked, created, details)
 			SELECT id || i, session_id, browser, step, revoked, created, details
@@ -213,8 +212,7 @@ func TestACodeThatRacesTheEndOfItsSessionIsRefusedOrTold(t *testing.T) {
 	for round := range 40 {
 		browser := harness.NewBrowser(t)
 		guid := n.SignIn(browser, "shop").UserGUID
-		code := browser.Open(strings.Replace(n.SignInURL("wiki", "scope", "openid"), "/signin", "/oidc/authorize", 1)).
-			Query().Get("code")
+		code := browser.Open(n.authorizeURL("wiki")).Query().Get("code")
 		testserver.InParallel(2, func(i int) (err error) {
 			if i == 0 {
 				time.Sleep(time.Duration(round%8) * time.Millisecond)

@@ -77,10 +77,19 @@ type issuer struct {
 	url                string
 	published, signing jose.JSONWebKey
 	token, info        claims
+	// infoKey, if set, signs the user info.
+	infoKey *jose.JSONWebKey
 }
 
 func newKey(t testing.TB, id string) jose.JSONWebKey {
 	return jose.JSONWebKey{Key: testserver.NewCertificate(t, "127.0.0.1").Pair.PrivateKey, KeyID: id}
+}
+
+func signed(key jose.JSONWebKey, payload []byte) string {
+	signer, _ := jose.NewSigner(jose.SigningKey{Algorithm: jose.RS256, Key: key}, nil)
+	signature, _ := signer.Sign(payload)
+	token, _ := signature.CompactSerialize()
+	return token
 }
 
 func newIssuer(t *testing.T, settings string) *issuer {
@@ -101,14 +110,16 @@ func (i *issuer) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	case "/keys":
 		_ = json.NewEncoder(w).Encode(jose.JSONWebKeySet{Keys: []jose.JSONWebKey{i.published.Public()}})
 	case "/info":
-		_, _ = w.Write(claims{"sub": `"7"`}.with(i.info))
+		text := string(claims{"sub": `"7"`}.with(i.info))
+		if i.infoKey != nil {
+			text = signed(*i.infoKey, []byte(text))
+		}
+		fmt.Fprint(w, text)
 	case "/token": // The code is the nonce, so that this needs no memory.
-		signer, _ := jose.NewSigner(jose.SigningKey{Algorithm: jose.RS256, Key: i.signing}, nil)
-		signed, _ := signer.Sign(claims{
+		token := signed(i.signing, claims{
 			"iss": fmt.Sprintf("%q", i.url), "aud": `"gambridge"`, "sub": `"7"`, "nonce": fmt.Sprintf("%q", r.FormValue("code")),
 			"exp": fmt.Sprint(time.Now().Add(time.Hour).Unix()),
 		}.with(i.token))
-		token, _ := signed.CompactSerialize()
 		fmt.Fprintf(w, `{"access_token":"theirs","token_type":"Bearer","id_token":%q}`, token)
 	default:
 		fmt.Fprintf(w,
@@ -119,7 +130,12 @@ func (i *issuer) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 func (i *issuer) signIn(token, info claims) harness.Page {
 	i.token, i.info = token, info
 	browser := harness.NewBrowser(i.T)
-	asked := i.leave(browser).Query()
+	return i.comeBack(browser, i.leave(browser))
+}
+
+// comeBack answers the request that a page redirects with.
+func (i *issuer) comeBack(browser *harness.Browser, left harness.Page) harness.Page {
+	asked := left.Query()
 	return browser.Open(asked.Get("redirect_uri") + "?state=" + asked.Get("state") + "&code=" + asked.Get("nonce"))
 }
 

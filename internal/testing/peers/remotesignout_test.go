@@ -18,7 +18,6 @@ import (
 
 	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
-	"github.com/go-jose/go-jose/v4"
 	dsig "github.com/russellhaering/goxmldsig"
 )
 
@@ -33,14 +32,11 @@ func (s *site) expectEnded(what, want string, tokens ...string) {
 }
 
 func (i *issuer) logoutToken(changes claims) string {
-	signer, _ := jose.NewSigner(jose.SigningKey{Algorithm: jose.RS256, Key: i.signing}, nil)
-	signed, _ := signer.Sign(claims{
+	return signed(i.signing, claims{
 		"iss": strconv.Quote(i.url), "aud": `"gambridge"`, "sub": `"ana"`, "sid": `"first"`,
 		"jti": strconv.Quote(rand.Text()), "exp": fmt.Sprint(time.Now().Add(time.Minute).Unix()),
 		"events": `{"http://schemas.openid.net/event/backchannel-logout":{}}`,
 	}.with(changes))
-	token, _ := signed.CompactSerialize()
-	return token
 }
 
 func TestAnOpenIDBackChannelLogout(t *testing.T) {
@@ -109,8 +105,7 @@ func TestALoginPastReauthenticateAfterIsEndedAndTold(t *testing.T) {
 		"client_id: shop", "client_id: shop\n      scopes: [openid]\n      backchannel_logout_uri: "+wiki.URL)
 	browser := harness.NewBrowser(t)
 	authorize := strings.Replace(i.SignInURL("shop"), "/signin?", "/oidc/authorize?scope=openid&", 1)
-	asked := browser.Submit(browser.Open(authorize), "authentication_type_name", "company").Query()
-	back := browser.Open(asked.Get("redirect_uri") + "?state=" + asked.Get("state") + "&code=" + asked.Get("nonce"))
+	back := i.comeBack(browser, browser.Submit(browser.Open(authorize), "authentication_type_name", "company"))
 	i.tokenFor(back.Query().Get("code"))
 	i.Clock.Pass(24 * time.Hour)
 	harness.Until(t, "a logout token", func() bool { return len(told) == 1 })
