@@ -42,6 +42,8 @@ OIDCRedirectURI %[5]s/private/callback
 OIDCCryptoPassphrase for-a-test
 OIDCScope "openid profile roles"
 OIDCPKCEMethod S256
+OIDCResponseMode form_post
+OIDCCookieSameSite Off
 OIDCRemoteUserClaim preferred_username
 OIDCCacheType file
 OIDCCacheDir %[2]s/cache
@@ -68,7 +70,7 @@ Require valid-user
 
 func TestOneSignInAndSignOutForApacheAndGeneXus(t *testing.T) {
 	address := testserver.FreeAddress(t)
-	wiki := "http://" + strings.Replace(address, "127.0.0.1", "localhost", 1)
+	wiki := "http://" + address // On another site, a cookie would come with form_post only over https.
 	s := newSite(t).start("openid-provider.yaml", "https://wiki.example.test", wiki)
 	repository := s.OpenRepository()
 	ana, err := repository.AddUser(t.Context(), gamclient.NewUser{Name: "ana", Password: right})

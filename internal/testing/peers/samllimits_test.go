@@ -1,18 +1,11 @@
 package peers
 
 import (
-	"crypto/aes"
-	"crypto/cipher"
-	"crypto/rand"
-	"crypto/rsa"
-	"crypto/sha1"
-	"encoding/base64"
 	"fmt"
 	"strings"
 	"testing"
 
 	"github.com/gambridge/gambridge/internal/testing/harness"
-	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
 
 const salesValue = "<AttributeValue>sales</AttributeValue>"
@@ -71,31 +64,4 @@ func TestTheLimitsOnXMLCoverSAML(t *testing.T) {
 	s.expectRefusal(harness.NewBrowser(t).Open(s.logoutURL(s.key, "<NameID>", nested("<a>", 32)+"<NameID>")), "deeper than 32")
 	s.metadata.Store(new(strings.Replace(*s.metadata.Load(), "<EntityDescriptor", "<!DOCTYPE r><EntityDescriptor", 1)))
 	harness.ExpectText(t, s.check(), "DOCTYPE")
-}
-
-// encrypted returns a response whose assertion is encrypted for our certificate, as anyone can do.
-func encrypted(t *testing.T, response string, ours testserver.Certificate) string {
-	start, end := strings.Index(response, "<Assertion"), strings.Index(response, "</samlp:Response>")
-	key := []byte(rand.Text()[:16])
-	block, _ := aes.NewCipher(key)
-	sealer, _ := cipher.NewGCMWithRandomNonce(block)
-	wrapped, err := rsa.EncryptOAEP(sha1.New(), rand.Reader, ours.Pair.Leaf.PublicKey.(*rsa.PublicKey), key, nil)
-	testserver.Check(t, err)
-	encode := base64.StdEncoding.EncodeToString
-	return response[:start] + `<EncryptedAssertion xmlns="urn:oasis:names:tc:SAML:2.0:assertion">
-		<EncryptedData xmlns="http://www.w3.org/2001/04/xmlenc#">
-		<EncryptionMethod Algorithm="http://www.w3.org/2009/xmlenc11#aes128-gcm"/><KeyInfo><EncryptedKey>
-		<EncryptionMethod Algorithm="http://www.w3.org/2001/04/xmlenc#rsa-oaep-mgf1p"/>
-		<CipherData><CipherValue>` + encode(wrapped) + `</CipherValue></CipherData></EncryptedKey></KeyInfo>
-		<CipherData><CipherValue>` + encode(sealer.Seal(nil, nil, []byte(response[start:end]), nil)) +
-		"</CipherValue></CipherData></EncryptedData></EncryptedAssertion>" + response[end:]
-}
-
-func TestAnEncryptedAssertionIsCheckedAsAnyOther(t *testing.T) {
-	ours := testserver.NewCertificate(t, "127.0.0.1")
-	s := newSampler(t, "type: saml2", "type: saml2\n      cert_file: "+ours.CertFile+"\n      key_file: "+ours.KeyFile)
-	post := func(from sample) harness.Page { return s.post("state", encrypted(t, s.response("state", from), ours)) }
-	harness.ExpectText(t, post(sample{changes: manyGroups(800)}).Location, "code=")
-	s.expectRefusal(post(sample{signed: "Nothing"}), "not signed")
-	s.expectRefusal(post(sample{changesAfterSigning: []string{"<Subject>", "<Subject" + declarations(40, "u") + ">"}}), "32 attributes")
 }

@@ -8,6 +8,8 @@ import (
 	"strings"
 	"testing"
 
+	saml2 "github.com/russellhaering/gosaml2"
+
 	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 )
@@ -21,6 +23,10 @@ func startSimpleSAMLphp(t *testing.T, s *site, options string) (home string) {
 		testserver.Skip(t, "SimpleSAMLphp")
 	}
 	home = "http://localhost:" + port
+	if strings.Contains(options, saml2.BindingHttpPost) {
+		// Without HTTPS, the provider's cookie is SameSite=Lax, and comes with our form only from the same site.
+		home = "http://" + address
+	}
 	testserver.WriteFile(t, dir, "config.php", fmt.Sprintf(`<?php $config = [
 		'baseurlpath' => '%s/', 'certdir' => '%s/', 'tempdir' => '%[3]s', 'loggingdir' => '%[3]s/', 'metadatadir' => '%[3]s/',
 		'session.phpsession.savepath' => '%[3]s', 'secretsalt' => 'for a test', 'auth.adminpassword' => 'for a test', 'timezone' => 'UTC',
@@ -58,6 +64,8 @@ func TestSimpleSAMLphpInChromium(t *testing.T) {
 	for name, options := range map[string]string{
 		"a signed assertion":     `'saml20.sign.response' => false`,
 		"an encrypted assertion": `'assertion.encryption' => true`,
+		"only the binding HTTP-POST": `'SingleSignOnServiceBinding' => '` + saml2.BindingHttpPost +
+			`', 'SingleLogoutServiceBinding' => '` + saml2.BindingHttpPost + `'`,
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := newSite(t)
