@@ -18,9 +18,9 @@ var withProfiles = []string{
 	"[openid, roles]", "[openid, roles, profile, email, groups, offline_access, gam_user_data]",
 }
 
-func (n *intranet) enterWith(scope, name, app string, more ...string) openIDTokens {
+func (n *intranet) enterWith(scope, app string, more ...string) openIDTokens {
 	browser := harness.NewBrowser(n.t)
-	form := append([]string{"username", name, "password", right}, more...)
+	form := append([]string{"username", "ana", "password", right}, more...)
 	return n.exchange(app, browser.Submit(browser.Open(n.authorizeURL(app, "scope", scope)), form...))
 }
 
@@ -32,25 +32,25 @@ func (n *intranet) released(tokens openIDTokens) []string {
 func TestClaimsOfOnesOwn(t *testing.T) {
 	claims := "claims: {groups: roles, department: {attribute: Department}, units: {attribute: Units}, no: {attribute: No}}"
 	n := startChanged(t, testserver.SQLite(t), append(forCRM(claims), withProfiles...)...)
-	for _, text := range n.released(n.enterWith("openid profile", "ana", "crm")) {
+	for _, text := range n.released(n.enterWith("openid profile", "crm")) {
 		harness.ExpectText(t, text, `"department":"Compras \"1\""`, `"units":["Compras \"1\"","es"]`, `"locale":"es"`)
 		harness.ExpectAbsent(t, text, "groups", `"no"`, "email")
 	}
-	for _, text := range n.released(n.enterWith("openid groups", "ana", "crm")) {
+	for _, text := range n.released(n.enterWith("openid groups", "crm")) {
 		harness.ExpectText(t, text, `"groups":["ventas"]`)
 		harness.ExpectAbsent(t, text, "department", "roles", "locale")
 	}
-	for _, text := range n.released(n.enterWith("openid profile groups", "ana", "wiki")) {
+	for _, text := range n.released(n.enterWith("openid profile groups", "wiki")) {
 		harness.ExpectAbsent(t, text, "department", "groups")
 	}
 	harness.ExpectText(t, n.UserInfo(n.LogIn("ana", right, 0).Access).Page.Body, `"language":"spa"`)
-	offline := n.enterWith("openid offline_access", "ana", "wiki")
+	offline := n.enterWith("openid offline_access", "wiki")
 	harness.ExpectEqual(t, "the scopes", offline.Scope+", "+n.renew(offline).Scope, "openid offline_access, openid offline_access")
 }
 
 func TestAnOptionalScopeThatTheApplicationLacksIsPassedOver(t *testing.T) {
 	n := startChanged(t, testserver.SQLite(t))
-	harness.ExpectEqual(t, "the scope", n.enterWith("openid groups offline_access", "ana", "wiki").Scope, "openid")
+	harness.ExpectEqual(t, "the scope", n.enterWith("openid groups offline_access", "wiki").Scope, "openid")
 }
 
 func TestNoApplicationGetsOneNameOrEmailForTwoPeople(t *testing.T) {
@@ -68,16 +68,16 @@ func TestNoApplicationGetsOneNameOrEmailForTwoPeople(t *testing.T) {
 			harness.ExpectText(t, text, `"email":"ana@corp.example","email_verified":true`, `"preferred_username":"ana"`)
 		}
 	}
-	expectAna(n.enterWith(scope, "ana", "wiki"))
+	expectAna(n.enterWith(scope, "wiki"))
 	n.Clock.Pass(time.Second)
-	expectAna(n.enterWith(scope, "ana", "wiki", through, "portal")) // It is the same person.
+	expectAna(n.enterWith(scope, "wiki", through, "portal")) // It is the same person.
 
 	repository := n.OpenRepository()
 	guest, err := repository.AddUser(t.Context(), gamclient.NewUser{Name: "ANA", Email: "ana@corp.example", Password: right})
 	testserver.Check(t, err)
 	expectNeither := func() {
 		t.Helper()
-		for _, text := range n.released(n.enterWith(scope, "ana", "wiki", through, "local")) {
+		for _, text := range n.released(n.enterWith(scope, "wiki", through, "local")) {
 			harness.ExpectAbsent(t, strings.ToLower(text), `"ana"`, "ana@", "email_verified")
 		}
 	}
@@ -86,7 +86,7 @@ func TestNoApplicationGetsOneNameOrEmailForTwoPeople(t *testing.T) {
 	back := browser.Submit(browser.Open(n.SignInURL("wiki", "scope", "gam_user_data")), "username", "ana", "password", right, through, "local")
 	info := n.UserInfo(n.Exchange("wiki", back.Query().Get("code")).Access)
 	harness.ExpectEqual(t, "at GAM's route", info.GUID+info.Username+info.Email, guest.GUID)
-	expectAna(n.enterWith(scope, "ana", "wiki"))
+	expectAna(n.enterWith(scope, "wiki"))
 
 	testserver.Check(t, repository.DeleteUser(t.Context(), guest.GUID))
 	older, err := repository.FindUser(t.Context(), "older", "")

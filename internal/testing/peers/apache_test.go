@@ -79,7 +79,7 @@ func TestOneSignInAndSignOutForApacheAndGeneXus(t *testing.T) {
 	b := s.openChromium()
 	signInToBoth := func() (shopToken string) {
 		b.open(wiki+"/private/index.html", "to continue to wiki")
-		b.logIn("ana", "Wiki of ana")
+		b.logIn("Wiki of ana")
 		return s.tokenFor(codeIn(b.open(s.SignInURL("shop"), "At the shop")))
 	}
 	awaitDeliveries := func(count int) {

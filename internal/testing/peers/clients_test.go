@@ -51,7 +51,7 @@ func TestASinglePageApplicationInChromium(t *testing.T) {
 	defer spa.Close()
 	b := s.openChromium()
 	b.open(strings.Replace(spa.URL, "127.0.0.1", "localhost", 1), "to continue to spa")
-	harness.ExpectEqual(t, "the page", b.logIn("ana", "Done:"), "Done: ana true invalid_token")
+	harness.ExpectEqual(t, "the page", b.logIn("Done:"), "Done: ana true invalid_token")
 }
 
 // The settings are those of the manual's recipe, but for the plain HTTP of a test.

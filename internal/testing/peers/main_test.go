@@ -126,10 +126,10 @@ func (b tab) open(address, want string) string {
 	return b.do(fmt.Sprintf("location = %q", address), want)
 }
 
-func (b tab) logIn(name, want string) string {
+func (b tab) logIn(want string) string {
 	b.T.Helper()
 	return b.do(fmt.Sprintf("username.value = %q; password.value = %q; "+
-		"HTMLFormElement.prototype.submit.call(username.form)", name, right), want)
+		"HTMLFormElement.prototype.submit.call(username.form)", "ana", right), want)
 }
 
 func codeIn(text string) string { return strings.TrimSpace(strings.TrimPrefix(text, "At the shop:")) }

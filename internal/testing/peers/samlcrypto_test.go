@@ -84,7 +84,8 @@ func (e encryption) encrypt(t *testing.T, response string, ours testserver.Certi
 		`"/><CipherData><CipherValue/></CipherData></EncryptedData>`, "xmlsec1", "--encrypt",
 		"--"+kind+"key", testserver.WriteFile(t, dir, "key", key),
 		"--binary-data", testserver.WriteFile(t, dir, "assertion", response[start:end]), "-")
-	data = strings.Replace(data[strings.Index(data, "<EncryptedData"):], "<CipherData>", `<KeyInfo><EncryptedKey>`+
+	_, data, _ = strings.Cut(data, "<EncryptedData")
+	data = strings.Replace("<EncryptedData"+data, "<CipherData>", `<KeyInfo><EncryptedKey>`+
 		`<EncryptionMethod Algorithm="`+e.wrapping+`</EncryptionMethod><CipherData><CipherValue>`+wrapped+
 		"</CipherValue></CipherData></EncryptedKey></KeyInfo><CipherData>", 1)
 	return response[:start] + `<EncryptedAssertion xmlns="urn:oasis:names:tc:SAML:2.0:assertion">` + data +

@@ -80,7 +80,7 @@ func TestSimpleSAMLphpInChromium(t *testing.T) {
 			const choose = `document.querySelector("button[value=company]").click()`
 			b.open(s.SignInURL("shop"), "Continue with your company account")
 			b.do(choose, "Enter your username and password")
-			token := s.tokenFor(codeIn(b.logIn("ana", "At the shop")))
+			token := s.tokenFor(codeIn(b.logIn("At the shop")))
 			harness.ExpectText(t, s.UserInfo(token).Page.Body, `"username":"ana"`, `"email":"ana@example.test"`, `"roles":["sales"]`)
 
 			b.open(s.SignOutURL("shop", token), "You are signed out")
@@ -88,7 +88,7 @@ func TestSimpleSAMLphpInChromium(t *testing.T) {
 			b.do(choose, "Enter your username and password")
 
 			// This sign-out starts at the provider, which checks the signature of our response.
-			token = s.tokenFor(codeIn(b.logIn("ana", "At the shop")))
+			token = s.tokenFor(codeIn(b.logIn("At the shop")))
 			b.open(home+"/saml2/idp/SingleLogoutService.php?ReturnTo="+home+"/logout.php", "logged out")
 			harness.ExpectText(t, s.UserInfo(token).Page.Body, `"Code":102`)
 		})
