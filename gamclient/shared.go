@@ -64,18 +64,17 @@ func (a Application) withholdShared(tx store.Tx, info *UserInfo, user User) (not
 	return notes, nil
 }
 
-// rivalOf returns a holder of the same value who is at least as old as the user, or has had it as long.
+// rivalOf returns a holder of the same value who has had it at least as long as the user.
 //
 // Two types may each keep a user for one person. Those are no rivals, except at a GAM, which would mix their accounts up.
 func (a Application) rivalOf(guid string, holders []store.User, index store.UserIndex) (store.User, bool) {
 	user, _ := generic.Find(holders, func(holder store.User) bool { return holder.GUID == guid })
 	return generic.Find(holders, func(other store.User) bool {
-		isYounger := user.GUID != "" && other.Created.After(user.Created)
-		cameLater := other.HasSince(index).After(user.HasSince(index))
+		cameLater := user.GUID != "" && other.HasSince(index).After(user.HasSince(index))
 		isUnverified := index == store.ByEmail && other.EmailUnverified // No application trusts that email.
 		isSamePerson := !a.GAMRemote && slices.ContainsFunc(other.Accounts(), func(account source.Account) bool {
 			return slices.ContainsFunc(user.Accounts(), account.Is)
 		})
-		return other.GUID != guid && !isUnverified && !isSamePerson && (!isYounger || !cameLater)
+		return other.GUID != guid && !isUnverified && !isSamePerson && !cameLater
 	})
 }

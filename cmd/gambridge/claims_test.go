@@ -89,9 +89,11 @@ func TestNoApplicationGetsOneNameOrEmailForTwoPeople(t *testing.T) {
 	expectAna(n.enterWith(scope, "wiki"))
 
 	testserver.Check(t, repository.DeleteUser(t.Context(), guest.GUID))
+	n.Clock.Pass(time.Second)
 	older, err := repository.FindUser(t.Context(), "older", "")
 	testserver.Check(t, err)
 	_, err = repository.UpdateUser(t.Context(), older.GUID, gamclient.UserChange{Name: new("ana")})
 	testserver.Check(t, err)
 	expectNeither() // An older user who takes the name later does not get ana's account.
+	expectAna(n.enterWith(scope, "wiki"))
 }

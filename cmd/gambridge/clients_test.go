@@ -58,6 +58,12 @@ func TestAPublicClient(t *testing.T) {
 	second, err := phone.TokenSource(t.Context(), &oauth2.Token{RefreshToken: first.RefreshToken}).Token()
 	testserver.Check(t, err)
 	harness.ExpectEqual(t, "the refresh token rotates", second.RefreshToken != first.RefreshToken, true)
+	for _, app := range []string{"phone", "crm"} {
+		n.askForTokens(app, "grant_type", "authorization_code", "code", back.Query().Get("code"), "redirect_uri", phone.RedirectURL)
+		harness.ExpectText(t, n.introspect("wiki", second.AccessToken), `"active":true`) // The spent code alone ends nothing.
+	}
+	_, err = phone.Exchange(t.Context(), back.Query().Get("code"), oauth2.VerifierOption(verifier))
+	harness.ExpectText(t, fmt.Sprint(err)+n.introspect("wiki", second.AccessToken), "invalid_grant", `"active":false`)
 
 	for _, phone.RedirectURL = range []string{
 		"http://127.0.0.1:1/other", "https://spa.test:8443/cb", "http://127.0.0.1:1@evil.test/cb", "http://127.0.0.1.evil.test/cb",

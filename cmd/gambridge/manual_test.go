@@ -30,13 +30,20 @@ func manualPages(t *testing.T) []string {
 
 var fencedBlock = regexp.MustCompile("(?ms)^```(\\w*)\n(.*?)^```$")
 
+// buildsOn has the pages without a whole file of their own.
+var buildsOn = map[string]string{"access.md": "provider.md", "openid-clients.md": "openid-provider.md"}
+
 // TestTheManualsExamples follows each page from top to bottom. A YAML block is a whole file if it says so, and else
-// adds to the page's whole file. Each must pass check, unless the page goes on to show a FAIL.
+// adds to the page's whole file, or to that of the page that it builds on. Each must pass check, unless the page goes
+// on to show a FAIL.
 func TestTheManualsExamples(t *testing.T) {
 	corp, ran := newCompany(t), 0
 	for _, page := range manualPages(t) {
 		t.Run(filepath.Base(page), func(t *testing.T) {
 			dir, whole := corp.folder(t), ""
+			if other, builds := buildsOn[filepath.Base(page)]; builds {
+				whole = corp.Replace(fencedBlock.FindStringSubmatch(testserver.ReadFile(t, filepath.Join(page, "..", other)))[2])
+			}
 			blocks := fencedBlock.FindAllStringSubmatch(testserver.ReadFile(t, page), -1)
 			for i, block := range blocks {
 				switch kind, text := block[1], corp.Replace(block[2]); kind {
@@ -208,6 +215,7 @@ func newCompany(t *testing.T) company {
 		"ldaps://dc1.corp.example", d.URL, "DC=corp,DC=example", d.BaseDN, "postgres://gam@db.corp.example/erp", db.DSN,
 		"@corp.example", "@ad.example.test", "https://login.microsoftonline.com/YOUR_TENANT_ID/v2.0", provider.URL,
 		"https://adfs.corp.example", provider.URL, "https://hq.corp.example", provider.URL,
+		"https://accounts.google.com", provider.URL,
 	)}
 }
 

@@ -157,3 +157,21 @@ func TestALifetimeForOneApplication(t *testing.T) {
 	n.Clock.Pass(5 * time.Minute)
 	harness.ExpectEqual(t, "wiki and crm", fmt.Sprint(n.works(wiki), n.works(renewed)), "true false")
 }
+
+func TestACopyOfTheCookieDoesNotGainTheSecondFactor(t *testing.T) {
+	n := startChanged(t, testserver.SQLite(t), forCRM("second_factor: required")...)
+	browser, thief := harness.NewBrowser(t), harness.NewBrowser(t)
+	login := browser.Submit(browser.Open(n.authorizeURL("wiki")), "username", "ana", "password", right)
+	for _, header := range login.Header.Values("Set-Cookie") {
+		cookie, _, _ := strings.Cut(header, ";")
+		thief.Header.Add("Cookie", cookie)
+	}
+	page := browser.Open(n.authorizeURL("crm"))
+	code := codeOf(t, page, n.Clock)
+	n.exchange("crm", browser.Submit(browser.Submit(page, "code", code())))
+	harness.ExpectText(t, thief.Open(n.authorizeURL("crm", "prompt", "none")).Location, "error=interaction_required")
+
+	// A browser that has lost only the proof can give another code.
+	n.Clock.Pass(time.Minute)
+	n.exchange("crm", thief.Submit(thief.Open(n.authorizeURL("crm")), "code", code()))
+}

@@ -24,6 +24,8 @@ func (f *Flow) browserSession(r *http.Request) (gamclient.Session, error) {
 	if err == nil && session.User.Anonymous {
 		err = gamclient.ErrSessionNotFound.Because("the session is anonymous")
 	}
+	session.SecondFactor = session.SecondFactor &&
+		SameSecret(CookieValue(r, f.Cookies.factor), f.Signer.signText(forFactor, session.ID))
 	return session, err
 }
 

@@ -15,7 +15,10 @@ import (
 type Cookies struct {
 	// Session is new at each login. Browser lasts across logins, and ties forms and grants to one browser.
 	Session, Browser, remote, Leaving string
-	secure                            bool
+	// factor shows that this browser gave the session's second factor. A session can get its second factor later, and a
+	// copy of the session's cookie from before must not gain from that.
+	factor string
+	secure bool
 }
 
 func newCookies(repositoryGUID string, secure bool) Cookies {
@@ -26,7 +29,7 @@ func newCookies(repositoryGUID string, secure bool) Cookies {
 	}
 	return Cookies{
 		Session: prefix + "_session", Browser: prefix + "_browser", remote: prefix + "_remote", Leaving: prefix + "_leaving",
-		secure: secure,
+		factor: prefix + "_factor", secure: secure,
 	}
 }
 

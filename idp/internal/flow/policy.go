@@ -35,9 +35,10 @@ func (f *Flow) keepOut(
 
 // stepUp asks for a code within a session. Someone who has no second factor yet can set one up only soon after a login.
 func (f *Flow) stepUp(w http.ResponseWriter, r *http.Request, a Request, session gamclient.Session) error {
-	hasJustLoggedIn := session.Token != "" || f.Now().Sub(session.Authenticated()) < enrolWithin
-	if session.User.Enrolled.IsZero() && !hasJustLoggedIn {
-		f.loginPage(w, r, a, ui.LoginForm{Type: session.AuthenticationType}).Send(w, http.StatusOK)
+	if session.User.Enrolled.IsZero() && f.Now().Sub(session.Authenticated()) >= enrolWithin {
+		page := f.loginPage(w, r, a, ui.LoginForm{Type: session.AuthenticationType})
+		page.Problem = page.Texts.SignInToSetUp
+		page.Send(w, http.StatusOK)
 		return nil
 	}
 	ticket := rand.Text()

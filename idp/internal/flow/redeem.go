@@ -38,11 +38,17 @@ func (f *Flow) redeem(
 		return grant, session, refusal.Because("the token was not issued here, or under another secret")
 	}
 	r := redemption{Flow: f, app: app, step: step, arrived: f.Now(), refusal: refusal}
-	if grant, session, err = f.Repository.Grant(ctx, id); err == nil {
-		err = r.judge(grant.Revoked, grant.Step, grant.Renewed)
-	}
+	// A spent code stays in browsers' histories. So a second use counts as a theft only if it comes with the proof of the
+	// right application: its secret or, for a public one, its PKCE verifier.
+	grant, session, err = f.Repository.Grant(ctx, id)
 	if err == nil && grant.ClientID != app.ClientID {
 		err = refusal.Because("the token belongs to %s, not to %s", grant.ClientID, app.ClientID)
+	}
+	if err == nil && app.Public && step == 0 {
+		err = check(grant)
+	}
+	if err == nil {
+		err = r.judge(grant.Revoked, grant.Step, grant.Renewed)
 	}
 	if err == nil && grant.Step == step {
 		err = check(grant)

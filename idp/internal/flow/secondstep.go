@@ -76,6 +76,9 @@ func (f *Flow) submitStep(w http.ResponseWriter, r *http.Request, a Request) (er
 			err = gamclient.ErrStateNotFound.Because("this page belongs to another session")
 		}
 	}
+	if err == nil && session.SecondFactor {
+		f.Cookies.Set(w, f.Cookies.factor, f.Signer.signText(forFactor, session.ID))
+	}
 	switch t := f.Texts.For(r); {
 	case errors.Is(err, gamclient.ErrWrongCode):
 		return f.askForCode(w, r, a, form, t.WrongCode)

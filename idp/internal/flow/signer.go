@@ -30,6 +30,7 @@ const (
 	forMemo      purpose = 'm'
 	ForSessionID purpose = 'i'
 	forClient    purpose = 'k'
+	forFactor    purpose = '2'
 )
 
 // A token is a grant's id, its step and a signature: 40 characters, the most that GAM holds of a refresh token or a

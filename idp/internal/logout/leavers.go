@@ -87,8 +87,8 @@ func (l Leavers) isTold(row store.Grant) bool {
 	return err == nil && app.BackChannelLogoutURI != "" && row.NeedsNotice()
 }
 
-// isSettled reports that neither the configuration nor a session is new. Until then, the configuration refuses requests
-// but ends nothing, because a refusal can be undone and an ending cannot.
+// isSettled reports that neither the configuration nor a session is new. Until then, this job ends nothing for the
+// configuration's sake, because a refusal can be undone and an ending cannot.
 func (l Leavers) isSettled(session store.Session) bool {
 	settled := l.Inside.Now().Add(-trustSettingsAfter)
 	return !l.Configured.After(settled) && !grant.Started(l.Inside, session).After(settled)

@@ -173,7 +173,8 @@ func (p *Primary) askIfWritable(ctx context.Context, conn *pgconn.PgConn) error 
 	case len(results[0].Rows) != 1 || string(results[0].Rows[0][0]) != "off":
 		return fmt.Errorf("the server at %s %w", address, errReadOnly)
 	case len(results) == 2 && len(results[1].Rows) == 1 && !p.timelines.isNewest(results[1].Rows[0]):
-		return fmt.Errorf("the server at %s is an old primary, since another host has been promoted", address)
+		return fmt.Errorf("the server at %s is an old primary, since another host has been promoted; "+
+			"if it is the right server, stop the promoted host and reload", address)
 	}
 	conn.CustomData()[askedAt] = asked
 	return nil

@@ -73,9 +73,10 @@ func (u *User) SetName(name string, now time.Time) {
 	u.Name = name
 }
 
-// SetEmail also notes since when the user has had it.
+// SetEmail also notes since when the user has had it. An email that becomes verified counts as new, because no
+// application has trusted it before.
 func (u *User) SetEmail(email string, unverified bool, now time.Time) {
-	if Key(email) != Key(u.Email) {
+	if Key(email) != Key(u.Email) || u.EmailUnverified && !unverified {
 		u.EmailSince = now.UTC()
 	}
 	u.Email, u.EmailUnverified = email, unverified

@@ -12,6 +12,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/gambridge/gambridge/gamclient"
 	"github.com/gambridge/gambridge/internal/testing/harness"
 	"github.com/gambridge/gambridge/internal/testing/testserver"
 	"github.com/go-jose/go-jose/v4"
@@ -169,4 +170,29 @@ func TestAPortalsTileLeadsToAnOrdinarySignIn(t *testing.T) {
 	page := s.post("", s.response("", sample{changes: []string{` InResponseTo="$REQUEST"`, ""}}))
 	harness.ExpectText(t, follow(browser, page, s.shop).Body, "Continue with your company account")
 	s.expectUsers(0)
+}
+
+func TestAnOldLoginAtTheProviderSetsUpNoSecondFactor(t *testing.T) {
+	i, browser := newIssuer(t, ""), harness.NewBrowser(t)
+	i.start("oidc.yaml", "client_id: shop", "client_id: shop\n      second_factor: required", "https://login.example.test/", i.url)
+	i.token = claims{"auth_time": "1700000000"}
+	left := i.leave(browser)
+	harness.ExpectEqual(t, "the first prompt", left.Query().Get("prompt"), "")
+	page := i.comeBack(browser, left)
+	harness.ExpectText(t, page.Body, "Sign in again to set it up")
+	harness.ExpectAbsent(t, page.Body, "secret=")
+
+	i.token, left = nil, browser.Submit(page, "authentication_type_name", "company")
+	harness.ExpectEqual(t, "the second prompt", left.Query().Get("prompt"), "login")
+	harness.ExpectText(t, i.comeBack(browser, left).Body, "secret=")
+}
+
+func TestAnEmailThatIsVerifiedLaterStaysWithItsFirstOwner(t *testing.T) {
+	i := newIssuer(t, "")
+	stranger := claims{"email": `"ana@corp.example"`}
+	i.who(stranger, nil)
+	_, err := i.OpenRepository().AddUser(t.Context(), gamclient.NewUser{Name: "ana", Email: "ana@corp.example", Password: right})
+	testserver.Check(t, err)
+	stranger["email_verified"] = "true"
+	harness.ExpectText(t, i.who(stranger, nil), `"email":""`)
 }

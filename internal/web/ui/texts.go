@@ -17,7 +17,7 @@ type Texts struct {
 	SignIn, ToContinueTo, Username, Password, AccountType, LocalAccount, ContinueWith    string
 	SignOut, StillSignedIn, SigningOut, Continue, SignedOut, MayClose                    string
 	NothingEndedYet, NothingFound, SignedOutOfApplication, OthersRemain                  string
-	NoAccessTo, AskForAccess, NotAllowed                                                 string
+	NoAccessTo, AskForAccess, NotAllowed, SignInToSetUp                                  string
 	CannotContinue, ErrorCode, FormExpired, NoWayBack                                    string
 	Account, ChangePassword, YourAccount, SignedInAs, SecondFactor, EnterCode, CodeLabel string
 	SetUp, ScanCode, QRCode, OrTypeKey, OpenInApp, RecoveryCodes, KeepCodes, IsOn, IsOff string
@@ -42,6 +42,7 @@ var translations = map[contract.Language]*Texts{
 		NothingEndedYet: "Nothing has been ended yet. Do you want to sign out?",
 		NothingFound:    "We did not find that sign-in, so nothing has been ended.",
 		NoAccessTo:      "You do not have access to", AskForAccess: "If you need this application, ask your administrator.",
+		SignInToSetUp:          "This application needs a second factor. Sign in again to set it up.",
 		NotAllowed:             "This account may not sign in here. Use another one, or ask your administrator.",
 		SignedOutOfApplication: "You are signed out of this application",
 		OthersRemain:           "You may still be signed in to other applications.",
@@ -95,6 +96,7 @@ var translations = map[contract.Language]*Texts{
 		NothingEndedYet: "Aún no se ha cerrado nada. ¿Desea cerrar la sesión?",
 		NothingFound:    "No encontramos esa sesión, así que no se ha cerrado nada.",
 		NoAccessTo:      "No tiene acceso a", AskForAccess: "Si necesita esta aplicación, consulte a su administrador.",
+		SignInToSetUp:          "Esta aplicación requiere un segundo factor. Inicie sesión de nuevo para configurarlo.",
 		NotAllowed:             "Esta cuenta no puede iniciar sesión aquí. Use otra, o consulte a su administrador.",
 		SignedOutOfApplication: "Su sesión en esta aplicación se ha cerrado",
 		OthersRemain:           "Es posible que su sesión siga abierta en otras aplicaciones.",
@@ -148,6 +150,7 @@ var translations = map[contract.Language]*Texts{
 		NothingEndedYet: "Nada foi encerrado ainda. Deseja sair?",
 		NothingFound:    "Não encontramos essa sessão, portanto nada foi encerrado.",
 		NoAccessTo:      "Você não tem acesso a", AskForAccess: "Se precisar deste aplicativo, fale com o administrador.",
+		SignInToSetUp:          "Este aplicativo exige um segundo fator. Entre novamente para configurá-lo.",
 		NotAllowed:             "Esta conta não pode entrar aqui. Use outra, ou fale com o administrador.",
 		SignedOutOfApplication: "Sua sessão neste aplicativo foi encerrada",
 		OthersRemain:           "Sua sessão ainda pode estar aberta em outros aplicativos.",
