@@ -46,6 +46,8 @@ type Grant struct {
 	Nonce string
 	// Renewed is when Step was last raised.
 	Renewed time.Time
+	// WithoutSecondFactor says that the session had no code when the grant was made. A later code does not count for it.
+	WithoutSecondFactor bool
 }
 
 func (g Grant) row() store.Grant {
@@ -55,7 +57,7 @@ func (g Grant) row() store.Grant {
 		Created: g.Created, Expires: g.Expires, RefreshExpires: g.RefreshExpires,
 		SignOutNext: g.SignOutNext, SignOutURL: g.SignOutURL, SignOutPlace: g.SignOutPlace, SignedOut: g.SignedOut,
 		InitialProperties: propertyRows(g.InitialProperties), Abandoned: g.Abandoned, Nonce: g.Nonce,
-		Renewed: g.Renewed,
+		Renewed: g.Renewed, WithoutSecondFactor: g.WithoutSecondFactor,
 	}
 }
 
@@ -66,7 +68,7 @@ func grantOf(row store.Grant) Grant {
 		Created: row.Created, Expires: row.Expires, RefreshExpires: row.RefreshExpires,
 		SignOutNext: row.SignOutNext, SignOutURL: row.SignOutURL, SignOutPlace: row.SignOutPlace, SignedOut: row.SignedOut,
 		InitialProperties: propertiesOf(row.InitialProperties), Abandoned: row.Abandoned, Nonce: row.Nonce,
-		Renewed: row.Renewed,
+		Renewed: row.Renewed, WithoutSecondFactor: row.WithoutSecondFactor,
 	}
 }
 

@@ -29,6 +29,8 @@ type Session struct {
 	Expires            time.Time
 	// SecondFactor says that the person gave a code too.
 	SecondFactor bool
+	// SecondFactorAdded says that the code came after the session had started.
+	SecondFactorAdded bool
 	// SecondFactorElsewhere says that the remote provider has reported a second factor of its own.
 	SecondFactorElsewhere bool
 	// SignOutHint is that of [SessionOptions].
@@ -125,7 +127,8 @@ func (r *Repository) sessionOf(row store.Session, user store.User) Session {
 		ApplicationData:   row.ApplicationData,
 		InitialProperties: propertiesOf(row.InitialProperties), SignOutHint: row.SignOutHint,
 		SecondFactor: row.SecondFactor, SecondFactorElsewhere: row.SecondFactorElsewhere, authenticated: row.Authenticated,
-		started: grant.Started(r.inside, row),
+		SecondFactorAdded: row.SecondFactorAdded,
+		started:           grant.Started(r.inside, row),
 	}
 }
 

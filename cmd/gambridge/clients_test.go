@@ -18,6 +18,7 @@ import (
 var withMoreClients = []string{"  applications:\n", `  applications:
     - {client_id: phone, public: true, scopes: [openid], redirect_uris: ['http://127.0.0.1/cb', 'https://spa.test/cb']}
     - {client_id: batch, client_secret: '` + harness.SecretOf("batch") + `', client_credentials: true}
+    - {client_id: desk, client_secret: '` + harness.SecretOf("desk") + `', scopes: [openid], redirect_uris: ['http://127.0.0.1/cb']}
 `}
 
 const inactive = `{"active":false}`
@@ -71,6 +72,7 @@ func TestAPublicClient(t *testing.T) {
 	} {
 		n.ExpectErrorPage(phone.RedirectURL, ask(oauth2.S256ChallengeOption(verifier)), 222)
 	}
+	n.ExpectErrorPage("another port with a secret", browser.Open(n.authorizeURL("desk", "redirect_uri", "http://127.0.0.1:1/cb")), 222)
 	for app, want := range map[string]string{"wiki": "invalid_client", "phone": "invalid_grant"} {
 		got := n.askForTokens(app, "client_secret", "-", "grant_type", "refresh_token", "refresh_token", wiki.Refresh)
 		harness.ExpectEqual(t, "wiki's token from "+app+" without a secret", got.Error, want)

@@ -166,12 +166,11 @@ func TestACopyOfTheCookieDoesNotGainTheSecondFactor(t *testing.T) {
 		cookie, _, _ := strings.Cut(header, ";")
 		thief.Header.Add("Cookie", cookie)
 	}
+	stolen := n.exchange("wiki", thief.Open(n.authorizeURL("wiki")))
 	page := browser.Open(n.authorizeURL("crm"))
-	code := codeOf(t, page, n.Clock)
-	n.exchange("crm", browser.Submit(browser.Submit(page, "code", code())))
-	harness.ExpectText(t, thief.Open(n.authorizeURL("crm", "prompt", "none")).Location, "error=interaction_required")
-
-	// A browser that has lost only the proof can give another code.
-	n.Clock.Pass(time.Minute)
-	n.exchange("crm", thief.Submit(thief.Open(n.authorizeURL("crm")), "code", code()))
+	n.exchange("crm", browser.Submit(browser.Submit(page, "code", codeOf(t, page, n.Clock)())))
+	for _, app := range []string{"crm", "wiki"} {
+		harness.ExpectText(t, thief.Open(n.authorizeURL(app, "prompt", "none")).Location, "error=login_required")
+	}
+	harness.ExpectText(t, n.renew(stolen).payload, `"amr":["pwd"]`)
 }

@@ -24,8 +24,9 @@ func (f *Flow) browserSession(r *http.Request) (gamclient.Session, error) {
 	if err == nil && session.User.Anonymous {
 		err = gamclient.ErrSessionNotFound.Because("the session is anonymous")
 	}
-	session.SecondFactor = session.SecondFactor &&
-		SameSecret(CookieValue(r, f.Cookies.factor), f.Signer.signText(forFactor, session.ID))
+	if session.SecondFactorAdded && !SameSecret(CookieValue(r, f.Cookies.factor), f.Signer.signText(forFactor, session.ID)) {
+		err = gamclient.ErrSessionNotFound.Because("the session's second factor was given in another browser")
+	}
 	return session, err
 }
 

@@ -15,8 +15,8 @@ import (
 type Cookies struct {
 	// Session is new at each login. Browser lasts across logins, and ties forms and grants to one browser.
 	Session, Browser, remote, Leaving string
-	// factor shows that this browser gave the session's second factor. A session can get its second factor later, and a
-	// copy of the session's cookie from before must not gain from that.
+	// factor is set when a session gets its second factor later. That session then needs both cookies, so an earlier
+	// copy of the session's cookie stops working.
 	factor string
 	secure bool
 }

@@ -35,7 +35,8 @@ func (f *Flow) keepOut(
 
 // stepUp asks for a code within a session. Someone who has no second factor yet can set one up only soon after a login.
 func (f *Flow) stepUp(w http.ResponseWriter, r *http.Request, a Request, session gamclient.Session) error {
-	if session.User.Enrolled.IsZero() && f.Now().Sub(session.Authenticated()) >= enrolWithin {
+	if session.User.Enrolled.IsZero() && !f.hasJustLoggedIn(a, session) {
+		a.Query.Set(newLoginMark, "1")
 		page := f.loginPage(w, r, a, ui.LoginForm{Type: session.AuthenticationType})
 		page.Problem = page.Texts.SignInToSetUp
 		page.Send(w, http.StatusOK)
@@ -47,6 +48,16 @@ func (f *Flow) stepUp(w http.ResponseWriter, r *http.Request, a Request, session
 		return f.askForCode(w, r, a, ui.StepForm{Name: step, Ticket: ticket}, "")
 	}
 	return err
+}
+
+// hasJustLoggedIn is strict with an OpenID provider, which need not say how old its login is. So that login counts only
+// if this request has asked for a new one.
+func (f *Flow) hasJustLoggedIn(a Request, session gamclient.Session) bool {
+	t, _ := f.RedirectType(session.AuthenticationType)
+	if isOpenID := t.Kind == gamclient.KindOAuth2 && t.VisitProvider != nil; isOpenID && !a.AsksForLogin {
+		return false
+	}
+	return f.Now().Sub(session.Authenticated()) < enrolWithin
 }
 
 // stillAllowed applies the policy to a grant that exists. It ends a grant that the policy refuses, and then returns an

@@ -68,9 +68,7 @@ func (f *Flow) startRemoteSignIn(
 		rand.Text(), encoding.EncodeToString([]byte(a.Query.Encode())),
 	}, ".")
 	next := f.visitOf(t, visit)
-	// Someone who is signed in here is sent away again to set up a second factor, and that needs a recent login.
-	mayEnrol := (a.App.Policy.SecondFactor || a.isForAccount()) && CookieValue(r, f.Cookies.Session) != ""
-	next.Fresh = a.wantsFreshLogin() || mayEnrol
+	next.Fresh = a.wantsFreshLogin()
 	address, err := beginVisit(r.Context(), t, next)
 	if err != nil {
 		f.refuseRemote(w, r, a, t, err)

@@ -21,6 +21,9 @@ const (
 // OpenIDMark is a parameter that marks a request of OpenID Connect on its way through the login page.
 const OpenIDMark = "gambridge_openid"
 
+// newLoginMark is a parameter that we add to a request when we need a new login. It works like prompt=login.
+const newLoginMark = "gambridge_new_login"
+
 // Request is an application's request to sign a person in, checked.
 type Request struct {
 	App                                      *Application
@@ -80,6 +83,9 @@ func (f *Flow) readRequest(rawQuery string) (Request, error) {
 			a.RedirectURI, app.ClientID)
 	}
 	err = dialect.ReadSignIn(&a, fields)
+	if query.Has(newLoginMark) {
+		a.AsksForForm, a.AsksForLogin = true, true
+	}
 	return a, a.refuse(err)
 }
 

@@ -76,7 +76,7 @@ func (f *Flow) submitStep(w http.ResponseWriter, r *http.Request, a Request) (er
 			err = gamclient.ErrStateNotFound.Because("this page belongs to another session")
 		}
 	}
-	if err == nil && session.SecondFactor {
+	if err == nil && session.SecondFactorAdded {
 		f.Cookies.Set(w, f.Cookies.factor, f.Signer.signText(forFactor, session.ID))
 	}
 	switch t := f.Texts.For(r); {

@@ -147,7 +147,7 @@ func (s *lastStep) accept(tx store.Tx) (done Finished, err error) {
 	if errors.Is(err, store.ErrNotFound) || err == nil && (row.Ended || s.Now().UnixMilli() >= row.Expires) {
 		err = identity.ErrNoFirstFactor.Because("the session has ended meanwhile")
 	}
-	if row.SecondFactor = true; err != nil {
+	if row.SecondFactor, row.SecondFactorAdded = true, true; err != nil {
 		return done, err
 	}
 	done.Session = grant.Session{Row: row, User: after}

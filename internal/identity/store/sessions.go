@@ -17,6 +17,8 @@ type Session struct {
 	Authenticated         time.Time  `json:"authenticated,omitzero"`
 	SignOutHint           string     `json:"sign_out_hint,omitempty"`
 	SecondFactorElsewhere bool       `json:"second_factor_elsewhere,omitempty"`
+	// SecondFactorAdded says that the code came after the session had started.
+	SecondFactorAdded bool `json:"second_factor_added,omitempty"`
 	// Address is the one that the login came from.
 	Address string `json:"address,omitempty"`
 	// RemoteSubject and RemoteSession are digests of a remote provider's names for the person and for the login.

@@ -91,11 +91,14 @@ func TestARemoteSecondFactorCountsOnlyIfItIsReported(t *testing.T) {
 	}
 	var secret string
 	for _, methods := range []string{"", `["pwd"]`, `["otp"]`} {
-		harness.ExpectText(t, i.signIn(with(methods), claims{"amr": `["mfa"]`}).Body, "secret=")
+		harness.ExpectText(t, i.signIn(with(methods), claims{"amr": `["mfa"]`}).Body, "needs a second factor")
 	}
 	for _, step := range []string{"enrol", "code"} {
 		browser := harness.NewBrowser(t)
 		page := i.comeBack(browser, i.leave(browser))
+		if step == "enrol" {
+			page = i.comeBack(browser, browser.Submit(page, "authentication_type_name", "company"))
+		}
 		if found := regexp.MustCompile(`secret=(\w+)`).FindStringSubmatch(page.Body); found != nil {
 			secret = found[1]
 		}
@@ -175,16 +178,17 @@ func TestAPortalsTileLeadsToAnOrdinarySignIn(t *testing.T) {
 func TestAnOldLoginAtTheProviderSetsUpNoSecondFactor(t *testing.T) {
 	i, browser := newIssuer(t, ""), harness.NewBrowser(t)
 	i.start("oidc.yaml", "client_id: shop", "client_id: shop\n      second_factor: required", "https://login.example.test/", i.url)
-	i.token = claims{"auth_time": "1700000000"}
-	left := i.leave(browser)
+	left := i.leave(browser) // The provider does not say when its login was.
 	harness.ExpectEqual(t, "the first prompt", left.Query().Get("prompt"), "")
 	page := i.comeBack(browser, left)
 	harness.ExpectText(t, page.Body, "Sign in again to set it up")
 	harness.ExpectAbsent(t, page.Body, "secret=")
 
-	i.token, left = nil, browser.Submit(page, "authentication_type_name", "company")
+	i.token, left = claims{"auth_time": "1700000000"}, browser.Submit(page, "authentication_type_name", "company")
 	harness.ExpectEqual(t, "the second prompt", left.Query().Get("prompt"), "login")
-	harness.ExpectText(t, i.comeBack(browser, left).Body, "secret=")
+	i.expectRefusal(i.comeBack(browser, left), "a new login was asked for")
+	i.token = nil
+	harness.ExpectText(t, i.comeBack(browser, browser.Submit(page, "authentication_type_name", "company")).Body, "secret=")
 }
 
 func TestAnEmailThatIsVerifiedLaterStaysWithItsFirstOwner(t *testing.T) {
