@@ -161,16 +161,26 @@ func TestALifetimeForOneApplication(t *testing.T) {
 func TestACopyOfTheCookieDoesNotGainTheSecondFactor(t *testing.T) {
 	n := startChanged(t, testserver.SQLite(t), forCRM("second_factor: required")...)
 	browser, thief := harness.NewBrowser(t), harness.NewBrowser(t)
-	login := browser.Submit(browser.Open(n.authorizeURL("wiki")), "username", "ana", "password", right)
+	login := browser.Submit(browser.Open(n.authorizeURL("crm")), "username", "ana", "password", right)
+	var cookies []string
 	for _, header := range login.Header.Values("Set-Cookie") {
 		cookie, _, _ := strings.Cut(header, ";")
-		thief.Header.Add("Cookie", cookie)
+		cookies = append(cookies, cookie)
 	}
+	thief.Header.Set("Cookie", strings.Join(cookies, "; "))
 	stolen := n.exchange("wiki", thief.Open(n.authorizeURL("wiki")))
+	unused := n.exchange("wiki", thief.Open(n.authorizeURL("wiki", "prompt", "none")))
 	page := browser.Open(n.authorizeURL("crm"))
 	n.exchange("crm", browser.Submit(browser.Submit(page, "code", codeOf(t, page, n.Clock)())))
 	for _, app := range []string{"crm", "wiki"} {
 		harness.ExpectText(t, thief.Open(n.authorizeURL(app, "prompt", "none")).Location, "error=login_required")
 	}
-	harness.ExpectText(t, n.renew(stolen).payload, `"amr":["pwd"]`)
+	stolen = n.renew(stolen)
+	harness.ExpectText(t, stolen.payload, `"amr":["pwd"]`)
+
+	const rule = "second_factor: required,"
+	n.Reload(strings.Replace(n.config("recheck_after: 1s", ""), "client_id: wiki,", "client_id: wiki, "+rule, 1))
+	harness.ExpectEqual(t, "the thief's token works", n.works(stolen), false)
+	n.Clock.Pass(10 * time.Minute)
+	n.expectTold(n.wiki, stolen, unused)
 }
