@@ -44,6 +44,7 @@ func TestEveryEndOfASessionIsTold(t *testing.T) {
 }
 
 func TestLeaversAreFoundWithoutARequest(t *testing.T) {
+	t.Parallel()
 	onEachStore(t, func(t *testing.T, store testserver.Database) {
 		n := startWithClock(t, store, "recheck_after: 1s", "")
 		ana, bob := n.enter(harness.NewBrowser(t), "ana", "wiki"), n.enter(harness.NewBrowser(t), "bob", "wiki")
@@ -61,6 +62,7 @@ func TestLeaversAreFoundWithoutARequest(t *testing.T) {
 }
 
 func TestASessionThatTheConfigurationRefusesIsEndedAfterTenMinutes(t *testing.T) {
+	t.Parallel()
 	const settings, usual = "recheck_after: 1s\n  reauthenticate_after: 1m", "function: authentication_and_roles}"
 	const extra = ", {name: extra, type: backends, backends: [people]}"
 	for _, change := range [][]string{{"staff", "stfaf", usual, usual + extra}, {usual, "second_factor: required}" + extra}} {
@@ -87,6 +89,7 @@ func TestASessionThatTheConfigurationRefusesIsEndedAfterTenMinutes(t *testing.T)
 }
 
 func TestALogoutIsRetriedThroughARestartAndGivenUpAfterAnHour(t *testing.T) {
+	t.Parallel()
 	onEachStore(t, func(t *testing.T, store testserver.Database) {
 		n, browser, metrics := newIntranet(t, store), harness.NewBrowser(t), testserver.FreeAddress(t)
 		n.Clock = &testserver.Clock{}

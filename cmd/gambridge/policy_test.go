@@ -49,6 +49,7 @@ func TestOnlyTheAllowedRolesEnter(t *testing.T) {
 }
 
 func TestLosingARoleEndsThatApplicationAlone(t *testing.T) {
+	t.Parallel()
 	onEachStore(t, func(t *testing.T, store testserver.Database) {
 		n := startChanged(t, store, forCRM("allowed_roles: [Ventas]")...)
 		for way, lose := range map[string]func(){
@@ -72,6 +73,7 @@ func TestLosingARoleEndsThatApplicationAlone(t *testing.T) {
 }
 
 func TestANewPolicyHoldsForTokensThatExist(t *testing.T) {
+	t.Parallel()
 	for _, policy := range []string{"allowed_roles: [Ventas]", "second_factor: required"} {
 		n, browser := startChanged(t, testserver.SQLite(t)), harness.NewBrowser(t)
 		n.table.Exec(t, "UPDATE people SET role = 'other'")
@@ -159,6 +161,7 @@ func TestALifetimeForOneApplication(t *testing.T) {
 }
 
 func TestACopyOfTheCookieDoesNotGainTheSecondFactor(t *testing.T) {
+	t.Parallel()
 	n := startChanged(t, testserver.SQLite(t), forCRM("second_factor: required")...)
 	browser, thief := harness.NewBrowser(t), harness.NewBrowser(t)
 	login := browser.Submit(browser.Open(n.authorizeURL("crm")), "username", "ana", "password", right)

@@ -36,6 +36,7 @@ func TestRefreshesThatOverlapAreNoTheft(t *testing.T) {
 }
 
 func TestTheGraceHidesNoTheft(t *testing.T) {
+	t.Parallel()
 	for _, c := range []struct {
 		grace     string
 		refreshes int
