@@ -95,11 +95,8 @@ func (c Config) checkApplication(app Application) (problems []error) {
 		need(claim.Name != "" && !isRepeated, "claims: each needs a name of its own")
 		need(!access.IsReservedClaim(claim.Name), "claims: %s: OpenID Connect has this claim; choose another name", claim.Name)
 	}
-	if !slices.Contains([]gamclient.SignOutMode{
-		"", gamclient.SignOutAll, gamclient.SignOutProvider, gamclient.SignOutApplication,
-	}, app.SignOutMode) {
-		problems = append(problems, errors.New("sign_out_mode: it is all, provider or application"))
-	}
+	modes := []gamclient.SignOutMode{"", gamclient.SignOutAll, gamclient.SignOutProvider, gamclient.SignOutApplication}
+	need(slices.Contains(modes, app.SignOutMode), "sign_out_mode: it is all, provider or application")
 	if err := checkScopes(app.inside()); err != nil {
 		problems = append(problems, fmt.Errorf("scopes: %w", err))
 	}

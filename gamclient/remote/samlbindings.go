@@ -87,7 +87,7 @@ func readSignedRedirect(rawQuery string, certificates []*x509.Certificate, now t
 		return nil, fmt.Errorf("its SigAlg is %.100q; have the provider use RSA with SHA-256", fields.Get("SigAlg"))
 	case !slices.ContainsFunc(certificates, func(certificate *x509.Certificate) bool {
 		isCurrent := !now.Before(certificate.NotBefore) && !now.After(certificate.NotAfter)
-		return isCurrent && certificate.CheckSignature(algorithm, []byte(signed), asGoReadsIt(fields.Get("SigAlg"), signature)) == nil
+		return isCurrent && certificate.CheckSignature(algorithm, []byte(signed), ecdsaToDER(fields.Get("SigAlg"), signature)) == nil
 	}):
 		return nil, errors.New("its signature is not by a valid certificate of the metadata")
 	}

@@ -97,7 +97,7 @@ func (s *SAML) verifyIfSigned(m *SAMLMetadata, element *etree.Element) (_ *etree
 	method, value := signature.FindElement("SignedInfo/SignatureMethod"), signature.SelectElement("SignatureValue")
 	if method != nil && value != nil {
 		raw, _ := decodeBase64(value.Text()) // The library refuses an empty value.
-		value.SetText(base64.StdEncoding.EncodeToString(asGoReadsIt(method.SelectAttrValue("Algorithm", ""), raw)))
+		value.SetText(base64.StdEncoding.EncodeToString(ecdsaToDER(method.SelectAttrValue("Algorithm", ""), raw)))
 	}
 	var causes []string
 	for _, certificate := range m.Certificates {
@@ -116,8 +116,8 @@ func (s *SAML) verifyIfSigned(m *SAMLMetadata, element *etree.Element) (_ *etree
 		"fetch the metadata again (%s)", strings.Join(slices.Compact(causes), "; "))
 }
 
-// asGoReadsIt turns an ECDSA signature from XML Signature's form, r followed by s, into DER. Some providers send DER.
-func asGoReadsIt(method string, signature []byte) []byte {
+// ecdsaToDER turns an ECDSA signature from XML Signature's form, r followed by s, into DER. Some providers send DER.
+func ecdsaToDER(method string, signature []byte) []byte {
 	var numbers struct{ R, S *big.Int }
 	rest, err := asn1.Unmarshal(signature, &numbers)
 	if !strings.Contains(method, "#ecdsa-") || err == nil && len(rest) == 0 {

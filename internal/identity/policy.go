@@ -38,9 +38,11 @@ func (p Policy) MayEnter(who Entrant) error {
 	return nil
 }
 
-// EntrantOf describes a stored session and its user.
-func (r *Rules) EntrantOf(session store.Session, user store.User) Entrant {
-	return Entrant{r.RolesOf(user), session.SecondFactor || session.SecondFactorElsewhere}
+// MayKeep applies the policy of a stored grant's application to the grant's session and user.
+func (r *Rules) MayKeep(grant store.Grant, row store.UsersSession) error {
+	gaveCode := row.Session.SecondFactor && !grant.WithoutSecondFactor
+	who := Entrant{Roles: r.RolesOf(row.User), HasSecondFactor: gaveCode || row.Session.SecondFactorElsewhere}
+	return r.Policies.Of(grant.ClientID).MayEnter(who)
 }
 
 // Policies holds each application's policy. A provider fills it, so that a change of roles can end tokens at once.

@@ -63,7 +63,7 @@ func (f *Flow) hasJustLoggedIn(a Request, session gamclient.Session) bool {
 // stillAllowed applies the policy to a grant that exists. It ends a grant that the policy refuses, and then returns an
 // error with the given code.
 func (f *Flow) stillAllowed(ctx context.Context, i Issued, code gamclient.Code) error {
-	i.Session.SecondFactor = i.Session.SecondFactor && !i.Grant.WithoutSecondFactor
+	i.Session.SecondFactor = i.GaveCode()
 	refusal := i.App.MayEnter(i.Session)
 	if refusal == nil {
 		return nil

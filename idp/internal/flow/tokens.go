@@ -24,6 +24,9 @@ type Issued struct {
 // Proof checks the form of one grant type, and returns the grant as it is now stored.
 type Proof func(ctx context.Context, app *Application, form url.Values) (gamclient.Grant, gamclient.Session, error)
 
+// GaveCode reports whether the person had given the code of a second factor when the grant was made.
+func (i Issued) GaveCode() bool { return i.Session.SecondFactor && !i.Grant.WithoutSecondFactor }
+
 // Issue serves a token route: its own grant type, refresh_token and client_credentials. It reads only the body, so no
 // secret works from a URL.
 func (f *Flow) Issue(r *http.Request, dialect Dialect, grantType string, prove Proof) (Issued, error) {

@@ -65,11 +65,7 @@ func (l Leavers) findDoubted(ctx context.Context) (map[string][]store.Grant, err
 			for _, row := range sessions {
 				for _, each := range grants {
 					if each.SessionID == row.Session.TokenHash && l.needsDecision(row, each) {
-						named := store.Grant{
-							ID: each.ID, SessionID: each.SessionID, ClientID: each.ClientID,
-							WithoutSecondFactor: each.WithoutSecondFactor,
-						}
-						doubted[row.Session.Type] = append(doubted[row.Session.Type], named)
+						doubted[row.Session.Type] = append(doubted[row.Session.Type], each)
 					}
 				}
 			}
@@ -103,9 +99,7 @@ func (l Leavers) isOver(row store.UsersSession) bool {
 
 // isRefused reports whether the policy of a grant's application refuses the session.
 func (l Leavers) isRefused(row store.UsersSession, told store.Grant) bool {
-	row.Session.SecondFactor = row.Session.SecondFactor && !told.WithoutSecondFactor
-	return l.isSettled(row.Session) &&
-		l.Inside.Policies.Of(told.ClientID).MayEnter(l.Inside.EntrantOf(row.Session, row.User)) != nil
+	return l.isSettled(row.Session) && l.Inside.MayKeep(told, row) != nil
 }
 
 func (l Leavers) doubtAbout(row store.UsersSession) access.Doubt {

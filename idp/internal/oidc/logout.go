@@ -19,7 +19,7 @@ import (
 	"github.com/gambridge/gambridge/internal/identity/store"
 )
 
-const logoutExpires = 2 * time.Minute
+const logoutTokenLifetime = 2 * time.Minute
 
 // ServeEndSession is OpenID Connect's sign-out. Without an ID token of ours, the person is asked.
 func (d *Dialect) ServeEndSession(w http.ResponseWriter, r *http.Request) error {
@@ -81,7 +81,7 @@ func (d *Dialect) PostLogoutToken(ctx context.Context, app *flow.Application, no
 	if claims.Subject = notice.UserGUID; app.DoNotShareUserIDs {
 		claims.Subject = notice.Pseudonym
 	}
-	claims.Expires = d.Now().Add(logoutExpires).Unix()
+	claims.Expires = d.Now().Add(logoutTokenLifetime).Unix()
 	payload, _ := json.Marshal(claims) // This type holds nothing that can fail to encode.
 	token, err := sign(keys.signingKey(d.Now()), "logout+jwt", payload)
 	if err != nil {

@@ -84,7 +84,7 @@ func (d *Dialect) idToken(ctx context.Context, keys *keyRing, i flow.Issued) (st
 	if _, isRemote := d.RedirectType(i.Session.AuthenticationType); !isRemote {
 		claims.Methods = []string{"pwd"}
 	}
-	if i.Session.SecondFactor && !i.Grant.WithoutSecondFactor {
+	if i.GaveCode() {
 		claims.Methods = append(claims.Methods, "otp", "mfa")
 	} else if i.Session.SecondFactorElsewhere {
 		claims.Methods = append(claims.Methods, "mfa")

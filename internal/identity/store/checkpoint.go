@@ -7,7 +7,7 @@ import "context"
 // long. Checkpoints in the background leave the writer only the last few pages, after which the log starts again.
 const (
 	writesPerCheckpoint = 300
-	setWritersLimit     = "PRAGMA wal_autocheckpoint = 8000" // That many pages are 32 MB.
+	setAutoCheckpoint   = "PRAGMA wal_autocheckpoint = 8000" // That many pages are 32 MB.
 )
 
 // checkpointSoon counts a write, and starts a checkpoint once there have been enough. No write counts during a

@@ -22,9 +22,9 @@ type Notice struct {
 }
 
 const (
-	// LongestNoticeWait is the furthest that a notice is ever put off. A later due time shows that the clock has been set
+	// longestNoticeWait is the furthest that a notice is ever put off. A later due time shows that the clock has been set
 	// back, and such a notice is due at once.
-	LongestNoticeWait = 2 * time.Minute
+	longestNoticeWait = 2 * time.Minute
 	// keepNoticesFor lets check report a notice that was given up. It also bounds those that no application takes.
 	keepNoticesFor = 24 * time.Hour
 )
@@ -89,7 +89,7 @@ func noticeTargets(n *Notice) []any {
 const dueNotices = "SELECT grant_id FROM gambridge_notices WHERE client_id = $1 AND (due <= $2 OR due > $3)"
 
 func dueArguments(clientID string, now time.Time) []any {
-	return []any{clientID, now.UnixMilli(), now.Add(LongestNoticeWait).UnixMilli()}
+	return []any{clientID, now.UnixMilli(), now.Add(longestNoticeWait).UnixMilli()}
 }
 
 // HasDueNotices reports whether [Tx.ClaimNotices] would find any. It only reads.

@@ -64,7 +64,7 @@ func Open(ctx context.Context, at Location, settings Settings) (*Store, error) {
 	}
 	protectSideFiles() // A new database had none.
 	if s.sqlite {
-		_, _ = s.writer.ExecContext(ctx, setWritersLimit) // Without it, writes are only slower.
+		_, _ = s.writer.ExecContext(ctx, setAutoCheckpoint) // Without it, writes are only slower.
 	} else {
 		s.primary.AcceptsReadOnly.Store(false)
 	}

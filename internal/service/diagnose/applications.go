@@ -19,8 +19,8 @@ func (r *Rehearsal) reportApplications(ctx context.Context, session gamclient.Se
 	}
 	for _, application := range r.Config.IDP.Applications {
 		step, rules := "application "+application.ClientID, application.Application
-		if len(application.RedirectURIs) == 0 && !application.PasswordGrant {
-			continue // No person signs in to it.
+		if !isForPeople(application) {
+			continue
 		}
 		switch refusal := application.MayEnter(session); {
 		case errors.Is(refusal, gamclient.ErrNotAllowed):
@@ -44,6 +44,11 @@ func (r *Rehearsal) reportApplications(ctx context.Context, session gamclient.Se
 			report.warn(step, "it gets no roles; add %s to its scopes", rolesScopeOf(application))
 		}
 	}
+}
+
+// isForPeople is false for an application that only gets tokens for itself.
+func isForPeople(application idp.Application) bool {
+	return len(application.RedirectURIs) > 0 || application.PasswordGrant
 }
 
 // gamScopesOf puts GAM's scopes in place of OpenID Connect's that release the same.

@@ -204,7 +204,7 @@ func (r *Rehearsal) checkApplications(seen []string, report reporter) {
 		}
 	}
 	for _, application := range r.Config.IDP.Applications {
-		if hasPeople := len(application.RedirectURIs) > 0 || application.PasswordGrant; hasPeople && !getsRoles(application) {
+		if isForPeople(application) && !getsRoles(application) {
 			report.warn("roles", "%s gets none; if it needs them, add %s to its scopes",
 				application.ClientID, rolesScopeOf(application))
 		}
