@@ -46,8 +46,8 @@ type Grant struct {
 	Nonce string
 	// Renewed is when Step was last raised.
 	Renewed time.Time
-	// WithoutSecondFactor says that the session had no code when the grant was made. A later code does not count for it.
-	WithoutSecondFactor bool
+	// WithSecondFactor says that the session had a code when the grant was made. Only then does an added code count.
+	WithSecondFactor bool
 }
 
 func (g Grant) row() store.Grant {
@@ -57,7 +57,7 @@ func (g Grant) row() store.Grant {
 		Created: g.Created, Expires: g.Expires, RefreshExpires: g.RefreshExpires,
 		SignOutNext: g.SignOutNext, SignOutURL: g.SignOutURL, SignOutPlace: g.SignOutPlace, SignedOut: g.SignedOut,
 		InitialProperties: propertyRows(g.InitialProperties), Abandoned: g.Abandoned, Nonce: g.Nonce,
-		Renewed: g.Renewed, WithoutSecondFactor: g.WithoutSecondFactor,
+		Renewed: g.Renewed, WithSecondFactor: g.WithSecondFactor,
 	}
 }
 
@@ -68,7 +68,7 @@ func grantOf(row store.Grant) Grant {
 		Created: row.Created, Expires: row.Expires, RefreshExpires: row.RefreshExpires,
 		SignOutNext: row.SignOutNext, SignOutURL: row.SignOutURL, SignOutPlace: row.SignOutPlace, SignedOut: row.SignedOut,
 		InitialProperties: propertiesOf(row.InitialProperties), Abandoned: row.Abandoned, Nonce: row.Nonce,
-		Renewed: row.Renewed, WithoutSecondFactor: row.WithoutSecondFactor,
+		Renewed: row.Renewed, WithSecondFactor: row.WithSecondFactor,
 	}
 }
 

@@ -88,7 +88,7 @@ func TestFormat1Opens(t *testing.T) {
 			f.GUID(), text, grant, anonymous.User.GUID, f.login("staff", "renamed", "code=500").User.GUID,
 			f.try("", "admin", right), f.try("", "blocked", right), f.try("staff", "guessed", right))
 		const laterFields = " InitialProperties:[] Abandoned:false Nonce: Renewed:0001-01-01 00:00:00 +0000 UTC" +
-			" WithoutSecondFactor:false"
+			" WithSecondFactor:false"
 		got = strings.Replace(got, laterFields, "", 1)
 		equal(t, "what was read", got, testserver.ReadFile(t, "testdata/format1.txt"))
 	})

@@ -40,7 +40,7 @@ func (p Policy) MayEnter(who Entrant) error {
 
 // MayKeep applies the policy of a stored grant's application to the grant's session and user.
 func (r *Rules) MayKeep(grant store.Grant, row store.UsersSession) error {
-	gaveCode := row.Session.SecondFactor && !grant.WithoutSecondFactor
+	gaveCode := row.Session.SecondFactor && (!row.Session.SecondFactorAdded || grant.WithSecondFactor)
 	who := Entrant{Roles: r.RolesOf(row.User), HasSecondFactor: gaveCode || row.Session.SecondFactorElsewhere}
 	return r.Policies.Of(grant.ClientID).MayEnter(who)
 }

@@ -126,7 +126,7 @@ func (f *Flow) sendCode(w http.ResponseWriter, r *http.Request, a Request, sessi
 		ID: newGrantID(), SessionID: session.ID, Browser: f.BrowserID(f.Cookies.knowBrowser(w, r)),
 		ClientID: a.App.ClientID, Scopes: a.Scopes, RedirectURI: a.RedirectURI, CodeChallenge: a.CodeChallenge,
 		Nonce: a.Nonce, InitialProperties: a.Properties, Created: now, Expires: now.Add(codeLifetime),
-		WithoutSecondFactor: !session.SecondFactor,
+		WithSecondFactor: session.SecondFactor,
 	}
 	answer, err := a.dialect.CodeReply(a, f.Signer.Token(forCode, grant.ID, 0))
 	if err == nil {

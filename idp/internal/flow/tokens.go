@@ -25,7 +25,9 @@ type Issued struct {
 type Proof func(ctx context.Context, app *Application, form url.Values) (gamclient.Grant, gamclient.Session, error)
 
 // GaveCode reports whether the person had given the code of a second factor when the grant was made.
-func (i Issued) GaveCode() bool { return i.Session.SecondFactor && !i.Grant.WithoutSecondFactor }
+func (i Issued) GaveCode() bool {
+	return i.Session.SecondFactor && (!i.Session.SecondFactorAdded || i.Grant.WithSecondFactor)
+}
 
 // Issue serves a token route: its own grant type, refresh_token and client_credentials. It reads only the body, so no
 // secret works from a URL.

@@ -25,11 +25,11 @@ type Grant struct {
 	SignOutPlace   int       `json:"sign_out_place,omitempty"`
 	SignedOut      time.Time `json:"signed_out,omitzero"`
 
-	InitialProperties   []Property `json:"initial_properties,omitempty"`
-	Nonce               string     `json:"nonce,omitempty"`
-	Abandoned           bool       `json:"abandoned,omitempty"`
-	Renewed             time.Time  `json:"renewed,omitzero"`
-	WithoutSecondFactor bool       `json:"without_second_factor,omitempty"`
+	InitialProperties []Property `json:"initial_properties,omitempty"`
+	Nonce             string     `json:"nonce,omitempty"`
+	Abandoned         bool       `json:"abandoned,omitempty"`
+	Renewed           time.Time  `json:"renewed,omitzero"`
+	WithSecondFactor  bool       `json:"with_second_factor,omitempty"`
 }
 
 // ScopeOpenID marks a grant of OpenID Connect.
